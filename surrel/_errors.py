@@ -1,0 +1,42 @@
+"""The exceptions that surrel raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from surrel._result import Result
+
+
+class SurrelError(Exception):
+    """Base class of surrel's errors."""
+
+
+class ArgumentError(SurrelError, ValueError):
+    """An argument cannot be used. The message names it and says what to do."""
+
+
+class ModelError(SurrelError):
+    """The model raised an exception, or returned something other than its outputs.
+
+    Attributes
+    ----------
+    result : Result or None
+        The runs made before the error, with what they say of the probability.
+    """
+
+    result: Result | None = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped an estimate.
+
+    Not a `SurrelError`, so that ``except Exception`` does not swallow the interrupt.
+
+    Attributes
+    ----------
+    result : Result or None
+        The runs made before the interrupt, with what they say of the probability.
+    """
+
+    result: Result | None = None

@@ -1,0 +1,167 @@
+"""What a surrogate says of the probability, and how wrong it may be.
+
+The inner estimator samples the *plausible* failure set, where the score is negative within a few
+standard deviations. Joint draws of the score over the doubtful ones among those points then give
+the probability's distribution, to which the estimator's own sampling error is added.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from surrel._sampling import resample
+from surrel._types import Floats, Margin
+from surrel.estimators._base import Estimate, Estimator, default_budget
+from surrel.surrogates import Model
+from surrel.surrogates._svm import T
+
+NEGLIGIBLE = 1e-12
+_PLAUSIBLE = T("PL",2.5)  # standard deviations
+_MOST_CALLS = 4_000_000
+_SHARED_ERROR = T("SE",0.3)
+_DEGREES_OF_FREEDOM = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    probability: float
+    interval: tuple[float, float]
+    spread: float
+    """The relative half-width that the surrogate's error alone would give."""
+    sampling_cov: float
+    misclassification: float
+    noise_effect: float
+    """The relative change in the probability if the estimated noise is counted as real."""
+    points: Floats
+    """Where the side of the limit is in doubt."""
+    weights: Floats
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def half_width(self) -> float:
+        low, high = self.interval
+        return (high - low) / 2 / self.probability if self.probability else math.inf
+
+
+def assess(
+    model: Model, inner: Estimator, dim: int, rng: np.random.Generator, cov: float | None = None
+) -> Assessment:
+    """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report."""
+    noise = getattr(model, "noise", 0.0)
+
+    def pessimistic(u: Floats) -> Floats:
+        mean, sd = model.predict(u)
+        return np.asarray(mean - _PLAUSIBLE * np.hypot(sd, noise))
+
+    plausible = _estimate(inner, pessimistic, dim, rng, 0.25 if cov is None else 0.04)
+    u, weights = _thin(plausible, rng)
+    if not len(u):
+        return Assessment(0.0, plausible.interval, math.inf, math.inf, 0.0, 0.0, u, weights)
+    mean, sd = model.predict(u)
+    probability, sampling_cov = float(weights[mean < 0].sum()), plausible.cov
+    warnings = plausible.warnings
+    if cov is not None:
+        # The plausible set may dwarf the predicted one, which therefore gets its own sample.
+        predicted = _estimate(inner, lambda u: model.predict(u)[0], dim, rng, cov)
+        if predicted.probability:
+            probability, sampling_cov = predicted.probability, predicted.cov
+            warnings = predicted.warnings
+            failing, failing_weights = _thin(predicted, rng)
+            u = np.concatenate([u[mean >= 0], failing])
+            weights = np.concatenate([weights[mean >= 0], failing_weights])
+            mean, sd = model.predict(u)
+
+    t = np.abs(mean) / np.hypot(sd, noise)
+    wrong = ndtr(-t)
+    misclassified = float(weights @ wrong)
+    # The floor keeps some points by the limit state even when the surrogate is sure of them all.
+    interest = np.maximum(np.sqrt(wrong), 0.02 * (t <= np.quantile(t, 0.05)))
+    index, shares = resample(weights * interest, 400 if cov is None else 1_000, rng)
+    points, weights = u[index], shares * (weights @ interest) / interest[index]
+
+    smooth, noisy = _draw_changes(model, points, weights, mean[index], noise, rng)
+    draws = np.maximum(probability + np.stack([smooth, noisy]), 0)
+    low, high = _span(draws, probability)
+    spread = (high - low) / 2 / probability if probability else math.inf
+    if probability:
+        low, high = _span(draws * rng.lognormal(0, min(sampling_cov, 2), len(smooth)), probability)
+    else:
+        high = max(high, misclassified)
+    return Assessment(
+        probability=min(probability, 1.0),
+        interval=(min(low, 1.0), min(high, 1.0)),
+        spread=spread,
+        sampling_cov=sampling_cov,
+        misclassification=misclassified / probability if probability else math.inf,
+        noise_effect=float(np.mean(noisy - smooth)) / probability if probability else 0.0,
+        points=points,
+        weights=weights,
+        warnings=warnings,
+    )
+
+
+def _estimate(
+    inner: Estimator, margin: Margin, dim: int, rng: np.random.Generator, cov: float
+) -> Estimate:
+    """Raise the estimator's budget until its coefficient of variation is about `cov`."""
+    budget = min(default_budget(inner), _MOST_CALLS) + 200 * dim
+    most = _MOST_CALLS // max(1, dim // 10)
+    if cov < 0.1:
+        budget *= 3
+    while True:
+        estimate = inner.run(margin, dim, budget, rng)
+        if estimate.cov <= 1.25 * cov or estimate.interval[1] < NEGLIGIBLE or budget >= most:
+            return estimate
+        budget = min(most, int(budget * np.clip((estimate.cov / cov) ** 2, 2, 20)))
+
+
+def _thin(estimate: Estimate, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    if len(estimate.points) <= 20_000:
+        return estimate.points, estimate.weights
+    index, shares = resample(estimate.weights, 20_000, rng)
+    return estimate.points[index], shares * estimate.probability
+
+
+def _draw_changes(
+    model: Model,
+    u: Floats,
+    weights: Floats,
+    mean: Floats,
+    noise: float,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Draws of the true probability minus the predicted, without the noise and with it.
+
+    Two allowances are made for the model's being wrong. Its variance is itself an estimate, which
+    gives Student's tails. And at kinks and jumps its errors lean one way, rather than cancel as it
+    expects, so part of the error is shared by all points.
+    """
+    count = 2 * len(u) + 200
+    covariance = model.covariance(u)
+    sd = np.sqrt(covariance.diagonal())
+    errors = rng.standard_normal((count, len(u))) @ _root(covariance / sd / sd[:, None]).T
+    errors += _SHARED_ERROR * rng.standard_normal((count, 1))
+    errors /= np.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)) / _DEGREES_OF_FREEDOM)
+    scores = mean + sd * errors
+    predicted = weights @ (mean < 0)
+    smooth = (scores < 0) @ weights - predicted
+    return smooth, ndtr(-scores / noise) @ weights - predicted if noise else smooth
+
+
+def _root(correlation: Floats) -> Floats:
+    """A square root of a matrix that rounding may have left slightly indefinite."""
+    for jitter in 1e-6, 1e-3:
+        try:
+            return np.asarray(np.linalg.cholesky(correlation + jitter * np.eye(len(correlation))))
+        except np.linalg.LinAlgError:
+            continue
+    values, vectors = np.linalg.eigh(correlation.clip(-1, 1))
+    return np.asarray(vectors * np.sqrt(values.clip(0)))
+
+
+def _span(draws: Floats, probability: float) -> tuple[float, float]:
+    """The interval that holds 95 % of each row of draws, and the estimate itself."""
+    low, high = np.quantile(draws, [0.025, 0.975], axis=1)
+    return min(float(low.min()), probability), max(float(high.max()), probability)

@@ -1,0 +1,110 @@
+"""The answer that the runs so far support, with every reason to doubt it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel._learning import probes
+from surrel._learning.assessment import NEGLIGIBLE, Assessment
+from surrel._learning.design import design_size
+from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.fits import Stream, generator
+from surrel._learning.loop import Learner, Round
+from surrel._result import Status
+from surrel._threads import one_thread
+from surrel.surrogates import Model
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    probability: float
+    interval: tuple[float, float]
+    status: Status
+    warnings: tuple[str, ...]
+    model: Model | None = None
+    misclassification: float | None = None
+
+
+def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
+    if len(evidence) < 3 or np.ptp(evidence.margins) == 0:
+        return _without_surrogate(learner, evidence)
+    with one_thread():
+        current = learner.round(evidence)
+        answer = current.rough if current.found_nothing else current.precise
+        owed = learner.owed(current)
+        status = _status(learner, current, answer, owed)
+    low, high = answer.interval
+    if answer.probability == 0:
+        high = max(high, NEGLIGIBLE, _unseen_bound(learner, evidence))
+    warnings = tuple(_warnings(learner, current, answer, owed, status))
+    return Conclusion(
+        answer.probability, (low, high), status, warnings, current.model, answer.misclassification
+    )
+
+
+def _status(learner: Learner, current: Round, answer: Assessment, owed: Purpose | None) -> Status:
+    evidence, tolerance = current.evidence, learner.method.tolerance
+    if len(evidence) < min(learner.budget, design_size(learner.inputs.dim)):
+        return _unfinished(learner, evidence)
+    if owed is not None and len(evidence) >= learner.budget:
+        return Status.BUDGET_SPENT
+    if owed is not None and learner.propose(evidence, []) is not None:
+        return Status.IN_PROGRESS
+    if answer.half_width <= tolerance:
+        return Status.CONVERGED
+    if answer.probability == 0 and not np.any(evidence.margins < 0):
+        return Status.NO_FAILURE
+    return Status.IMPRECISE
+
+
+def _unfinished(learner: Learner, evidence: Evidence) -> Status:
+    return Status.BUDGET_SPENT if len(evidence) >= learner.budget else Status.IN_PROGRESS
+
+
+def _warnings(
+    learner: Learner, current: Round, answer: Assessment, owed: Purpose | None, status: Status
+) -> Iterator[str]:
+    tolerance, inner = learner.method.tolerance, type(learner.method.inner).__name__
+    if status in (Status.BUDGET_SPENT, Status.IN_PROGRESS):
+        if answer.half_width > 0.5:
+            yield (
+                "The surrogate has not learned the limit state. The estimate is a rough guess, and "
+                "the true probability may lie outside even this interval."
+            )
+        if owed == Purpose.PROBE:
+            yield "The search for missed failure regions is unfinished; the interval omits them."
+    blind = answer.probability == 0 and not len(answer.points) and answer.interval[1] > NEGLIGIBLE
+    if blind or (answer.probability and 2 * answer.sampling_cov > max(tolerance, answer.spread)):
+        yield (
+            f"The sample pool of the inner estimator, {inner}, is too small for this probability. "
+            'More runs will not help; inner="is" or a wider tolerance may.'
+        )
+    if not np.any(current.evidence.margins < 0):
+        yield "No run has failed: the limit state is extrapolated from safe runs."
+    if abs(answer.noise_effect) > tolerance / 2:
+        yield (
+            "The output looks noisy, or varies too fast to be resolved. Counting that variation "
+            f"changes the probability by {answer.noise_effect:+.0%}; the interval spans both."
+        )
+    yield from answer.warnings
+
+
+def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
+    failed = evidence.margins < 0
+    stopped = len(evidence) < learner.budget and learner.propose(evidence, []) is None
+    if len(evidence) < 3 and not stopped:
+        warning = "There are too few runs to estimate anything."
+        return Conclusion(np.nan, (0.0, 1.0), _unfinished(learner, evidence), (warning,))
+    same = "Every run gave the same output. Check the limit, and that the model uses its inputs."
+    bound = _unseen_bound(learner, evidence)
+    if failed.all():
+        status = Status.ALL_FAILED if stopped else _unfinished(learner, evidence)
+        return Conclusion(1.0, (min(1 - bound, 0.05 ** (1 / len(failed))), 1.0), status, (same,))
+    status = Status.NO_FAILURE if stopped else _unfinished(learner, evidence)
+    assumed = "The upper bound assumes that any failure region extends outward, as a half-space."
+    return Conclusion(0.0, (0.0, bound), status, (same, assumed))
+
+
+def _unseen_bound(learner: Learner, evidence: Evidence) -> float:
+    return probes.unseen_bound(evidence.u, generator(learner.seed, Stream.REPORT, 0))

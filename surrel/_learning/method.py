@@ -1,0 +1,101 @@
+"""The parts of an active-learning method."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel.criteria import EGRA, SUR, Criterion, MaxMin, U
+from surrel.estimators import AST, CMC, IS, NAIS, Estimator
+from surrel.surrogates import SVM, Data, Kriging, Model, Surrogate
+
+MOST_INPUTS = 100
+MOST_RUNS = 2_000
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Auto:
+    """Kriging, unless the model gives nothing but pass or fail."""
+
+    def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
+        return (SVM() if data.is_pass_or_fail else Kriging()).fit(data, rng, previous)
+
+
+_SURROGATES: dict[str, Callable[[], Surrogate]] = {"auto": Auto, "kriging": Kriging, "svm": SVM}
+_CRITERIA: dict[str, Callable[[], Criterion]] = {"u": U, "egra": EGRA, "maxmin": MaxMin, "sur": SUR}
+_INNER: dict[str, Callable[[], Estimator]] = {"cmc": CMC, "is": IS, "ast": AST, "nais": NAIS}
+
+
+@dataclass(frozen=True, init=False)
+class ActiveLearning:
+    """Learn a surrogate where it matters for the probability, and estimate on the surrogate.
+
+    Every combination of the built-in parts works. The default budget is 300 runs; the limits are
+    100 random inputs and 2,000 runs.
+
+    Parameters
+    ----------
+    surrogate : "auto", "kriging", "svm" or Surrogate
+        ``"auto"`` is Kriging, or an SVM classifier if the model gives only pass or fail.
+    criterion : "sur", "u", "egra", "maxmin" or Criterion
+        Chooses each next run.
+    inner : "is", "nais", "ast", "cmc" or Estimator
+        Computes the probability on the surrogate, and supplies the criterion's candidates.
+    tolerance : float
+        The wanted half-width of the 95 % interval, relative to the probability.
+    """
+
+    surrogate: Surrogate
+    criterion: Criterion
+    inner: Estimator
+    tolerance: float
+
+    def __init__(
+        self,
+        surrogate: str | Surrogate = "auto",
+        criterion: str | Criterion = "sur",
+        inner: str | Estimator = "is",
+        *,
+        tolerance: float = 0.05,
+    ) -> None:
+        vars(self).update(
+            surrogate=_part("surrogate", surrogate, _SURROGATES, "fit", Surrogate),
+            criterion=_part("criterion", criterion, _CRITERIA, "score", Criterion),
+            inner=_part("inner", inner, _INNER, "run", Estimator),
+            tolerance=_checks.number("tolerance", tolerance, above=0, below=1),
+        )
+
+    @property
+    def default_budget(self) -> int:
+        return 300
+
+    def check(self, dim: int) -> None:
+        """Refuse a problem with `dim` random inputs, if it is beyond this method."""
+        if dim > MOST_INPUTS:
+            raise ArgumentError(
+                f"Active learning takes at most {MOST_INPUTS} random inputs, not {dim}. "
+                "Fix the least important as constants, or use sr.estimators.AST()."
+            )
+        _checks.suits(self.surrogate, dim)
+        _checks.suits(self.inner, dim)
+
+
+def _part(
+    role: str, given: str | Part, names: Mapping[str, Callable[[], Part]], method: str, kind: Any
+) -> Part:
+    if isinstance(given, str):
+        _checks.choice(role, given.lower(), names)
+        return names[given.lower()]()
+    if isinstance(given, type):
+        raise ArgumentError(f"{role} is the class {given.__name__}. Call it: {given.__name__}().")
+    if not isinstance(given, kind) or hasattr(given, "get_params"):  # scikit-learn's fit differs
+        raise ArgumentError(
+            f"{role} must be one of {', '.join(map(repr, names))}, or an object with the "
+            f"{method} method of surrel's {kind.__name__} protocol, not {given!r}."
+        )
+    return given

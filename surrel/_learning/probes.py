@@ -1,0 +1,64 @@
+"""Runs that look for failure regions which the surrogate has not imagined.
+
+A missed region matters if it holds a noticeable share of the probability. Picture it as a
+half-space at the distance, the *reach*, where it would just do so. A safe run inside that
+half-space rules it out, with no appeal to any surrogate. Each probe goes where it rules out most of
+the directions still open.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from surrel._sampling import unit_vectors
+from surrel._types import Floats
+from surrel.surrogates import Model
+from surrel.surrogates._svm import T
+
+_DIRECTIONS = 1_000
+_OFFERS = 150
+_OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
+_FEW_OPEN = 0.02
+
+
+def probe_count(dim: int) -> int:
+    return min(2 * dim, int(T("NP",12)))
+
+
+def reach(negligible: float) -> float:
+    return max(2.5, -float(ndtri(negligible)))
+
+
+def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Generator) -> Floats:
+    """Offers for the next probe, the best first; none if hardly any direction is open."""
+    directions = _directions(runs.shape[1], rng)
+    unseen = np.max(directions @ runs.T, axis=1) < distance
+    open_ = directions[unseen & (model.predict(distance * directions)[0] > 0)]
+    if len(open_) <= _FEW_OPEN * len(directions):
+        return open_[:0]
+
+    # A far point lies in more half-spaces, but no input is pushed much further than it must be.
+    aims = open_[rng.permutation(len(open_))[:_OFFERS]]
+    corners = np.sign(aims + 1e-9 * rng.standard_normal(aims.shape))
+    aims = np.concatenate([aims, corners / math.sqrt(runs.shape[1])])
+    farthest = (distance + _OVERSHOOT) / np.maximum(np.abs(aims).max(axis=1), 1 / T("PC",10))
+    radii = np.linspace(distance + _OVERSHOOT / 10, farthest, 4)
+    offers = (radii[:, :, None] * aims).reshape(-1, runs.shape[1])
+    offers = offers[model.predict(offers)[0] > 0]  # an expected failure would tell nothing
+    ruled_out = np.sum(offers @ open_.T > distance, axis=1)
+    return np.asarray(offers[np.argsort(-ruled_out, kind="stable")[: np.count_nonzero(ruled_out)]])
+
+
+def unseen_bound(runs: Floats, rng: np.random.Generator) -> float:
+    """The probability of a half-space that these runs would have hit in 95 % of directions."""
+    if not len(runs):
+        return 1.0
+    reached = np.max(_directions(runs.shape[1], rng) @ runs.T, axis=1)
+    return float(ndtr(-np.quantile(reached, 0.05)))
+
+
+def _directions(dim: int, rng: np.random.Generator) -> Floats:
+    """Random directions, and the axes: real failure modes are often driven by one input."""
+    axes = np.resize(np.concatenate([np.eye(dim), -np.eye(dim)]), (_DIRECTIONS // 3, dim))
+    return np.concatenate([axes, unit_vectors(_DIRECTIONS - len(axes), dim, rng)])

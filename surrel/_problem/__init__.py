@@ -1,0 +1,1 @@
+"""What the user states: the model, its uncertain inputs and its limits."""

@@ -1,0 +1,84 @@
+"""One random input, as a monotone map from a standard normal score."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from surrel._errors import ArgumentError
+from surrel._types import Floats
+
+_LARGEST_SCORE = 37.0  # the normal tail underflows beyond it
+
+
+class Marginal:
+    """Either kind of SciPy distribution behind one interface.
+
+    Each half of the law is reached through its own tail function, since ``1 - 1e-19`` is 1.
+    """
+
+    def __init__(self, name: str, law: Any) -> None:
+        self.name, self.law = name, law
+        if isinstance(law, stats.rv_continuous | stats.rv_discrete) and not _is_tabulated(law):
+            raise ArgumentError(
+                f"Input {name!r} is the family stats.{law.name}, not a distribution. "
+                f"Call it with its parameters: stats.{law.name}(...)."
+            )
+        for methods in ("cdf", "sf", "ppf", "isf"), ("cdf", "ccdf", "icdf", "iccdf"):
+            if not isinstance(law, type) and all(hasattr(law, method) for method in methods):
+                self._cdf, self._sf, self._ppf, self._isf = (getattr(law, m) for m in methods)
+                break
+        else:
+            raise ArgumentError(
+                f"Input {name!r} must be a number or a SciPy distribution of one variable, "
+                f"such as sr.normal(mean=1, std=0.1), not {law!r}."
+            )
+        with np.errstate(all="ignore"):
+            median = self._ppf(0.5)
+        if np.ndim(median):
+            raise ArgumentError(f"Input {name!r} has array parameters. Give one law per input.")
+        if not np.isfinite(median):
+            raise ArgumentError(
+                f"Input {name!r} has invalid parameters: its median is {median}. "
+                "Check that its scale is positive; for a constant, give a number."
+            )
+        self.median = float(median)
+        self._family = getattr(getattr(law, "dist", None), "name", None)
+        self.is_normal = self._family == "norm" or isinstance(law, stats.Normal)
+        self.is_discrete = hasattr(law, "pmf") and bool(law.pmf(median) > 0)
+        if self.is_normal:
+            self._scale = self.std
+        elif self._family == "lognorm":
+            self._shift = float(law.support()[0])
+            self._scale = float(law.args[0] if law.args else law.kwds["s"])
+
+    @property
+    def std(self) -> float:
+        law = self.law
+        return float(law.std() if hasattr(law, "std") else law.standard_deviation())
+
+    def to_physical(self, score: Floats) -> Floats:
+        if self.is_normal:
+            return self.median + self._scale * score
+        if self._family == "lognorm":
+            return self._shift + (self.median - self._shift) * np.exp(self._scale * score)
+        tail = special.ndtr(-np.minimum(np.abs(score), _LARGEST_SCORE))
+        if self.is_discrete:  # SciPy inverts most discrete laws through 1 - tail
+            tail = np.maximum(tail, 1e-15)
+        upper = score > 0
+        value = np.empty_like(score)
+        value[upper], value[~upper] = self._isf(tail[upper]), self._ppf(tail[~upper])
+        return value
+
+    def to_score(self, value: Floats) -> Floats:
+        """Invert `to_physical`. A discrete value goes to the middle of its step."""
+        if self.is_normal:
+            return (value - self.median) / self._scale
+        half_step = self.law.pmf(value) / 2 if self.is_discrete else 0.0
+        below, above = self._cdf(value) - half_step, self._sf(value) + half_step
+        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+
+
+def _is_tabulated(law: object) -> bool:
+    """Whether this is one of the two SciPy laws that are complete without being frozen."""
+    return isinstance(law, stats.rv_histogram) or hasattr(law, "xk")

@@ -1,0 +1,113 @@
+"""The statement of a reliability problem."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel._problem.inputs import Inputs
+from surrel._problem.limits import Bound, Limits, System
+from surrel._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, its uncertain inputs, and the limit past which the design fails.
+
+    Parameters
+    ----------
+    model : callable or None
+        One run of the simulator. It returns a number, or a dict of numbers if the limits are
+        dicts. None will do for a `Study` whose runs are made elsewhere.
+    inputs : dict or list
+        A SciPy distribution for each random input and a number for each constant. From a dict
+        the model gets keywords; from a list, one array of shape ``(d,)``.
+    fails_above, fails_below : float or dict
+        The design fails when the output is strictly past the limit. Give one, or both for a band.
+    system : "series", "parallel" or list of lists of output names
+        With several outputs: the system fails when any output does, when all do, or when all
+        those of one cut set do.
+    vectorized : bool
+        Whether the model takes many runs at once: keywords of shape ``(n,)`` or one ``(n, d)``
+        array, giving ``(n,)``.
+    correlation : array_like, optional
+        The Pearson correlation matrix of the physical inputs, in their order (Nataf model).
+
+    Examples
+    --------
+    >>> import surrel as sr
+    >>> inputs = {"strength": sr.lognormal(10, 1), "load": sr.gumbel(4, cov=0.2)}
+    >>> problem = sr.Problem(lambda strength, load: strength - load, inputs, fails_below=0)
+    >>> problem.names
+    ('strength', 'load')
+    """
+
+    model: Callable[..., Any] | None
+    inputs: Mapping[str, Any] | Sequence[Any]
+    _: KW_ONLY
+    fails_above: Bound = None
+    fails_below: Bound = None
+    system: System = "series"
+    vectorized: bool = False
+    correlation: ArrayLike | None = None
+    _inputs: Inputs = field(init=False, repr=False)
+    _limits: Limits = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.model is not None and not callable(self.model):
+            raise ArgumentError(f"model must be a function, not {self.model!r}.")
+        _checks.flag("vectorized", self.vectorized)
+        object.__setattr__(self, "_inputs", Inputs(self.inputs, self.correlation))
+        object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, self.system))
+        if self.model is not None:
+            _check_signature(self.model, self._inputs)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The inputs' names, constants included: the columns of physical points."""
+        return self._inputs.names
+
+    @property
+    def dim(self) -> int:
+        """The number of random inputs: the columns of standard points."""
+        return self._inputs.dim
+
+    def to_physical(self, u: ArrayLike) -> Floats:
+        """Map independent standard normal points, one per row, to the model's inputs."""
+        return _map_rows(self._inputs.to_physical, "u", u, self.dim)
+
+    def to_standard(self, x: ArrayLike) -> Floats:
+        """Map the model's inputs, one run per row, to independent standard normal points."""
+        return _map_rows(self._inputs.to_standard, "x", x, len(self.names))
+
+
+def _map_rows(function: Callable[[Floats], Floats], name: str, rows: Any, width: int) -> Floats:
+    points = np.asarray(rows, dtype=float)
+    if points.ndim not in (1, 2) or points.shape[-1] != width:
+        raise ArgumentError(
+            f"{name} must have shape ({width},) or (n, {width}), not {points.shape}."
+        )
+    return function(points) if points.ndim == 2 else function(points[None])[0]
+
+
+def _check_signature(model: Callable[..., Any], inputs: Inputs) -> None:
+    try:
+        signature = inspect.signature(model, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may not have one
+        return
+    try:
+        if inputs.by_keyword:
+            signature.bind(**dict.fromkeys(inputs.names))
+        else:
+            signature.bind(None)
+    except TypeError as error:
+        call = f"the keywords {list(inputs.names)}" if inputs.by_keyword else "one array"
+        raise ArgumentError(
+            f"model{signature} cannot be called with {call}: {error}. "
+            "Inputs in a dict are passed by name; inputs in a list, as one array."
+        ) from None

@@ -1,0 +1,137 @@
+"""The answer, and how it is shown."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+from scipy.special import ndtri
+
+from surrel._types import Floats
+
+if TYPE_CHECKING:
+    from surrel._fitted import FittedSurrogate
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    BUDGET_SPENT = "budget spent"
+    IMPRECISE = "imprecise"
+    NO_FAILURE = "no failure found"
+    ALL_FAILED = "every run failed"
+    IN_PROGRESS = "in progress"
+    INTERRUPTED = "interrupted"
+    MODEL_ERROR = "model error"
+
+
+class Step(NamedTuple):
+    """The estimate as it stood after `n_calls` runs."""
+
+    n_calls: int
+    probability: float
+    interval: tuple[float, float] | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """A failure probability, how far it can be trusted, and the runs that it rests on.
+
+    Attributes
+    ----------
+    probability : float
+        NaN if the runs stopped before anything could be said.
+    interval : (float, float) or None
+        95 % interval. After active learning it holds surrogate and sampling error together.
+    status : str
+        Why the runs stopped: "converged", "budget spent", "imprecise", "no failure found",
+        "every run failed", "in progress", "interrupted" or "model error".
+    warnings : tuple of str
+        Reasons for doubt, in plain words.
+    n_calls : int
+        Runs of the model.
+    history : tuple of (n_calls, probability, interval)
+    x : ndarray
+        The runs' inputs in physical units, with a column for each of `names`.
+    y : ndarray, or dict of ndarray
+        Their outputs.
+    names : tuple of str
+    cov : float or None
+        The coefficient of variation that a sampling estimator reports.
+    surrogate : FittedSurrogate or None
+    misclassification : float or None
+        The probability mass expected on the wrong side of the surrogate's limit state, relative
+        to `probability`.
+    """
+
+    probability: float
+    interval: tuple[float, float] | None
+    status: str
+    warnings: tuple[str, ...]
+    n_calls: int
+    history: tuple[Step, ...]
+    x: Floats
+    y: Floats | Mapping[str, Floats]
+    names: tuple[str, ...]
+    cov: float | None = None
+    surrogate: FittedSurrogate | None = None
+    misclassification: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "status", str(self.status))
+        for array in self.x, *(self.y.values() if isinstance(self.y, Mapping) else [self.y]):
+            array.flags.writeable = False
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method reached its precision and passed its own checks."""
+        return self.status == Status.CONVERGED
+
+    @property
+    def beta(self) -> float:
+        """The reliability index, ``-Φ⁻¹(probability)``."""
+        return 0.0 - float(ndtri(self.probability))
+
+    def __repr__(self) -> str:
+        rows = (
+            textwrap.fill(text, 96, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17)
+            for label, text in self._rows()
+        )
+        return "\n".join([self._headline(), *rows])
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left; vertical-align: top"'
+        rows = "".join(
+            f"<tr><th {cell}>{label}</th><td {cell}>{html.escape(text)}</td></tr>"
+            for label, text in self._rows()
+        )
+        return f"<p><strong>{html.escape(self._headline())}</strong></p><table>{rows}</table>"
+
+    def _headline(self) -> str:
+        state = self.status if self.converged else f"NOT CONVERGED: {self.status}"
+        if math.isnan(self.probability):
+            return f"No estimate of the failure probability ({state})"
+        if self.probability == 0 and self.interval:
+            return f"Failure probability below {self.interval[1]:.2e} ({state})"
+        return f"Failure probability {self.probability:.3e} ({state})"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        if self.interval is None:
+            yield "95 % interval", "none: this method has no error control"
+        elif self.probability > 0:
+            low, high = self.interval
+            relative = f"{low / self.probability - 1:+.1%}, {high / self.probability - 1:+.1%}"
+            yield "95 % interval", f"{low:.3e} to {high:.3e} ({relative})"
+        if 0 < self.probability < 1:
+            yield "beta", f"{self.beta:.3f}"
+        yield "model runs", f"{self.n_calls:,}"
+        if self.surrogate is not None:
+            yield "surrogate", str(self.surrogate)
+        if self.misclassification is not None and self.probability > 0:
+            yield "misclassified", f"{self.misclassification:.1%} of the probability, expected"
+        for warning in self.warnings:
+            yield "warning", warning

@@ -1,0 +1,1 @@
+"""Making runs of the model. Nothing here knows of probability."""

@@ -1,0 +1,55 @@
+"""Adaptive splitting, also known as subset simulation."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from surrel import _checks
+from surrel._types import Margin
+from surrel.estimators._base import Estimate
+from surrel.estimators._splitting import descend
+
+_LEVELS_WITHOUT_PILOT = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class AST:
+    """The adaptive splitting technique, or subset simulation (Au and Beck, 2001).
+
+    It writes a rare event as a chain of likelier ones, and copes with hundreds of inputs. It
+    follows the margin's slope, so it can miss a failure region to which no slope leads.
+
+    Parameters
+    ----------
+    samples_per_level : int, optional
+        By default a small pilot run counts the levels, and they share the budget (10,000 runs
+        unless given).
+    level_probability : float
+        The share of points that passes each level: ``1 - ρ`` in Morio and Balesdent (2016).
+    """
+
+    samples_per_level: int | None = None
+    level_probability: float = 0.15
+    default_budget: ClassVar[int] = 10_000
+
+    def __post_init__(self) -> None:
+        if self.samples_per_level is not None:
+            _checks.count("samples_per_level", self.samples_per_level, least=10)
+        _checks.number("level_probability", self.level_probability, above=0, below=1)
+
+    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
+        share = self.level_probability
+        if self.samples_per_level is not None:
+            size = int(self.samples_per_level)
+        elif budget < 1_000:
+            size = max(10, budget // _LEVELS_WITHOUT_PILOT)
+        else:
+            pilot = descend(margin, dim, int(np.clip(budget / 100, 30, 500)), share, budget // 5, rng)
+            budget -= pilot.calls
+            levels = len(pilot.populations)
+            # If the pilot is a level short, the last level merely sees fewer failures.
+            size = int(budget / (1 + (levels - 1) * (1 - share)))
+            if not pilot.kept[-1].any():
+                size //= 2
+        return descend(margin, dim, size, share, budget, rng).estimate()

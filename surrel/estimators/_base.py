@@ -1,0 +1,73 @@
+"""What an estimator is, and what it hands back."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from surrel._types import Floats, Margin
+
+Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate:
+    """An estimator's answer for one margin function.
+
+    Attributes
+    ----------
+    probability : float
+    interval : (float, float)
+        95 % interval. If no failure was found, zero and a one-sided 95 % upper bound.
+    cov : float
+        Coefficient of variation of `probability`; infinite if no failure was found.
+    points, weights : ndarray
+        Failing points in standard normal space, ``(m, d)``, whose weights sum to `probability`.
+    warnings : tuple of str
+        Reasons to doubt the interval.
+    """
+
+    probability: float
+    interval: tuple[float, float]
+    cov: float
+    points: Floats
+    weights: Floats
+    warnings: tuple[str, ...] = ()
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    """Anything that can estimate the probability of a negative margin.
+
+    It may also have an attribute ``default_budget``; without one, that is 10,000.
+    """
+
+    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
+        """Estimate ``P(margin(U) < 0)`` for standard normal ``U``, with at most `budget` points."""
+
+
+def default_budget(method: object) -> int:
+    return int(getattr(method, "default_budget", 10_000))
+
+
+def nothing_found(dim: int, upper_bound: float, *warnings: str) -> Estimate:
+    return Estimate(
+        probability=0.0,
+        interval=(0.0, upper_bound),
+        cov=math.inf,
+        points=np.empty((0, dim)),
+        weights=np.empty(0),
+        warnings=warnings,
+    )
+
+
+def zero_failure_bound(trials: float) -> float:
+    """The one-sided 95 % bound on a probability whose event did not occur in `trials`."""
+    return -math.expm1(math.log(0.05) / trials) if trials else 1.0
+
+
+def lognormal_interval(probability: float, cov: float, z: float = Z95) -> tuple[float, float]:
+    """Rare-event estimates are positive and skewed, so the interval is symmetric in their log."""
+    factor = math.exp(z * math.sqrt(math.log1p(cov**2)))
+    return probability / factor, min(1.0, probability * factor)

@@ -1,0 +1,116 @@
+"""The engine of importance sampling: draw from another density, and weight back."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, runtime_checkable
+
+import numpy as np
+
+from surrel._sampling import chunk_sizes, chunks, effective_size
+from surrel._types import Floats, Margin
+from surrel.estimators._base import Estimate, lognormal_interval, nothing_found
+
+_LEAST_EFFECTIVE_SIZE = 15
+
+
+@runtime_checkable
+class Density(Protocol):
+    """The part of SciPy's frozen distributions that importance sampling needs."""
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Any: ...
+
+    def logpdf(self, x: Floats, /) -> Any: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A mixture of Gaussians of unit covariance.
+
+    Narrower ones would fit a failure region more closely, but their tails would be lighter than
+    the standard normal's, and rare huge weights would spoil the interval.
+    """
+
+    centres: Floats
+    shares: Floats
+
+    @classmethod
+    def standard(cls, dim: int) -> Self:
+        return cls(np.zeros((1, dim)), np.ones(1))
+
+    def blend(self, other: "Mixture", share: float) -> "Mixture":
+        """Give `share` of the draws to `other`."""
+        return Mixture(
+            np.concatenate([self.centres, other.centres]),
+            np.concatenate([(1 - share) * self.shares, share * other.shares]),
+        )
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
+        component = random_state.choice(len(self.shares), size, p=self.shares)
+        return self.centres[component] + random_state.standard_normal((size, self.centres.shape[1]))
+
+    def logpdf(self, u: Floats, /) -> Floats:
+        parts = [self.responsibilities(part)[1] for part in chunks(u, len(self.shares))]
+        return np.concatenate(parts) + standard_logpdf(u)
+
+    def responsibilities(self, u: Floats) -> tuple[Floats, Floats]:
+        """Each component's share of each point, ``(k, n)``, and ``log(mixture / standard)``."""
+        terms = self.centres @ u.T
+        terms += (np.log(self.shares) - np.sum(self.centres**2, axis=1) / 2)[:, None]
+        largest = terms.max(axis=0)
+        terms = np.exp(terms - largest)
+        total = terms.sum(axis=0)
+        return terms / total, largest + np.log(total)
+
+
+@dataclass(frozen=True)
+class Wide:
+    """A centred Gaussian so wide that it hits rare failure regions without being led there."""
+
+    dim: int
+    scale: float = 2.5
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
+        return self.scale * random_state.standard_normal((size, self.dim))
+
+    def logpdf(self, u: Floats, /) -> Floats:
+        return standard_logpdf(u / self.scale) - self.dim * math.log(self.scale)
+
+
+def standard_logpdf(u: Floats) -> Floats:
+    return np.asarray(-(np.einsum("ij,ij->i", u, u) + u.shape[1] * math.log(2 * math.pi)) / 2)
+
+
+def likelihood_ratio(u: Floats, density: Density) -> Floats:
+    if not len(u):
+        return np.empty(0)
+    return np.asarray(np.exp(standard_logpdf(u) - np.reshape(density.logpdf(u), len(u))))
+
+
+def importance_sample(
+    margin: Margin, dim: int, density: Density, size: int, rng: np.random.Generator
+) -> Estimate:
+    failing = [np.empty((0, dim))]
+    for chunk in chunk_sizes(size, dim):
+        u = np.reshape(density.rvs(size=chunk, random_state=rng), (chunk, dim))
+        failing.append(u[margin(u) < 0])
+    points = np.concatenate(failing)
+    weights = likelihood_ratio(points, density) / max(size, 1)
+    total = float(weights.sum())
+    if total == 0:
+        return nothing_found(
+            dim, 1.0, "No importance sample failed, which bounds nothing. Try AST."
+        )
+    effective = effective_size(weights)
+    probability, cov = min(total, 1.0), math.sqrt(max(1 / effective - 1 / size, 1 / size**2))
+    warning = (
+        f"The importance weights are worth only {effective:.0f} equal ones, so the estimate may "
+        "be too low and its interval too narrow. Raise the budget, or try AST."
+    )
+    return Estimate(
+        probability=probability,
+        interval=lognormal_interval(probability, cov),
+        cov=cov,
+        points=points,
+        weights=weights * (probability / total),
+        warnings=(warning,) if effective < max(_LEAST_EFFECTIVE_SIZE, size**0.5 / 4) else (),
+    )

@@ -1,0 +1,220 @@
+"""Correlation functions of a flat parameter vector, with their priors and gradients.
+
+The named kernels equal GPyTorch's, but run in place and have closed-form gradients, because the
+model search evaluates them thousands of times. Any other GPyTorch kernel goes through autograd.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import torch
+
+from surrel._errors import ArgumentError
+from surrel._types import Floats
+
+Pullback: TypeAlias = Callable[[Floats], Floats]
+"""From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
+
+Cross: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+"""From new points to their correlations with fixed ones, and their squared distances from them."""
+
+_LOG_LENGTH_BOUNDS = (-3.5, 7.0)
+_LOG_LENGTH_SPREAD = 1.0
+
+
+class Kernel(Protocol):
+    def start(self, dim: int) -> Floats: ...
+
+    def bounds(self, dim: int) -> list[tuple[float, float]]: ...
+
+    def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
+        """The negative log prior and its gradient."""
+
+    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]: ...
+
+    def cross(self, parameters: Floats, x: Floats) -> Cross: ...
+
+    def diagonal(self, parameters: Floats, x: Floats) -> Floats | float: ...
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """A function of the distance ``|x / lengths|² + |x W|²``, where W has `rank` columns.
+
+    The parameters are the log lengths, followed by the columns of W.
+    """
+
+    name: str
+    rank: int = 0
+
+    def start(self, dim: int) -> Floats:
+        return np.concatenate([np.full(dim, _typical_log_length(dim)), np.zeros(dim * self.rank)])
+
+    def bounds(self, dim: int) -> list[tuple[float, float]]:
+        return [_LOG_LENGTH_BOUNDS] * dim + [(-30.0, 30.0)] * (dim * self.rank)
+
+    def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
+        """Pull the lengths together, with tails that let an inert input go."""
+        log_lengths, directions = parameters[:dim], parameters[dim:]
+        mean = log_lengths.sum() / dim
+        spread = (log_lengths - mean) / _LOG_LENGTH_SPREAD
+        overall = (mean - _typical_log_length(dim)) / 2
+        pull = 5 * spread / (4 + spread**2) / _LOG_LENGTH_SPREAD
+        value = 2.5 * np.log1p(spread**2 / 4).sum() + (overall**2 + directions @ directions) / 2
+        return value, np.concatenate([pull + (overall / 2 - pull.sum()) / dim, directions])
+
+    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
+        dim = x.shape[1]
+        z = self._embed(parameters, x)
+        squared = _left(z) @ _right(z)
+        np.fill_diagonal(squared, 0)
+        correlation, slope = self._profile_and_slope(np.maximum(squared, 0, out=squared))
+
+        def pullback(by_entry: Floats) -> Floats:
+            by_z = 4 * _laplacian(by_entry * slope, z)
+            by_log_length = -np.einsum("ij,ij->j", z[:, :dim], by_z[:, :dim])
+            return np.concatenate([by_log_length, (by_z[:, dim:].T @ x).ravel()])
+
+        return correlation, pullback
+
+    def cross(self, parameters: Floats, x: Floats) -> Cross:
+        right = _right(self._embed(parameters, x))
+
+        def correlate(new: Floats) -> tuple[Floats, Floats]:
+            squared = _left(self._embed(parameters, new)) @ right
+            return self._profile(np.abs(squared, out=squared)), squared
+
+        return correlate
+
+    def diagonal(self, parameters: Floats, x: Floats) -> float:
+        return 1.0
+
+    def steepest_direction(self, parameters: Floats, x: Floats, by_entry: Floats) -> Floats:
+        """The unit vector which, as a new column of W, would lower the loss fastest."""
+        z = self._embed(parameters, x)
+        slope = self._profile_and_slope(np.abs(_left(z) @ _right(z)))[1]
+        return np.asarray(np.linalg.eigh(x.T @ _laplacian(by_entry * slope, x))[1][:, 0])
+
+    def _embed(self, parameters: Floats, x: Floats) -> Floats:
+        dim = x.shape[1]
+        scaled = x * np.exp(-parameters[:dim])
+        if not self.rank:
+            return scaled
+        return np.concatenate([scaled, x @ parameters[dim:].reshape(self.rank, dim).T], axis=1)
+
+    def _profile(self, squared: Floats) -> Floats:
+        if self.name == "gaussian":
+            return _decay(squared * 0.5)
+        r = squared * (5 if self.name == "matern52" else 3)
+        np.sqrt(r, out=r)
+        polynomial = r + 1
+        if self.name == "matern52":
+            polynomial += squared * (5 / 3)
+        polynomial *= _decay(r)
+        return polynomial
+
+    def _profile_and_slope(self, squared: Floats) -> tuple[Floats, Floats]:
+        """The correlation, and its derivative by the squared distance."""
+        if self.name == "gaussian":
+            correlation = _decay(squared * 0.5)
+            return correlation, -0.5 * correlation
+        r = np.sqrt(squared * (5 if self.name == "matern52" else 3))
+        decay = _decay(r.copy())
+        first = (r + 1) * decay
+        if self.name == "matern32":
+            return first, -1.5 * decay
+        return first + squared * decay * (5 / 3), (-5 / 6) * first
+
+
+class UserKernel:
+    """A private float64 copy of a GPyTorch kernel. The parameters are its raw ones."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = copy.deepcopy(kernel).double()
+        self._free = [p for p in self._kernel.parameters() if p.requires_grad]
+        self._start = self._flatten([p.detach() for p in self._free])
+
+    def check(self, dim: int) -> None:
+        try:
+            self.matrix(self._start, np.eye(dim + 1, dim))
+        except (RuntimeError, IndexError, ValueError) as error:
+            raise ArgumentError(f"kernel does not work on {dim} inputs: {error}") from error
+
+    def start(self, dim: int) -> Floats:
+        return self._start
+
+    def bounds(self, dim: int) -> list[tuple[float, float]]:
+        return [(value - 12, value + 200) for value in self._start]
+
+    def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
+        self._load(parameters)
+        with torch.enable_grad():  # type: ignore[no-untyped-call]
+            loss = torch.zeros((), dtype=torch.float64)
+            for _, module, prior, value, _ in self._kernel.named_priors():
+                loss = loss - prior.log_prob(value(module)).sum()
+        return loss.item(), self._gradient(loss, torch.ones_like(loss))
+
+    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
+        self._load(parameters)
+        with torch.enable_grad():  # type: ignore[no-untyped-call]
+            matrix = self._kernel(torch.tensor(x)).to_dense()
+        return matrix.detach().numpy().copy(), lambda by: self._gradient(matrix, torch.tensor(by))
+
+    def cross(self, parameters: Floats, x: Floats) -> Cross:
+        def correlate(new: Floats) -> tuple[Floats, Floats]:
+            self._load(parameters)
+            with torch.no_grad():
+                correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
+            return correlation.numpy(), np.abs(_left(new) @ _right(x))
+
+        return correlate
+
+    def diagonal(self, parameters: Floats, x: Floats) -> Floats:
+        self._load(parameters)
+        with torch.no_grad():
+            return np.asarray(self._kernel(torch.tensor(x), diag=True).numpy())
+
+    def _load(self, parameters: Floats) -> None:
+        torch.nn.utils.vector_to_parameters(torch.tensor(parameters), self._free)
+
+    def _gradient(self, output: torch.Tensor, by_output: torch.Tensor) -> Floats:
+        if not output.requires_grad:
+            return np.zeros_like(self._start)
+        parts = torch.autograd.grad(output, self._free, by_output, materialize_grads=True)
+        return self._flatten(list(parts))
+
+    @staticmethod
+    def _flatten(tensors: list[torch.Tensor]) -> Floats:
+        return np.concatenate([np.empty(0), *(tensor.numpy().ravel() for tensor in tensors)])
+
+
+def _typical_log_length(dim: int) -> float:
+    return math.log(2.5 * math.sqrt(dim))
+
+
+def _decay(exponent: Floats) -> Floats:
+    """``exp(-exponent)``, in place. The clamp avoids subnormal numbers, which are very slow."""
+    torch.from_numpy(exponent).clamp_(max=60).neg_().exp_()
+    return exponent
+
+
+def _left(z: Floats) -> Floats:
+    """With `_right`, the factors whose product is the matrix of squared distances."""
+    left = np.ones((len(z), z.shape[1] + 2))
+    left[:, 2:], left[:, 0] = z, np.einsum("ij,ij->i", z, z)
+    return left
+
+
+def _right(z: Floats) -> Floats:
+    right = np.ones((z.shape[1] + 2, len(z)))
+    right[2:], right[1] = -2 * z.T, np.einsum("ij,ij->i", z, z)
+    return right
+
+
+def _laplacian(weights: Floats, z: Floats) -> Floats:
+    """Row i is ``Σ_j weights[i, j] (z_i - z_j)``."""
+    return np.asarray(weights.sum(axis=1)[:, None] * z - weights @ z)

@@ -1,0 +1,155 @@
+"""Support vector machines, with an uncertainty that their usual form lacks."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel._sampling import chunks, squared_distances
+from surrel._types import Floats
+from surrel.surrogates._base import Data, Model
+import os
+T=lambda k,v: float(os.environ.get(k,v))
+
+_WIDTHS = 2.0 ** np.arange(2.5, -3.1, -0.5)  # in units of sqrt(d), smoothest first
+_HARD_MARGIN = 1e6
+_TUBE = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class SVM:
+    """A support vector machine with a Gaussian kernel, whose width is chosen from the runs.
+
+    A machine's decision function is the most probable path of a Gaussian process with the same
+    kernel, given its support vectors (Sollich, 2002). The spread of that process around it serves
+    as the machine's uncertainty, so every criterion and the interval apply as for Kriging.
+
+    Parameters
+    ----------
+    kind : "auto", "classifier" or "regressor"
+        The classifier uses only whether each run failed, so jumps and wild values cannot harm it.
+        The regressor uses the outputs, and needs fewer runs if they are smooth. ``"auto"`` takes
+        the classifier when the model gives nothing but pass or fail.
+    """
+
+    kind: str = "auto"
+
+    def __post_init__(self) -> None:
+        _checks.choice("kind", self.kind, ("auto", "classifier", "regressor"))
+
+    def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
+        if np.ptp(data.margins) == 0:
+            raise ArgumentError("An SVM needs runs with two different outputs.")
+        view = data.views["normal"]
+        failed = data.margins < 0
+        classify = self.kind == "classifier" or (self.kind == "auto" and data.is_pass_or_fail)
+        # With one class there is nothing to separate, but the outputs still point to the other.
+        if classify and 0 < failed.sum() < len(failed):
+            return _classifier(view, view(data.u), np.where(failed, -1.0, 1.0))
+        return _regressor(view, view(data.u), data.margins)
+
+
+class Machine:
+    """A trained machine, and the Gaussian process that its anchors leave around it."""
+
+    def __init__(
+        self,
+        name: str,
+        view: Callable[[Floats], Floats],
+        trained: Any,
+        anchors: Floats,
+        slack: Floats,
+        amplitude: float,
+    ) -> None:
+        """The score is known at each of the `anchors` to within its `slack`."""
+        self._name, self._view, self._amplitude = name, view, amplitude
+        self._gamma, self._intercept = trained.gamma, trained.intercept_[0]
+        self._anchors = anchors
+        self._coefficients = np.zeros(len(anchors))
+        self._coefficients[trained.support_] = trained.dual_coef_[0]
+        gram = _kernel(anchors, anchors, self._gamma) + np.diag((slack / amplitude) ** 2 + 1e-10)
+        factor = np.linalg.cholesky(gram)
+        self._root = linalg.solve_triangular(factor, np.eye(len(anchors)), lower=True)
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        means, variances = [], []
+        for part in chunks(u, len(self._anchors)):
+            cross = _kernel(self._view(part), self._anchors, self._gamma)
+            means.append(cross @ self._coefficients + self._intercept)
+            explained = linalg.blas.dtrmm(1.0, self._root, cross.T, lower=True, overwrite_b=True)
+            variances.append(1 - np.einsum("ij,ij->j", explained, explained))
+        sd = self._amplitude * np.sqrt(np.maximum(np.concatenate(variances), 1e-13))
+        return np.concatenate(means), sd
+
+    def covariance(self, u: Floats) -> Floats:
+        x = self._view(u)
+        explained = _kernel(x, self._anchors, self._gamma) @ self._root.T
+        covariance = _kernel(x, x, self._gamma) - explained @ explained.T
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 1e-13))
+        return np.asarray(self._amplitude**2 * covariance)
+
+    def __str__(self) -> str:
+        return f"SVM {self._name} ({np.count_nonzero(self._coefficients)} support vectors)"
+
+
+def _classifier(view: Callable[[Floats], Floats], x: Floats, labels: Floats) -> Machine:
+    """Take the width with the widest margin, which bounds the error (Vapnik, 1998)."""
+    from sklearn.svm import SVC
+
+    best: tuple[float, Any] = math.inf, None
+    for width in _WIDTHS[::-1]:
+        trained = _train(SVC(C=_HARD_MARGIN, gamma=_gamma(width, x)), x, labels)
+        norm = np.abs(trained.dual_coef_).sum()  # |w|² at the optimum
+        if norm > T("NF",3) * best[0]:
+            break
+        best = min(best[0], norm), trained
+    trained = best[1]
+    amplitude = math.sqrt(np.abs(trained.dual_coef_).sum() / len(trained.support_))
+    # A run says only that the score there has its sign, so it is known to a share of its size.
+    slack = T("SL",0.5) * np.maximum(np.abs(trained.decision_function(x)), 1)
+    return Machine("classifier", view, trained, x, slack, T("AM",1)*amplitude)
+
+
+def _regressor(view: Callable[[Floats], Floats], x: Floats, margins: Floats) -> Machine:
+    """Take the width of greatest evidence, which needs one factorisation and no training."""
+    from sklearn.svm import SVR
+
+    scores = np.arcsinh(margins / np.abs(margins).mean())
+    spread, n = scores.std(), len(x)
+    scores /= spread
+
+    def evidence(width: float) -> tuple[float, float, float]:
+        gram = _kernel(x, x, _gamma(width, x)) + 1e-6 * np.eye(n)
+        factor = np.linalg.cholesky(gram)
+        white = linalg.solve_triangular(factor, scores - scores.mean(), lower=True)
+        amplitude = math.sqrt(white @ white / n)
+        return -n * math.log(amplitude) - np.log(factor.diagonal()).sum(), width, amplitude
+
+    _, width, amplitude = max(map(evidence, _WIDTHS))
+    machine = SVR(C=1e4, epsilon=_TUBE, gamma=_gamma(width, x), tol=_TUBE / 10)
+    trained = _train(machine, x, scores)
+    slack = np.maximum(np.abs(trained.predict(x) - scores), _TUBE)
+    return Machine("regressor", view, trained, x, 2 * slack, 1.5 * amplitude)
+
+
+def _train(machine: Any, x: Floats, targets: Floats) -> Any:
+    from sklearn.exceptions import ConvergenceWarning
+
+    machine.random_state = 0  # or even SVR, which has no such argument, draws from global state
+    # A machine stopped early is still usable: what it misses enters the slack.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return machine.set_params(max_iter=200_000).fit(x, targets)
+
+
+def _gamma(width: float, x: Floats) -> float:
+    return float(0.5 / (width**2 * x.shape[1]))
+
+
+def _kernel(a: Floats, b: Floats, gamma: float) -> Floats:
+    return np.exp(np.maximum(-gamma * squared_distances(a, b), -60))

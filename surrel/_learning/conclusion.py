@@ -10,7 +10,8 @@ from surrel._learning.assessment import NEGLIGIBLE, Assessment
 from surrel._learning.design import design_size
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.fits import Stream, generator
-from surrel._learning.loop import Learner, Round
+from surrel._learning.loop import Learner
+from surrel._learning.round import Round
 from surrel._result import Status
 from surrel._threads import one_thread
 from surrel.surrogates import Model
@@ -32,7 +33,8 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
     with one_thread():
         current = learner.round(evidence)
         answer = current.rough if current.found_nothing else current.precise
-        owed = learner.owed(current)
+        wanted = learner.wanted(current)
+        owed = wanted.purpose if wanted else None
         status = _status(learner, current, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
@@ -45,12 +47,8 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
 
 def _status(learner: Learner, current: Round, answer: Assessment, owed: Purpose | None) -> Status:
     evidence, tolerance = current.evidence, learner.method.tolerance
-    if len(evidence) < min(learner.budget, design_size(learner.inputs.dim)):
+    if owed or len(evidence) < design_size(learner.inputs.dim):
         return _unfinished(learner, evidence)
-    if owed is not None and len(evidence) >= learner.budget:
-        return Status.BUDGET_SPENT
-    if owed is not None and learner.propose(evidence, []) is not None:
-        return Status.IN_PROGRESS
     if answer.half_width <= tolerance:
         return Status.CONVERGED
     if answer.probability == 0 and not np.any(evidence.margins < 0):
@@ -72,7 +70,7 @@ def _warnings(
                 "The surrogate has not learned the limit state. The estimate is a rough guess, and "
                 "the true probability may lie outside even this interval."
             )
-        if owed == Purpose.PROBE:
+        if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK):
             yield "The search for missed failure regions is unfinished; the interval omits them."
     blind = answer.probability == 0 and not len(answer.points) and answer.interval[1] > NEGLIGIBLE
     if blind or (answer.probability and 2 * answer.sampling_cov > max(tolerance, answer.spread)):

@@ -11,7 +11,7 @@ from surrel.surrogates._svm import T
 
 def design_size(dim: int) -> int:
     """Enough to fit a plane and see how it errs. Later runs are better placed than these."""
-    return max(int(T("N0",8)), min(2 * dim, dim + int(T("N1",8))))
+    return max(int(T("N0",8)), min(2 * dim, dim + int(T("N1",5))))
 
 
 def design_points(runs: Floats, rng: np.random.Generator) -> Floats:

@@ -14,6 +14,8 @@ class Purpose(StrEnum):
     DESIGN = "design"
     LEARN = "learn"
     PROBE = "probe"
+    TRACE = "trace"
+    CHECK = "check"
 
 
 class Point(NamedTuple):

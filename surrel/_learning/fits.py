@@ -1,14 +1,18 @@
 """The chain of surrogates fitted to a growing list of runs."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from surrel._learning.design import design_size
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._problem.inputs import Inputs
-from surrel.surrogates import Data, Model, Surrogate
+from surrel._types import Bools
+from surrel.surrogates._base import Data, Diagnosable, Model, Surrogate
+from surrel.surrogates._svm import T
 
+_SURPRISE = 3.0  # standard deviations
 _RUNS_PER_REFIT = 30  # a fit serves until the runs have grown by one in this many
 
 
@@ -22,6 +26,12 @@ def generator(seed: int, stream: Stream, step: int) -> np.random.Generator:
     return np.random.default_rng([seed, stream, step])
 
 
+class Fit(NamedTuple):
+    model: Model
+    surprised: Bools
+    """For each run, whether the surrogate before it was badly wrong about it."""
+
+
 class Fits:
     """Each fit builds on the one at the checkpoint before it.
 
@@ -31,7 +41,7 @@ class Fits:
 
     def __init__(self, surrogate: Surrogate, inputs: Inputs, seed: int) -> None:
         self._surrogate, self._inputs, self._seed = surrogate, inputs, seed
-        self._models: dict[int, Model] = {}
+        self._fits: dict[int, Fit] = {}
 
     def checkpoints(self, evidence: Evidence) -> list[int]:
         """The numbers of runs at which to refit; none while there is too little to fit."""
@@ -45,15 +55,35 @@ class Fits:
             size += 1 + size // _RUNS_PER_REFIT
         return sizes
 
-    def model(self, evidence: Evidence) -> Model:
+    def fit(self, evidence: Evidence) -> Fit:
         sizes = [size for size in self.checkpoints(evidence) if size < len(evidence)]
         sizes.append(len(evidence))
-        known = max((k for k, size in enumerate(sizes) if size in self._models), default=-1)
-        model = self._models[sizes[known]] if known >= 0 else None
+        known = max((k for k, size in enumerate(sizes) if size in self._fits), default=-1)
+        fit = self._fits[sizes[known]] if known >= 0 else None
         for size in sizes[known + 1 :]:
-            data = Data(evidence.u[:size], evidence.margins[:size], self._inputs.views)
-            model = self._surrogate.fit(data, generator(self._seed, Stream.FIT, size), model)
-            self._models[size] = model
-            self._models = {k: m for k, m in self._models.items() if k in sizes[-3:] or k >= size}
-        assert model is not None
-        return model
+            fit = self._fits[size] = self._extend(fit, evidence.first(size))
+            self._fits = {k: kept for k, kept in self._fits.items() if k in sizes[-3:] or k >= size}
+        assert fit is not None
+        return fit
+
+    def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
+        data = Data(evidence.u, evidence.margins, self._inputs.views)
+        rng = generator(self._seed, Stream.FIT, len(evidence))
+        if previous is None:
+            return Fit(self._surrogate.fit(data, rng), np.zeros(len(evidence), bool))
+        surprised = _surprised(previous.model, evidence, len(previous.surprised))
+        model = self._surrogate.fit(data, rng, previous.model)
+        return Fit(model, np.concatenate([previous.surprised, surprised]))
+
+
+def _surprised(model: Model, evidence: Evidence, known: int) -> Bools:
+    """Which of the runs after the `known` first ones fell well outside the model's forecast."""
+    mean, sd = model.predict(evidence.u[known:])
+    margins = evidence.margins[known:]
+    if not isinstance(model, Diagnosable):
+        return np.asarray(((mean < 0) != (margins < 0)) & (np.abs(mean) > sd * _SURPRISE / 2))
+    band = _SURPRISE * np.hypot(sd, model.noise)
+    # An error that is large for a nearly exact model may still be too small to matter.
+    trifle = T("TR",0.01) * np.median(np.abs(evidence.margins[: design_size(evidence.u.shape[1])]))
+    low, high = model.to_margin(mean - band), model.to_margin(mean + band)
+    return np.asarray((margins < low - trifle) | (margins > high + trifle))

@@ -1,70 +1,35 @@
-"""The active-learning loop, as a function from the runs so far to the next point."""
+"""The active-learning loop, as a function from the runs so far to the next point.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+After the design, each run is the first of these that is called for:
+
+1. *trace* a failure that a probe met and the surrogate did not foresee;
+2. *probe* for missed failure regions, once the probability is roughly known;
+3. *learn* by the criterion, while the interval is too wide;
+4. *check* the outskirts of the limit state; the more surprises so far, the more checks.
+
+When none is, the study has ended.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from surrel._learning import probes
-from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess
 from surrel._learning.design import design_points, design_size
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.method import ActiveLearning
+from surrel._learning.round import Round
 from surrel._problem.inputs import Inputs
 from surrel._threads import one_thread
-from surrel._types import Floats
+from surrel._types import Bools, Floats
 from surrel.criteria import Candidates, Criterion, MaxMin
-from surrel.surrogates import Model
 from surrel.surrogates._svm import T
 
-_SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
-_READY_TO_PROBE = T("RP2",0.3)  # the relative half-width below which the probes' reach is known well enough
+_ROUGHLY_KNOWN = T("RP2",0.3)  # a relative half-width
 _CHECKS = int(T("CH",3))
+_CHECKS_PER_SURPRISE = int(T("CS",3))
 _FLAT_DESIGNS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Round:
-    """A surrogate of the first runs, and what follows from it."""
-
-    evidence: Evidence
-    model: Model
-    method: ActiveLearning
-    seed: int
-
-    @cached_property
-    def rough(self) -> Assessment:
-        return self._assess(Stream.ASSESS, None)
-
-    @cached_property
-    def precise(self) -> Assessment:
-        # There is no use in sampling far more finely than the surrogate is known.
-        width = np.clip(self.rough.spread / 2, self.method.tolerance, 1)
-        return self._assess(Stream.REPORT, _SAMPLING_SHARE * width)
-
-    @property
-    def found_nothing(self) -> bool:
-        """Whether no failure is plausible, as far as the inner estimator can see."""
-        rough = self.rough
-        return rough.probability == 0 and (rough.interval[1] < NEGLIGIBLE or not len(rough.points))
-
-    @property
-    def is_sharp(self) -> bool:
-        """Whether the surrogate, by its own account, needs no more runs."""
-        return self.found_nothing or self.rough.spread <= self.method.tolerance
-
-    @property
-    def reach(self) -> float:
-        if self.found_nothing:
-            return probes.reach(max(NEGLIGIBLE, self.method.tolerance * self.rough.interval[1]))
-        probability = self.rough.probability or self.rough.interval[1]
-        return probes.reach(T("RN",1)*self.method.tolerance * probability)
-
-    def _assess(self, stream: Stream, cov: float | None) -> Assessment:
-        size, dim = self.evidence.u.shape
-        return assess(self.model, self.method.inner, dim, generator(self.seed, stream, size), cov)
 
 
 class Learner:
@@ -79,104 +44,109 @@ class Learner:
         """The next run, or None if there is no call for one until `pending` have finished."""
         if len(evidence) + len(pending) >= self.budget:
             return None
-        runs = np.vstack([evidence.u, *(point.u for point in pending)])
-        rng = generator(self.seed, Stream.CHOOSE, len(runs))
         checkpoints = self._fits.checkpoints(evidence)
         if not checkpoints:
-            return self._explore(evidence, runs, rng)
+            return self._explore(evidence, pending)
         with one_thread():
             current = self.round(evidence.first(checkpoints[-1]))
-            if current.is_sharp:  # the decision to stop takes every run into account
+            # Plain learning can wait for the next checkpoint. Other decisions need every run.
+            if current.is_sharp or Purpose.TRACE in evidence.purposes[-1:]:
                 current = self.round(evidence)
-            purposes = (*evidence.purposes, *(point.purpose for point in pending))
-            return self._choose(current, runs, purposes, rng)
+            later = map(Point, evidence.u, evidence.purposes)
+            return self.wanted(current, [*later, *pending][len(current.evidence) :])
 
     def round(self, evidence: Evidence) -> Round:
         if self.latest is None or len(self.latest.evidence) != len(evidence):
-            self.latest = Round(evidence, self._fits.model(evidence), self.method, self.seed)
+            self.latest = Round(evidence, *self._fits.fit(evidence), self.method, self.seed)
         return self.latest
 
-    def owed(self, current: Round) -> Purpose | None:
-        """The kind of run that stands between this round and the end, budget aside."""
-        runs, purposes = current.evidence.u, current.evidence.purposes
-        rng = generator(self.seed, Stream.CHOOSE, len(runs))
-        if self._probe(current, runs, purposes, rng):
-            return Purpose.PROBE
-        return Purpose.LEARN if self._criterion(current, purposes) else None
+    def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:
+        """The run that this round calls for, budget aside, given those that it has not seen."""
+        agenda = _Agenda(current, unseen, self.budget)
+        points = (self._first_new(offers, agenda.runs, why) for offers, why in agenda.offers())
+        return next(filter(None, points), None)
 
-    def _explore(self, evidence: Evidence, runs: Floats, rng: np.random.Generator) -> Point | None:
+    def _explore(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """Go on with the design until the output varies, or has been flat for long."""
-        flat = len(evidence) > 1 and np.ptp(evidence.margins) == 0
-        designs = 2 if flat and evidence.margins[0] < 0 else _FLAT_DESIGNS
-        if len(runs) >= designs * design_size(self.inputs.dim):
+        runs = np.vstack([evidence.u, *(point.u for point in pending)])
+        all_failed = len(evidence) > 1 and np.all(evidence.margins < 0)
+        if len(runs) >= (2 if all_failed else _FLAT_DESIGNS) * design_size(self.inputs.dim):
             return None
-        return self._first_new(design_points(runs, rng), runs, Purpose.DESIGN)
-
-    def _choose(
-        self, current: Round, runs: Floats, purposes: Sequence[Purpose], rng: np.random.Generator
-    ) -> Point | None:
-        last_chance = self.budget - len(runs) <= min(
-            probes.probe_count(self.inputs.dim), self.budget // 8
-        )
-        ready = current.is_sharp or current.rough.spread < _READY_TO_PROBE or last_chance
-        if ready and (probe := self._probe(current, runs, purposes, rng)):
-            return probe
-        criterion = self._criterion(current, purposes)
-        if criterion is None:
-            return None
-        candidates = _candidates(current, runs)
-        order = np.argsort(-np.asarray(criterion.score(candidates)), kind="stable")
-        return self._first_new(candidates.u[order], runs, Purpose.LEARN)
-
-    def _criterion(self, current: Round, purposes: Sequence[Purpose]) -> Criterion | None:
-        if not current.is_sharp:
-            return self.method.criterion
-        if current.found_nothing:
-            return None
-        if purposes.count(Purpose.LEARN) < _CHECKS:
-            # However sure the surrogate is, its limit state has yet to meet the model.
-            return MaxMin(generalised=True)
-        precise, tolerance = current.precise, self.method.tolerance
-        hopeless = 2 * precise.sampling_cov > tolerance and precise.spread <= tolerance
-        return None if precise.half_width <= tolerance or hopeless else self.method.criterion
-
-    def _probe(
-        self, current: Round, runs: Floats, purposes: Sequence[Purpose], rng: np.random.Generator
-    ) -> Point | None:
-        probed = np.array([purpose == Purpose.PROBE for purpose in purposes])
-        # Probes count only if they reach as far as today's estimate asks.
-        counted = probed & (np.linalg.norm(runs, axis=1) > current.reach - 0.5)
-        # A probe is expected to be safe. One that failed has not done its job, and raises doubts.
-        failed = counted[: len(current.evidence)] & (current.evidence.margins < 0)
-        usual = probes.probe_count(self.inputs.dim)
-        if counted.sum() >= usual + min(2 * failed.sum(), 2 * usual):
-            return None
-        offers = probes.probe_points(current.model, runs, current.reach, rng)
-        return self._first_new(offers, runs, Purpose.PROBE)
+        offers = design_points(runs, generator(self.seed, Stream.CHOOSE, len(runs)))
+        return self._first_new(offers, runs, Purpose.DESIGN)
 
     def _first_new(self, offers: Floats, runs: Floats, purpose: Purpose) -> Point | None:
         """Discrete inputs can send different points to the same run, which is never made twice."""
-        if not self.inputs.all_discrete:
-            fresh = (u for u in offers if not np.all(runs == u, axis=1).any())
-        else:
-            made = {x.tobytes() for x in self.inputs.to_physical(runs)}
-            pairs = zip(offers, self.inputs.to_physical(offers), strict=True)
-            fresh = (u for u, x in pairs if x.tobytes() not in made)
+        place = self.inputs.to_physical if self.inputs.all_discrete else np.asarray
+        made = {x.tobytes() for x in place(runs)}
+        fresh = (u for u, x in zip(offers, place(offers), strict=True) if x.tobytes() not in made)
         return next((Point(u, purpose) for u in fresh), None)
 
 
-def _candidates(current: Round, runs: Floats) -> Candidates:
-    """The doubtful points, with the doubt that runs unknown to this round will leave."""
-    points, size = current.rough.points, len(current.rough.points)
-    unknown = runs[len(current.evidence) :]
-    joint = current.model.covariance(np.concatenate([points, unknown]))
-    floor = 1e-6 * joint.diagonal()
-    noise = getattr(current.model, "noise", 0.0)
-    covariance, cross = joint[:size, :size], joint[size:, :size]
-    gain = np.linalg.solve(joint[size:, size:] + np.diag(1e3 * floor[size:] + noise**2), cross)
-    covariance = covariance - cross.T @ gain
-    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
-    mean = current.model.predict(points)[0]
-    return Candidates(
-        u=points, weights=current.rough.weights, mean=mean, covariance=covariance, runs=runs
-    )
+class _Agenda:
+    """What is still to be done, most urgent first."""
+
+    def __init__(self, current: Round, unseen: Sequence[Point], budget: int) -> None:
+        self._round, self._evidence = current, current.evidence
+        self.runs = np.vstack([current.evidence.u, *(point.u for point in unseen)])
+        self._purposes = np.array([*current.evidence.purposes, *(p.purpose for p in unseen)])
+        self._dim, self._left = self.runs.shape[1], budget - len(self.runs)
+        self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
+
+    def offers(self) -> Iterator[tuple[Floats, Purpose]]:
+        current, model, rng = self._round, self._round.model, self._rng
+        if (failure := self._loose_end()) is not None:
+            yield probes.trace_points(model, failure, rng), Purpose.TRACE
+        if self._owes_probes():
+            yield probes.probe_points(model, self.runs, current.reach, rng), Purpose.PROBE
+        if current.found_nothing:
+            if self._count(Purpose.CHECK) < design_size(self._dim):
+                yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
+            return
+        if current.is_sharp and self._owes_checks():
+            yield _rank(MaxMin(), current.outskirts(self.runs, rng)), Purpose.CHECK
+        if not current.is_sharp or self._owes_precision():
+            yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
+
+    def _loose_end(self) -> Floats | None:
+        """The innermost failure traced from the latest surprising one, while it is still remote."""
+        failed, size = self._evidence.margins < 0, len(self._evidence)
+        starts = np.flatnonzero(self._surprises(Purpose.PROBE) & failed)
+        if not len(starts) or self._count(Purpose.TRACE) >= 3 * self._dim:
+            return None
+        traced = (self._purposes == Purpose.TRACE) & (np.arange(len(self.runs)) > starts[-1])
+        trail = self._evidence.u[[starts[-1], *np.flatnonzero(traced[:size] & failed)]]
+        radii = np.linalg.norm(trail, axis=1)
+        is_remote = radii.min() ** 2 > self._round.reach**2 + self._dim
+        return trail[radii.argmin()] if is_remote and traced.sum() <= self._dim else None
+
+    def _owes_probes(self) -> bool:
+        current, usual = self._round, probes.probe_count(self._dim)
+        last_chance = self._left <= min(usual, len(self.runs) // 7)
+        if not (current.is_sharp or current.rough.spread < _ROUGHLY_KNOWN or last_chance):
+            return False
+        # Probes count only if they reach about as far as today's estimate asks.
+        far = np.linalg.norm(self.runs, axis=1) > current.reach - 0.5
+        made = np.sum(far & (self._purposes == Purpose.PROBE))
+        return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
+
+    def _owes_checks(self) -> bool:
+        surprises = self._surprises(Purpose.CHECK).sum() + self._round.surprised.sum() / T("CD",3)
+        owed = min(_CHECKS + _CHECKS_PER_SURPRISE * surprises, T("CM",4) * self._dim + 2)
+        return bool(self._count(Purpose.CHECK) < round(owed))
+
+    def _owes_precision(self) -> bool:
+        """Whether the precise interval is too wide, for a reason that more runs can mend."""
+        precise, tolerance = self._round.precise, self._round.method.tolerance
+        hopeless = 2 * precise.sampling_cov > tolerance and precise.spread <= tolerance
+        return precise.half_width > tolerance and not hopeless
+
+    def _count(self, purpose: Purpose) -> int:
+        return int(np.sum(self._purposes == purpose))
+
+    def _surprises(self, purpose: Purpose) -> Bools:
+        return np.asarray(self._round.surprised & (self._purposes[: len(self._evidence)] == purpose))
+
+
+def _rank(criterion: Criterion, candidates: Candidates) -> Floats:
+    return np.asarray(candidates.u[np.argsort(-criterion.score(candidates), kind="stable")])

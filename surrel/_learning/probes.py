@@ -16,14 +16,14 @@ from surrel._types import Floats
 from surrel.surrogates import Model
 from surrel.surrogates._svm import T
 
-_DIRECTIONS = 1_000
-_OFFERS = 150
+_DIRECTIONS = 1_500
+_OFFERS = 120
 _OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
 _FEW_OPEN = 0.02
 
 
 def probe_count(dim: int) -> int:
-    return min(2 * dim, int(T("NP",12)))
+    return min(2 * dim, int(T("NP",16)))
 
 
 def reach(negligible: float) -> float:
@@ -39,15 +39,46 @@ def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Gen
         return open_[:0]
 
     # A far point lies in more half-spaces, but no input is pushed much further than it must be.
-    aims = open_[rng.permutation(len(open_))[:_OFFERS]]
-    corners = np.sign(aims + 1e-9 * rng.standard_normal(aims.shape))
-    aims = np.concatenate([aims, corners / math.sqrt(runs.shape[1])])
-    farthest = (distance + _OVERSHOOT) / np.maximum(np.abs(aims).max(axis=1), 1 / T("PC",10))
+    # The mirror image of a far run lies in none of the same ones.
+    mirrored = -runs[np.linalg.norm(runs, axis=1) > distance]
+    aims = np.concatenate([open_[rng.permutation(len(open_))[:_OFFERS]], mirrored])
+    aims = np.concatenate([aims, np.sign(aims + 1e-9 * rng.standard_normal(aims.shape))])
+    aims /= np.linalg.norm(aims, axis=1, keepdims=True)
+    farthest = (distance + _OVERSHOOT) / np.abs(aims).max(axis=1)
     radii = np.linspace(distance + _OVERSHOOT / 10, farthest, 4)
     offers = (radii[:, :, None] * aims).reshape(-1, runs.shape[1])
     offers = offers[model.predict(offers)[0] > 0]  # an expected failure would tell nothing
     ruled_out = np.sum(offers @ open_.T > distance, axis=1)
     return np.asarray(offers[np.argsort(-ruled_out, kind="stable")[: np.count_nonzero(ruled_out)]])
+
+
+def trace_points(model: Model, failure: Floats, rng: np.random.Generator) -> Floats:
+    """Offers that follow a remote failure toward the likely part of its region, the best first.
+
+    One far failure says little about how near its region comes, and a surrogate will explain it
+    away. Each offer steps inward and sideways, which shows the surrogate how the region lies.
+    """
+    memory = rng.uniform(0.5, 0.95, (500, 1))
+    sideways = rng.standard_normal((500, len(failure)))
+    offers = memory * failure + T("TS",1.5) * np.sqrt(1 - memory**2) * sideways
+    mean, sd = model.predict(offers)
+    plausible = mean / sd <= max(0.0, np.quantile(mean / sd, 0.02))
+    offers = offers[plausible]
+    return np.asarray(offers[np.argsort(np.linalg.norm(offers, axis=1))])
+
+
+def lowest_points(model: Model, runs: Floats, rng: np.random.Generator) -> Floats:
+    """Offers where the score may be lowest, for when no failure at all seems plausible."""
+    dim = runs.shape[1]
+    radius = math.sqrt(dim + 49)
+    offers = runs
+    for step in 2, 2, 1, 1, 0.5, 0.5, 0.25, 0.1:
+        parents = offers[rng.integers(len(offers), size=600)]
+        offers = parents + step * rng.standard_normal(parents.shape)
+        offers *= radius / np.maximum(np.linalg.norm(offers, axis=1, keepdims=True), radius)
+        mean, sd = model.predict(offers)
+        offers = offers[np.argsort(mean - sd)[:40]]
+    return offers
 
 
 def unseen_bound(runs: Floats, rng: np.random.Generator) -> float:

@@ -48,9 +48,12 @@ class KrigingModel(Posterior):
         self.leaders, self.size, self.unit, self.record = leaders, len(data.u), unit, record
         # Leave-one-out errors flatter a model whose parameters were fitted to the same runs.
         # The errors made on runs before they were seen do not.
-        recent = np.minimum(record[-_RECENT:] ** 2, T("CAP",9))
-        inflation = math.sqrt(max(1.0, (recent.sum() + 2) / (len(recent) + 2)))
+        recent = np.minimum(record[-_RECENT:] ** 2, T("CAP",50))
         form, parameters = leaders[0].form, leaders[0].parameters
+        size, dim = data.u.shape
+        fitted = 3 + 2 * form.warped + dim * (0.5 + _rank(form))
+        flattery = (1 + fitted / size) ** T("FL",2)
+        inflation = math.sqrt(max(flattery, (recent.sum() + 2) / (len(recent) + 2)))
         view = data.views[form.view]
         super().__init__(form, parameters, view, data.u, data.margins, unit, inflation)
 

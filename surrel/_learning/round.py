@@ -1,0 +1,93 @@
+"""One surrogate, and what follows from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from surrel._learning import probes
+from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess
+from surrel._learning.evidence import Evidence
+from surrel._learning.fits import Stream, generator
+from surrel._learning.method import ActiveLearning
+from surrel._sampling import resample
+from surrel._types import Bools, Floats
+from surrel.criteria import Candidates
+from surrel.estimators import IS
+from surrel.surrogates import Model
+from surrel.surrogates._svm import T
+
+_SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
+_WIDENING = T("WI",1.7)
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    evidence: Evidence
+    model: Model
+    surprised: Bools
+    method: ActiveLearning
+    seed: int
+
+    @cached_property
+    def rough(self) -> Assessment:
+        return self._assess(Stream.ASSESS, None)
+
+    @cached_property
+    def precise(self) -> Assessment:
+        # There is no use in sampling far more finely than the surrogate is known.
+        width = np.clip(self.rough.spread / 2, self.method.tolerance, 1)
+        return self._assess(Stream.REPORT, _SAMPLING_SHARE * width)
+
+    @property
+    def found_nothing(self) -> bool:
+        """Whether no failure is plausible, as far as the inner estimator can see."""
+        rough = self.rough
+        return rough.probability == 0 and (rough.interval[1] < NEGLIGIBLE or not len(rough.points))
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the surrogate, by its own account, needs no more runs."""
+        return self.found_nothing or self.rough.spread <= self.method.tolerance
+
+    @property
+    def reach(self) -> float:
+        """The distance beyond which a missed failure region would not matter."""
+        if self.found_nothing:
+            return probes.reach(max(NEGLIGIBLE, self.method.tolerance * self.rough.interval[1]))
+        probability = self.rough.probability or self.rough.interval[1]
+        return probes.reach(self.method.tolerance * probability)
+
+    def candidates(self, runs: Floats) -> Candidates:
+        """The points in doubt."""
+        return self._with_belief(self.rough.points, self.rough.weights, runs)
+
+    def outskirts(self, runs: Floats, rng: np.random.Generator) -> Candidates:
+        """Failing points under a widened law, which reach further along the limit state.
+
+        A kink or jump out there is cheap for the surrogate to overlook, and may hold much of the
+        true probability.
+        """
+        dim = runs.shape[1]
+        found = IS().run(lambda u: self.model.predict(_WIDENING * u)[0], dim, 5_000, rng)
+        if not found.probability:
+            return self.candidates(runs)
+        index, shares = resample(found.weights, 200, rng)
+        return self._with_belief(_WIDENING * found.points[index], shares, runs)
+
+    def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
+        """Runs that this round has not seen will remove some doubt, whatever their outputs."""
+        size, unseen = len(points), runs[len(self.evidence) :]
+        joint = self.model.covariance(np.concatenate([points, unseen]))
+        floor = 1e-6 * joint.diagonal()
+        nugget = 1e3 * floor[size:] + getattr(self.model, "noise", 0.0) ** 2
+        cross = joint[size:, :size]
+        gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
+        covariance = joint[:size, :size] - cross.T @ gain
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
+        mean = self.model.predict(points)[0]
+        return Candidates(u=points, weights=weights, mean=mean, covariance=covariance, runs=runs)
+
+    def _assess(self, stream: Stream, cov: float | None) -> Assessment:
+        size, dim = self.evidence.u.shape
+        return assess(self.model, self.method.inner, dim, generator(self.seed, stream, size), cov)

@@ -20,7 +20,7 @@ from surrel.surrogates._svm import T
 NEGLIGIBLE = 1e-12
 _PLAUSIBLE = T("PL",2.5)  # standard deviations
 _MOST_CALLS = 4_000_000
-_SHARED_ERROR = T("SE",0.3)
+_SHARED_ERROR = T("SE",0.2)
 _DEGREES_OF_FREEDOM = 10
 
 

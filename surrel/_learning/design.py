@@ -11,7 +11,7 @@ from surrel.surrogates._svm import T
 
 def design_size(dim: int) -> int:
     """Enough to fit a plane and see how it errs. Later runs are better placed than these."""
-    return max(int(T("N0",8)), min(2 * dim, dim + int(T("N1",5))))
+    return max(int(T("N0",7)), min(2 * dim, dim + int(T("N1",5))))
 
 
 def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
@@ -24,7 +24,7 @@ def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
     if not count:
         return np.zeros((1, dim))
     size = design_size(dim)
-    radius = math.sqrt(dim + T("R0",18))
+    radius = math.sqrt(dim + T("R0",24))
     if count < size:
         radius *= ((count + 1) / size) ** (1 / max(dim, 2))
     else:

@@ -16,6 +16,7 @@ class Purpose(StrEnum):
     PROBE = "probe"
     TRACE = "trace"
     CHECK = "check"
+    CONFIRM = "confirm"
 
 
 class Point(NamedTuple):

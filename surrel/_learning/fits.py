@@ -8,12 +8,13 @@ import numpy as np
 from surrel._learning.design import design_size
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._problem.inputs import Inputs
-from surrel._types import Bools
+from surrel._types import Floats
 from surrel.surrogates._base import Data, Diagnosable, Model, Surrogate
 from surrel.surrogates._svm import T
 
-_SURPRISE = 3.0  # standard deviations
-_RUNS_PER_REFIT = 30  # a fit serves until the runs have grown by one in this many
+_FORECAST_SDS = 3.0
+
+_RUNS_PER_REFIT = 50  # a fit serves until the runs have grown by one in this many
 
 
 class Stream(IntEnum):
@@ -28,8 +29,8 @@ def generator(seed: int, stream: Stream, step: int) -> np.random.Generator:
 
 class Fit(NamedTuple):
     model: Model
-    surprised: Bools
-    """For each run, whether the surrogate before it was badly wrong about it."""
+    surprises: Floats
+    """How far each run fell outside the forecast made before it, relative to a typical margin."""
 
 
 class Fits:
@@ -70,20 +71,19 @@ class Fits:
         data = Data(evidence.u, evidence.margins, self._inputs.views)
         rng = generator(self._seed, Stream.FIT, len(evidence))
         if previous is None:
-            return Fit(self._surrogate.fit(data, rng), np.zeros(len(evidence), bool))
-        surprised = _surprised(previous.model, evidence, len(previous.surprised))
+            return Fit(self._surrogate.fit(data, rng), np.zeros(len(evidence)))
+        surprises = _surprises(previous.model, evidence, len(previous.surprises))
         model = self._surrogate.fit(data, rng, previous.model)
-        return Fit(model, np.concatenate([previous.surprised, surprised]))
+        return Fit(model, np.concatenate([previous.surprises, surprises]))
 
 
-def _surprised(model: Model, evidence: Evidence, known: int) -> Bools:
-    """Which of the runs after the `known` first ones fell well outside the model's forecast."""
+def _surprises(model: Model, evidence: Evidence, known: int) -> Floats:
     mean, sd = model.predict(evidence.u[known:])
     margins = evidence.margins[known:]
-    if not isinstance(model, Diagnosable):
-        return np.asarray(((mean < 0) != (margins < 0)) & (np.abs(mean) > sd * _SURPRISE / 2))
-    band = _SURPRISE * np.hypot(sd, model.noise)
-    # An error that is large for a nearly exact model may still be too small to matter.
-    trifle = T("TR",0.01) * np.median(np.abs(evidence.margins[: design_size(evidence.u.shape[1])]))
+    if not isinstance(model, Diagnosable):  # then only the sign can be compared
+        return 1.0 * (((mean < 0) != (margins < 0)) & (np.abs(mean) > sd * _FORECAST_SDS / 2))
+    band = _FORECAST_SDS * np.hypot(sd, model.noise)
     low, high = model.to_margin(mean - band), model.to_margin(mean + band)
-    return np.asarray((margins < low - trifle) | (margins > high + trifle))
+    first = np.abs(evidence.margins[: max(design_size(evidence.u.shape[1]), known // 4)])
+    typical = np.median(first) or np.abs(evidence.margins).max()
+    return np.asarray(np.maximum(low - margins, margins - high).clip(0) / typical)

@@ -23,12 +23,11 @@ from surrel._learning.round import Round
 from surrel._problem.inputs import Inputs
 from surrel._threads import one_thread
 from surrel._types import Bools, Floats
-from surrel.criteria import Candidates, Criterion, MaxMin
+from surrel.criteria import Candidates, Criterion, MaxMin, U
 from surrel.surrogates._svm import T
 
 _ROUGHLY_KNOWN = T("RP2",0.3)  # a relative half-width
-_CHECKS = int(T("CH",3))
-_CHECKS_PER_SURPRISE = int(T("CS",3))
+_CHECKS = int(T("CH",2))
 _FLAT_DESIGNS = 4
 
 
@@ -91,6 +90,7 @@ class _Agenda:
         self.runs = np.vstack([current.evidence.u, *(point.u for point in unseen)])
         self._purposes = np.array([*current.evidence.purposes, *(p.purpose for p in unseen)])
         self._dim, self._left = self.runs.shape[1], budget - len(self.runs)
+        self._surprised = current.surprises > T("TR",0.02)
         self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
 
     def offers(self) -> Iterator[tuple[Floats, Purpose]]:
@@ -103,22 +103,24 @@ class _Agenda:
             if self._count(Purpose.CHECK) < design_size(self._dim):
                 yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
             return
-        if current.is_sharp and self._owes_checks():
+        if self._owes_checks():
             yield _rank(MaxMin(), current.outskirts(self.runs, rng)), Purpose.CHECK
+        if current.is_sharp and self._owes_confirmation():
+            yield _rank(U(), current.candidates(self.runs)), Purpose.CONFIRM
         if not current.is_sharp or self._owes_precision():
             yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
 
     def _loose_end(self) -> Floats | None:
         """The innermost failure traced from the latest surprising one, while it is still remote."""
         failed, size = self._evidence.margins < 0, len(self._evidence)
-        starts = np.flatnonzero(self._surprises(Purpose.PROBE) & failed)
+        starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
         if not len(starts) or self._count(Purpose.TRACE) >= 3 * self._dim:
             return None
         traced = (self._purposes == Purpose.TRACE) & (np.arange(len(self.runs)) > starts[-1])
         trail = self._evidence.u[[starts[-1], *np.flatnonzero(traced[:size] & failed)]]
         radii = np.linalg.norm(trail, axis=1)
         is_remote = radii.min() ** 2 > self._round.reach**2 + self._dim
-        return trail[radii.argmin()] if is_remote and traced.sum() <= self._dim else None
+        return trail[radii.argmin()] if is_remote and traced.sum() < self._dim - 1 else None
 
     def _owes_probes(self) -> bool:
         current, usual = self._round, probes.probe_count(self._dim)
@@ -131,9 +133,17 @@ class _Agenda:
         return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
 
     def _owes_checks(self) -> bool:
-        surprises = self._surprises(Purpose.CHECK).sum() + self._round.surprised.sum() / T("CD",3)
-        owed = min(_CHECKS + _CHECKS_PER_SURPRISE * surprises, T("CM",4) * self._dim + 2)
-        return bool(self._count(Purpose.CHECK) < round(owed))
+        if self._round.rough.spread > T("CW",3) * self._round.method.tolerance:
+            return False
+        surprises = T("CS",2) * self._surprises(Purpose.CHECK).sum() + T("CD",0.7) * self._surprised.sum()
+        return bool(self._count(Purpose.CHECK) + self._count(Purpose.TRACE) // 2 < min(min(_CHECKS, self._dim - 1) + int(surprises), T("CM",4) * self._dim - 3))
+
+    def _owes_confirmation(self) -> bool:
+        """Whether no run has yet borne out the surrogate's claim to be sharp."""
+        foreseen = np.ones(len(self.runs), bool)
+        foreseen[: len(self._evidence)] = self._round.surprises < 1e-4
+        confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
+        return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] : -2]
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""
@@ -145,7 +155,7 @@ class _Agenda:
         return int(np.sum(self._purposes == purpose))
 
     def _surprises(self, purpose: Purpose) -> Bools:
-        return np.asarray(self._round.surprised & (self._purposes[: len(self._evidence)] == purpose))
+        return np.asarray(self._surprised & (self._purposes[: len(self._evidence)] == purpose))
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

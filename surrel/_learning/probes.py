@@ -34,7 +34,7 @@ def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Gen
     """Offers for the next probe, the best first; none if hardly any direction is open."""
     directions = _directions(runs.shape[1], rng)
     unseen = np.max(directions @ runs.T, axis=1) < distance
-    open_ = directions[unseen & (model.predict(distance * directions)[0] > 0)]
+    open_ = directions[unseen & (model.predict((distance + _OVERSHOOT) * directions)[0] > 0)]
     if len(open_) <= _FEW_OPEN * len(directions):
         return open_[:0]
 

@@ -1,6 +1,6 @@
 """One surrogate, and what follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +11,14 @@ from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
 from surrel._sampling import resample
-from surrel._types import Bools, Floats
+from surrel._types import Floats
 from surrel.criteria import Candidates
 from surrel.estimators import IS
 from surrel.surrogates import Model
 from surrel.surrogates._svm import T
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
+_UNCHECKED_SHARE = 0.8
 _WIDENING = T("WI",1.7)
 
 
@@ -25,7 +26,7 @@ _WIDENING = T("WI",1.7)
 class Round:
     evidence: Evidence
     model: Model
-    surprised: Bools
+    surprises: Floats
     method: ActiveLearning
     seed: int
 
@@ -37,7 +38,12 @@ class Round:
     def precise(self) -> Assessment:
         # There is no use in sampling far more finely than the surrogate is known.
         width = np.clip(self.rough.spread / 2, self.method.tolerance, 1)
-        return self._assess(Stream.REPORT, _SAMPLING_SHARE * width)
+        assessment = self._assess(Stream.REPORT, _SAMPLING_SHARE * width)
+        # Probes and checks look only for errors near the tolerance, so no finer claim is made.
+        (low, high), probability = assessment.interval, assessment.probability
+        unchecked = _UNCHECKED_SHARE * self.method.tolerance * min(probability, 1 - probability)
+        interval = min(low, probability - unchecked), max(high, probability + unchecked)
+        return replace(assessment, interval=interval)
 
     @property
     def found_nothing(self) -> bool:

@@ -33,5 +33,5 @@ class MaxMin:
         distance = np.sqrt(squared_distances(u, candidates.runs).min(axis=1))
         if self.generalised:
             distance *= np.exp(-np.mean(u**2, axis=1) / 2)
-        offset = np.abs(candidates.mean) / candidates.sd
+        offset = np.abs(candidates.mean)
         return np.where(offset <= np.quantile(offset, _ON_LIMIT), distance, -offset)

@@ -10,7 +10,7 @@ from surrel import _checks
 from surrel._threads import one_thread
 from surrel.surrogates._base import Data, Model
 
-KERNELS = ("gaussian", "matern52", "matern32")
+KERNELS = ("gaussian", "matern52", "matern32", "matern12")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class Kriging:
 
     Parameters
     ----------
-    kernel : "auto", "gaussian", "matern52", "matern32" or gpytorch.kernels.Kernel
+    kernel : "auto", "gaussian", "matern52", "matern32", "matern12" or gpytorch.kernels.Kernel
         A GPyTorch kernel is copied, and fitted with its own priors and constraints. It sees inputs
         of unit scale, and needs no ``ScaleKernel``.
     trend : bool

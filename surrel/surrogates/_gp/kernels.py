@@ -22,6 +22,7 @@ Pullback: TypeAlias = Callable[[Floats], Floats]
 Cross: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 """From new points to their correlations with fixed ones, and their squared distances from them."""
 
+_TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
 _LOG_LENGTH_BOUNDS = (-3.5, 7.0)
 _LOG_LENGTH_SPREAD = 1.0
 
@@ -109,8 +110,10 @@ class Stationary:
     def _profile(self, squared: Floats) -> Floats:
         if self.name == "gaussian":
             return _decay(squared * 0.5)
-        r = squared * (5 if self.name == "matern52" else 3)
+        r = squared * _TWICE_SMOOTHNESS[self.name]
         np.sqrt(r, out=r)
+        if self.name == "matern12":
+            return _decay(r)
         polynomial = r + 1
         if self.name == "matern52":
             polynomial += squared * (5 / 3)
@@ -122,8 +125,10 @@ class Stationary:
         if self.name == "gaussian":
             correlation = _decay(squared * 0.5)
             return correlation, -0.5 * correlation
-        r = np.sqrt(squared * (5 if self.name == "matern52" else 3))
+        r = np.sqrt(squared * _TWICE_SMOOTHNESS[self.name])
         decay = _decay(r.copy())
+        if self.name == "matern12":
+            return decay, -0.5 * decay / np.where(r > 1e-7, r, np.inf)
         first = (r + 1) * decay
         if self.name == "matern32":
             return first, -1.5 * decay

@@ -31,7 +31,6 @@ from surrel.surrogates._kriging import KERNELS, Kriging
 
 _LEADERS = 3
 _MOST_RUNS = 400  # the search costs their cube; the final model uses every run
-_RECENT = int(T("REC",12))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +47,12 @@ class KrigingModel(Posterior):
         self.leaders, self.size, self.unit, self.record = leaders, len(data.u), unit, record
         # Leave-one-out errors flatter a model whose parameters were fitted to the same runs.
         # The errors made on runs before they were seen do not.
-        recent = np.minimum(record[-_RECENT:] ** 2, T("CAP",50))
         form, parameters = leaders[0].form, leaders[0].parameters
         size, dim = data.u.shape
         fitted = 3 + 2 * form.warped + dim * (0.5 + _rank(form))
-        flattery = (1 + fitted / size) ** T("FL",2)
-        inflation = math.sqrt(max(flattery, (recent.sum() + 2) / (len(recent) + 2)))
+        memory = np.exp(-np.arange(len(record))[::-1] / (size * T("MEM",0.15)))
+        observed = (memory @ np.minimum(record**2, T("CAP",30)) + 2) / (memory.sum() + 2)
+        inflation = math.sqrt(max((1 + fitted / size) ** T("FL",1), observed))
         view = data.views[form.view]
         super().__init__(form, parameters, view, data.u, data.margins, unit, inflation)
 
@@ -87,12 +86,14 @@ class _Search:
         self._margins = data.margins[chosen] / unit
         self._size, self._dim = len(chosen), data.u.shape[1]
         self._names = KERNELS if options.kernel == "auto" else (options.kernel,)
+        # With fewer runs, a warp or a direction could make the trend alone pass through them all.
+        self._spare_runs = self._size - min(2 * self._dim + 7, self._dim + 15)
         self.effort = 3 if self._size < 150 else 2
 
     def starts(self) -> Iterator[Candidate]:
         kernel: Kernel
         if isinstance(self._options.kernel, str):
-            kernel = Stationary(self._names[len(self._names) // 2])
+            kernel = Stationary(self._names[min(1, len(self._names) - 1)])
         else:
             kernel = UserKernel(self._options.kernel)
         for view in self._x:
@@ -185,7 +186,7 @@ class _Search:
 
     def _rewarped(self, candidate: Candidate) -> Iterator[Candidate]:
         """Start the warp as a compression about the limit, and as a logarithm from either side."""
-        if self._options.warp:
+        if self._options.warp and self._spare_runs >= 0:
             warped = replace(candidate, form=replace(candidate.form, warped=True))
             for centre, log_width in (
                 (0.0, -0.5),
@@ -203,15 +204,15 @@ class _Search:
             return Candidate(replace(form, kernel=kernel), np.concatenate([*parts, rest]))
 
         yield variant(kernel, own[:dim] - 1.5, own[dim:])
-        for name in self._names:
-            if name != kernel.name:
+        for place, name in enumerate(self._names):
+            if abs(place - self._names.index(kernel.name)) == 1:
                 yield variant(replace(kernel, name=name), own)
         if kernel.rank:
             _, sizes, axes = np.linalg.svd(own[dim:].reshape(-1, dim), full_matrices=False)
             kept = (sizes[:, None] * axes)[:-1]
             yield variant(replace(kernel, rank=kernel.rank - 1), own[:dim], kept.ravel())
         x = self._x[form.view]
-        room = min(self._options.directions, dim - 1, self._size // (1.5 * dim) - 1)
+        room = min(self._options.directions, dim - 1, self._spare_runs // (dim + 1))
         if kernel.rank < room and (loss := likelihood.loss(form, parameters, x, self._margins)):
             direction = kernel.steepest_direction(own, x, loss.by_entry)
             direction *= 2 * np.linalg.norm(direction * np.exp(-own[:dim]))

@@ -1,0 +1,16 @@
+"""The benchmark's own count of runs and time, which takes no method's word for them."""
+
+import time
+
+
+class Counted:
+    def __init__(self, margin):
+        self._margin, self._start = margin, time.perf_counter()
+        self.runs = 0
+
+    def __call__(self, x):
+        self.runs += len(x)
+        return self._margin(x)
+
+    def record(self, **outcome):
+        return {"runs": self.runs, "seconds": time.perf_counter() - self._start, **outcome}

@@ -1,0 +1,42 @@
+"""Helpers that the tests share."""
+
+import numpy as np
+from scipy import stats
+
+import surrel as sr
+
+
+def standard_problem(margin, dim=2, **options):
+    """A problem in `dim` standard normal inputs, from a function of ``(n, dim)`` points."""
+    return sr.Problem(margin, [stats.norm()] * dim, fails_below=0, vectorized=True, **options)
+
+
+def plane(beta, dim=2):
+    return standard_problem(lambda u: beta - u[:, 0], dim)
+
+
+def covers(result, truth, slack=1.0):
+    """Whether the interval, stretched about the estimate by `slack`, holds the truth.
+
+    A 95 % interval misses one seed in twenty, so a test of one run stretches it.
+    """
+    low, high = result.probability + slack * (np.array(result.interval) - result.probability)
+    return low <= truth <= high
+
+
+class Spy:
+    """A model that remembers its calls."""
+
+    def __init__(self, function):
+        self.function, self.points = function, []
+
+    def __call__(self, x):
+        self.points.extend(np.atleast_2d(x).copy())
+        return self.function(x)
+
+
+def finish(study, model, batch=1):
+    while runs := study.ask(batch):
+        for run in runs:
+            study.tell(run.id, model(run.inputs))
+    return study.result()

@@ -20,7 +20,6 @@ from surrel.surrogates._svm import T
 NEGLIGIBLE = 1e-12
 _PLAUSIBLE = T("PL",2.5)  # standard deviations
 _MOST_CALLS = 4_000_000
-_SHARED_ERROR = T("SE",0.2)
 _DEGREES_OF_FREEDOM = 10
 
 
@@ -46,7 +45,7 @@ class Assessment:
 
 
 def assess(
-    model: Model, inner: Estimator, dim: int, rng: np.random.Generator, cov: float | None = None
+    model: Model, inner: Estimator, dim: int, shared_error: float, rng: np.random.Generator, cov: float | None
 ) -> Assessment:
     """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report."""
     noise = getattr(model, "noise", 0.0)
@@ -81,7 +80,7 @@ def assess(
     index, shares = resample(weights * interest, 400 if cov is None else 1_000, rng)
     points, weights = u[index], shares * (weights @ interest) / interest[index]
 
-    smooth, noisy = _draw_changes(model, points, weights, mean[index], noise, rng)
+    smooth, noisy = _draw_changes(model, points, weights, mean[index], shared_error, rng)
     draws = np.maximum(probability + np.stack([smooth, noisy]), 0)
     low, high = _span(draws, probability)
     spread = (high - low) / 2 / probability if probability else math.inf
@@ -129,7 +128,7 @@ def _draw_changes(
     u: Floats,
     weights: Floats,
     mean: Floats,
-    noise: float,
+    shared_error: float,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """Draws of the true probability minus the predicted, without the noise and with it.
@@ -138,11 +137,11 @@ def _draw_changes(
     gives Student's tails. And at kinks and jumps its errors lean one way, rather than cancel as it
     expects, so part of the error is shared by all points.
     """
-    count = 2 * len(u) + 200
+    count, noise = 2 * len(u) + 200, getattr(model, "noise", 0.0)
     covariance = model.covariance(u)
     sd = np.sqrt(covariance.diagonal())
     errors = rng.standard_normal((count, len(u))) @ _root(covariance / sd / sd[:, None]).T
-    errors += _SHARED_ERROR * rng.standard_normal((count, 1))
+    errors += shared_error * rng.standard_normal((count, 1))
     errors /= np.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)) / _DEGREES_OF_FREEDOM)
     scores = mean + sd * errors
     predicted = weights @ (mean < 0)

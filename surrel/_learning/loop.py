@@ -27,7 +27,6 @@ from surrel.criteria import Candidates, Criterion, MaxMin, U
 from surrel.surrogates._svm import T
 
 _ROUGHLY_KNOWN = T("RP2",0.3)  # a relative half-width
-_CHECKS = int(T("CH",2))
 _FLAT_DESIGNS = 4
 
 
@@ -90,13 +89,12 @@ class _Agenda:
         self.runs = np.vstack([current.evidence.u, *(point.u for point in unseen)])
         self._purposes = np.array([*current.evidence.purposes, *(p.purpose for p in unseen)])
         self._dim, self._left = self.runs.shape[1], budget - len(self.runs)
-        self._surprised = current.surprises > T("TR",0.02)
         self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
 
     def offers(self) -> Iterator[tuple[Floats, Purpose]]:
         current, model, rng = self._round, self._round.model, self._rng
-        if (failure := self._loose_end()) is not None:
-            yield probes.trace_points(model, failure, rng), Purpose.TRACE
+        if loose_end := self._loose_end():
+            yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
         if self._owes_probes():
             yield probes.probe_points(model, self.runs, current.reach, rng), Purpose.PROBE
         if current.found_nothing:
@@ -110,17 +108,26 @@ class _Agenda:
         if not current.is_sharp or self._owes_precision():
             yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
 
-    def _loose_end(self) -> Floats | None:
-        """The innermost failure traced from the latest surprising one, while it is still remote."""
-        failed, size = self._evidence.margins < 0, len(self._evidence)
+    def _loose_end(self) -> tuple[Floats, float] | None:
+        """The innermost failure traced from the last failed probe, and the next step's length."""
+        size, failed = len(self._evidence), self._evidence.margins < 0
         starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
-        if not len(starts) or self._count(Purpose.TRACE) >= 3 * self._dim:
+        if not len(starts) or self._count(Purpose.TRACE) >= 4 * self._dim:
             return None
-        traced = (self._purposes == Purpose.TRACE) & (np.arange(len(self.runs)) > starts[-1])
-        trail = self._evidence.u[[starts[-1], *np.flatnonzero(traced[:size] & failed)]]
+        steps = np.flatnonzero(self._purposes == Purpose.TRACE)
+        steps = steps[steps > starts[-1]]
+        hits = [step for step in steps if step < size and failed[step]]
+        trail = self._evidence.u[[starts[-1], *hits]]
         radii = np.linalg.norm(trail, axis=1)
-        is_remote = radii.min() ** 2 > self._round.reach**2 + self._dim
-        return trail[radii.argmin()] if is_remote and traced.sum() < self._dim - 1 else None
+        if self._round.surprises[starts[-1]] > T("SH",0.3):
+            # A new mode. It takes about d runs inside it to learn which way it faces.
+            unfinished = len(hits) < self._dim - 1 and len(steps) < 3 * (self._dim - 1)
+        else:
+            is_remote = radii.min() ** 2 > self._round.reach**2 + self._dim
+            unfinished = is_remote and len(steps) < self._dim - 1
+        misses = np.sum(steps < size) - len(hits)
+        stride = 0.6 ** np.clip(misses - len(hits) / 2, 0, 4)
+        return (trail[radii.argmin()], stride) if unfinished else None
 
     def _owes_probes(self) -> bool:
         current, usual = self._round, probes.probe_count(self._dim)
@@ -135,8 +142,9 @@ class _Agenda:
     def _owes_checks(self) -> bool:
         if self._round.rough.spread > T("CW",3) * self._round.method.tolerance:
             return False
-        surprises = T("CS",2) * self._surprises(Purpose.CHECK).sum() + T("CD",0.7) * self._surprised.sum()
-        return bool(self._count(Purpose.CHECK) + self._count(Purpose.TRACE) // 2 < min(min(_CHECKS, self._dim - 1) + int(surprises), T("CM",4) * self._dim - 3))
+        owed = (1 if self._dim == 2 else 3) + T("CS",2) * self._surprises(Purpose.CHECK).sum()
+        owed += T("CD",2) * self._round.trouble
+        return bool(self._count(Purpose.CHECK) < min(owed, max(3, 6 * self._dim - 7)))
 
     def _owes_confirmation(self) -> bool:
         """Whether no run has yet borne out the surrogate's claim to be sharp."""
@@ -155,7 +163,7 @@ class _Agenda:
         return int(np.sum(self._purposes == purpose))
 
     def _surprises(self, purpose: Purpose) -> Bools:
-        return np.asarray(self._surprised & (self._purposes[: len(self._evidence)] == purpose))
+        return np.asarray(self._round.surprised & (self._purposes[: len(self._evidence)] == purpose))
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

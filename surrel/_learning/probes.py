@@ -52,15 +52,15 @@ def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Gen
     return np.asarray(offers[np.argsort(-ruled_out, kind="stable")[: np.count_nonzero(ruled_out)]])
 
 
-def trace_points(model: Model, failure: Floats, rng: np.random.Generator) -> Floats:
+def trace_points(model: Model, failure: Floats, stride: float, rng: np.random.Generator) -> Floats:
     """Offers that follow a remote failure toward the likely part of its region, the best first.
 
     One far failure says little about how near its region comes, and a surrogate will explain it
     away. Each offer steps inward and sideways, which shows the surrogate how the region lies.
     """
-    memory = rng.uniform(0.5, 0.95, (500, 1))
+    memory = 1 - stride * rng.uniform(0.05, 0.4, (500, 1))
     sideways = rng.standard_normal((500, len(failure)))
-    offers = memory * failure + T("TS",1.5) * np.sqrt(1 - memory**2) * sideways
+    offers = memory * failure + T("TS",1.2) * np.sqrt(1 - memory**2) * sideways
     mean, sd = model.predict(offers)
     plausible = mean / sd <= max(0.0, np.quantile(mean / sd, 0.02))
     offers = offers[plausible]

@@ -11,7 +11,7 @@ from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
 from surrel._sampling import resample
-from surrel._types import Floats
+from surrel._types import Bools, Floats
 from surrel.criteria import Candidates
 from surrel.estimators import IS
 from surrel.surrogates import Model
@@ -57,6 +57,15 @@ class Round:
         return self.found_nothing or self.rough.spread <= self.method.tolerance
 
     @property
+    def surprised(self) -> Bools:
+        return self.surprises > T("TR",0.02)
+
+    @property
+    def trouble(self) -> int:
+        """The surprises beyond the couple that any surrogate meets while it has few runs."""
+        return max(0, int(self.surprised.sum()) - 2)
+
+    @property
     def reach(self) -> float:
         """The distance beyond which a missed failure region would not matter."""
         if self.found_nothing:
@@ -96,4 +105,7 @@ class Round:
 
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
-        return assess(self.model, self.method.inner, dim, generator(self.seed, stream, size), cov)
+        # A model that has often been surprised is of the wrong kind, and its errors lean one way.
+        shared_error = min(T("SE",0.3) + T("ST",0.12) * self.trouble, T("SM",1.0))
+        rng = generator(self.seed, stream, size)
+        return assess(self.model, self.method.inner, dim, shared_error, rng, cov)

@@ -25,6 +25,7 @@ Cross: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 _TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
 _LOG_LENGTH_BOUNDS = (-3.5, 7.0)
 _LOG_LENGTH_SPREAD = 1.0
+_DIRECTION_SPREAD = 0.4
 
 
 class Kernel(Protocol):
@@ -65,8 +66,11 @@ class Stationary:
         spread = (log_lengths - mean) / _LOG_LENGTH_SPREAD
         overall = (mean - _typical_log_length(dim)) / 2
         pull = 5 * spread / (4 + spread**2) / _LOG_LENGTH_SPREAD
-        value = 2.5 * np.log1p(spread**2 / 4).sum() + (overall**2 + directions @ directions) / 2
-        return value, np.concatenate([pull + (overall / 2 - pull.sum()) / dim, directions])
+        value = 2.5 * np.log1p(spread**2 / 4).sum() + overall**2 / 2
+        # Without a firm prior, a very short length along some direction explains any outlier away.
+        steepness = directions / _DIRECTION_SPREAD
+        value += steepness @ steepness / 2
+        return value, np.concatenate([pull + (overall / 2 - pull.sum()) / dim, steepness / _DIRECTION_SPREAD])
 
     def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
         dim = x.shape[1]

@@ -219,6 +219,28 @@ class _Search:
             wider = replace(kernel, rank=kernel.rank + 1)
             yield variant(wider, own, direction)
             yield variant(wider, np.full(dim, own[:dim].mean() + 1), own[dim:], direction)
+        if room > 0:
+            yield from [self._ridge(leader)] * 2  # listed twice, to be tried more often
+
+    def _ridge(self, leader: Candidate) -> Candidate:
+        """A plane, and one direction toward the runs that leave it, as at a kink or a jump."""
+        x = np.column_stack([self._x[leader.form.view], np.ones(self._size)])
+        scores, weights = leader.form.warp(leader.parameters)(self._margins), np.ones(self._size)
+        for _ in range(20):  # a fit of ever lower norm, which most runs match closely
+            plane = np.linalg.lstsq(x * weights[:, None], scores * weights)[0]
+            residuals = scores - x @ plane
+            weights = (np.abs(residuals) + 1e-6 * scores.std()) ** -0.7
+        off = np.abs(residuals) > 3 * np.median(np.abs(residuals)) + 0.02 * scores.std()
+        # A kink shows in the slope of the runs off the plane, a jump in which runs they are.
+        if self._rng.random() < 0.5 and off.sum() > self._dim:
+            direction = np.linalg.lstsq(x[off], residuals[off])[0][:-1]
+        else:
+            direction = np.linalg.lstsq(x, residuals)[0][:-1]
+        direction *= 0.1 / max(np.linalg.norm(direction), 1e-300)
+        kernel = Stationary(self._names[min(2, len(self._names) - 1)], rank=1)
+        rest = [1.0, -6.0, *leader.parameters[LOG_NUGGET:]]
+        parameters = np.concatenate([np.full(self._dim, 6.0), direction, rest])
+        return Candidate(replace(leader.form, kernel=kernel), parameters)
 
 
 def _rank(form: Form) -> int:

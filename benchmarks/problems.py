@@ -142,4 +142,7 @@ MANY_INPUTS = [
     lognormal_sum(100, 1.735e-3),
     Case("poly_product_20", poly_product(500), standard(20), 1.107e-6),
 ]
-CASES = {case.name: case for case in REFERENCE + MANY_INPUTS}
+PASS_OR_FAIL = Case(
+    "four_branch_sign", lambda u: np.sign(four_branch(7, 0)(u)), standard(2), 2.2228e-3, 300
+)
+CASES = {case.name: case for case in [*REFERENCE, *MANY_INPUTS, PASS_OR_FAIL]}

@@ -45,7 +45,7 @@ def solve(surrogate, case, seed, seconds):
         return counted.record(status="time limit" if isinstance(error, TimeoutError) else "error")
     finally:
         signal.alarm(0)
-    status = "converged" if result.converged else "budget spent"
+    status = "converged" if result.converged else result.status.replace("_", " ")
     return counted.record(status=status, probability=result.failure_probability)
 
 

@@ -74,7 +74,9 @@ class FittedSurrogate:
         predicted, errors = self._diagnosable("leave_one_out").leave_one_out()
         wrong = int(np.sum((predicted < 0) != (self._margins < 0)))
         sign = np.sign(np.diff(self._output(np.array([0.0, np.inf]))))
-        return LeaveOneOut(self._output(self._margins), self._output(predicted), sign * errors, wrong)
+        return LeaveOneOut(
+            self._output(self._margins), self._output(predicted), sign * errors, wrong
+        )
 
     def __repr__(self) -> str:
         return str(self._model)

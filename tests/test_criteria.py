@@ -74,7 +74,12 @@ def test_max_min_on_a_straight_limit_state(generalised, best):
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: EGRA(delta=3), lambda: EGRA(width=0), lambda: SUR(variant=5), lambda: MaxMin(generalised=2)],
+    [
+        lambda: EGRA(delta=3),
+        lambda: EGRA(width=0),
+        lambda: SUR(variant=5),
+        lambda: MaxMin(generalised=2),
+    ],
 )
 def test_bad_options_are_refused(make):
     with pytest.raises(sr.ArgumentError):

@@ -9,6 +9,7 @@ import sys
 import gpytorch
 import numpy as np
 import pytest
+import sklearn.svm  # noqa: F401  (importing it draws from Python's own generator)
 import threadpoolctl
 import torch
 from scipy import stats
@@ -111,7 +112,9 @@ def test_progress_shows_runs_estimate_and_interval(capsys):
 
 
 def test_importing_surrel_loads_nothing_heavy():
-    code = "import sys, surrel; print({'torch', 'sklearn', 'rich', 'matplotlib'} & set(sys.modules))"
+    code = (
+        "import sys, surrel; print({'torch', 'sklearn', 'rich', 'matplotlib'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

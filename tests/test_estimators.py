@@ -91,7 +91,10 @@ def test_weighted_points_follow_the_law_given_failure(estimator):
 def test_scale_does_not_matter(estimator):
     def solve(scale):
         problem = sr.Problem(
-            lambda x: scale * x[:, 0] / 1e10, [stats.norm(0, 1e10)], fails_above=2 * scale, vectorized=True
+            lambda x: scale * x[:, 0] / 1e10,
+            [stats.norm(0, 1e10)],
+            fails_above=2 * scale,
+            vectorized=True,
         )
         return sr.estimate(problem, estimator, rng=0).probability
 

@@ -37,7 +37,9 @@ def test_the_map_keeps_tail_probabilities_and_inverts(helper, mean, cov, u):
 
 @seeded
 @given(
-    st.lists(st.sampled_from(HELPERS), min_size=2, max_size=2), st.floats(-0.8, 0.8), st.floats(0.05, 0.4)
+    st.lists(st.sampled_from(HELPERS), min_size=2, max_size=2),
+    st.floats(-0.8, 0.8),
+    st.floats(0.05, 0.4),
 )
 def test_nataf_gives_the_pearson_correlation(helpers, pearson, cov):
     laws = [helper(mean=1, cov=cov) for helper in helpers]

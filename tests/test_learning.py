@@ -51,7 +51,9 @@ def test_every_combination_works(parts):
         pytest.param(lambda u: 5 - u[:, 0], 2.867e-7, id="first design all safe"),
         pytest.param(lambda u: 9 - u[:, 0], 1.129e-19, id="far tail"),
         pytest.param(lambda u: np.maximum(3 - u[:, 0], u[:, 0] - 3.1), 3.823e-4, id="slab"),
-        pytest.param(lambda u: np.minimum(4 - u[:, 0], 8 * (4 - u[:, 1])), 2 * tail(4), id="hidden"),
+        pytest.param(
+            lambda u: np.minimum(4 - u[:, 0], 8 * (4 - u[:, 1])), 2 * tail(4), id="hidden"
+        ),
     ],
 )
 def test_awkward_events(margin, truth):
@@ -171,7 +173,9 @@ def test_a_spent_budget_is_not_convergence(budget):
 
 def test_the_tolerance_takes_effect():
     problem = CASES["four_branch"].problem()
-    loose, tight = (sr.estimate(problem, sr.ActiveLearning(tolerance=t), rng=0) for t in (0.3, 0.02))
+    loose, tight = (
+        sr.estimate(problem, sr.ActiveLearning(tolerance=t), rng=0) for t in (0.3, 0.02)
+    )
     assert loose.n_calls < tight.n_calls
     assert np.ptp(tight.interval) / 2 <= 0.02 * tight.probability
 

@@ -25,7 +25,9 @@ def test_the_model_is_called_as_documented(named, vectorized):
         return total
 
     inputs = {"a": stats.norm(), "c": 2} if named else [stats.norm(), 2]
-    problem = sr.Problem(by_name if named else by_array, inputs, fails_above=2, vectorized=vectorized)
+    problem = sr.Problem(
+        by_name if named else by_array, inputs, fails_above=2, vectorized=vectorized
+    )
     result = sr.estimate(problem, CMC(), budget=7, rng=0)
     n = (7,) if vectorized else ()
     assert shapes == {(n, n) if named else (*n, 2)}
@@ -46,7 +48,11 @@ def test_whole_constants_and_counts_arrive_as_ints():
         ({"fails_above": {"a": 2, "b": 2.5}, "system": "parallel"}, 1.4127e-4),
         ({"fails_above": {"a": 3}, "fails_below": {"a": -3}}, 2 * tail(3)),
         (
-            {"fails_above": {"a": 2, "b": 2}, "fails_below": {"c": -3}, "system": [["a", "b"], ["c"]]},
+            {
+                "fails_above": {"a": 2, "b": 2},
+                "fails_below": {"c": -3},
+                "system": [["a", "b"], ["c"]],
+            },
             tail(2) ** 2 + tail(3),
         ),
     ],

@@ -15,10 +15,9 @@ from surrel._sampling import resample
 from surrel._types import Floats, Margin
 from surrel.estimators._base import Estimate, Estimator, default_budget
 from surrel.surrogates import Model
-from surrel.surrogates._svm import T
 
 NEGLIGIBLE = 1e-12
-_PLAUSIBLE = T("PL",2.5)  # standard deviations
+_PLAUSIBLE = 2.5  # standard deviations
 _MOST_CALLS = 4_000_000
 _DEGREES_OF_FREEDOM = 10
 
@@ -45,7 +44,12 @@ class Assessment:
 
 
 def assess(
-    model: Model, inner: Estimator, dim: int, shared_error: float, rng: np.random.Generator, cov: float | None
+    model: Model,
+    inner: Estimator,
+    dim: int,
+    shared_error: float,
+    rng: np.random.Generator,
+    cov: float | None,
 ) -> Assessment:
     """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report."""
     noise = getattr(model, "noise", 0.0)
@@ -111,7 +115,8 @@ def _estimate(
         budget *= 3
     while True:
         estimate = inner.run(margin, dim, budget, rng)
-        if estimate.cov <= 1.25 * cov or estimate.interval[1] < NEGLIGIBLE or budget >= most:
+        empty = estimate.probability == 0 and estimate.interval[1] < NEGLIGIBLE
+        if estimate.cov <= 1.25 * cov or empty or budget >= most:
             return estimate
         budget = min(most, int(budget * np.clip((estimate.cov / cov) ** 2, 2, 20)))
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from surrel._sampling import squared_distances, unit_vectors
 from surrel._types import Floats
-from surrel.surrogates._svm import T
+
+_RARE_DISTANCE = 4.9  # of a design point, for a probability near 1e-6
 
 
 def design_size(dim: int) -> int:
     """Enough to fit a plane and see how it errs. Later runs are better placed than these."""
-    return max(int(T("N0",7)), min(2 * dim, dim + int(T("N1",5))))
+    return max(7, min(2 * dim, dim + 5))
 
 
 def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
@@ -24,7 +25,7 @@ def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
     if not count:
         return np.zeros((1, dim))
     size = design_size(dim)
-    radius = math.sqrt(dim + T("R0",24))
+    radius = math.sqrt(dim + _RARE_DISTANCE**2)
     if count < size:
         radius *= ((count + 1) / size) ** (1 / max(dim, 2))
     else:

@@ -10,7 +10,6 @@ from surrel._learning.evidence import Evidence, Purpose
 from surrel._problem.inputs import Inputs
 from surrel._types import Floats
 from surrel.surrogates._base import Data, Diagnosable, Model, Surrogate
-from surrel.surrogates._svm import T
 
 _FORECAST_SDS = 3.0
 
@@ -81,7 +80,8 @@ def _surprises(model: Model, evidence: Evidence, known: int) -> Floats:
     mean, sd = model.predict(evidence.u[known:])
     margins = evidence.margins[known:]
     if not isinstance(model, Diagnosable):  # then only the sign can be compared
-        return 1.0 * (((mean < 0) != (margins < 0)) & (np.abs(mean) > sd * _FORECAST_SDS / 2))
+        wrong = (mean < 0) != (margins < 0)
+        return np.where(wrong & (np.abs(mean) > sd * _FORECAST_SDS / 2), 1.0, 0.0)
     band = _FORECAST_SDS * np.hypot(sd, model.noise)
     low, high = model.to_margin(mean - band), model.to_margin(mean + band)
     first = np.abs(evidence.margins[: max(design_size(evidence.u.shape[1]), known // 4)])

@@ -4,10 +4,12 @@ After the design, each run is the first of these that is called for:
 
 1. *trace* a failure that a probe met and the surrogate did not foresee;
 2. *probe* for missed failure regions, once the probability is roughly known;
-3. *learn* by the criterion, while the interval is too wide;
-4. *check* the outskirts of the limit state; the more surprises so far, the more checks.
+3. *check* the outskirts of the limit state, once the interval is nearly narrow enough;
+4. *confirm* a narrow interval by a run on the limit state, until one comes out as forecast;
+5. *learn* by the criterion, while the interval is too wide.
 
-When none is, the study has ended.
+The more surprises there have been, the more probes and checks are called for. When nothing is,
+the study has ended.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,9 +26,9 @@ from surrel._problem.inputs import Inputs
 from surrel._threads import one_thread
 from surrel._types import Bools, Floats
 from surrel.criteria import Candidates, Criterion, MaxMin, U
-from surrel.surrogates._svm import T
 
-_ROUGHLY_KNOWN = T("RP2",0.3)  # a relative half-width
+_ROUGHLY_KNOWN = 0.3  # a relative half-width
+_NEW_MODE = 0.3  # a surprise of this share of a typical margin is no mere inaccuracy
 _FLAT_DESIGNS = 4
 
 
@@ -119,7 +121,7 @@ class _Agenda:
         hits = [step for step in steps if step < size and failed[step]]
         trail = self._evidence.u[[starts[-1], *hits]]
         radii = np.linalg.norm(trail, axis=1)
-        if self._round.surprises[starts[-1]] > T("SH",0.3):
+        if self._round.surprises[starts[-1]] > _NEW_MODE:
             # A new mode. It takes about d runs inside it to learn which way it faces.
             unfinished = len(hits) < self._dim - 1 and len(steps) < 3 * (self._dim - 1)
         else:
@@ -140,10 +142,10 @@ class _Agenda:
         return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
 
     def _owes_checks(self) -> bool:
-        if self._round.rough.spread > T("CW",3) * self._round.method.tolerance:
+        if self._round.rough.spread > 3 * self._round.method.tolerance:
             return False
-        owed = (1 if self._dim == 2 else 3) + T("CS",2) * self._surprises(Purpose.CHECK).sum()
-        owed += T("CD",2) * self._round.trouble
+        owed = (1 if self._dim == 2 else 3) + 2 * self._surprises(Purpose.CHECK).sum()
+        owed += 2 * self._round.trouble
         return bool(self._count(Purpose.CHECK) < min(owed, max(3, 6 * self._dim - 7)))
 
     def _owes_confirmation(self) -> bool:
@@ -163,7 +165,9 @@ class _Agenda:
         return int(np.sum(self._purposes == purpose))
 
     def _surprises(self, purpose: Purpose) -> Bools:
-        return np.asarray(self._round.surprised & (self._purposes[: len(self._evidence)] == purpose))
+        return np.asarray(
+            self._round.surprised & (self._purposes[: len(self._evidence)] == purpose)
+        )
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

@@ -93,7 +93,8 @@ def _part(
         return names[given.lower()]()
     if isinstance(given, type):
         raise ArgumentError(f"{role} is the class {given.__name__}. Call it: {given.__name__}().")
-    if not isinstance(given, kind) or hasattr(given, "get_params"):  # scikit-learn's fit differs
+    fits = isinstance(given, kind)
+    if not fits or hasattr(given, "get_params"):  # scikit-learn's fit differs
         raise ArgumentError(
             f"{role} must be one of {', '.join(map(repr, names))}, or an object with the "
             f"{method} method of surrel's {kind.__name__} protocol, not {given!r}."

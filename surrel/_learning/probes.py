@@ -14,7 +14,6 @@ from scipy.special import ndtr, ndtri
 from surrel._sampling import unit_vectors
 from surrel._types import Floats
 from surrel.surrogates import Model
-from surrel.surrogates._svm import T
 
 _DIRECTIONS = 1_500
 _OFFERS = 120
@@ -23,7 +22,7 @@ _FEW_OPEN = 0.02
 
 
 def probe_count(dim: int) -> int:
-    return min(2 * dim, int(T("NP",16)))
+    return min(2 * dim, 16)
 
 
 def reach(negligible: float) -> float:
@@ -36,7 +35,7 @@ def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Gen
     unseen = np.max(directions @ runs.T, axis=1) < distance
     open_ = directions[unseen & (model.predict((distance + _OVERSHOOT) * directions)[0] > 0)]
     if len(open_) <= _FEW_OPEN * len(directions):
-        return open_[:0]
+        return runs[:0]
 
     # A far point lies in more half-spaces, but no input is pushed much further than it must be.
     # The mirror image of a far run lies in none of the same ones.
@@ -60,7 +59,7 @@ def trace_points(model: Model, failure: Floats, stride: float, rng: np.random.Ge
     """
     memory = 1 - stride * rng.uniform(0.05, 0.4, (500, 1))
     sideways = rng.standard_normal((500, len(failure)))
-    offers = memory * failure + T("TS",1.2) * np.sqrt(1 - memory**2) * sideways
+    offers = memory * failure + 1.2 * np.sqrt(1 - memory**2) * sideways
     mean, sd = model.predict(offers)
     plausible = mean / sd <= max(0.0, np.quantile(mean / sd, 0.02))
     offers = offers[plausible]

@@ -15,11 +15,11 @@ from surrel._types import Bools, Floats
 from surrel.criteria import Candidates
 from surrel.estimators import IS
 from surrel.surrogates import Model
-from surrel.surrogates._svm import T
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _UNCHECKED_SHARE = 0.8
-_WIDENING = T("WI",1.7)
+_WIDENING = 1.7
+_SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Round:
 
     @property
     def surprised(self) -> Bools:
-        return self.surprises > T("TR",0.02)
+        return self.surprises > _SURPRISING
 
     @property
     def trouble(self) -> int:
@@ -106,6 +106,6 @@ class Round:
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
         # A model that has often been surprised is of the wrong kind, and its errors lean one way.
-        shared_error = min(T("SE",0.3) + T("ST",0.12) * self.trouble, T("SM",1.0))
+        shared_error = min(0.3 + 0.12 * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
         return assess(self.model, self.method.inner, dim, shared_error, rng, cov)

@@ -45,7 +45,10 @@ class Marginal:
         self.median = float(median)
         self._family = getattr(getattr(law, "dist", None), "name", None)
         self.is_normal = self._family == "norm" or isinstance(law, stats.Normal)
-        self.is_discrete = hasattr(law, "pmf") and bool(law.pmf(median) > 0)
+        self.is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete) or any(
+            kind.__name__ == "DiscreteDistribution"
+            for kind in type(law).__mro__  # not exported
+        )
         if self.is_normal:
             self._scale = self.std
         elif self._family == "lognorm":
@@ -76,7 +79,7 @@ class Marginal:
             return (value - self.median) / self._scale
         half_step = self.law.pmf(value) / 2 if self.is_discrete else 0.0
         below, above = self._cdf(value) - half_step, self._sf(value) + half_step
-        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+        return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
 
 def _is_tabulated(law: object) -> bool:

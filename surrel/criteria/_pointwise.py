@@ -48,7 +48,9 @@ class EGRA:
             # A tent is the second difference of the ramp max(0, ·).
             return sd * (_ramp(high) - 2 * _ramp(t) + _ramp(low))
         inside = ndtr(high) - ndtr(low)
-        return np.asarray(sd**2 * ((k**2 - 1 - t**2) * inside - low * _pdf(high) + high * _pdf(low)))
+        return np.asarray(
+            sd**2 * ((k**2 - 1 - t**2) * inside - low * _pdf(high) + high * _pdf(low))
+        )
 
 
 def _pdf(t: Floats) -> Floats:

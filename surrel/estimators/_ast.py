@@ -45,7 +45,9 @@ class AST:
         elif budget < 1_000:
             size = max(10, budget // _LEVELS_WITHOUT_PILOT)
         else:
-            pilot = descend(margin, dim, int(np.clip(budget / 100, 30, 500)), share, budget // 5, rng)
+            pilot = descend(
+                margin, dim, int(np.clip(budget / 100, 30, 500)), share, budget // 5, rng
+            )
             budget -= pilot.calls
             levels = len(pilot.populations)
             # If the pilot is a level short, the last level merely sees fewer failures.

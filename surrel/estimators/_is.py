@@ -9,6 +9,7 @@ from surrel._errors import ArgumentError
 from surrel._sampling import effective_size, resample, squared_distances
 from surrel._types import Floats, Margin
 from surrel.estimators._base import Estimate
+from surrel.estimators._cmc import CMC
 from surrel.estimators._importance import Density, Mixture, Wide, importance_sample
 from surrel.estimators._splitting import Walker, descend
 
@@ -66,6 +67,8 @@ class IS:
         descent = descend(margin, dim, size, 0.15, budget // 2 + 1 if found_wide else budget, rng)
         budget -= descent.calls
         last = descent.populations[-1]
+        if np.mean(descent.populations[0].margins < 0) > 0.5 and budget > size:
+            return CMC().run(margin, dim, budget, rng)  # nothing is gained on a likely event
         found = [(last.u, last.margins), (scattered, scattered_margins)]
         chains = min(budget // (10 * _SETTLING_MOVES), 200 + 4 * dim)
         if not chains or not (found_wide or descent.kept[-1].any()):
@@ -124,7 +127,8 @@ def _fit_mixture(u: Floats, weights: Floats, worth: float, rng: np.random.Genera
 
 def _spread_centres(u: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Starting centres, each likely to be far from those before it (k-means++)."""
-    centres, gap = [], np.full(len(u), 1e6)
+    centres: list[Floats] = []
+    gap = np.full(len(u), 1e6)
     while len(centres) < count and gap.max() > 1e-6:
         centre = u[resample(weights * gap**2, 1, rng)[0]]
         centres.append(centre[0])

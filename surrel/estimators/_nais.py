@@ -9,7 +9,7 @@ import numpy as np
 from surrel import _checks
 from surrel._sampling import effective_size, resample
 from surrel._types import Bools, Floats, Margin
-from surrel.estimators._base import Estimate
+from surrel.estimators._base import Estimate, nothing_found, zero_failure_bound
 from surrel.estimators._cmc import CMC
 from surrel.estimators._importance import Mixture, Wide, importance_sample, likelihood_ratio
 
@@ -63,6 +63,8 @@ class NAIS:
             new = density.rvs(size, rng)
             u, margins = np.concatenate([u, new]), np.concatenate([margins, margin(new)])
             weights = np.concatenate([weights, likelihood_ratio(new, density)])
+            if len(u) == size and np.mean(margins < 0) > 0.5:  # nothing is gained on a likely event
+                return CMC().run(margin, dim, budget - size, rng)
             chosen = _lowest(margins, elite)
             if chosen.any():
                 density = _kernel_density(u[chosen], weights[chosen], rng)
@@ -70,13 +72,16 @@ class NAIS:
             density = density.blend(_outposts(remote, rng), _OUTPOST_SHARE / 2)
         elif len(density.shares) == 1:  # a plateau gave nothing to adapt to
             return CMC().run(margin, dim, budget - len(u), rng)
-        return importance_sample(margin, dim, density, budget - len(u), rng)
+        estimate = importance_sample(margin, dim, density, budget - len(u), rng)
+        if estimate.probability == 0 and not np.any(margins < 0):
+            return nothing_found(dim, zero_failure_bound(min(size, len(u))))  # by the first level
+        return estimate
 
 
 def _lowest(margins: Floats, count: int) -> Bools:
     """Those that fail, or else about `count` of the lowest; none if all tie above zero."""
-    level = np.partition(margins, count - 1)[count - 1]
-    return (margins < 0) | ((margins <= level) & (margins < margins.max()))
+    level, highest = float(np.partition(margins, count - 1)[count - 1]), float(margins.max())
+    return (margins < 0) | ((margins <= level) & (margins < highest))
 
 
 def _outposts(remote: Floats, rng: np.random.Generator) -> Mixture:

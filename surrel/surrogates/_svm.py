@@ -14,12 +14,11 @@ from surrel._errors import ArgumentError
 from surrel._sampling import chunks, squared_distances
 from surrel._types import Floats
 from surrel.surrogates._base import Data, Model
-import os
-T=lambda k,v: float(os.environ.get(k,v))
 
 _WIDTHS = 2.0 ** np.arange(2.5, -3.1, -0.5)  # in units of sqrt(d), smoothest first
 _HARD_MARGIN = 1e6
 _TUBE = 1e-3
+_CAUTION = 1.75  # a machine is trained to be as smooth as it can, and so underrates its amplitude
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,21 +98,18 @@ class Machine:
 
 
 def _classifier(view: Callable[[Floats], Floats], x: Floats, labels: Floats) -> Machine:
-    """Take the width with the widest margin, which bounds the error (Vapnik, 1998)."""
+    """Take the smoothest kernel that separates the runs (Basudhar and Missoum, 2010)."""
     from sklearn.svm import SVC
 
-    best: tuple[float, Any] = math.inf, None
-    for width in _WIDTHS[::-1]:
+    # Signs alone are easily separated, and too smooth a kernel would be sure of a wrong shape.
+    for width in _WIDTHS[0.51 * x.shape[1] >= _WIDTHS**2]:
         trained = _train(SVC(C=_HARD_MARGIN, gamma=_gamma(width, x)), x, labels)
-        norm = np.abs(trained.dual_coef_).sum()  # |w|² at the optimum
-        if norm > T("NF",3) * best[0]:
+        if np.min(labels * trained.decision_function(x)) > 0.9:
             break
-        best = min(best[0], norm), trained
-    trained = best[1]
     amplitude = math.sqrt(np.abs(trained.dual_coef_).sum() / len(trained.support_))
     # A run says only that the score there has its sign, so it is known to a share of its size.
-    slack = T("SL",0.5) * np.maximum(np.abs(trained.decision_function(x)), 1)
-    return Machine("classifier", view, trained, x, slack, T("AM",1)*amplitude)
+    slack = 0.5 * np.maximum(np.abs(trained.decision_function(x)), 1)
+    return Machine("classifier", view, trained, x, slack, _CAUTION * amplitude)
 
 
 def _regressor(view: Callable[[Floats], Floats], x: Floats, margins: Floats) -> Machine:
@@ -135,7 +131,7 @@ def _regressor(view: Callable[[Floats], Floats], x: Floats, margins: Floats) -> 
     machine = SVR(C=1e4, epsilon=_TUBE, gamma=_gamma(width, x), tol=_TUBE / 10)
     trained = _train(machine, x, scores)
     slack = np.maximum(np.abs(trained.predict(x) - scores), _TUBE)
-    return Machine("regressor", view, trained, x, 2 * slack, 1.5 * amplitude)
+    return Machine("regressor", view, trained, x, 2 * slack, _CAUTION * amplitude)
 
 
 def _train(machine: Any, x: Floats, targets: Floats) -> Any:

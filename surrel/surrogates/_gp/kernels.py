@@ -8,6 +8,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -70,7 +71,9 @@ class Stationary:
         # Without a firm prior, a very short length along some direction explains any outlier away.
         steepness = directions / _DIRECTION_SPREAD
         value += steepness @ steepness / 2
-        return value, np.concatenate([pull + (overall / 2 - pull.sum()) / dim, steepness / _DIRECTION_SPREAD])
+        return value, np.concatenate(
+            [pull + (overall / 2 - pull.sum()) / dim, steepness / _DIRECTION_SPREAD]
+        )
 
     def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
         dim = x.shape[1]
@@ -87,13 +90,7 @@ class Stationary:
         return correlation, pullback
 
     def cross(self, parameters: Floats, x: Floats) -> Cross:
-        right = _right(self._embed(parameters, x))
-
-        def correlate(new: Floats) -> tuple[Floats, Floats]:
-            squared = _left(self._embed(parameters, new)) @ right
-            return self._profile(np.abs(squared, out=squared)), squared
-
-        return correlate
+        return partial(self._correlate, parameters, _right(self._embed(parameters, x)))
 
     def diagonal(self, parameters: Floats, x: Floats) -> float:
         return 1.0
@@ -103,6 +100,10 @@ class Stationary:
         z = self._embed(parameters, x)
         slope = self._profile_and_slope(np.abs(_left(z) @ _right(z)))[1]
         return np.asarray(np.linalg.eigh(x.T @ _laplacian(by_entry * slope, x))[1][:, 0])
+
+    def _correlate(self, parameters: Floats, right: Floats, new: Floats) -> tuple[Floats, Floats]:
+        squared = _left(self._embed(parameters, new)) @ right
+        return self._profile(np.abs(squared, out=squared)), squared
 
     def _embed(self, parameters: Floats, x: Floats) -> Floats:
         dim = x.shape[1]
@@ -161,7 +162,7 @@ class UserKernel:
 
     def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
         self._load(parameters)
-        with torch.enable_grad():  # type: ignore[no-untyped-call]
+        with torch.enable_grad():
             loss = torch.zeros((), dtype=torch.float64)
             for _, module, prior, value, _ in self._kernel.named_priors():
                 loss = loss - prior.log_prob(value(module)).sum()
@@ -169,23 +170,23 @@ class UserKernel:
 
     def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
         self._load(parameters)
-        with torch.enable_grad():  # type: ignore[no-untyped-call]
+        with torch.enable_grad():
             matrix = self._kernel(torch.tensor(x)).to_dense()
         return matrix.detach().numpy().copy(), lambda by: self._gradient(matrix, torch.tensor(by))
 
     def cross(self, parameters: Floats, x: Floats) -> Cross:
-        def correlate(new: Floats) -> tuple[Floats, Floats]:
-            self._load(parameters)
-            with torch.no_grad():
-                correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
-            return correlation.numpy(), np.abs(_left(new) @ _right(x))
-
-        return correlate
+        return partial(self._correlate, parameters, x)
 
     def diagonal(self, parameters: Floats, x: Floats) -> Floats:
         self._load(parameters)
         with torch.no_grad():
             return np.asarray(self._kernel(torch.tensor(x), diag=True).numpy())
+
+    def _correlate(self, parameters: Floats, x: Floats, new: Floats) -> tuple[Floats, Floats]:
+        self._load(parameters)
+        with torch.no_grad():
+            correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
+        return correlation.numpy(), np.abs(_left(new) @ _right(x))
 
     def _load(self, parameters: Floats) -> None:
         torch.nn.utils.vector_to_parameters(torch.tensor(parameters), self._free)

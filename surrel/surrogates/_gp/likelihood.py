@@ -30,8 +30,8 @@ KERNEL = slice(None, -5)
 
 LEAST_LOG_NUGGET = math.log(1e-11)
 NO_TREND = -30.0
-import os
-_NOISE_PRICE = float(os.environ.get('NPR',0.1))  # log prior, per e-fold of nugget: most simulators are repeatable
+
+_NOISE_PRICE = 0.1  # log prior, per e-fold of nugget: most simulators are repeatable
 
 
 @dataclass(frozen=True)

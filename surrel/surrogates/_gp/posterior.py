@@ -17,9 +17,9 @@ from surrel.surrogates._gp.likelihood import (
     Terms,
     inverse_factor,
 )
-import os
-T=lambda k,v: float(os.environ.get(k,v))
-_GLOBAL_SHARE = T("GS",0.25)
+
+_GLOBAL_SHARE = 0.25
+_MEDIAN_SQUARED_ERROR = 0.455  # of a standard normal error
 
 
 class Posterior:
@@ -69,7 +69,7 @@ class Posterior:
         diagonal = np.einsum("ij,ij->j", root, root) - self._weights[:, 1] ** 2 / self._precision
         self._left_out = self._weights[:, 0] / diagonal
         self._errors = self._left_out * np.sqrt(diagonal / self._variance)
-        typical = np.clip(np.median(self._errors**2) / 0.455, T('LF',0.4), 1)
+        typical = np.clip(np.median(self._errors**2) / _MEDIAN_SQUARED_ERROR, 0.4, 1)
         local = _GLOBAL_SHARE * typical + (1 - _GLOBAL_SHARE) * self._errors**2
         self._local = np.column_stack([local, np.ones(n)])
 

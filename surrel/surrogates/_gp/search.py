@@ -26,10 +26,13 @@ from surrel.surrogates._gp.likelihood import (
     WARP_CENTRE,
     Form,
 )
-from surrel.surrogates._gp.posterior import Posterior, T
+from surrel.surrogates._gp.posterior import Posterior
 from surrel.surrogates._kriging import KERNELS, Kriging
 
 _LEADERS = 3
+_REMEMBERED_SHARE = 0.15  # of the runs; older errors were made by a much poorer model
+_WORST_SQUARED_ERROR = 30
+_SOME_NOISE = -9.0  # a log nugget to start from: at the floor it has no gradient
 _MOST_RUNS = 400  # the search costs their cube; the final model uses every run
 
 
@@ -45,16 +48,22 @@ class KrigingModel(Posterior):
 
     def __init__(self, leaders: list[Candidate], data: Data, unit: float, record: Floats) -> None:
         self.leaders, self.size, self.unit, self.record = leaders, len(data.u), unit, record
-        # Leave-one-out errors flatter a model whose parameters were fitted to the same runs.
-        # The errors made on runs before they were seen do not.
         form, parameters = leaders[0].form, leaders[0].parameters
-        size, dim = data.u.shape
-        fitted = 3 + 2 * form.warped + dim * (0.5 + _rank(form))
-        memory = np.exp(-np.arange(len(record))[::-1] / (size * T("MEM",0.15)))
-        observed = (memory @ np.minimum(record**2, T("CAP",30)) + 2) / (memory.sum() + 2)
-        inflation = math.sqrt(max((1 + fitted / size) ** T("FL",1), observed))
+        inflation = _inflation(form, len(data.u), data.u.shape[1], record)
         view = data.views[form.view]
         super().__init__(form, parameters, view, data.u, data.margins, unit, inflation)
+
+
+def _inflation(form: Form, size: int, dim: int, record: Floats) -> float:
+    """The factor by which to widen the standard deviation.
+
+    Leave-one-out errors flatter a model whose parameters were fitted to the same runs, the more so
+    the more parameters it has. The errors in `record`, made on runs not yet seen, do not.
+    """
+    fitted = 3 + 2 * form.warped + dim * (0.5 + _rank(form))
+    memory = np.exp(-np.arange(len(record))[::-1] / (_REMEMBERED_SHARE * size))
+    observed = (memory @ np.minimum(record**2, _WORST_SQUARED_ERROR) + 2) / (memory.sum() + 2)
+    return math.sqrt(max(1 + fitted / size, observed))
 
 
 def fit(options: Kriging, data: Data, rng: np.random.Generator, previous: Model | None) -> Model:
@@ -73,7 +82,7 @@ def fit(options: Kriging, data: Data, rng: np.random.Generator, previous: Model 
     surprises = previous.surprises(data.u[new], data.margins[new])
     search = _Search(options, data, previous.unit, rng)
     leaders = search.best([search.refine(leader) for leader in previous.leaders])
-    shaken = np.any(np.abs(surprises) > 4) and len(data.u) < 100
+    shaken = bool(np.any(np.abs(surprises) > 4)) and len(data.u) < 100
     leaders = search.best(leaders + search.challenge(leaders[0], search.effort * (1 + shaken)))
     return KrigingModel(leaders, data, previous.unit, np.concatenate([previous.record, surprises]))
 
@@ -99,6 +108,8 @@ class _Search:
         for view in self._x:
             plain = self._afresh(Candidate(Form(kernel, view, False), np.zeros(5)))
             yield plain
+            if self._options.noise:
+                yield _with(plain, LOG_NUGGET, _SOME_NOISE)
             yield from self._rewarped(plain)
 
     def best(self, candidates: list[Candidate]) -> list[Candidate]:
@@ -133,14 +144,14 @@ class _Search:
                 objective,
                 best.parameters / scale,
                 bounds=np.column_stack([low / scale, high / scale]),
-                maxfun=int(T("MF",25)) + 10 * _rank(form),
+                maxfun=25 + 10 * _rank(form),
                 factr=1e-4 / np.finfo(float).eps,
                 maxls=6,
             )
         if best.loss == math.inf and best.parameters[LOG_NUGGET] < high[LOG_NUGGET]:
             return self.refine(_with(best, LOG_NUGGET, best.parameters[LOG_NUGGET] + 5))
         # Schwarz's price for the parameters that other forms do without.
-        extra = form.warped + T("RP",0.8) * _rank(form) * self._dim
+        extra = form.warped + 0.8 * _rank(form) * self._dim
         return replace(best, loss=best.loss + extra * math.log(self._size) / 2)
 
     def _scale(self, start: Candidate) -> Floats:
@@ -172,7 +183,7 @@ class _Search:
                 yield self._afresh(Candidate(replace(form, view=view), parameters))
         if self._options.noise:
             noisy = parameters[LOG_NUGGET] > -16
-            yield _with(leader, LOG_NUGGET, LEAST_LOG_NUGGET if noisy else -9.0)
+            yield _with(leader, LOG_NUGGET, LEAST_LOG_NUGGET if noisy else _SOME_NOISE)
         if isinstance(form.kernel, Stationary):
             yield from self._reshaped(leader, form.kernel)
 
@@ -236,7 +247,7 @@ class _Search:
             direction = np.linalg.lstsq(x[off], residuals[off])[0][:-1]
         else:
             direction = np.linalg.lstsq(x, residuals)[0][:-1]
-        direction *= 0.1 / max(np.linalg.norm(direction), 1e-300)
+        direction *= 0.1 / (np.linalg.norm(direction) + 1e-300)
         kernel = Stationary(self._names[min(2, len(self._names) - 1)], rank=1)
         rest = [1.0, -6.0, *leader.parameters[LOG_NUGGET:]]
         parameters = np.concatenate([np.full(self._dim, 6.0), direction, rest])
@@ -247,7 +258,7 @@ def _rank(form: Form) -> int:
     return form.kernel.rank if isinstance(form.kernel, Stationary) else 0
 
 
-def _with(candidate: Candidate, where: int | slice, value: object) -> Candidate:
+def _with(candidate: Candidate, where: int | slice, value: float | list[float]) -> Candidate:
     parameters = candidate.parameters.copy()
     parameters[where] = value
     return Candidate(candidate.form, parameters)

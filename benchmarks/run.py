@@ -1,0 +1,110 @@
+"""Measure runs, error, honesty and wall time. Stop it at will: the same command carries on.
+
+python -m benchmarks.run [--quick] [--pystra PYTHON] [SUITE ...]
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import subprocess
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import surrel as sr
+from benchmarks import ak_mcs, generator
+from benchmarks.counting import Counted
+from benchmarks.problems import CASES, MANY_INPUTS, PASS_OR_FAIL, REFERENCE
+
+RESULTS = Path(__file__).parent / ".results"
+SUITES = ("reference", "unseen", "many_inputs", "pass_or_fail", "peers", "tuning")
+PEER_SECONDS = 60
+
+
+class Job(NamedTuple):
+    suite: str
+    method: str
+    problem: str
+    seed: int
+
+
+def jobs(suite, quick, with_pystra):
+    seeds = range(2 if quick else 10)
+    cases = [case for case in REFERENCE if not quick or case.budget == 200]
+    if suite in ("unseen", "tuning"):
+        chosen = generator.REPORTING if suite == "unseen" else generator.TUNING
+        return [Job(suite, "surrel", "generated", seed) for seed in chosen[: 16 if quick else 160]]
+    if suite == "reference":
+        return [Job(suite, "surrel", case.name, seed) for seed in seeds for case in cases]
+    if suite == "many_inputs":
+        return [Job(suite, "surrel", case.name, seed) for seed in seeds[:3] for case in MANY_INPUTS]
+    if suite == "pass_or_fail":
+        return [Job(suite, "svm", PASS_OR_FAIL.name, seed) for seed in seeds]
+    methods = ["ak_mcs", *["pystra kriging", "pystra pc_kriging"] * with_pystra]
+    return [Job(suite, method, case.name, 0) for case in cases for method in methods]
+
+
+def solve(job, pystra_python):
+    case = generator.generate(job.seed) if job.problem == "generated" else CASES[job.problem]
+    if job.method == "ak_mcs":
+        outcome = ak_mcs.solve(case, job.seed, PEER_SECONDS)
+    elif job.method.startswith("pystra"):
+        arguments = [job.method.split()[1], case.name, str(job.seed), str(PEER_SECONDS)]
+        command = [pystra_python, "-m", "benchmarks.pystra_peer", *arguments]
+        outcome = json.loads(subprocess.check_output(command))
+    else:
+        counted = Counted(case.margin)
+        method = sr.ActiveLearning("svm", "maxmin") if job.method == "svm" else None
+        problem = replace(case, margin=counted).problem()
+        result = sr.estimate(problem, method, budget=case.budget, rng=job.seed, progress=False)
+        outcome = counted.record(
+            status=result.status, probability=result.probability, interval=result.interval
+        )
+    return {**job._asdict(), "name": case.name, "truth": case.probability, **outcome}
+
+
+def load(quick):
+    path = results_path(quick)
+    lines = path.read_text().splitlines() if path.exists() else []
+    return [json.loads(line) for line in lines if line.endswith("}")]
+
+
+def results_path(quick):
+    return RESULTS / ("quick.jsonl" if quick else "full.jsonl")
+
+
+def warm_up():
+    """Load the libraries before any clock starts, as the peers do."""
+    sr.estimate(CASES["poly_sqrt"].problem(), budget=8, rng=0, progress=False)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", default=SUITES[:-1], help=", ".join(SUITES))
+    parser.add_argument("--quick", action="store_true", help="fewer seeds and problems")
+    parser.add_argument("--pystra", metavar="PYTHON", help="an interpreter that has pystra 2.0")
+    options = parser.parse_args()
+    if unknown := set(options.suites) - set(SUITES):
+        parser.error(f"unknown suites: {', '.join(unknown)}")
+
+    done = {Job(*(row[field] for field in Job._fields)) for row in load(options.quick)}
+    wanted = [job for s in options.suites for job in jobs(s, options.quick, bool(options.pystra))]
+    todo = [job for job in wanted if job not in done]
+    RESULTS.mkdir(exist_ok=True)
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    with (
+        multiprocessing.get_context("spawn").Pool(initializer=warm_up) as pool,
+        results_path(options.quick).open("a") as file,
+    ):
+        rows = pool.imap_unordered(partial(solve, pystra_python=options.pystra), todo)
+        for count, row in enumerate(rows, 1):
+            print("\n" + json.dumps(row), end="", file=file, flush=True)
+            print(
+                f"{count}/{len(todo)} {row['method']}: {row['name']}: {row['status']}", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -49,8 +49,10 @@ def prediction(kernel, runs, rng):
             theirs.predict(new[start : start + size], return_std=True)
 
     # scikit-learn gets the best of several chunk sizes: in one call it would need gigabytes.
-    peer = min(seconds(in_chunks, size) for size in (1_000, 4_000, 50_000))
-    own = min(seconds(ours.predict, new) for _ in range(2))
+    timings = [
+        (seconds(in_chunks, size), seconds(ours.predict, new)) for size in (1_000, 4_000, 50_000)
+    ]
+    peer, own = np.min(timings, axis=0)
     memory = megabytes(ours.predict, new)
     print(f"| {kernel} | {runs} | {own:.2f} | {peer:.2f} | {peer / own:.1f} | {memory:.0f} |")
 

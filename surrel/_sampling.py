@@ -13,7 +13,7 @@ def chunk_sizes(total: int, width: int, numbers: int = 131_072) -> Iterator[int]
     return (min(size, total - start) for start in range(0, total, size))
 
 
-def chunks(rows: Floats, width: int, numbers: int = 32_768) -> Iterator[Floats]:
+def chunks(rows: Floats, width: int, numbers: int = 131_072) -> Iterator[Floats]:
     """Split `rows` so that a temporary of `width` numbers a row stays in the cache."""
     size = max(numbers // width, 128)
     return (rows[start : start + size] for start in range(0, max(len(rows), 1), size))

@@ -20,8 +20,8 @@ from surrel._types import Floats
 Pullback: TypeAlias = Callable[[Floats], Floats]
 """From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
 
-Cross: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
-"""From new points to their correlations with fixed ones, and their squared distances from them."""
+Cross: TypeAlias = Callable[[Floats], tuple[Floats, Any]]
+"""From new points to their correlations with fixed ones, and any multiple of the squared distances."""
 
 _TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
 _LOG_LENGTH_BOUNDS = (-3.5, 7.0)
@@ -90,7 +90,8 @@ class Stationary:
         return correlation, pullback
 
     def cross(self, parameters: Floats, x: Floats) -> Cross:
-        return partial(self._correlate, parameters, _right(self._embed(parameters, x)))
+        factor = -0.5 if self.name == "gaussian" else _TWICE_SMOOTHNESS[self.name]
+        return partial(self._correlate, parameters, factor * _right(self._embed(parameters, x)))
 
     def diagonal(self, parameters: Floats, x: Floats) -> float:
         return 1.0
@@ -101,9 +102,20 @@ class Stationary:
         slope = self._profile_and_slope(np.abs(_left(z) @ _right(z)))[1]
         return np.asarray(np.linalg.eigh(x.T @ _laplacian(by_entry * slope, x))[1][:, 0])
 
-    def _correlate(self, parameters: Floats, right: Floats, new: Floats) -> tuple[Floats, Floats]:
-        squared = _left(self._embed(parameters, new)) @ right
-        return self._profile(np.abs(squared, out=squared)), squared
+    def _correlate(self, parameters: Floats, right: Floats, new: Floats) -> tuple[Floats, Any]:
+        """Prediction spends most of its time here, so it makes few passes and few copies."""
+        work = _left(self._embed(parameters, new)) @ right
+        distances = work.astype(np.float32)
+        if self.name == "gaussian":
+            return _exp(work), distances
+        r = np.sqrt(np.abs(work, out=work), out=work)
+        if self.name == "matern12":
+            return _exp(np.negative(r, out=r)), distances
+        polynomial = r + 1
+        if self.name == "matern52":
+            torch.from_numpy(polynomial).addcmul_(*[torch.from_numpy(r)] * 2, value=1 / 3)
+        polynomial *= _exp(np.negative(r, out=r))
+        return polynomial, distances
 
     def _embed(self, parameters: Floats, x: Floats) -> Floats:
         dim = x.shape[1]
@@ -112,26 +124,13 @@ class Stationary:
             return scaled
         return np.concatenate([scaled, x @ parameters[dim:].reshape(self.rank, dim).T], axis=1)
 
-    def _profile(self, squared: Floats) -> Floats:
-        if self.name == "gaussian":
-            return _decay(squared * 0.5)
-        r = squared * _TWICE_SMOOTHNESS[self.name]
-        np.sqrt(r, out=r)
-        if self.name == "matern12":
-            return _decay(r)
-        polynomial = r + 1
-        if self.name == "matern52":
-            polynomial += squared * (5 / 3)
-        polynomial *= _decay(r)
-        return polynomial
-
     def _profile_and_slope(self, squared: Floats) -> tuple[Floats, Floats]:
         """The correlation, and its derivative by the squared distance."""
         if self.name == "gaussian":
-            correlation = _decay(squared * 0.5)
+            correlation = _exp(squared * -0.5)
             return correlation, -0.5 * correlation
         r = np.sqrt(squared * _TWICE_SMOOTHNESS[self.name])
-        decay = _decay(r.copy())
+        decay = _exp(-r)
         if self.name == "matern12":
             return decay, -0.5 * decay / np.where(r > 1e-7, r, np.inf)
         first = (r + 1) * decay
@@ -182,11 +181,11 @@ class UserKernel:
         with torch.no_grad():
             return np.asarray(self._kernel(torch.tensor(x), diag=True).numpy())
 
-    def _correlate(self, parameters: Floats, x: Floats, new: Floats) -> tuple[Floats, Floats]:
+    def _correlate(self, parameters: Floats, x: Floats, new: Floats) -> tuple[Floats, Any]:
         self._load(parameters)
         with torch.no_grad():
             correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
-        return correlation.numpy(), np.abs(_left(new) @ _right(x))
+        return correlation.numpy(), (_left(new) @ _right(x)).astype(np.float32)
 
     def _load(self, parameters: Floats) -> None:
         torch.nn.utils.vector_to_parameters(torch.tensor(parameters), self._free)
@@ -206,9 +205,9 @@ def _typical_log_length(dim: int) -> float:
     return math.log(2.5 * math.sqrt(dim))
 
 
-def _decay(exponent: Floats) -> Floats:
-    """``exp(-exponent)``, in place. The clamp avoids subnormal numbers, which are very slow."""
-    torch.from_numpy(exponent).clamp_(max=60).neg_().exp_()
+def _exp(exponent: Floats) -> Floats:
+    """In place, and vectorised as NumPy's is not. The clamp avoids slow subnormal numbers."""
+    torch.from_numpy(exponent).clamp_(min=-60).exp_()
     return exponent
 
 

@@ -71,7 +71,7 @@ class Posterior:
         self._errors = self._left_out * np.sqrt(diagonal / self._variance)
         typical = np.clip(np.median(self._errors**2) / _MEDIAN_SQUARED_ERROR, 0.4, 1)
         local = _GLOBAL_SHARE * typical + (1 - _GLOBAL_SHARE) * self._errors**2
-        self._local = np.column_stack([local, np.ones(n)])
+        self._local = np.column_stack([local, np.ones(n)]).astype(np.float32)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         means, sds = [], []
@@ -122,9 +122,9 @@ class Posterior:
         """The mean; the parts of the covariance that the runs remove and add; its scale."""
         cross, nearness = self._cross(x)
         nearness *= nearness
-        nearness += 1e-30
+        nearness += 1e-24
         local, total = (np.reciprocal(nearness, out=nearness) @ self._local).T
-        scale = self.inflation * np.sqrt(self._variance * local / total)
+        scale = self.inflation * math.sqrt(self._variance) * np.sqrt(local / total, dtype=float)
         cross = blas.dgemm(1.0, self._features.T, features.T, 1.0, cross.T, 1, 0, True)
         residual, interpolated_one = self._weights.T @ cross
         explained = blas.dtrmm(1.0, self._root, cross, lower=True, overwrite_b=True)

@@ -59,10 +59,10 @@ def prediction(kernel, runs, rng):
 
 def step(runs, dim, rng):
     """One step of the loop after `runs` runs: a refit, an assessment and a choice."""
-    inputs = sr.Problem(None, standard(dim), fails_below=0)._inputs
+    problem = sr.Problem(None, standard(dim), fails_below=0)
     u = 1.5 * rng.standard_normal((runs, dim))
     evidence = Evidence(u, margin(u), (Purpose.GIVEN,) * (runs - 1) + (Purpose.LEARN,))
-    learner = Learner(sr.ActiveLearning(), inputs, runs + 1, seed=0)
+    learner = Learner(sr.ActiveLearning(), problem, runs + 1, seed=0)
     first = seconds(learner.round, evidence.first(runs - 1))
     before = dict(learner._fits._fits)
 

@@ -2,8 +2,10 @@
 
 import difflib
 import math
+import secrets
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,14 +52,22 @@ def hint(value: object, options: Collection[object]) -> str:
     return f" Did you mean {spelt[near[0]]!r}?" if near else ""
 
 
-def seed(rng: Seed) -> int:
-    """Draw the one integer from which all of a study's random numbers derive."""
+class Seeds(NamedTuple):
+    seed: int
+    """The one integer from which all of a study's random numbers derive."""
+    rng: int | None
+    """The ``rng`` argument that gives it, if that can be told."""
+
+
+def seeds(rng: Seed) -> Seeds:
+    rng = secrets.randbits(32) if rng is None else rng
     try:
-        return int(np.random.default_rng(rng).integers(2**53))
+        seed = int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError) as error:
         raise ArgumentError(
             f"rng must be None, a non-negative integer or a NumPy Generator, not {rng!r}."
         ) from error
+    return Seeds(seed, int(rng) if isinstance(rng, int | np.integer) else None)
 
 
 def suits(part: object, dim: int) -> None:

@@ -17,12 +17,24 @@ class ArgumentError(SurrelError, ValueError):
 
 
 class ModelError(SurrelError):
-    """The model raised an exception, or returned something other than its outputs.
+    """The model returned something other than its outputs, or its crashes stopped the study.
 
     Attributes
     ----------
     result : Result or None
         The runs made before the error, with what they say of the probability.
+    """
+
+    result: Result | None = None
+
+
+class JournalError(SurrelError):
+    """The journal is in use, belongs to other inputs, is damaged, or cannot be written.
+
+    Attributes
+    ----------
+    result : Result or None
+        If the error stopped an estimate, the runs made before it.
     """
 
     result: Result | None = None

@@ -1,23 +1,26 @@
 """The main entry point: run a method on a problem, from start to end."""
 
-import math
 from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from surrel import _checks
-from surrel._errors import ArgumentError, Interrupted, ModelError
+from surrel._direct import Sampler
+from surrel._errors import ArgumentError, Interrupted, JournalError, ModelError
 from surrel._learning.method import ActiveLearning
 from surrel._problem.problem import Problem
 from surrel._progress import Progress
-from surrel._result import Result, Status, Step
-from surrel._running.gate import Gate
+from surrel._result import Result, Status
+from surrel._running.gate import Gate, Job
+from surrel._running.journal import JournalPath
+from surrel._running.ledger import Ledger
+from surrel._running.record import trailing_crashes
+from surrel._running.workers import open_workers
 from surrel._study import Study
-from surrel._types import Floats, Seed
+from surrel._types import Seed
 from surrel.estimators._base import Estimator, default_budget
-
-_USABLE_COV = 0.3
 
 
 def estimate(
@@ -26,6 +29,9 @@ def estimate(
     *,
     budget: int | None = None,
     rng: Seed = None,
+    journal: JournalPath | None = None,
+    executor: int | Executor | Any = None,
+    batch: int | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Estimate the probability that the design fails.
@@ -40,6 +46,12 @@ def estimate(
         A hard cap on the model's runs. By default, the method's ``default_budget``.
     rng : int, Generator or None
         The source of randomness. Global random state is neither read nor changed.
+    journal : path, optional
+        A file that keeps every run. Given the same file again, the estimate carries on from it.
+    executor : int, concurrent.futures.Executor or distributed.Client, optional
+        Where the model runs: on that many local workers, or on yours. By default, in this thread.
+    batch : int, optional
+        How many runs are under way at once; by default, one for each worker.
     progress : bool, optional
         Whether to show progress. By default, only on a terminal.
 
@@ -47,8 +59,9 @@ def estimate(
     ------
     ArgumentError
         Before the first run.
-    ModelError, Interrupted
-        If the model raises, or on Ctrl-C. The exception's ``result`` holds the runs made.
+    ModelError, JournalError, Interrupted
+        If crashes stop the study, the disk fails, or on Ctrl-C.
+        The exception's ``result`` holds the runs made.
 
     Examples
     --------
@@ -67,31 +80,50 @@ def estimate(
             f"method must be an object such as sr.ActiveLearning() or sr.estimators.AST(), not "
             f"{method!r}. The budget is a keyword: budget=100."
         )
+    if problem.model is None:
+        raise ArgumentError("This problem has no model. Give it one, or use sr.Study.")
+    sampling = not isinstance(method, ActiveLearning)
+    if sampling and problem.retries:
+        raise ArgumentError(
+            "retries is for active learning: an estimator plans on its whole budget. "
+            "Set it to 0, and retry inside the model."
+        )
+    _checks.suits(method, problem.dim)
     budget = default_budget(method) if budget is None else _checks.count("budget", budget)
     display = Progress(budget, None if progress is None else _checks.flag("progress", progress))
-    gate = Gate(problem, budget, display.show_runs)
-    if isinstance(method, ActiveLearning):
-        study = Study(problem, method, budget=budget, rng=rng)
-        return _guard(lambda: _learn(study, gate, display), study.result, display)
-    _checks.suits(method, problem.dim)
-    generator = np.random.default_rng(_checks.seed(rng))
-    return _guard(
-        lambda: _sample(problem, method, budget, generator, gate),
-        lambda: _bare_runs(problem, gate),
-        display,
-    )
+    with ExitStack() as stack:
+        workers = stack.enter_context(closing(open_workers(problem.model, executor)))
+        width = workers.count if batch is None else _checks.count("batch", batch)
+        gate = Gate(problem, workers, width, budget, display.show_runs, sampling=sampling)
+        if isinstance(method, ActiveLearning):
+            study = stack.enter_context(
+                Study(problem, method, budget=budget, rng=rng, journal=journal)
+            )
+            return _guard(
+                lambda: _learn(study, gate, display), study.result, workers.close, display
+            )
+        ledger = stack.enter_context(closing(Ledger(problem, journal, rng)))
+        sampler = Sampler(problem, ledger, gate)
+        return _guard(lambda: sampler.run(method), sampler.runs_so_far, workers.close, display)
 
 
-def _guard(work: Callable[[], Result], salvage: Callable[[], Result], display: Progress) -> Result:
+def _guard(
+    work: Callable[[], Result],
+    salvage: Callable[[], Result],
+    halt: Callable[[], None],
+    display: Progress,
+) -> Result:
     """Whatever stops the work, the runs made go out with the exception."""
     with display:
         try:
             result = work()
-        except ModelError as error:
-            error.result = replace(salvage(), status=Status.MODEL_ERROR)
+        except (ModelError, JournalError) as error:
+            status = Status.MODEL_ERROR if isinstance(error, ModelError) else Status.JOURNAL_ERROR
+            error.result = replace(salvage(), status=status)
             error.add_note(f"The {error.result.n_calls} runs made are in this exception's result.")
             raise
         except KeyboardInterrupt as cause:
+            halt()
             interrupt = Interrupted("The runs made are in this exception's result.")
             interrupt.result = replace(salvage(), status=Status.INTERRUPTED)
             raise interrupt from cause
@@ -100,50 +132,21 @@ def _guard(work: Callable[[], Result], salvage: Callable[[], Result], display: P
 
 
 def _learn(study: Study, gate: Gate, display: Progress) -> Result:
-    problem = study._problem
-    while runs := study.ask():
+    finished, unfinished = study._ledger.split()
+    gate.calls = sum(record.attempts for record in finished)
+    gate.crashes_in_a_row = trailing_crashes(finished)
+    gate.ever_worked = gate.crashes_in_a_row < len(finished)
+
+    def supply(count: int) -> list[Job]:
+        count = min(count, gate.budget - gate.calls)
+        if count <= 0:
+            return []
+        # Runs that were under way when the study last stopped come first.
+        ids = [unfinished.pop(0).id for _ in unfinished[:count]]
+        ids = ids or [run.id for run in study.ask(count)]
         if study._history:
             display.show_estimate(study._history[max(study._history)])
-        x = problem._inputs.to_physical(study._asked[runs[0].id].u[None])
-        study.tell(runs[0].id, problem._limits.present(gate.outputs(x)))
+        return [Job(id, study._ledger.records[id].x[None]) for id in ids]
+
+    gate.drive(supply, study._keep)
     return study.result()
-
-
-def _sample(
-    problem: Problem, estimator: Estimator, budget: int, rng: np.random.Generator, gate: Gate
-) -> Result:
-    def margin(u: Floats) -> Floats:
-        return problem._limits.margin(gate.outputs(problem._inputs.to_physical(u)))
-
-    answer = estimator.run(margin, problem.dim, budget, rng)
-    runs = _bare_runs(problem, gate)
-    if answer.probability == 0:
-        status = Status.NO_FAILURE
-    elif answer.cov > _USABLE_COV or answer.warnings:
-        status = Status.BUDGET_SPENT
-    else:
-        status = Status.CONVERGED
-    return replace(
-        runs,
-        probability=answer.probability,
-        interval=answer.interval,
-        cov=answer.cov,
-        status=status,
-        warnings=answer.warnings + runs.warnings,
-        history=(Step(gate.calls, answer.probability, answer.interval),),
-    )
-
-
-def _bare_runs(problem: Problem, gate: Gate) -> Result:
-    x, y = gate.runs
-    return Result(
-        probability=math.nan,
-        interval=(0.0, 1.0),
-        status=Status.IN_PROGRESS,
-        warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < gate.calls),
-        n_calls=gate.calls,
-        history=(),
-        x=x,
-        y=problem._limits.present(y),
-        names=problem.names,
-    )

@@ -1,5 +1,6 @@
 """A result's surrogate, in the user's own units."""
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from surrel._errors import ArgumentError, SurrelError
+from surrel._learning.crashes import without_crashes
 from surrel._problem.problem import Problem
 from surrel._types import Floats
 from surrel.estimators._base import Z95
@@ -55,17 +57,20 @@ class FittedSurrogate:
     """
 
     def __init__(self, model: Model, problem: Problem, margins: Floats) -> None:
-        self._model, self._problem, self._margins = model, problem, margins
+        self._model, self._margins = model, margins[~np.isnan(margins)]
+        # Not the problem itself, whose model may be impossible to pickle.
+        self._problem = copy.copy(problem)
+        object.__setattr__(self._problem, "model", None)
 
     def failure_chance(self, x: ArrayLike) -> Floats:
         """The surrogate's belief, from 0 to 1, that a run at each point would fail."""
-        mean, sd = self._scores(x)
+        mean, sd = self._model.predict(self._standard(x))
         return np.asarray(ndtr(-mean / sd))
 
     def predict(self, x: ArrayLike) -> Prediction:
         """The output at each point (Kriging only)."""
         model = self._diagnosable("predict")
-        mean, sd = self._scores(x)
+        mean, sd = without_crashes(self._model).predict(self._standard(x))
         value, *ends = (self._output(model.to_margin(mean + k * sd)) for k in (0, -Z95, Z95))
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
 
@@ -81,18 +86,19 @@ class FittedSurrogate:
     def __repr__(self) -> str:
         return str(self._model)
 
-    def _scores(self, x: ArrayLike) -> tuple[Floats, Floats]:
+    def _standard(self, x: ArrayLike) -> Floats:
         u = np.atleast_2d(self._problem.to_standard(x))
         if not np.isfinite(u).all():
             row = np.flatnonzero(~np.isfinite(u).all(axis=1))[0]
             raise ArgumentError(f"Row {row} of x lies outside the range of the inputs' laws.")
-        return self._model.predict(u)
+        return u
 
     def _output(self, margins: Floats) -> Floats:
         limit, *others = self._problem._limits.limits
         return margins if others else limit.value - limit.sign * margins
 
     def _diagnosable(self, method: str) -> Diagnosable:
-        if not isinstance(self._model, Diagnosable):
+        model = without_crashes(self._model)
+        if not isinstance(model, Diagnosable):
             raise SurrelError(f"{self} has no {method}. Use failure_chance, or Kriging.")
-        return self._model
+        return model

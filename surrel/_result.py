@@ -6,7 +6,7 @@ import html
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,6 +27,14 @@ class Status(StrEnum):
     IN_PROGRESS = "in progress"
     INTERRUPTED = "interrupted"
     MODEL_ERROR = "model error"
+    JOURNAL_ERROR = "journal error"
+
+
+def crash_warning(crashes: int, if_safe: float) -> str:
+    return (
+        f"{crashes:,} of the runs crashed. The estimate counts the designs where the simulator "
+        f"crashes as failures; if they are safe, it is {if_safe:.3e}. The interval spans both."
+    )
 
 
 class Step(NamedTuple):
@@ -49,17 +57,21 @@ class Result:
         95 % interval. After active learning it holds surrogate and sampling error together.
     status : str
         Why the runs stopped: "converged", "budget spent", "imprecise", "no failure found",
-        "every run failed", "in progress", "interrupted" or "model error".
+        "every run failed", "in progress", "interrupted", "model error" or "journal error".
     warnings : tuple of str
         Reasons for doubt, in plain words.
     n_calls : int
-        Runs of the model.
+        Runs of the model, with retries and those of the journal's earlier lives.
     history : tuple of (n_calls, probability, interval)
     x : ndarray
         The runs' inputs in physical units, with a column for each of `names`.
     y : ndarray, or dict of ndarray
-        Their outputs.
+        Their outputs; NaN where a run crashed.
+    crashes : dict
+        The error of each crashed run, by its row in `x`.
     names : tuple of str
+    seed : int or None
+        The ``rng`` that repeats this result, unless a generator was given.
     cov : float or None
         The coefficient of variation that a sampling estimator reports.
     surrogate : FittedSurrogate or None
@@ -77,6 +89,8 @@ class Result:
     x: Floats
     y: Floats | Mapping[str, Floats]
     names: tuple[str, ...]
+    crashes: Mapping[int, str] = field(default_factory=dict)
+    seed: int | None = None
     cov: float | None = None
     surrogate: FittedSurrogate | None = None
     misclassification: float | None = None
@@ -128,7 +142,10 @@ class Result:
             yield "95 % interval", f"{low:.3e} to {high:.3e} ({relative})"
         if 0 < self.probability < 1:
             yield "beta", f"{self.beta:.3f}"
-        yield "model runs", f"{self.n_calls:,}"
+        yield (
+            "model runs",
+            f"{self.n_calls:,}" + f" ({len(self.crashes):,} crashed)" * bool(self.crashes),
+        )
         if self.surrogate is not None:
             yield "surrogate", str(self.surrogate)
         if self.misclassification is not None and self.probability > 0:

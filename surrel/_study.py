@@ -1,7 +1,7 @@
 """Active learning by ask and tell."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,11 +9,15 @@ from surrel import _checks
 from surrel._errors import ArgumentError, ModelError
 from surrel._fitted import FittedSurrogate
 from surrel._learning.conclusion import conclude
-from surrel._learning.evidence import Evidence, Point
+from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.loop import Learner
 from surrel._learning.method import MOST_RUNS, ActiveLearning
 from surrel._problem.problem import Problem
 from surrel._result import Result, Step
+from surrel._running.gate import Job, Outcome
+from surrel._running.journal import JournalPath
+from surrel._running.ledger import Ledger
+from surrel._running.record import GIVEN, Record
 from surrel._types import Floats, Seed
 
 
@@ -33,8 +37,12 @@ class Study:
     problem : Problem
     method : ActiveLearning, optional
     budget : int, optional
-        The most runs that will be asked for; by default 300.
+        The most runs that will be asked for, over the journal's whole life; by default 300.
     rng : int, Generator or None
+        By default, the journal's seed if it has one.
+    journal : path, optional
+        A file that keeps every run, and from which the study carries on. It is locked until the
+        study is closed, leaves its ``with`` block or is dropped.
 
     Examples
     --------
@@ -48,6 +56,8 @@ class Study:
     3.0
     """
 
+    _read_only = False
+
     def __init__(
         self,
         problem: Problem,
@@ -55,6 +65,7 @@ class Study:
         *,
         budget: int | None = None,
         rng: Seed = None,
+        journal: JournalPath | None = None,
     ) -> None:
         method = ActiveLearning() if method is None else method
         if not isinstance(problem, Problem):
@@ -65,87 +76,162 @@ class Study:
                 "To run an estimator straight on the model, use sr.estimate."
             )
         method.check(problem.dim)
-        budget = method.default_budget if budget is None else _checks.count("budget", budget)
-        if budget > MOST_RUNS:
+        self._budget = method.default_budget if budget is None else _checks.count("budget", budget)
+        if self._budget > MOST_RUNS:
             raise ArgumentError(
                 f"Active learning takes a budget of at most {MOST_RUNS:,} runs, not {budget:,}. "
                 "If you can afford more, use sr.estimators.IS() or AST() straight on the model."
             )
         self._problem = problem
-        self._learner = Learner(method, problem._inputs, budget, _checks.seed(rng))
-        self._asked: dict[int, Point] = {}
-        self._outputs: dict[int, Floats] = {}
-        self._history: dict[int, Step] = {}
+        self._ledger = Ledger(problem, journal, rng, read_only=self._read_only)
+        self._learner = Learner(method, problem, self._budget, self._ledger.seeds.seed)
+        file = self._ledger.journal
+        self._since = file.since if file else 0
+        self._history = {
+            step["runs"]: Step(step["runs"], step["probability"], tuple(step["interval"]))
+            for step in (file.estimates if file else [])
+        }
+        self._surplus = self._least_useful(self._ledger.finished)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Release the journal."""
+        self._ledger.close()
 
     @property
     def pending(self) -> list[Run]:
         """The runs asked for and not yet told."""
-        return [self._run(id) for id in self._asked if id not in self._outputs]
+        return [self._run(record) for record in self._ledger.split()[1]]
 
     def ask(self, n: int = 1) -> list[Run]:
-        """Return up to `n` new runs to make.
+        """Return up to `n` new runs to make, which complement each other and the pending ones.
 
         Fewer come back if the budget is short, or if no more are called for until the pending
         ones are told. When none comes back and none is pending, the study has ended.
         """
-        evidence, ids = self._evidence(), []
-        for _ in range(_checks.count("n", n)):
-            pending = [point for id, point in self._asked.items() if id not in self._outputs]
-            point = self._learner.propose(evidence, pending)
+        finished, pending = self._ledger.split()
+        evidence, new = self._evidence(finished), list[Record]()
+        for id in range(self._ledger.next_id, self._ledger.next_id + _checks.count("n", n)):
+            point = self._learner.propose(evidence, [self._point(r) for r in pending + new])
             if point is None:
                 break
-            ids.append(len(self._asked))
-            self._asked[ids[-1]] = point
-        if latest := self._learner.latest:
-            size, rough = len(latest.evidence), latest.rough
-            self._history[size] = Step(size, rough.probability, rough.interval)
-        return [self._run(id) for id in ids]
+            x = self._problem._inputs.to_physical(point.u[None])[0]
+            new.append(Record(id, point.purpose, point.u, x))
+        latest = self._learner.latest
+        if latest and (size := len(latest.evidence)) not in self._history:
+            self._history[size] = Step(size, latest.rough.probability, latest.rough.interval)
+            self._ledger.note_estimate(size, latest.rough.probability, latest.rough.interval)
+        self._ledger.enter(new)
+        return [self._run(record) for record in new]
 
     def tell(self, id: int, output: Any) -> None:
-        """Record what the model returned for run `id`. Telling the same again does no harm."""
-        if _checks.count("id", id, least=0) not in self._asked:
-            waiting = [run.id for run in self.pending]
-            raise ArgumentError(f"No run has the id {id}. The pending runs are {waiting}.")
-        try:
-            outputs = self._problem._limits.read(output)[0]
-        except ModelError as error:
-            raise ArgumentError(f"Run {id}: {error}") from None
-        if not np.isfinite(outputs).all():
-            raise ArgumentError(f"Run {id}: the output must be finite, not {output!r}.")
-        if not np.array_equal(self._outputs.setdefault(int(id), outputs.copy()), outputs):
-            raise ArgumentError(
-                f"Run {id} was already told as {self._outputs[id].tolist()}, not {output!r}."
-            )
+        """Record what the model returned for run `id`. Telling the same again does no harm.
+
+        For a run that crashed, give NaN, None or the exception.
+        """
+        self._enter([self._told(id, output)])
+
+    def add(self, inputs: Any, output: Any) -> None:
+        """Learn from a run that you already have. It costs none of the budget.
+
+        `inputs` is a dict of names and values, in which constants may be left out, or an array in
+        the order of `Problem.names`. Adding the same run again does no harm.
+        """
+        self._enter([self._given(inputs, output, self._ledger.next_id)])
 
     def result(self) -> Result:
         """What the runs told so far say. It can be called at any time."""
-        evidence = self._evidence()
+        finished = self._ledger.finished
+        evidence = self._evidence(finished)
         conclusion = conclude(self._learner, evidence)
         size, model = len(evidence), conclusion.model
-        history = [step for step in self._history.values() if step.n_calls < size]
+        history = [step for _, step in sorted(self._history.items()) if step.n_calls < size]
         return Result(
             probability=conclusion.probability,
             interval=conclusion.interval,
             status=conclusion.status,
             warnings=conclusion.warnings,
-            n_calls=size,
+            n_calls=sum(record.attempts for record in finished),
             history=(*history, Step(size, conclusion.probability, conclusion.interval)),
-            x=self._problem._inputs.to_physical(evidence.u),
-            y=self._problem._limits.present(self._table()),
+            x=np.reshape([record.x for record in finished], (-1, len(self._problem.names))),
+            y=self._problem._limits.present(self._ledger.table(finished)),
             names=self._problem.names,
+            crashes={k: r.error for k, r in enumerate(finished) if r.error is not None},
+            seed=self._ledger.seeds.rng,
             surrogate=FittedSurrogate(model, self._problem, evidence.margins) if model else None,
             misclassification=conclusion.misclassification,
         )
 
-    def _run(self, id: int) -> Run:
-        inputs = self._problem._inputs
-        return Run(id, inputs.arguments(inputs.to_physical(self._asked[id].u[None])[0]))
+    def _keep(self, outcome: Outcome) -> None:
+        record = self._ledger.records[outcome.job.key]
+        self._ledger.enter(outcome.finish([record], self._problem))
 
-    def _table(self) -> Floats:
-        return np.reshape(list(self._outputs.values()), (-1, len(self._problem._limits.outputs)))
+    def _told(self, id: int, output: Any) -> Record:
+        record = self._ledger.records.get(_checks.count("id", id, least=0))
+        if record is None:
+            waiting = [run.id for run in self.pending]
+            raise ArgumentError(f"No run has the id {id}. The pending runs are {waiting}.")
+        return self._finish(record, output)
 
-    def _evidence(self) -> Evidence:
-        points = [self._asked[id] for id in self._outputs]
-        u = np.reshape([point.u for point in points], (-1, self._problem.dim))
-        margins = self._problem._limits.margin(self._table())
-        return Evidence(u, margins, tuple(point.purpose for point in points))
+    def _given(self, inputs: Any, output: Any, id: int) -> Record:
+        x = self._problem._inputs.point(inputs)
+        for record in self._ledger.records.values():
+            if np.array_equal(record.x, x):
+                return self._finish(record, output)
+        if id >= MOST_RUNS + self._budget:
+            raise ArgumentError(f"A study takes at most {MOST_RUNS:,} runs that you already have.")
+        record = Record(id, GIVEN, self._problem._inputs.to_standard(x[None])[0], x)
+        return replace(self._finish(record, output), attempts=0)
+
+    def _finish(self, record: Record, output: Any) -> Record:
+        """Return `record` with its output, or as it is if it has that output already."""
+        cause = output if isinstance(output, Exception) else None
+        try:
+            y = self._problem._limits.read(None if cause else output)
+        except ModelError as error:
+            raise ArgumentError(f"Run {record.id}: {error}") from None
+        outcome = Outcome(Job(record.id, record.x[None]), y, output, cause)
+        crashed = np.isnan(y).all()
+        if crashed and self._problem.on_crash == "stop":
+            raise ModelError(f"Run {record.id} crashed, and on_crash is 'stop'. {outcome.error}")
+        if not record.is_finished:
+            return outcome.finish([record], self._problem)[0]
+        if not np.array_equal(self._ledger.table([record]), y, equal_nan=True):
+            told = record.outputs or "crashed"
+            raise ArgumentError(f"Run {record.id} was already told as {told}, not {output!r}.")
+        return record
+
+    def _enter(self, records: list[Record]) -> None:
+        self._ledger.enter([r for r in records if self._ledger.records.get(r.id) is not r])
+
+    def _run(self, record: Record) -> Run:
+        return Run(record.id, self._problem._inputs.arguments(record.x))
+
+    def _point(self, record: Record) -> Point:
+        """A run made for other limits, or by an estimator, has no part in this study's checks."""
+        is_ours = record.id >= self._since and record.purpose in list(Purpose)
+        return Point(record.u, Purpose(record.purpose) if is_ours else Purpose.GIVEN)
+
+    def _margins(self, records: list[Record]) -> Floats:
+        return self._problem._limits.margin(self._ledger.table(records))
+
+    def _least_useful(self, finished: list[Record]) -> set[int]:
+        """An estimator can leave too many runs for a surrogate. Keep mostly those by the limit."""
+        sampled = [record for record in finished if record.purpose not in list(Purpose)]
+        order = np.argsort(np.abs(self._margins(sampled)))
+        keep = np.linspace(0, 1, MOST_RUNS // 4) ** 3 * (len(sampled) - 1)
+        if len(sampled) <= len(keep):
+            return set()
+        return {sampled[k].id for k in np.delete(order, keep.astype(int))}
+
+    def _evidence(self, finished: list[Record]) -> Evidence:
+        used = [record for record in finished if record.id not in self._surplus]
+        # The learner counts runs, but the budget counts attempts, and given runs cost none.
+        self._learner.budget = self._budget + len(used) - sum(r.attempts for r in finished)
+        u = np.reshape([record.u for record in used], (-1, self._problem.dim))
+        return Evidence(u, self._margins(used), tuple(self._point(r).purpose for r in used))

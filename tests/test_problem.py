@@ -99,7 +99,7 @@ def test_a_model_that_cannot_take_the_inputs_is_refused():
 @pytest.mark.parametrize(
     ("returned", "limit", "message"),
     [
-        (None, 1, "real number"),
+        (None, 1, "not a finite number"),
         ("1.5", 1, "real number"),
         (1j, 1, "real number"),
         ([1, 2], 1, "one number"),

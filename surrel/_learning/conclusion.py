@@ -1,7 +1,7 @@
 """The answer that the runs so far support, with every reason to doubt it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.loop import Learner
 from surrel._learning.round import Round
-from surrel._result import Status
+from surrel._result import Status, crash_warning
 from surrel._threads import one_thread
 from surrel.surrogates import Model
 
@@ -28,13 +28,15 @@ class Conclusion:
 
 
 def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
-    if len(evidence) < 3 or np.ptp(evidence.margins) == 0:
+    if evidence.informative_from is None:
         return _without_surrogate(learner, evidence)
     with one_thread():
         current = learner.round(evidence)
         answer = current.rough if current.found_nothing else current.precise
         wanted = learner.wanted(current)
         owed = wanted.purpose if wanted else None
+        if evidence.crashed.any() and not current.crashes_fail:
+            answer = _both_readings(current, answer)
         status = _status(learner, current, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
@@ -45,13 +47,21 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
     )
 
 
+def _both_readings(current: Round, answer: Assessment) -> Assessment:
+    """Stretch the interval down to what holds if the crashed designs are in fact safe."""
+    hopeful = current.if_crashes_are_safe(0.01)
+    warning = crash_warning(int(current.evidence.crashed.sum()), hopeful.probability)
+    interval = min(hopeful.interval[0], answer.interval[0]), answer.interval[1]
+    return replace(answer, interval=interval, warnings=(*answer.warnings, warning))
+
+
 def _status(learner: Learner, current: Round, answer: Assessment, owed: Purpose | None) -> Status:
     evidence, tolerance = current.evidence, learner.method.tolerance
     if owed or len(evidence) < design_size(learner.inputs.dim):
         return _unfinished(learner, evidence)
     if answer.half_width <= tolerance:
         return Status.CONVERGED
-    if answer.probability == 0 and not np.any(evidence.margins < 0):
+    if answer.probability == 0 and np.all(evidence.margins >= 0):
         return Status.NO_FAILURE
     return Status.IMPRECISE
 
@@ -65,7 +75,7 @@ def _warnings(
 ) -> Iterator[str]:
     tolerance, inner = learner.method.tolerance, type(learner.method.inner).__name__
     if status in (Status.BUDGET_SPENT, Status.IN_PROGRESS):
-        if answer.half_width > 0.5:
+        if answer.spread > 0.5:
             yield (
                 "The surrogate has not learned the limit state. The estimate is a rough guess, and "
                 "the true probability may lie outside even this interval."
@@ -78,7 +88,7 @@ def _warnings(
             f"The sample pool of the inner estimator, {inner}, is too small for this probability. "
             'More runs will not help; inner="is" or a wider tolerance may.'
         )
-    if not np.any(current.evidence.margins < 0):
+    if np.all(current.evidence.margins >= 0):
         yield "No run has failed: the limit state is extrapolated from safe runs."
     if abs(answer.noise_effect) > tolerance / 2:
         yield (
@@ -91,8 +101,8 @@ def _warnings(
 def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
     failed = evidence.margins < 0
     stopped = len(evidence) < learner.budget and learner.propose(evidence, []) is None
-    if len(evidence) < 3 and not stopped:
-        warning = "There are too few runs to estimate anything."
+    if evidence.crashed.any() or (len(evidence) < 3 and not stopped):
+        warning = "There are too few completed runs to estimate anything."
         return Conclusion(np.nan, (0.0, 1.0), _unfinished(learner, evidence), (warning,))
     same = "Every run gave the same output. Check the limit, and that the model uses its inputs."
     bound = _unseen_bound(learner, evidence)

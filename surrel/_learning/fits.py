@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surrel._learning.crashes import Constant, WithCrashes, without_crashes
 from surrel._learning.design import design_size
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._problem.inputs import Inputs
 from surrel._types import Floats
+from surrel.surrogates import SVM
 from surrel.surrogates._base import Data, Diagnosable, Model, Surrogate
 
 _FORECAST_SDS = 3.0
@@ -45,11 +47,11 @@ class Fits:
 
     def checkpoints(self, evidence: Evidence) -> list[int]:
         """The numbers of runs at which to refit; none while there is too little to fit."""
-        changed = np.flatnonzero(evidence.margins != evidence.margins[:1])
-        if not len(changed):
+        start = evidence.informative_from
+        if start is None:
             return []
         given = evidence.purposes.count(Purpose.GIVEN)
-        size, sizes = max(design_size(self._inputs.dim), given, changed[0] + 1), []
+        size, sizes = max(design_size(self._inputs.dim), given, start), []
         while size <= len(evidence):
             sizes.append(int(size))
             size += 1 + size // _RUNS_PER_REFIT
@@ -67,13 +69,24 @@ class Fits:
         return fit
 
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
-        data = Data(evidence.u, evidence.margins, self._inputs.views)
         rng = generator(self._seed, Stream.FIT, len(evidence))
-        if previous is None:
-            return Fit(self._surrogate.fit(data, rng), np.zeros(len(evidence)))
-        surprises = _surprises(previous.model, evidence, len(previous.surprises))
-        model = self._surrogate.fit(data, rng, previous.model)
-        return Fit(model, np.concatenate([previous.surprises, surprises]))
+        completed, surprises = evidence.completed, np.zeros(len(evidence))
+        before = without_crashes(previous.model) if previous else None
+        if previous and before:
+            known = len(previous.surprises)
+            surprises[:known] = previous.surprises
+            new = known + np.flatnonzero(~evidence.crashed[known:])
+            if len(new):
+                surprises[new] = _surprises(before, completed, len(completed) - len(new))
+
+        model: Model = Constant(completed.margins[0])
+        if np.ptp(completed.margins):
+            data = Data(completed.u, completed.margins, self._inputs.views)
+            model = self._surrogate.fit(data, rng, None if isinstance(before, Constant) else before)
+        if evidence.crashed.any():
+            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), self._inputs.views)
+            model = WithCrashes(model, SVM(kind="classifier").fit(runs, rng), crashes_fail=True)
+        return Fit(model, surprises)
 
 
 def _surprises(model: Model, evidence: Evidence, known: int) -> Floats:

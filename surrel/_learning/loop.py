@@ -22,7 +22,7 @@ from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
-from surrel._problem.inputs import Inputs
+from surrel._problem.problem import Problem
 from surrel._threads import one_thread
 from surrel._types import Bools, Floats
 from surrel.criteria import Candidates, Criterion, MaxMin, U
@@ -35,9 +35,10 @@ _FLAT_DESIGNS = 4
 class Learner:
     """Chooses runs. What it keeps between calls is only a cache."""
 
-    def __init__(self, method: ActiveLearning, inputs: Inputs, budget: int, seed: int) -> None:
-        self.method, self.inputs, self.budget, self.seed = method, inputs, budget, seed
-        self._fits = Fits(method.surrogate, inputs, seed)
+    def __init__(self, method: ActiveLearning, problem: Problem, budget: int, seed: int) -> None:
+        self.method, self.inputs, self.budget, self.seed = method, problem._inputs, budget, seed
+        self._crashes_fail = problem.on_crash == "fail"
+        self._fits = Fits(method.surrogate, self.inputs, seed)
         self.latest: Round | None = None
 
     def propose(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
@@ -57,7 +58,8 @@ class Learner:
 
     def round(self, evidence: Evidence) -> Round:
         if self.latest is None or len(self.latest.evidence) != len(evidence):
-            self.latest = Round(evidence, *self._fits.fit(evidence), self.method, self.seed)
+            fit = self._fits.fit(evidence)
+            self.latest = Round(evidence, *fit, self.method, self.seed, self._crashes_fail)
         return self.latest
 
     def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:
@@ -142,7 +144,7 @@ class _Agenda:
         return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
 
     def _owes_checks(self) -> bool:
-        if self._round.rough.spread > 3 * self._round.method.tolerance:
+        if self._round.rough.spread > 3 * self._round.tolerance:
             return False
         owed = (1 if self._dim == 2 else 3) + 2 * self._surprises(Purpose.CHECK).sum()
         owed += 2 * self._round.trouble
@@ -157,7 +159,7 @@ class _Agenda:
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""
-        precise, tolerance = self._round.precise, self._round.method.tolerance
+        precise, tolerance = self._round.precise, self._round.tolerance
         hopeless = 2 * precise.sampling_cov > tolerance and precise.spread <= tolerance
         return precise.half_width > tolerance and not hopeless
 

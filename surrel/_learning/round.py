@@ -7,6 +7,7 @@ import numpy as np
 
 from surrel._learning import probes
 from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess
+from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
@@ -29,6 +30,7 @@ class Round:
     surprises: Floats
     method: ActiveLearning
     seed: int
+    crashes_fail: bool
 
     @cached_property
     def rough(self) -> Assessment:
@@ -45,6 +47,20 @@ class Round:
         interval = min(low, probability - unchecked), max(high, probability + unchecked)
         return replace(assessment, interval=interval)
 
+    @cached_property
+    def tolerance(self) -> float:
+        """There is no use in resolving a crash region far more finely than its meaning is known."""
+        rough, model = self.rough, self.model
+        if self.crashes_fail or not isinstance(model, WithCrashes) or not rough.probability:
+            return self.method.tolerance
+        gap = 1 - self.if_crashes_are_safe(None).probability / rough.probability
+        return max(self.method.tolerance, gap / 4)
+
+    def if_crashes_are_safe(self, cov: float | None) -> Assessment:
+        assert isinstance(self.model, WithCrashes)
+        hopeful = replace(self, model=replace(self.model, crashes_fail=False))
+        return hopeful._assess(Stream.REPORT, cov)
+
     @property
     def found_nothing(self) -> bool:
         """Whether no failure is plausible, as far as the inner estimator can see."""
@@ -54,7 +70,7 @@ class Round:
     @property
     def is_sharp(self) -> bool:
         """Whether the surrogate, by its own account, needs no more runs."""
-        return self.found_nothing or self.rough.spread <= self.method.tolerance
+        return self.found_nothing or self.rough.spread <= self.tolerance
 
     @property
     def surprised(self) -> Bools:

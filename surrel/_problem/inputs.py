@@ -31,7 +31,7 @@ class Inputs:
         self.by_keyword = isinstance(inputs, Mapping)
         laws = _named(inputs)
         self.names = tuple(laws)
-        self.constants = {
+        self.constants: dict[str, Any] = {
             name: law for name, law in laws.items() if isinstance(law, Real | np.bool_)
         }
         for name, value in self.constants.items():
@@ -43,10 +43,20 @@ class Inputs:
         self.all_discrete = all(marginal.is_discrete for marginal in self.marginals)
         self._columns = [self.names.index(marginal.name) for marginal in self.marginals]
         self._factor = None
+        self.correlations: list[tuple[str, str, float]] = []
         if correlation is not None:
             random = [name not in self.constants for name in self.names]
             pearson = nataf.checked_correlation(correlation, random)
             self._factor = nataf.copula_factor(self.marginals, pearson)
+            for i, j in np.argwhere(np.triu(pearson, 1)):
+                pair = self.marginals[i].name, self.marginals[j].name
+                self.correlations.append((*pair, float(pearson[i, j])))
+
+    @property
+    def descriptions(self) -> dict[str, str]:
+        described = {name: f"constant {value}" for name, value in self.constants.items()}
+        described |= {marginal.name: str(marginal) for marginal in self.marginals}
+        return {name: described[name] for name in self.names}
 
     def to_physical(self, u: Floats) -> Floats:
         scores = self._scores(u)
@@ -64,6 +74,26 @@ class Inputs:
             return scores
         u = linalg.solve_triangular(self._factor, scores.T, lower=True, check_finite=False)
         return np.asarray(u.T)
+
+    def point(self, values: Any) -> Floats:
+        """Check one run's inputs, given by name or in order, and return them as a row."""
+        if isinstance(values, Mapping):
+            for name in values:
+                _checks.choice("An input's name", name, self.names)
+            values = self.constants | dict(values)
+            if missing := [name for name in self.names if name not in values]:
+                raise ArgumentError(f"The run has no value for the inputs {missing}.")
+            values = [values[name] for name in self.names]
+        if np.shape(values) != (len(self.names),):
+            raise ArgumentError(f"A run needs one value for each of the inputs {list(self.names)}.")
+        x = np.array([_checks.number(n, v) for n, v in zip(self.names, values, strict=True)])
+        for name, constant in self.constants.items():
+            if not np.isclose(x[self.names.index(name)], float(constant), rtol=1e-6, atol=0):
+                raise ArgumentError(f"The run is of another design: {name!r} must be {constant}.")
+        for marginal, j in zip(self.marginals, self._columns, strict=True):
+            if not np.isfinite(marginal.to_score(x[[j]])[0]):
+                raise ArgumentError(f"{marginal.name}={x[j]} is not inside the range of its law.")
+        return x
 
     def arguments(self, x: Floats) -> dict[str, Any] | Floats:
         """What the model is called with, for one point ``(d,)`` or for many ``(n, d)``."""

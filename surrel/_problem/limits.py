@@ -1,5 +1,7 @@
 """From a model's outputs to one margin, which is negative exactly when the system fails."""
 
+import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -56,7 +58,36 @@ class Limits:
         return np.asarray(np.min([margins[:, cut].max(axis=1) for cut in self._cut_sets], axis=0))
 
     def read(self, returned: object, n: int | None = None) -> Floats:
-        """Check what the model returned for one run, or for `n` at once, and tabulate it."""
+        """Tabulate what the model returned for one run, or for `n`. A crash is a row of NaN."""
+        if returned is None or (isinstance(returned, float) and not math.isfinite(returned)):
+            return np.full((n or 1, len(self.outputs)), np.nan)
+        y = self._tabulate(returned, n)
+        finite = np.isfinite(y)
+        return y if finite.all() else np.where(finite.all(axis=1, keepdims=True), y, np.nan)
+
+    def name(self, returned: object, y: Floats) -> list[dict[str, float]]:
+        """Each run's outputs by name, with those that have no limit if they are finite numbers."""
+        columns = dict(zip(self.outputs, y.T, strict=True))
+        for key, value in returned.items() if isinstance(returned, Mapping) else ():
+            with contextlib.suppress(ModelError):
+                columns.setdefault(str(key), _column(key, value, len(y)))
+        rows = ({key: float(column[i]) for key, column in columns.items()} for i in range(len(y)))
+        return [{key: value for key, value in row.items() if math.isfinite(value)} for row in rows]
+
+    @property
+    def description(self) -> str:
+        """When the design fails, in words that differ exactly when the limits do."""
+
+        def fails(output: str) -> str:
+            own = (limit for limit in self.limits if limit.output == output)
+            return " or ".join(f"{output} {'>' if m.sign > 0 else '<'} {m.value!r}" for m in own)
+
+        if len(self.outputs) == 1:
+            return fails(self.outputs[0])
+        cuts = (" and ".join(f"({fails(self.outputs[j])})" for j in cut) for cut in self._cut_sets)
+        return ", or ".join(cuts)
+
+    def _tabulate(self, returned: object, n: int | None) -> Floats:
         if not self.by_name:
             if isinstance(returned, Mapping):
                 raise ModelError(
@@ -117,4 +148,4 @@ def _column(source: str, returned: Any, n: int | None) -> Floats:
     if values.size != (n or 1) or values.squeeze().ndim > 1:
         wanted = "one number" if n is None else f"one number per run, shape ({n},)"
         raise ModelError(f"{source} gave shape {values.shape}. It must give {wanted}.")
-    return values.astype(float, copy=False).reshape(-1)
+    return values.astype(float).reshape(-1)

@@ -8,6 +8,7 @@ from scipy import special, stats
 from surrel._errors import ArgumentError
 from surrel._types import Floats
 
+_FAMILIAR_NAMES = {"norm": "normal", "lognorm": "lognormal", "gumbel_r": "Gumbel"}
 _LARGEST_SCORE = 37.0  # the normal tail underflows beyond it
 
 
@@ -59,6 +60,12 @@ class Marginal:
     def std(self) -> float:
         law = self.law
         return float(law.std() if hasattr(law, "std") else law.standard_deviation())
+
+    def __str__(self) -> str:
+        with np.errstate(all="ignore"):
+            mean, std = float(self.law.mean()), self.std
+        family = self._family or type(self.law).__name__
+        return f"{_FAMILIAR_NAMES.get(family, family)} (mean {mean:.6g}, sd {std:.6g})"
 
     def to_physical(self, score: Floats) -> Floats:
         if self.is_normal:

@@ -37,6 +37,12 @@ class Problem:
         array, giving ``(n,)``.
     correlation : array_like, optional
         The Pearson correlation matrix of the physical inputs, in their order (Nataf model).
+    on_crash : "learn", "fail" or "stop"
+        What to make of a run that raises or gives no finite output. ``"learn"`` learns where that
+        happens, and lets the interval span both readings: those designs are safe, or they fail.
+        ``"fail"`` counts them as failures. ``"stop"`` raises `ModelError` at the first.
+    retries : int
+        How often active learning repeats a crashed run first. Retries count toward the budget.
 
     Examples
     --------
@@ -55,6 +61,8 @@ class Problem:
     system: System = "series"
     vectorized: bool = False
     correlation: ArrayLike | None = None
+    on_crash: str = "learn"
+    retries: int = 0
     _inputs: Inputs = field(init=False, repr=False)
     _limits: Limits = field(init=False, repr=False)
 
@@ -62,10 +70,14 @@ class Problem:
         if self.model is not None and not callable(self.model):
             raise ArgumentError(f"model must be a function, not {self.model!r}.")
         _checks.flag("vectorized", self.vectorized)
+        _checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
+        _checks.count("retries", self.retries, least=0)
         object.__setattr__(self, "_inputs", Inputs(self.inputs, self.correlation))
         object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, self.system))
         if self.model is not None:
             _check_signature(self.model, self._inputs)
+        if check := getattr(self.model, "_check_problem", None):  # an external program
+            check(self)
 
     @property
     def names(self) -> tuple[str, ...]:

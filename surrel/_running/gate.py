@@ -1,75 +1,203 @@
-"""The one way to the model: it counts the runs, caps them, and keeps them."""
+"""The one way to the model. It counts the budget, retries, and applies the policy on crashes."""
 
+import threading
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from dataclasses import dataclass, replace
+from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
 
-from surrel._errors import ArgumentError, ModelError, SurrelError
+from surrel._errors import ModelError, SurrelError
 from surrel._problem.problem import Problem
+from surrel._running.record import Record, is_breakdown
+from surrel._running.workers import Workers
 from surrel._types import Floats
 
-_KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One call of the model: at one point, or at many if it is vectorized."""
+
+    key: int
+    x: Floats
+    attempt: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    job: Job
+    y: Floats
+    """The outputs that have limits. A row of NaN is a crashed run."""
+    returned: Any = None
+    cause: BaseException | None = None
+
+    @property
+    def error(self) -> str:
+        """Why its crashed runs crashed."""
+        if self.cause is None:
+            return "The output was not a finite number."
+        return f"{type(self.cause).__name__}: {self.cause}"
+
+    def finish(self, records: list[Record], problem: Problem) -> list[Record]:
+        """The records of the job's points, completed."""
+        named = problem._limits.name(self.returned, self.y)
+        return [
+            replace(record, error=self.error, attempts=self.job.attempt)
+            if np.isnan(row[0])
+            else replace(record, outputs=outputs, attempts=self.job.attempt)
+            for record, row, outputs in zip(records, self.y, named, strict=True)
+        ]
 
 
 class Gate:
-    def __init__(self, problem: Problem, budget: int, on_runs: Callable[[int], None]) -> None:
-        if problem.model is None:
-            raise ArgumentError("This problem has no model. Give it one, or use sr.Study.")
-        self._problem, self._model = problem, problem.model
-        self._budget, self._on_runs = budget, on_runs
-        self._inputs, self._limits = problem._inputs, problem._limits
-        self._x = [np.empty((0, len(problem.names)))]
-        self._y = [np.empty((0, len(self._limits.outputs)))]
-        self._known: dict[bytes, Floats] = {}
-        self.calls = 0
+    """Keeps up to `width` calls under way.
 
-    @property
-    def runs(self) -> tuple[Floats, Floats]:
-        """The inputs and outputs of the runs kept."""
-        return np.concatenate(self._x), np.concatenate(self._y)
+    A `sampling` estimator plans to spend the whole budget, which leaves none for retries, and it
+    may dwell where the model crashes, so that many crashes in a row are no sign of a breakdown.
+    """
 
-    def outputs(self, x: Floats) -> Floats:
-        """Run the model at physical points, for a table of outputs."""
-        if not self._inputs.all_discrete:
-            return self._run(x)
-        distinct, where = np.unique(x, axis=0, return_inverse=True)
-        new = distinct[[row.tobytes() not in self._known for row in distinct]]
-        self._known.update(zip((row.tobytes() for row in new), self._run(new), strict=True))
-        known = [self._known[row.tobytes()] for row in distinct]
-        return np.reshape(known, (-1, len(self._limits.outputs)))[where.ravel()]
+    def __init__(
+        self,
+        problem: Problem,
+        workers: Workers,
+        width: int,
+        budget: int,
+        on_runs: Callable[[int], None],
+        *,
+        sampling: bool,
+    ) -> None:
+        self._problem, self._workers, self._on_runs = problem, workers, on_runs
+        self.width, self.budget, self._sampling = width, budget, sampling
+        self.calls = self.crashes_in_a_row = 0
+        self.ever_worked = False
+        self._flying: set[Future[Any]] = set()
+        self._landed: SimpleQueue[tuple[Future[Any], Job | BaseException | None]] = SimpleQueue()
+        self._lock = threading.Lock()
+        self._is_stopping = False
+        self._waiting = 0
 
-    def _run(self, x: Floats) -> Floats:
-        if self.calls + len(x) > self._budget:
-            raise SurrelError(f"The method asked for more than its budget of {self._budget} runs.")
-        if self._problem.vectorized and len(x):
-            return self._call(x)
-        return np.concatenate([self._y[0], *map(self._call, x)])
+    def drive(self, supply: Callable[[int], list[Job]], keep: Callable[[Outcome], None]) -> None:
+        """Run the jobs of `supply`, which is told how many could start, until it has no more.
 
-    def _call(self, x: Floats) -> Floats:
-        """One call of the model, at one point or at many."""
-        arguments, rows = self._inputs.arguments(x), np.atleast_2d(x)
+        `keep` gets each outcome the moment that it is final, from whichever thread sees it first,
+        so a paid run is saved even while the next point is being chosen.
+        """
+        ready: deque[Job] = deque()
         try:
-            returned = self._invoke(arguments)
-        except Exception as error:
-            where = f"at {self._describe(rows[0])}" if len(rows) == 1 else f"on {len(x)} points"
-            raise ModelError(f"The model raised {error!r} {where}.") from error
-        y = self._limits.read(returned, len(x) if x.ndim == 2 else None)
-        if self.calls * rows.shape[1] < _KEPT_NUMBERS:
-            self._x.append(rows)
-            self._y.append(y.copy())
-        self.calls += len(rows)
-        self._on_runs(self.calls)
-        if not np.isfinite(y).all():
-            bad = np.flatnonzero(~np.isfinite(y).all(axis=1))[0]
-            raise ModelError(
-                f"The model returned {y[bad].squeeze()} at {self._describe(rows[bad])}. "
-                "Outputs must be finite; return a value past the limit if this is a failure."
+            while True:
+                self._collect(ready, wait=len(self._flying) >= self.width)
+                if not ready:
+                    ready.extend(supply(self.width - len(self._flying)))
+                if ready:
+                    self._start(ready.popleft(), keep, len(ready))
+                elif self._flying:
+                    self._collect(ready, wait=True)
+                else:
+                    return
+        except BaseException as error:
+            self._wind_down(wait=isinstance(error, Exception))
+            raise
+
+    def _start(self, job: Job, keep: Callable[[Outcome], None], waiting: int) -> None:
+        inputs = self._problem._inputs
+        with self._lock:
+            self.calls += len(job.x) * (job.attempt == 1)  # a retry is counted when it is granted
+            self._waiting = waiting
+        try:
+            future = self._workers.submit(
+                inputs.arguments(job.x if self._problem.vectorized else job.x[0])
             )
-        return y
+        except RuntimeError as error:
+            raise ModelError(f"The executor takes no more runs: {error}") from error
+        self._flying.add(future)
+        future.add_done_callback(partial(self._land, job, keep))
 
-    def _invoke(self, arguments: dict[str, Any] | Floats) -> Any:
-        return self._model(**arguments) if isinstance(arguments, dict) else self._model(arguments)
+    def _land(self, job: Job, keep: Callable[[Outcome], None], future: Future[Any]) -> None:
+        sequel: Job | BaseException | None
+        try:
+            with self._lock:
+                sequel = self._settle(self._outcome(job, future), keep)
+        except BaseException as error:  # a callback's exception would otherwise only be logged
+            sequel = error
+        self._landed.put((future, sequel))
 
-    def _describe(self, x: Floats) -> str:
-        return ", ".join(f"{n}={v:.6g}" for n, v in zip(self._problem.names, x, strict=True))
+    def _collect(self, ready: deque[Job], wait: bool) -> None:
+        while wait or not self._landed.empty():
+            try:
+                future, sequel = self._landed.get(timeout=0.5)  # so that Ctrl-C gets through
+            except Empty:
+                continue
+            wait = False
+            self._flying.discard(future)
+            self._on_runs(self.calls - len(self._flying))
+            if isinstance(sequel, BaseException):
+                raise sequel
+            if sequel:
+                ready.appendleft(sequel)
+
+    def _outcome(self, job: Job, future: Future[Any]) -> Outcome:
+        limits, size = self._problem._limits, len(job.x)
+        if future.cancelled():
+            raise ModelError("The executor cancelled a run.")
+        cause = future.exception()
+        if cause is None:
+            returned = future.result()
+            return Outcome(
+                job, limits.read(returned, size if self._problem.vectorized else None), returned
+            )
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause
+        if isinstance(cause, BrokenExecutor):
+            raise ModelError(
+                "A worker died and took the whole pool with it. Give executor a number of "
+                "workers, or a Dask client: both survive that."
+            ) from cause
+        if size > 1:
+            raise ModelError(
+                f"The model raised {cause!r} on {size} points at once. To go on past bad points, "
+                "return NaN for them."
+            ) from cause
+        return Outcome(job, np.full((1, len(limits.outputs)), np.nan), None, cause)
+
+    def _settle(self, outcome: Outcome, keep: Callable[[Outcome], None]) -> Job | None:
+        """Keep an outcome, or return its retry."""
+        job, crashed = outcome.job, np.isnan(outcome.y[:, 0])
+        if not crashed.any():
+            self.crashes_in_a_row, self.ever_worked = 0, True
+            keep(outcome)
+            return None
+        if self._is_stopping:  # the stop itself may be what killed it
+            return None
+        affordable = not self._sampling and self.calls + self._waiting < self.budget
+        if job.attempt <= self._problem.retries and affordable:
+            self.calls += 1
+            return replace(job, attempt=job.attempt + 1)
+        if self._problem.on_crash == "stop":
+            if not crashed.all():
+                keep(outcome)
+            raise self._error("A run crashed", outcome) from outcome.cause
+        keep(outcome)
+        self.ever_worked |= not crashed.all()
+        self.crashes_in_a_row = self.crashes_in_a_row + len(crashed) if crashed.all() else 0
+        expected = self.ever_worked and self._sampling
+        if is_breakdown(self.crashes_in_a_row, self.ever_worked) and not expected:
+            what = f"{self.crashes_in_a_row} runs in a row crashed, the last"
+            raise self._error(what, outcome) from outcome.cause
+        return None
+
+    def _error(self, what: str, outcome: Outcome) -> SurrelError:
+        x = outcome.job.x[np.isnan(outcome.y[:, 0])][-1]
+        point = ", ".join(f"{n}={v:.6g}" for n, v in zip(self._problem.names, x, strict=True))
+        return ModelError(f"{what} at {point}. {outcome.error}")
+
+    def _wind_down(self, wait: bool) -> None:
+        """Start nothing more. After an error, the runs under way are paid for, so wait for them."""
+        self._is_stopping = True
+        for future in self._flying:
+            future.cancel()
+        while wait and self._flying:
+            self._flying.discard(self._landed.get()[0])

@@ -21,7 +21,7 @@ Pullback: TypeAlias = Callable[[Floats], Floats]
 """From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
 
 Cross: TypeAlias = Callable[[Floats], tuple[Floats, Any]]
-"""From new points to their correlations with fixed ones, and any multiple of the squared distances."""
+"""From new points to their correlations with fixed ones, and a multiple of squared distances."""
 
 _TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
 _LOG_LENGTH_BOUNDS = (-3.5, 7.0)

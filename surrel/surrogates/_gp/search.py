@@ -78,6 +78,8 @@ def fit(options: Kriging, data: Data, rng: np.random.Generator, previous: Model 
             leaders = search.best(leaders + search.challenge(leaders[0], 3 * search.effort))
         return KrigingModel(leaders, data, unit, np.empty(0))
 
+    if len(data.u) == previous.size:
+        return previous
     new = slice(previous.size, None)
     surprises = previous.surprises(data.u[new], data.margins[new])
     search = _Search(options, data, previous.unit, rng)

@@ -1,0 +1,1 @@
+"""The ``surrel`` command: study files, tables of runs, and exit codes."""

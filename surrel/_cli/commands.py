@@ -1,0 +1,166 @@
+"""What each command does. Each returns its exit code, its text, and the same facts as data."""
+
+import io
+import math
+from argparse import Namespace
+from dataclasses import replace
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surrel._cli import exchange, starter
+from surrel._cli.study_file import Setup, load
+from surrel._errors import ArgumentError
+from surrel._estimate import estimate
+from surrel._report.page import report as write_report
+from surrel._result import Result
+from surrel._study import Study
+
+
+class Exit(IntEnum):
+    OK = 0
+    BAD_INPUT = 2
+    NOT_CONVERGED = 3
+    MODEL_ERROR = 4
+    JOURNAL_ERROR = 5
+    INTERRUPTED = 130
+
+
+class Reply(NamedTuple):
+    code: Exit
+    text: str
+    data: dict[str, Any]
+
+
+class _Onlooker(Study):
+    """Reads a journal without locking or changing it, so even while a study is running."""
+
+    _read_only = True
+
+
+def init(options: Namespace) -> Reply:
+    """Write a small study to start from."""
+    files = {options.study: starter.STUDY, options.study.with_name("model.py"): starter.MODEL}
+    for path in files:
+        if path.exists():
+            raise ArgumentError(f"{path} exists already. Use an empty folder.")
+    options.study.parent.mkdir(parents=True, exist_ok=True)
+    for path, text in files.items():
+        path.write_text(text, encoding="utf-8")
+    names = list(map(str, files))
+    return Reply(Exit.OK, f"Wrote {' and '.join(names)}. Next: surrel check", {"files": names})
+
+
+def check(options: Namespace) -> Reply:
+    """Check the study file, and make one trial run, which the study keeps."""
+    setup = load(options.study, with_model=True)
+    with _open(setup) as study:
+        spent = sum(record.attempts for record in study._ledger.finished)
+        if spent >= study._budget or not (study.pending or study.ask()):
+            return Reply(Exit.OK, "The study file is sound, and the study needs no more runs.", {})
+    trial = replace(
+        setup, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1, workers=1
+    )
+    result = _estimate(trial, progress=False)
+    inputs = dict(zip(result.names, result.x[-1].tolist(), strict=True))
+    columns = {"output": result.y} if isinstance(result.y, np.ndarray) else result.y
+    outputs = {name: float(column[-1]) for name, column in columns.items()}
+    lines = [f"  {name} = {value:.6g}" for name, value in inputs.items()]
+    lines += ["It gave", *(f"  {name} = {value:.6g}" for name, value in outputs.items())]
+    lines.append(f"The design fails when {setup.problem._limits.description}.")
+    text = "\n".join(["The trial run worked. It had", *lines])
+    return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs})
+
+
+def run(options: Namespace) -> Reply:
+    """Run the study, or carry on with it, and write its report."""
+    setup = load(options.study, with_model=True)
+    given = {key: getattr(options, key) for key in ("budget", "workers")}
+    setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
+    result = _estimate(setup, progress=False if options.json else None)
+    code = Exit.OK if result.converged else Exit.NOT_CONVERGED
+    return _with_report(setup, result, options.study.with_suffix(".html"))._replace(code=code)
+
+
+def status(options: Namespace) -> Reply:
+    """Show what the runs so far say."""
+    study = _open(load(options.study, with_model=False), _Onlooker)
+    result, pending = study.result(), [run.id for run in study.pending]
+    text = str(result) + f"\n  pending runs   {', '.join(map(str, pending))}" * bool(pending)
+    return Reply(Exit.OK, text, {**summary(result), "pending": pending})
+
+
+def ask(options: Namespace) -> Reply:
+    """Write a CSV table of the runs to make: those still pending, and new ones up to COUNT."""
+    if options.output and options.output.exists():
+        raise ArgumentError(f"{options.output} exists, and may hold results. Choose another name.")
+    table = io.StringIO()
+    with _open(load(options.study, with_model=False)) as study:
+        if options.count > len(study.pending):
+            study.ask(options.count - len(study.pending))
+        exchange.write(study, table)
+        runs = [{"id": run.id, "inputs": run.inputs} for run in study.pending]
+    text = table.getvalue().rstrip("\n")
+    if options.output and runs:
+        options.output.write_text(
+            table.getvalue(), encoding="utf-8" if text.isascii() else "utf-8-sig"
+        )
+        text = f"Wrote {len(runs)} runs to {options.output}. Fill in the outputs, then: surrel tell"
+    elif options.output:
+        text = "The study needs no more runs. Next: surrel report"
+    return Reply(Exit.OK, text, {"runs": runs})
+
+
+def tell(options: Namespace) -> Reply:
+    """Read finished runs from a CSV or xlsx table."""
+    with _open(load(options.study, with_model=False)) as study:
+        counts = {**exchange.read(study, options.table), "pending": len(study.pending)}
+    text = "{new} new runs, {known} known already, {blank} without output; {pending} pending."
+    return Reply(Exit.OK, text.format(**counts), counts)
+
+
+def report(options: Namespace) -> Reply:
+    """Write the HTML report of the runs so far."""
+    setup = load(options.study, with_model=False)
+    path = options.output or options.study.with_suffix(".html")
+    return _with_report(setup, _open(setup, _Onlooker).result(), path)
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The result for JSON, which has no NaN or infinity."""
+    numbers = {name: getattr(result, name) for name in ("probability", "beta", "misclassification")}
+    return {
+        **{k: v if v is not None and math.isfinite(v) else None for k, v in numbers.items()},
+        **{
+            k: getattr(result, k)
+            for k in ("interval", "status", "converged", "n_calls", "warnings")
+        },
+        "crashed": len(result.crashes),
+    }
+
+
+def _open(setup: Setup, kind: type[Study] = Study) -> Study:
+    return kind(
+        setup.problem, setup.method, budget=setup.budget, rng=setup.seed, journal=setup.journal
+    )
+
+
+def _estimate(setup: Setup, progress: bool | None) -> Result:
+    return estimate(
+        setup.problem,
+        setup.method,
+        budget=setup.budget,
+        rng=setup.seed,
+        journal=setup.journal,
+        executor=None if setup.workers == 1 else setup.workers,
+        progress=progress,
+    )
+
+
+def _with_report(setup: Setup, result: Result, path: Path) -> Reply:
+    write_report(setup.problem, result, path, title=setup.title)
+    return Reply(
+        Exit.OK, f"{result}\n  report         {path}", {**summary(result), "report": str(path)}
+    )

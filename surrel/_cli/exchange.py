@@ -1,0 +1,107 @@
+"""The tables that `surrel ask` writes and `surrel tell` reads."""
+
+import math
+from pathlib import Path
+from typing import IO, Any
+
+from surrel import _tables
+from surrel._errors import ArgumentError, ModelError
+from surrel._running.record import Record
+from surrel._study import Study
+
+_CRASHED = {"nan", "-nan", "inf", "-inf", "crash", "crashed", "error", "diverged"}
+_ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id vouches for it
+
+
+def write(study: Study, file: IO[str]) -> None:
+    """Write all pending runs, with empty cells for their outputs."""
+    problem = study._problem
+    outputs = problem._limits.outputs
+    rows = ([r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study._ledger.split()[1])
+    _tables.write(file, [_id_column(study), *problem.names, *outputs], rows)
+
+
+def read(study: Study, path: Path) -> dict[str, int]:
+    """Enter the rows of a table, all of them or none. Returns how many rows were of each kind."""
+    problem, id_column = study._problem, _id_column(study)
+    known = dict(study._ledger.records)
+    new: dict[int, Record] = {}
+    counts = {"new": 0, "known": 0, "blank": 0}
+    for row in _tables.read(path, problem._limits.outputs, [id_column, *problem.names]):
+        texts = [row.cells[name] for name in problem._limits.outputs]
+        if not any(texts):
+            counts["blank"] += 1
+            continue
+        crashed = any(text.lower() in _CRASHED for text in texts)
+        values = {} if crashed else {name: row.number(name) for name in problem._limits.outputs}
+        record = _by_id(row, id_column, known, problem.names) or _by_inputs(
+            row, known, problem.names
+        )
+        if (
+            record
+            and record.outputs
+            and values
+            and all(_is(row, n, record.outputs[n]) for n in values)
+        ):
+            counts["known"] += 1
+            continue
+        output: Any = values if problem._limits.by_name else next(iter(values.values()), None)
+        if crashed:
+            output = RuntimeError(f"{row.place} says that the run crashed")
+        inputs = {} if record else {n: row.number(n) for n in problem.names if n in row.cells}
+        try:
+            if record:
+                finished = study._finish(record, output)
+            else:
+                finished = study._given(inputs, output, max(known, default=-1) + 1)
+        except (ArgumentError, ModelError) as error:
+            raise type(error)(f"{row.place}: {error}") from None
+        counts["known" if finished is record else "new"] += 1
+        if finished is not record:
+            known[finished.id] = new[finished.id] = finished
+    study._enter(list(new.values()))
+    return counts
+
+
+def _id_column(study: Study) -> str:
+    taken = {name.lower() for name in (*study._problem.names, *study._problem._limits.outputs)}
+    if len({*study._problem.names} & {*study._problem._limits.outputs}):
+        raise ArgumentError("An input and an output have the same name. A table needs two.")
+    return "run id" if "id" in taken else "id"
+
+
+def _by_id(
+    row: _tables.Row, column: str, known: dict[int, Record], names: tuple[str, ...]
+) -> Record | None:
+    if not row.cells.get(column):
+        return None
+    id = row.number(column)
+    if id not in known:
+        raise ArgumentError(
+            f"{row.place}: no run has the id {row.cells[column]}. For a run of your own, leave "
+            "the id empty."
+        )
+    record = known[int(id)]
+    for name, value in zip(names, record.x.tolist(), strict=True):
+        if row.cells.get(name) and not row.could_be(name, value):
+            raise ArgumentError(
+                f"{row.place}: run {record.id} has {name}={value!r}, not {row.cells[name]}. If the "
+                "run was made with other inputs, leave its id empty."
+            )
+    return record
+
+
+def _by_inputs(row: _tables.Row, known: dict[int, Record], names: tuple[str, ...]) -> Record | None:
+    given = [(j, name, row.number(name)) for j, name in enumerate(names) if name in row.cells]
+    for record in known.values() if given else ():
+        near = all(math.isclose(value, record.x[j], rel_tol=_ROUNDING) for j, _, value in given)
+        if near and all(row.could_be(name, record.x[j]) for j, name, _ in given):
+            return record
+    return None
+
+
+def _is(row: _tables.Row, column: str, value: float) -> bool:
+    """Whether a cell is a value told before, perhaps since rounded by a spreadsheet."""
+    return row.could_be(column, value) and math.isclose(
+        row.number(column), value, rel_tol=_ROUNDING
+    )

@@ -1,0 +1,99 @@
+"""The keys of a study file, and messages that name the one at fault."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from surrel import _checks, _tables
+from surrel._errors import ArgumentError
+
+MOST_BYTES = 1_000_000
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                advice = _checks.hint(key, known) or f" The keys here are {', '.join(known)}."
+                if key in StudyFile.model_fields:
+                    advice = " It belongs at the top of the file, above the first [section]."
+                raise ValueError(f"unknown key {key!r}.{advice}")
+        return data
+
+
+class OutputSection(Section):
+    file: str = "stdout.txt"
+    pattern: str | None = None
+    json_keys: str | None = Field(None, alias="json")
+    column: str | None = None
+
+
+class ModelSection(Section):
+    function: str | None = None
+    command: list[str] | None = None
+    templates: dict[str, str] = {}
+    copied: list[str] = Field([], alias="copy")
+    outputs: dict[str, OutputSection] = {}
+    timeout: float | None = None
+    folder: str = "runs"
+
+
+class MethodSection(Section):
+    surrogate: str = "auto"
+    criterion: str = "sur"
+    inner: str = "is"
+    tolerance: float = 0.05
+
+
+class CorrelationSection(Section):
+    inputs: list[str]
+    value: float
+
+
+class StudyFile(Section):
+    title: str | None = None
+    fails_above: Any = None
+    fails_below: Any = None
+    system: Any = "series"
+    budget: int | None = None
+    seed: int | None = None
+    workers: int = 1
+    journal: str | None = None
+    on_crash: str = "learn"
+    retries: int = 0
+    inputs: dict[str, Any]
+    correlation: list[CorrelationSection] = []
+    model: ModelSection | None = None
+    method: MethodSection = MethodSection()
+
+
+def parse(path: Path) -> StudyFile:
+    if not path.is_file():
+        raise ArgumentError("there is no such study file. `surrel init` writes one to start from.")
+    if path.stat().st_size > MOST_BYTES:
+        raise ArgumentError(f"a study file may have at most {MOST_BYTES:,} bytes.")
+    text = next(_tables.decode(path.read_bytes())).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return StudyFile.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        advice = " Put Windows paths and patterns in 'single quotes'." if "\\" in text else ""
+        raise ArgumentError(f"this is not valid TOML: {error}.{advice}") from None
+    except ValidationError as error:
+        raise ArgumentError(" ".join(map(_explain, error.errors()))) from None
+
+
+def _explain(error: Any) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if error["type"] == "value_error":
+        return f"{key}: {error['ctx']['error']}".removeprefix(": ")
+    if error["type"] == "missing":
+        return f"{key} is missing."
+    wanted = "a table" if error["type"] == "model_type" else error["msg"].split("should be ")[-1]
+    return f"{key} must be {wanted}, not {error['input']!r}."

@@ -1,0 +1,186 @@
+"""From a study file to a problem and a method. Its paths are relative to its own folder."""
+
+import contextlib
+import inspect
+import sys
+import types
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from scipy import stats
+
+from surrel import _checks
+from surrel._cli import schema
+from surrel._errors import ArgumentError
+from surrel._learning.method import ActiveLearning
+from surrel._problem import laws
+from surrel._problem.problem import Problem
+from surrel._running.outputs import Output
+from surrel._running.program import Program
+
+_BY_MOMENTS = ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform")
+
+
+@dataclass(frozen=True)
+class Setup:
+    title: str
+    problem: Problem
+    method: ActiveLearning
+    journal: Path
+    budget: int | None
+    seed: int | None
+    workers: int
+
+
+def load(path: Path, *, with_model: bool) -> Setup:
+    """Commands that make no runs do without the model, which may exist only on another machine."""
+    with _blame(str(path)):
+        file = schema.parse(path)
+        inputs = {name: _law(name, entry) for name, entry in file.inputs.items()}
+        if with_model and file.model is None:
+            raise ArgumentError(
+                "there is no [model]. Add one, or use `surrel ask` and `surrel tell`."
+            )
+        above, below = file.fails_above, file.fails_below
+        if file.model and len(file.model.outputs) == 1:  # then a bare limit can mean only that one
+            (output,) = file.model.outputs
+            above, below = (
+                b if b is None or isinstance(b, dict) else {output: b} for b in (above, below)
+            )
+        problem = Problem(
+            _model(file.model, path.parent.resolve()) if with_model and file.model else None,
+            inputs,
+            fails_above=above,
+            fails_below=below,
+            system=file.system,
+            correlation=_correlation(file.correlation, list(inputs)),
+            on_crash=file.on_crash,
+            retries=file.retries,
+        )
+        with _blame("method"):
+            method = ActiveLearning(**file.method.model_dump())
+        return Setup(
+            title=file.title or path.stem,
+            problem=problem,
+            method=method,
+            journal=_path(path.parent, file.journal or f"{path.stem}.jsonl"),
+            budget=file.budget,
+            seed=None if file.seed is None else _checks.count("seed", file.seed, least=0),
+            workers=_checks.count("workers", file.workers),
+        )
+
+
+@contextlib.contextmanager
+def _blame(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ArgumentError as error:
+        raise ArgumentError(f"{key}: {error}") from error.__cause__
+
+
+def _path(folder: Path, written: str) -> Path:
+    return folder / written.replace("\\", "/")
+
+
+def _law(name: str, entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        _checks.number(f"inputs.{name} (unless a table with a law)", entry)
+        return entry
+    with _blame(f"inputs.{name}"):
+        parameters = dict(entry)
+        law = parameters.pop("law", None)
+        scipy_laws = [n for n in dir(stats) if hasattr(getattr(stats, n), "numargs")]
+        if law not in (*_BY_MOMENTS, *scipy_laws):
+            raise ArgumentError(
+                f"law must be one of {', '.join(_BY_MOMENTS)} or the name of a SciPy distribution, "
+                f"not {law!r}.{_checks.hint(law, (*_BY_MOMENTS, *scipy_laws))}"
+            )
+        make: Callable[..., Any]
+        if law == "uniform" and {"low", "high"} & set(parameters):
+            make, keys = _between, ["low", "high"]
+        elif law in _BY_MOMENTS:
+            make, keys = getattr(laws, law), ["mean", "std", "cov"]
+        else:
+            make = getattr(stats, law)
+            keys = [*(getattr(make, "shapes", "") or "").replace(",", " ").split(), "loc", "scale"]
+        for key, value in parameters.items():
+            _checks.choice(f"a key of the {law} law", key, keys)
+            _checks.number(key, value)
+        try:
+            return make(**parameters)
+        except TypeError as error:
+            raise ArgumentError(
+                f"{law} takes {', '.join(keys)}: {str(error).split('() ')[-1]}."
+            ) from None
+
+
+def _between(low: float, high: float) -> Any:
+    return stats.uniform(low, _checks.number("high", high, above=low) - low)
+
+
+def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> Any:
+    matrix = np.eye(len(names))
+    for pair in pairs:
+        for name in pair.inputs:
+            _checks.choice("correlation.inputs", name, names)
+        if len(pair.inputs) != 2 or pair.inputs[0] == pair.inputs[1]:
+            raise ArgumentError(f"correlation.inputs must name two inputs, not {pair.inputs}.")
+        i, j = map(names.index, pair.inputs)
+        if matrix[i, j]:
+            raise ArgumentError(f"correlation lists {pair.inputs} twice.")
+        matrix[i, j] = matrix[j, i] = pair.value
+    return matrix if pairs else None
+
+
+def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
+    with _blame("model"):
+        if section.function is not None:
+            if others := sorted(section.model_fields_set - {"function"}):
+                raise ArgumentError(f"{others} are for a command, and cannot go with a function.")
+            return _function(section.function, folder)
+        if not section.command:
+            raise ArgumentError("give either function or command.")
+        outputs = {}
+        for name, o in section.outputs.items():
+            with _blame(f"outputs.{name}"):
+                outputs[name] = Output(
+                    file=o.file, pattern=o.pattern, json=o.json_keys, column=o.column
+                )
+        program, *arguments = section.command
+        is_path = "/" in program or "\\" in program
+        return Program(
+            [_path(folder, program) if is_path else program, *arguments],
+            outputs,
+            templates={name: _path(folder, path) for name, path in section.templates.items()},
+            copy=[_path(folder, path) for path in section.copied],
+            timeout=section.timeout,
+            folder=_path(folder, section.folder),
+        )
+
+
+def _function(reference: str, folder: Path) -> Callable[..., Any]:
+    file, _, name = reference.rpartition(":")
+    path = _path(folder, file)
+    if not path.is_file():
+        raise ArgumentError(
+            f"function must be 'file.py:name' with a file that exists, not {reference!r}."
+        )
+    sys.path.insert(0, str(path.parent))  # for the modules beside it
+    module = types.ModuleType(f"surrel_model_{path.stem}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    cloudpickle.register_pickle_by_value(module)  # workers cannot import it by that name
+    namespace = vars(module)
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), namespace)
+    except Exception as error:
+        raise ArgumentError(f"loading {file} raised {error!r}.") from error
+    functions = [
+        key for key, value in namespace.items() if callable(value) and not inspect.isclass(value)
+    ]
+    _checks.choice(f"the function in {file}", name, functions)
+    function: Callable[..., Any] = namespace[name]
+    return function

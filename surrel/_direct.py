@@ -1,0 +1,140 @@
+"""An estimator run straight on the model."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from surrel._errors import SurrelError
+from surrel._problem.problem import Problem
+from surrel._result import Result, Status, Step, crash_warning
+from surrel._running.gate import Gate, Job, Outcome
+from surrel._running.ledger import Ledger
+from surrel._running.record import Record
+from surrel._sampling import effective_size
+from surrel._types import Floats
+from surrel.estimators._base import Estimate, Estimator, lognormal_interval
+
+_USABLE_COV = 0.3
+_KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
+
+
+class Sampler:
+    """Gives an estimator the model as a margin function, in which a crash is a failure.
+
+    A resumed estimator starts again from its seed, and finds its earlier runs in the journal.
+    """
+
+    def __init__(self, problem: Problem, ledger: Ledger, gate: Gate) -> None:
+        self._problem, self._ledger, self._gate = problem, ledger, gate
+        self._x = [np.empty((0, len(problem.names)))]
+        self._y = [np.empty((0, len(problem._limits.outputs)))]
+        self._runs = self._points = 0
+        self._crashes: dict[int, str] = {}
+        self._crashed_points: set[bytes] = set()
+        self._journalled = {record.x.tobytes(): record for record in ledger.finished}
+        self._seen: dict[bytes, Floats] = {}
+
+    def run(self, estimator: Estimator) -> Result:
+        rng = np.random.default_rng(self._ledger.seeds.seed)
+        answer = estimator.run(self._margin, self._problem.dim, self._gate.budget, rng)
+        status = Status.CONVERGED
+        if answer.probability == 0:
+            status = Status.NO_FAILURE
+        elif answer.cov > _USABLE_COV or answer.warnings:
+            status = Status.BUDGET_SPENT
+        if self._crashed_points and self._problem.on_crash == "learn":
+            lowest, answer = answer.interval[0], self._both_readings(answer)
+            if status == Status.CONVERGED and answer.interval[0] < 0.9 * lowest:
+                status = Status.IMPRECISE
+        runs = self.runs_so_far()
+        return replace(
+            runs,
+            probability=answer.probability,
+            interval=answer.interval,
+            cov=answer.cov,
+            status=status,
+            warnings=answer.warnings + runs.warnings,
+            history=(Step(self._runs, answer.probability, answer.interval),),
+        )
+
+    def runs_so_far(self) -> Result:
+        x, y = np.concatenate(self._x), np.concatenate(self._y)
+        return Result(
+            probability=math.nan,
+            interval=(0.0, 1.0),
+            status=Status.IN_PROGRESS,
+            warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
+            n_calls=self._runs,
+            history=(),
+            x=x,
+            y=self._problem._limits.present(y),
+            names=self._problem.names,
+            crashes=self._crashes,
+            seed=self._ledger.seeds.rng,
+        )
+
+    def _margin(self, u: Floats) -> Floats:
+        self._points += len(u)
+        if self._points > self._gate.budget:
+            raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
+        x = self._problem._inputs.to_physical(u)
+        remembers = self._journalled or self._problem._inputs.all_discrete
+        margins = self._problem._limits.margin((self._recall if remembers else self._make)(u, x))
+        crashed = np.isnan(margins)
+        self._crashed_points.update(point.tobytes() for point in u[crashed])
+        margins[crashed] = -1.0
+        return margins
+
+    def _recall(self, u: Floats, x: Floats) -> Floats:
+        """Make only the runs that have not been made before."""
+        keys, new = [row.tobytes() for row in x], {}
+        for k, key in enumerate(keys):
+            if key in self._journalled and key not in self._seen:
+                record = self._journalled[key]
+                self._seen[key] = self._ledger.table([record])[0]
+                self._count(x[[k]], self._seen[key][None], record.error)
+                self._gate.ever_worked |= record.error is None
+            elif key not in self._seen:
+                new[key] = k
+        rows = list(new.values())
+        self._seen.update(zip(new, self._make(u[rows], x[rows]), strict=True))
+        return np.reshape([self._seen[key] for key in keys], (-1, self._y[0].shape[1]))
+
+    def _make(self, u: Floats, x: Floats) -> Floats:
+        y = np.empty((len(x), self._y[0].shape[1]))
+        size = max(1, -(-len(x) // self._gate.width)) if self._problem.vectorized else 1
+        jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
+
+        def keep(outcome: Outcome) -> None:
+            job, first = outcome.job, self._ledger.next_id
+            y[job.key : job.key + size] = outcome.y
+            self._count(job.x, outcome.y, outcome.error)
+            if self._ledger.journal:
+                asked = [
+                    Record(first + k, "sample", u[job.key + k], x) for k, x in enumerate(job.x)
+                ]
+                self._ledger.enter(outcome.finish(asked, self._problem))
+
+        self._gate.drive(lambda count: list(islice(jobs, count)), keep)
+        return y
+
+    def _count(self, x: Floats, y: Floats, error: str | None) -> None:
+        if self._runs * x.shape[1] < _KEPT_NUMBERS:
+            self._x.append(x)
+            self._y.append(y)
+            rows = self._runs + np.flatnonzero(np.isnan(y[:, 0]))
+            self._crashes.update(dict.fromkeys(rows.tolist(), error or ""))
+        self._runs += len(x)
+
+    def _both_readings(self, answer: Estimate) -> Estimate:
+        """Stretch the interval down to the share of the failing points that did not crash."""
+        real = answer.weights[[p.tobytes() not in self._crashed_points for p in answer.points]]
+        hopeful, low = float(real.sum()), 0.0
+        if hopeful:
+            # The fewer points that remain are less sure in proportion.
+            cov = answer.cov * math.sqrt(effective_size(answer.weights) / effective_size(real))
+            low = min(lognormal_interval(hopeful, cov)[0], answer.interval[0])
+        warnings = (*answer.warnings, crash_warning(len(self._crashes), hopeful))
+        return replace(answer, interval=(low, answer.interval[1]), warnings=warnings)

@@ -1,0 +1,87 @@
+"""A study's runs, in memory and, if there is a journal, on disk first."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from surrel import _checks
+from surrel._errors import JournalError
+from surrel._problem.problem import Problem
+from surrel._running.journal import Journal, JournalPath
+from surrel._running.record import Record
+from surrel._types import Floats, Seed
+
+
+class Ledger:
+    """Runs may be entered from any thread."""
+
+    def __init__(
+        self, problem: Problem, path: JournalPath | None, rng: Seed, *, read_only: bool = False
+    ) -> None:
+        self._limits, self._lock = problem._limits, threading.RLock()
+        self.seeds = _checks.seeds(rng)
+        self.records: dict[int, Record] = {}
+        self.journal = None if path is None else Journal(path, problem._inputs, read_only=read_only)
+        if journal := self.journal:
+            try:
+                self._adopt(journal, keep_seed=rng is None)
+            except BaseException:
+                journal.close()
+                raise
+        self.next_id = max(self.records, default=-1) + 1
+
+    @property
+    def finished(self) -> list[Record]:
+        with self._lock:
+            return [record for record in self.records.values() if record.is_finished]
+
+    def split(self) -> tuple[list[Record], list[Record]]:
+        """The finished runs in the order of finishing, and the pending ones, at one instant."""
+        with self._lock:
+            return self.finished, [r for r in self.records.values() if not r.is_finished]
+
+    def enter(self, records: Sequence[Record]) -> None:
+        """If the disk refuses them, finished runs are still kept in memory for the caller."""
+        with self._lock:
+            try:
+                if self.journal and records:
+                    self.journal.write_runs(records)
+            except JournalError:
+                self._keep([record for record in records if record.is_finished])
+                raise
+            self._keep(records)
+
+    def note_estimate(self, runs: int, probability: float, interval: Sequence[float]) -> None:
+        with self._lock:
+            if self.journal:
+                self.journal.write_estimate(runs, probability, interval)
+
+    def table(self, records: Sequence[Record]) -> Floats:
+        """The outputs that have limits, with a row of NaN for each crashed run."""
+        names = self._limits.outputs
+        rows = [[r.outputs[n] if r.outputs else np.nan for n in names] for r in records]
+        return np.reshape(rows, (-1, len(names)))
+
+    def close(self) -> None:
+        with self._lock:
+            if self.journal:
+                self.journal.close()
+
+    def _keep(self, records: Sequence[Record]) -> None:
+        for record in records:
+            self.records.pop(record.id, None)
+            self.records[record.id] = record
+            self.next_id = max(self.next_id, record.id + 1)
+
+    def _adopt(self, journal: Journal, keep_seed: bool) -> None:
+        for record in journal.records.values():
+            if record.outputs is not None and set(self._limits.outputs) - set(record.outputs):
+                raise JournalError(
+                    f"The limits are on {list(self._limits.outputs)}, but run {record.id} of "
+                    f"{journal.path} has the outputs {list(record.outputs)}. Use a new journal."
+                )
+        if keep_seed and journal.settings:
+            self.seeds = _checks.Seeds(journal.settings["seed"], journal.settings["rng"])
+        journal.write_settings({**self.seeds._asdict(), "limits": self._limits.description})
+        self.records = dict(journal.records)

@@ -1,0 +1,38 @@
+"""One run of the model, from being asked for to its end."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from surrel._types import Floats
+
+GIVEN = "given"
+"""The purpose of a run that the user already had."""
+
+_FIRST_CRASHES, _LATER_CRASHES = 4, 15
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    id: int
+    purpose: str
+    u: Floats
+    x: Floats
+    outputs: Mapping[str, float] | None = None
+    """All that the model returned, so that a later limit may be on another output."""
+    error: str | None = None
+    attempts: int = 0
+    """The runs that it cost: none if it was given, several if it was retried."""
+
+    @property
+    def is_finished(self) -> bool:
+        return self.outputs is not None or self.error is not None
+
+
+def is_breakdown(crashes_in_a_row: int, ever_worked: bool) -> bool:
+    """Whether so many crashes mean a broken simulator, rather than bad regions of its inputs."""
+    return crashes_in_a_row >= (_LATER_CRASHES if ever_worked else _FIRST_CRASHES)
+
+
+def trailing_crashes(finished: Sequence[Record]) -> int:
+    worked = [k for k, record in enumerate(finished, 1) if record.error is None]
+    return len(finished) - max(worked, default=0)

@@ -1,0 +1,36 @@
+"""Numbers as programs, spreadsheets and people write them."""
+
+import re
+from decimal import Decimal
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{2,3})*%s\d{3}"
+
+
+def fortran_float(text: str) -> float:
+    """Read ``1.0D+03`` too, and ``1.0-103``, whose exponent left no room for its letter."""
+    plain = _with_e(text.strip())
+    if not (_PLAIN.fullmatch(plain) or plain.lstrip("+-") in ("nan", "inf", "infinity")):
+        raise ValueError(f"{text!r} is not a number")
+    return float(plain)
+
+
+def readings(text: str) -> dict[str, Decimal]:
+    """What a cell means if the decimal mark is ``"."``, and if it is ``","``, where it can be."""
+    text = text.strip().removeprefix("'").removeprefix("=").strip('"')
+    text = _with_e(text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-"))
+    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(\D|$))", "", text)
+    found = {}
+    for mark, separator in (".", ","), (",", "."):
+        whole, _, fraction = text.partition(mark)
+        if re.fullmatch(_GROUPED % ((re.escape(separator),) * 2), whole):
+            whole = whole.replace(separator, "")
+        plain = f"{whole}.{fraction}" if mark in text else whole
+        if separator not in whole + fraction and _PLAIN.fullmatch(plain):
+            found[mark] = Decimal(plain)
+    return found
+
+
+def _with_e(text: str) -> str:
+    text = re.sub(r"(?<=[\d.])[dq](?=[+-]?\d)", "e", text.lower())
+    return re.sub(r"^([+-]?\d*\.\d+)([+-]\d{3})$", r"\1e\2", text)

@@ -1,0 +1,132 @@
+"""The report's plots. Each draws on the given matplotlib axes, or on new ones, and returns them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surrel._errors import ArgumentError
+from surrel._problem.problem import Problem
+from surrel._result import Result
+from surrel._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["history", "leave_one_out", "limit_state"]
+
+_SAFE, _FAILED, _INK = "#2b6cb0", "#c53030", "#1a202c"
+_MOST_POINTS = 3_000
+
+
+def history(result: Result, ax: Axes | None = None) -> Axes:
+    """The estimate and its interval against the number of runs."""
+    steps = [(s.n_calls, s.probability, *s.interval) for s in result.history if s.interval]
+    runs, probability, low, high = np.reshape(steps, (-1, 4)).T
+    if not np.any(probability > 0):
+        raise ArgumentError("There is no estimate above zero to plot.")
+    ax = _axes(ax)
+    ax.fill_between(
+        runs, np.maximum(low, 1e-300), high, color=_SAFE, alpha=0.2, lw=0, label="95 % interval"
+    )
+    ax.plot(runs, np.where(probability > 0, probability, np.nan), color=_SAFE, label="estimate")
+    last = np.flatnonzero(probability > 0)[-1]
+    errors = [[probability[last] - low[last]], [high[last] - probability[last]]]
+    ax.errorbar(runs[last], probability[last], errors, fmt="o", ms=4, color=_INK, capsize=3)
+    # Early intervals span many decades, and would flatten the part that matters.
+    limits = probability[last] / 10, min(1.0, max(10 * probability[last], 1.5 * high[last]))
+    ax.set(yscale="log", ylim=limits, xlabel="runs", ylabel="failure probability")
+    ax.legend(frameon=False)
+    return ax
+
+
+def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
+    """The runs and the surrogate's limit state, in the two inputs that matter most.
+
+    With more inputs, the line is the slice through the likeliest failing run, and the other runs
+    are projected onto it, so they may seem to be on its wrong side. With one input, it shows the
+    margin against that input.
+    """
+    if not len(result.x):
+        raise ArgumentError("There are no runs to plot.")
+    ax, x = _axes(ax), result.x[:_MOST_POINTS]
+    y = result.y if isinstance(result.y, np.ndarray) else np.column_stack(list(result.y.values()))
+    margins = problem._limits.margin(y.reshape(len(result.x), -1)[: len(x)])
+    random = [problem.names.index(marginal.name) for marginal in problem._inputs.marginals]
+    if len(random) == 1:
+        across, up, names = x[:, random[0]], margins, [problem.names[random[0]], "margin"]
+        ax.axhline(0, color=_INK, label="limit")
+        up = np.nan_to_num(up)
+    else:
+        anchor, pair = _slice(problem, x, margins, random)
+        (across, up), names = x[:, pair].T, [problem.names[j] for j in pair]
+        if result.surrogate is not None:
+            _draw_limit(ax, problem, result, anchor, pair)
+    for label, chosen, marker, colour in (
+        ("safe", margins >= 0, "o", _SAFE),
+        ("failed", margins < 0, "^", _FAILED),
+        ("crashed", np.isnan(margins), "x", _INK),
+    ):
+        if chosen.any():
+            ax.scatter(across[chosen], up[chosen], 18, colour, marker=marker, label=label, zorder=3)
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1], parse_math=False)
+    ax.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1.02))
+    return ax
+
+
+def leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
+    """Each run's output against its prediction from the other runs (Kriging only)."""
+    if result.surrogate is None:
+        raise ArgumentError("This result has no surrogate to cross-validate.")
+    check, ax = result.surrogate.leave_one_out(), _axes(ax)
+    ax.axline((check.observed[0],) * 2, slope=1, color=_INK, lw=0.8)
+    off = np.abs(check.errors) > 3
+    for label, chosen, colour in ("within 3 sd", ~off, _SAFE), ("beyond 3 sd", off, _FAILED):
+        if chosen.any():
+            ax.scatter(check.observed[chosen], check.predicted[chosen], 18, colour, label=label)
+    ax.set(xlabel="simulator", ylabel="predicted from the other runs")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _slice(
+    problem: Problem, x: Floats, margins: Floats, random: list[int]
+) -> tuple[Floats, list[int]]:
+    """The likeliest failing run, and the two inputs that likely failures push furthest."""
+    u = np.nan_to_num(problem.to_standard(x), posinf=9, neginf=-9)
+    rank = np.where(margins < 0, np.linalg.norm(u, axis=1), np.inf)
+    if np.isinf(rank).all():
+        rank = np.nan_to_num(margins, nan=np.inf)
+    likeliest = np.argsort(rank)[: np.clip(np.isfinite(rank).sum(), 1, 5)]
+    pushed = np.argsort(-np.mean(u[likeliest] ** 2, axis=0))[:2]
+    return x[likeliest[0]], sorted(random[j] for j in pushed)
+
+
+def _draw_limit(
+    ax: Axes, problem: Problem, result: Result, anchor: Floats, pair: list[int]
+) -> None:
+    assert result.surrogate is not None
+    laws = {marginal.name: marginal for marginal in problem._inputs.marginals}
+    ticks = []
+    for j in pair:
+        law = laws[problem.names[j]]
+        scores = law.to_score(result.x[:, j]).clip(-7, 7)
+        ticks.append(law.to_physical(np.linspace(scores.min() - 0.2, scores.max() + 0.2, 120)))
+    grid = np.tile(anchor, (120 * 120, 1))
+    grid[:, pair] = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)
+    chance = result.surrogate.failure_chance(grid).reshape(120, 120)
+    ax.contourf(*ticks, chance, [0.025, 0.975, 1.01], colors=["#cbd5e0", "#fde8e8"])
+    if chance.min() < 0.5 < chance.max():
+        ax.contour(*ticks, chance, [0.5], colors=_INK, linewidths=1.2)
+        ax.plot([], [], color=_INK, lw=1.2, label="limit state")

@@ -9,7 +9,8 @@ import numpy as np
 from surrel._errors import ArgumentError
 from surrel._problem.problem import Problem
 from surrel._result import Result
-from surrel._types import Floats
+from surrel._types import Floats, Ints
+from surrel.estimators import IS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,8 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
         ax.axhline(0, color=_INK, label="limit")
         up = np.nan_to_num(up)
     else:
-        anchor, pair = _slice(problem, x, margins, random)
+        anchor, pushed = _slice(problem, result, x, margins)
+        pair = [random[j] for j in pushed]
         (across, up), names = x[:, pair].T, [problem.names[j] for j in pair]
         if result.surrogate is not None:
             _draw_limit(ax, problem, result, anchor, pair)
@@ -100,17 +102,20 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _slice(
-    problem: Problem, x: Floats, margins: Floats, random: list[int]
-) -> tuple[Floats, list[int]]:
-    """The likeliest failing run, and the two inputs that likely failures push furthest."""
+def _slice(problem: Problem, result: Result, x: Floats, margins: Floats) -> tuple[Floats, Ints]:
+    """The likeliest failing run, and the two random inputs that failure pushes furthest."""
     u = np.nan_to_num(problem.to_standard(x), posinf=9, neginf=-9)
-    rank = np.where(margins < 0, np.linalg.norm(u, axis=1), np.inf)
-    if np.isinf(rank).all():
-        rank = np.nan_to_num(margins, nan=np.inf)
-    likeliest = np.argsort(rank)[: np.clip(np.isfinite(rank).sum(), 1, 5)]
-    pushed = np.argsort(-np.mean(u[likeliest] ** 2, axis=0))[:2]
-    return x[likeliest[0]], sorted(random[j] for j in pushed)
+    failed = margins < 0
+    rank = np.where(failed, np.linalg.norm(u, axis=1), np.inf) if failed.any() else margins
+    likeliest = np.argsort(rank)[0]
+    failures = u[failed] if failed.any() else u[[likeliest]]
+    weights = np.ones(len(failures))
+    if (surrogate := result.surrogate) is not None:  # its runs are no sample of the failures
+        model, rng = surrogate._model, np.random.default_rng(0)
+        found = IS().run(lambda u: model.predict(u)[0], problem.dim, 20_000, rng)
+        if found.probability:
+            failures, weights = found.points, found.weights
+    return x[likeliest], np.sort(np.argsort(-weights @ failures**2)[:2])
 
 
 def _draw_limit(

@@ -128,6 +128,12 @@ def test_importance_sampling_finds_several_design_points():
     assert result.probability == pytest.approx(case.probability, rel=0.2)
 
 
+def test_importance_sampling_says_when_it_may_have_missed_regions():
+    case = CASES["poly_product_20"]
+    results = [sr.estimate(case.problem(), IS(), rng=seed) for seed in range(20)]
+    assert sum(r.converged and not covers(r, case.probability) for r in results) <= 4
+
+
 def test_importance_sampling_from_the_users_density():
     result = sr.estimate(plane(4), IS(density=stats.multivariate_normal([4, 0])), rng=0)
     second_moment = np.exp(16) * tail(8)

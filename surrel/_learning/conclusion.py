@@ -35,8 +35,8 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
         answer = current.rough if current.found_nothing else current.precise
         wanted = learner.wanted(current)
         owed = wanted.purpose if wanted else None
-        if evidence.crashed.any() and not current.crashes_fail:
-            answer = _both_readings(current, answer)
+        if current.hopeful:
+            answer = _both_readings(answer, current.hopeful.precise, evidence)
         status = _status(learner, current, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
@@ -47,10 +47,9 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
     )
 
 
-def _both_readings(current: Round, answer: Assessment) -> Assessment:
+def _both_readings(answer: Assessment, hopeful: Assessment, evidence: Evidence) -> Assessment:
     """Stretch the interval down to what holds if the crashed designs are in fact safe."""
-    hopeful = current.if_crashes_are_safe(0.01)
-    warning = crash_warning(int(current.evidence.crashed.sum()), hopeful.probability)
+    warning = crash_warning(int(evidence.crashed.sum()), hopeful.probability)
     interval = min(hopeful.interval[0], answer.interval[0]), answer.interval[1]
     return replace(answer, interval=interval, warnings=(*answer.warnings, warning))
 

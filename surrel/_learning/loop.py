@@ -109,8 +109,13 @@ class _Agenda:
             yield _rank(MaxMin(), current.outskirts(self.runs, rng)), Purpose.CHECK
         if current.is_sharp and self._owes_confirmation():
             yield _rank(U(), current.candidates(self.runs)), Purpose.CONFIRM
-        if not current.is_sharp or self._owes_precision():
+        # To end on a row of crashes could be to take an outage for a property of the design.
+        may_be_outage = self._evidence.crashed[-3:].all()
+        if not current.is_sharp or may_be_outage or self._owes_precision():
             yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
+        hopeful = current.hopeful
+        if hopeful and hopeful.rough.probability and hopeful.rough.spread > 2 * current.tolerance:
+            yield _rank(current.method.criterion, hopeful.candidates(self.runs)), Purpose.LEARN
 
     def _loose_end(self) -> tuple[Floats, float] | None:
         """The innermost failure traced from the last failed probe, and the next step's length."""

@@ -48,18 +48,19 @@ class Round:
         return replace(assessment, interval=interval)
 
     @cached_property
+    def hopeful(self) -> "Round | None":
+        """This round if crashed designs are safe, where that is still an open question."""
+        if self.crashes_fail or not isinstance(self.model, WithCrashes):
+            return None
+        return replace(self, model=replace(self.model, crashes_fail=False), crashes_fail=True)
+
+    @cached_property
     def tolerance(self) -> float:
         """There is no use in resolving a crash region far more finely than its meaning is known."""
-        rough, model = self.rough, self.model
-        if self.crashes_fail or not isinstance(model, WithCrashes) or not rough.probability:
+        if self.hopeful is None or not self.rough.probability:
             return self.method.tolerance
-        gap = 1 - self.if_crashes_are_safe(None).probability / rough.probability
+        gap = 1 - self.hopeful.rough.probability / self.rough.probability
         return max(self.method.tolerance, gap / 4)
-
-    def if_crashes_are_safe(self, cov: float | None) -> Assessment:
-        assert isinstance(self.model, WithCrashes)
-        hopeful = replace(self, model=replace(self.model, crashes_fail=False))
-        return hopeful._assess(Stream.REPORT, cov)
 
     @property
     def found_nothing(self) -> bool:

@@ -1,6 +1,6 @@
 """Importance sampling around the design points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from surrel.estimators._importance import Density, Mixture, Wide, importance_sam
 from surrel.estimators._splitting import Walker, descend
 
 _SETTLING_MOVES = 12
+_MANY_REGIONS = 8
 _TEMPERING = 0.5  # keeps a few heavy weights from deciding the fit
 _DEFENSIVE_SHARE = 0.03  # of the standard normal itself, which bounds the weights
 
@@ -69,15 +70,15 @@ class IS:
         last = descent.populations[-1]
         if np.mean(descent.populations[0].margins < 0) > 0.5 and budget > size:
             return CMC().run(margin, dim, budget, rng)  # nothing is gained on a likely event
-        found = [(last.u, last.margins), (scattered, scattered_margins)]
+        searches = [(last.u, last.margins), (scattered, scattered_margins)]
         chains = min(budget // (10 * _SETTLING_MOVES), 200 + 4 * dim)
         if not chains or not (found_wide or descent.kept[-1].any()):
             return descent.estimate()
 
-        settled, calls = _settle(margin, found, chains, rng)
+        settled, calls = _settle(margin, searches, chains, rng)
         budget -= calls
         points = np.concatenate([settled, last.u[last.margins < 0][::-1][: 5 * dim]])
-        first = _fit_mixture(points, np.ones(len(points)), len(points) / 4, rng)
+        first, regions = _fit_mixture(points, np.ones(len(points)), len(points) / 4, rng)
 
         # The chains say where the regions are, but not how much each weighs. Trial runs do.
         mixture, trial_size = first, min(budget // 6, 10_000 + 200 * dim)
@@ -86,9 +87,16 @@ class IS:
             budget -= trial_size
             if trial.probability > 0:
                 weights = trial.weights**_TEMPERING
-                refitted = _fit_mixture(trial.points, weights, effective_size(weights), rng)
+                refitted, _ = _fit_mixture(trial.points, weights, effective_size(weights), rng)
                 mixture = refitted.blend(first, 0.2)
-        return importance_sample(margin, dim, mixture, budget, rng)
+        found = importance_sample(margin, dim, mixture, budget, rng)
+        if regions >= _MANY_REGIONS and found.cov**-2 < 40 * regions:
+            warning = (
+                "There seem to be many failure regions, too many for this budget: some may have "
+                "been missed, and the estimate be too low. Raise the budget, or try AST."
+            )
+            return replace(found, warnings=(*found.warnings, warning))
+        return found
 
 
 def _settle(
@@ -110,8 +118,13 @@ def _settle(
     return np.concatenate(visited[-1::-4][:2]), _SETTLING_MOVES * len(u)
 
 
-def _fit_mixture(u: Floats, weights: Floats, worth: float, rng: np.random.Generator) -> Mixture:
-    """Fit unit Gaussians to points worth `worth` independent ones; Akaike says how many."""
+def _fit_mixture(
+    u: Floats, weights: Floats, worth: float, rng: np.random.Generator
+) -> tuple[Mixture, int]:
+    """Fit unit Gaussians to points worth `worth` independent ones; Akaike says how many.
+
+    Returns the mixture, and the number of Gaussians that the points call for.
+    """
     index, weights = resample(weights, 500 + 10 * u.shape[1], rng)
     u, worth = u[index], min(worth, effective_size(weights))
     centres = _spread_centres(u, weights, 32, rng)
@@ -122,7 +135,7 @@ def _fit_mixture(u: Floats, weights: Floats, worth: float, rng: np.random.Genera
     best = max(fits, key=lambda fit: fit[0])[1]
     # The coarsest and the finest fit insure against a wrong count.
     hedged = best.blend(fits[0][1].blend(fits[-1][1], 0.7), 0.3)
-    return hedged.blend(Mixture.standard(u.shape[1]), _DEFENSIVE_SHARE)
+    return hedged.blend(Mixture.standard(u.shape[1]), _DEFENSIVE_SHARE), len(best.shares)
 
 
 def _spread_centres(u: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -16,7 +16,7 @@ def chunk_sizes(total: int, width: int, numbers: int = 131_072) -> Iterator[int]
 def chunks(rows: Floats, width: int, numbers: int = 131_072) -> Iterator[Floats]:
     """Split `rows` so that a temporary of `width` numbers a row stays in the cache."""
     size = max(numbers // width, 128)
-    return (rows[start : start + size] for start in range(0, max(len(rows), 1), size))
+    return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def resample(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Ints, Floats]:

@@ -53,6 +53,11 @@ def test_covariance_agrees_with_the_sd(fit):
     assert np.linalg.eigvalsh(covariance).min() > -1e-4 * covariance.max()
 
 
+def test_predicts_at_no_points(fit):
+    u = points(12)
+    assert np.shape(fit(u, margin(u)).predict(u[:0])) == (2, 0)
+
+
 def test_survives_duplicates(fit):
     u = points(20)
     u = np.concatenate([u, u[:3], u[0] + 1e-9 * points(10)])

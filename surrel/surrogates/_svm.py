@@ -77,7 +77,7 @@ class Machine:
         self._root = linalg.solve_triangular(factor, np.eye(len(anchors)), lower=True)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        means, variances = [], []
+        means, variances = [np.empty(0)], [np.empty(0)]
         for part in chunks(u, len(self._anchors)):
             cross = _kernel(self._view(part), self._anchors, self._gamma)
             means.append(cross @ self._coefficients + self._intercept)

@@ -74,7 +74,7 @@ class Posterior:
         self._local = np.column_stack([local, np.ones(n)]).astype(np.float32)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        means, sds = [], []
+        means, sds = [np.empty(0)], [np.empty(0)]
         for part in chunks(u, len(self._scores)):
             x = self._view(part)
             features = self._terms.trend_features(x)

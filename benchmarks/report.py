@@ -153,7 +153,8 @@ def main(quick):
     lines = []
     for name in (case.name for case in REFERENCE if own[case.name]):
         typical = np.median([error(row) for row in own[name]])
-        ours = f"{median(own[name], 'runs'):g}, {100 * typical:.0f} %, {median(own[name], 'seconds'):.0f} s"
+        runs, seconds = median(own[name], "runs"), median(own[name], "seconds")
+        ours = f"{runs:g}, {100 * typical:.0f} %, {seconds:.0f} s"
         peers = (peer_cell(select(groups[name], method=method)) for method in list(METHODS)[1:])
         lines.append([f"`{name}`", ours, *peers])
     table(["Problem", *(label for label, _ in METHODS.values())], lines)

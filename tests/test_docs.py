@@ -1,0 +1,47 @@
+"""The examples of the README, the manual and the docstrings."""
+
+import doctest
+import re
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import surrel as sr
+from surrel._cli.study_file import load
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        page
+        for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+        if blocks(page, "python")
+    ],
+    ids=lambda page: page.name,
+)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    namespace = {}
+    exec("\n".join(blocks(page, "python")), namespace)
+    assert isinstance(namespace["problem"], sr.Problem)
+
+
+def test_the_example_study_file_loads(tmp_path):
+    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/command-line.md", "toml")[0])
+    assert load(tmp_path / "study.toml", with_model=False).problem.dim == 3
+
+
+@pytest.mark.parametrize("documented", [sr.Problem, sr.Study, sr.estimate])
+def test_docstring_examples(documented):
+    (example,) = (
+        test for test in doctest.DocTestFinder().find(documented, globs={}) if test.examples
+    )
+    assert doctest.DocTestRunner().run(example).failed == 0

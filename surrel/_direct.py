@@ -62,12 +62,8 @@ class Sampler:
     def runs_so_far(self) -> Result:
         x, y = np.concatenate(self._x), np.concatenate(self._y)
         return Result(
-            probability=math.nan,
-            interval=(0.0, 1.0),
-            status=Status.IN_PROGRESS,
             warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
             n_calls=self._runs,
-            history=(),
             x=x,
             y=self._problem._limits.present(y),
             names=self._problem.names,

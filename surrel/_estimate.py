@@ -22,6 +22,11 @@ from surrel._study import Study
 from surrel._types import Seed
 from surrel.estimators._base import Estimator, default_budget
 
+_STATUS_AFTER: dict[type, Status] = {
+    ModelError: Status.MODEL_ERROR,
+    JournalError: Status.JOURNAL_ERROR,
+}
+
 
 def estimate(
     problem: Problem,
@@ -100,7 +105,7 @@ def estimate(
                 Study(problem, method, budget=budget, rng=rng, journal=journal)
             )
             return _guard(
-                lambda: _learn(study, gate, display), study.result, workers.close, display
+                lambda: _learn(study, gate, display), study._salvage, workers.close, display
             )
         ledger = stack.enter_context(closing(Ledger(problem, journal, rng)))
         sampler = Sampler(problem, ledger, gate)
@@ -117,10 +122,10 @@ def _guard(
     with display:
         try:
             result = work()
-        except (ModelError, JournalError) as error:
-            status = Status.MODEL_ERROR if isinstance(error, ModelError) else Status.JOURNAL_ERROR
-            error.result = replace(salvage(), status=status)
-            error.add_note(f"The {error.result.n_calls} runs made are in this exception's result.")
+        except Exception as error:  # a fault in a user's own part, or in surrel, too
+            status = _STATUS_AFTER.get(type(error), Status.INTERRUPTED)
+            vars(error)["result"] = runs = replace(salvage(), status=status)
+            error.add_note(f"The {runs.n_calls} runs made are in this exception's result.")
             raise
         except KeyboardInterrupt as cause:
             halt()

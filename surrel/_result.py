@@ -80,12 +80,12 @@ class Result:
         to `probability`.
     """
 
-    probability: float
-    interval: tuple[float, float] | None
-    status: str
-    warnings: tuple[str, ...]
+    probability: float = math.nan
+    interval: tuple[float, float] | None = (0.0, 1.0)
+    status: str = Status.IN_PROGRESS
+    warnings: tuple[str, ...] = ()
     n_calls: int
-    history: tuple[Step, ...]
+    history: tuple[Step, ...] = ()
     x: Floats
     y: Floats | Mapping[str, Floats]
     names: tuple[str, ...]

@@ -151,21 +151,33 @@ class Study:
         conclusion = conclude(self._learner, evidence)
         size, model = len(evidence), conclusion.model
         history = [step for _, step in sorted(self._history.items()) if step.n_calls < size]
-        return Result(
+        return replace(
+            self._runs_only(finished),
             probability=conclusion.probability,
             interval=conclusion.interval,
             status=conclusion.status,
             warnings=conclusion.warnings,
-            n_calls=sum(record.attempts for record in finished),
             history=(*history, Step(size, conclusion.probability, conclusion.interval)),
+            surrogate=FittedSurrogate(model, self._problem, evidence.margins) if model else None,
+            misclassification=conclusion.misclassification,
+        )
+
+    def _runs_only(self, finished: list[Record]) -> Result:
+        return Result(
+            n_calls=sum(record.attempts for record in finished),
             x=np.reshape([record.x for record in finished], (-1, len(self._problem.names))),
             y=self._problem._limits.present(self._ledger.table(finished)),
             names=self._problem.names,
             crashes={k: r.error for k, r in enumerate(finished) if r.error is not None},
             seed=self._ledger.seeds.rng,
-            surrogate=FittedSurrogate(model, self._problem, evidence.margins) if model else None,
-            misclassification=conclusion.misclassification,
         )
+
+    def _salvage(self) -> Result:
+        """The result if it can be had, or the bare runs if that fails or is interrupted too."""
+        try:
+            return self.result()
+        except (Exception, KeyboardInterrupt):
+            return self._runs_only(self._ledger.finished)
 
     def _keep(self, outcome: Outcome) -> None:
         record = self._ledger.records[outcome.job.key]

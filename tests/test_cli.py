@@ -97,6 +97,11 @@ def test_a_study_file_from_windows(tmp_path, encoding):
     assert load(path, with_model=False).title == "Träger beam"
 
 
+def test_a_study_file_in_an_unknown_code_page_is_refused(surrel):
+    Path("study.toml").write_text(STUDY.replace("Cantilever", "Балка"), "cp1251")
+    assert "Save it as UTF-8" in surrel("status").err
+
+
 def test_scipy_laws_bounds_and_correlation(tmp_path):
     (path := tmp_path / "study.toml").write_text("""
         fails_above = { a = 1 }

@@ -76,6 +76,16 @@ def test_an_interrupt_keeps_the_runs(method):
     assert np.array_equal(result.y, 3 - result.x[:, 0])
 
 
+def test_a_faulty_part_does_not_lose_the_runs():
+    class Faulty:
+        def fit(self, data, rng, previous):
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        sr.estimate(plane(3), sr.ActiveLearning(Faulty()), rng=0)
+    assert caught.value.result.n_calls == len(caught.value.result.y) == 7
+
+
 @pytest.mark.parametrize("method", [None, sr.ActiveLearning("svm", inner="nais"), AST()])
 def test_the_seed_decides_and_global_state_is_untouched(method):
     def state():

@@ -1,5 +1,6 @@
 """The keys of a study file, and messages that name the one at fault."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -79,11 +80,16 @@ def parse(path: Path) -> StudyFile:
         raise ArgumentError("there is no such study file. `surrel init` writes one to start from.")
     if path.stat().st_size > MOST_BYTES:
         raise ArgumentError(f"a study file may have at most {MOST_BYTES:,} bytes.")
-    text = next(_tables.decode(path.read_bytes())).replace("\r\n", "\n").replace("\r", "\n")
+    text, *other_readings = _tables.decode(path.read_bytes())
+    # Western accents come one or two at a time. Other code pages, read as theirs, give gibberish.
+    if other_readings and re.search(r"[^\0-~]{3}|Ã[^\0-~]|\ufffd", text):
+        raise ArgumentError("its encoding is not known. Save it as UTF-8.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         return StudyFile.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        advice = " Put Windows paths and patterns in 'single quotes'." if "\\" in text else ""
+        is_escape = re.search("escape|hex", str(error), re.IGNORECASE)
+        advice = " Put Windows paths and patterns in 'single quotes'." if is_escape else ""
         raise ArgumentError(f"this is not valid TOML: {error}.{advice}") from None
     except ValidationError as error:
         raise ArgumentError(" ".join(map(_explain, error.errors()))) from None

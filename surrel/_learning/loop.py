@@ -178,4 +178,6 @@ class _Agenda:
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:
-    return np.asarray(candidates.u[np.argsort(-criterion.score(candidates), kind="stable")])
+    return np.asarray(
+        candidates.u[np.argsort(-np.asarray(criterion.score(candidates)), kind="stable")]
+    )

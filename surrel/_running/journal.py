@@ -198,7 +198,7 @@ def _write(path: Path, data: bytes) -> None:
             while data:
                 data = data[file.write(data) :]
             os.fsync(file.fileno())
-        except BaseException:
+        except OSError:
             file.truncate(size)
             raise
 

@@ -140,7 +140,7 @@ def _draw_changes(
 
     Two allowances are made for the model's being wrong. Its variance is itself an estimate, which
     gives Student's tails. And at kinks and jumps its errors lean one way, rather than cancel as it
-    expects, so part of the error is shared by all points.
+    expects, so an error of `shared_error` standard deviations is common to all points.
     """
     count, noise = 2 * len(u) + 200, getattr(model, "noise", 0.0)
     covariance = model.covariance(u)

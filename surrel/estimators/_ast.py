@@ -1,20 +1,18 @@
 """Adaptive splitting, also known as subset simulation."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from surrel import _checks
 from surrel._types import Margin
-from surrel.estimators._base import Estimate
+from surrel.estimators._base import Estimate, Multilevel
 from surrel.estimators._splitting import descend
 
 _LEVELS_WITHOUT_PILOT = 6
 
 
 @dataclass(frozen=True, kw_only=True)
-class AST:
+class AST(Multilevel):
     """The adaptive splitting technique, or subset simulation (Au and Beck, 2001).
 
     It writes a rare event as a chain of likelier ones, and copes with hundreds of inputs. It
@@ -28,15 +26,6 @@ class AST:
     level_probability : float
         The share of points that passes each level: ``1 - ρ`` in Morio and Balesdent (2016).
     """
-
-    samples_per_level: int | None = None
-    level_probability: float = 0.15
-    default_budget: ClassVar[int] = 10_000
-
-    def __post_init__(self) -> None:
-        if self.samples_per_level is not None:
-            _checks.count("samples_per_level", self.samples_per_level, least=10)
-        _checks.number("level_probability", self.level_probability, above=0, below=1)
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         share = self.level_probability

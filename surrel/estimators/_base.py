@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
+from surrel import _checks
 from surrel._types import Floats, Margin
 
 Z95 = 1.959963984540054
@@ -71,3 +72,17 @@ def lognormal_interval(probability: float, cov: float, z: float = Z95) -> tuple[
     """Rare-event estimates are positive and skewed, so the interval is symmetric in their log."""
     factor = math.exp(z * math.sqrt(math.log1p(cov**2)))
     return probability / factor, min(1.0, probability * factor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multilevel:
+    """The options of an estimator that nears the failure domain level by level."""
+
+    samples_per_level: int | None = None
+    level_probability: float = 0.15
+    default_budget: ClassVar[int] = 10_000
+
+    def __post_init__(self) -> None:
+        if self.samples_per_level is not None:
+            _checks.count("samples_per_level", self.samples_per_level, least=10)
+        _checks.number("level_probability", self.level_probability, above=0, below=1)

@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from surrel import _checks
 from surrel._sampling import effective_size, resample
 from surrel._types import Bools, Floats, Margin
-from surrel.estimators._base import Estimate, nothing_found, zero_failure_bound
+from surrel.estimators._base import Estimate, Multilevel, nothing_found, zero_failure_bound
 from surrel.estimators._cmc import CMC
 from surrel.estimators._importance import Mixture, Wide, importance_sample, likelihood_ratio
 
@@ -18,13 +16,15 @@ _OUTPOST_SHARE = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
-class NAIS:
+class NAIS(Multilevel):
     """Nonparametric adaptive importance sampling (Zhang, 1996; Morio, 2012).
 
     Each level samples from a kernel density fitted to the weighted points with the lowest margins
     so far, until those points fail. The rest of the budget (10,000 runs unless given) samples
     from the last density and alone gives the estimate, which is therefore unbiased. It suits
     several failure regions in up to about twenty inputs.
+
+    A wide scatter of points first looks for regions to which no slope leads.
 
     The kernels have unit width, not the AMISE bandwidth of Morio and Balesdent (2016), which
     shrinks with the sample and so leaves the weights without a finite variance.
@@ -36,15 +36,6 @@ class NAIS:
     level_probability : float
         The share of a level's points that shape the next density: the book's ``1 - ρ``.
     """
-
-    samples_per_level: int | None = None
-    level_probability: float = 0.15
-    default_budget: ClassVar[int] = 10_000
-
-    def __post_init__(self) -> None:
-        if self.samples_per_level is not None:
-            _checks.count("samples_per_level", self.samples_per_level, least=10)
-        _checks.number("level_probability", self.level_probability, above=0, below=1)
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         size = int(self.samples_per_level or np.clip(budget / 12, 20, 3_000 + 200 * dim))

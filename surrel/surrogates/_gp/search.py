@@ -27,6 +27,7 @@ from surrel.surrogates._gp.likelihood import (
     Form,
 )
 from surrel.surrogates._gp.posterior import Posterior
+from surrel.surrogates._gp.ridge import ridge_direction
 from surrel.surrogates._kriging import KERNELS, Kriging
 
 _LEADERS = 3
@@ -237,19 +238,8 @@ class _Search:
 
     def _ridge(self, leader: Candidate) -> Candidate:
         """A plane, and one direction toward the runs that leave it, as at a kink or a jump."""
-        x = np.column_stack([self._x[leader.form.view], np.ones(self._size)])
-        scores, weights = leader.form.warp(leader.parameters)(self._margins), np.ones(self._size)
-        for _ in range(20):  # a fit of ever lower norm, which most runs match closely
-            plane = np.linalg.lstsq(x * weights[:, None], scores * weights)[0]
-            residuals = scores - x @ plane
-            weights = (np.abs(residuals) + 1e-6 * scores.std()) ** -0.7
-        off = np.abs(residuals) > 3 * np.median(np.abs(residuals)) + 0.02 * scores.std()
-        # A kink shows in the slope of the runs off the plane, a jump in which runs they are.
-        if self._rng.random() < 0.5 and off.sum() > self._dim:
-            direction = np.linalg.lstsq(x[off], residuals[off])[0][:-1]
-        else:
-            direction = np.linalg.lstsq(x, residuals)[0][:-1]
-        direction *= 0.1 / (np.linalg.norm(direction) + 1e-300)
+        scores = leader.form.warp(leader.parameters)(self._margins)
+        direction = ridge_direction(self._x[leader.form.view], scores, 0.1, self._rng)
         kernel = Stationary(self._names[min(2, len(self._names) - 1)], rank=1)
         rest = [1.0, -6.0, *leader.parameters[LOG_NUGGET:]]
         parameters = np.concatenate([np.full(self._dim, 6.0), direction, rest])

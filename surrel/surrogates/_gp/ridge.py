@@ -1,0 +1,25 @@
+"""A first guess at the direction across a kink or a jump.
+
+The likelihood has a sharp peak at the right direction and is nearly flat elsewhere, so a descent
+finds it only from close by.
+"""
+
+import numpy as np
+
+from surrel._types import Floats
+
+
+def ridge_direction(x: Floats, scores: Floats, length: float, rng: np.random.Generator) -> Floats:
+    """Fit a plane to most of the runs, and point toward those that leave it."""
+    size, dim = x.shape
+    x, weights = np.column_stack([x, np.ones(size)]), np.ones(size)
+    for _ in range(20):  # reweighting for a norm below 1, which lets outliers go
+        plane = np.linalg.lstsq(x * weights[:, None], scores * weights)[0]
+        residuals = scores - x @ plane
+        weights = (np.abs(residuals) + 1e-6 * scores.std()) ** -0.7
+    off = np.abs(residuals) > 3 * np.median(np.abs(residuals)) + 0.02 * scores.std()
+    # A kink shows in the slope of the runs off the plane, a jump in which runs they are.
+    if rng.random() < 0.5 and off.sum() > dim:
+        x, residuals = x[off], residuals[off]
+    direction = np.linalg.lstsq(x, residuals)[0][:-1]
+    return np.asarray(direction * (length / (np.linalg.norm(direction) + 1e-300)))

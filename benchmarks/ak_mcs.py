@@ -2,6 +2,7 @@
 
 A fixed Monte Carlo pool, twelve first runs from it, a Gaussian kernel, the U criterion, and a stop
 at ``min U >= 2``. The pool grows until the sampling error is 5 %, up to a million points.
+To be fair to it, it may not stop within 50 runs unless one of them has failed.
 """
 
 import time
@@ -30,10 +31,11 @@ def solve(case, seed, seconds):
         mean, sd = model.predict(pool)
         probability, u = float(np.mean(mean < 0)), np.abs(mean) / sd
         u[runs] = np.inf
-        if u.min() < 2 and len(runs) < case.budget:
+        unsure = u.min() < 2 or (margins.min() >= 0 and len(runs) < 50)
+        if unsure and len(runs) < case.budget:
             runs.append(u.argmin())
             margins = np.append(margins, counted(to_physical(pool[runs[-1:]])))
-        elif u.min() < 2:
+        elif unsure:
             return counted.record(status="budget spent", probability=probability)
         elif probability * len(pool) >= 400:
             return counted.record(status="converged", probability=probability)

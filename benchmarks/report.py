@@ -50,6 +50,7 @@ def table(headings, lines):
 
 def own_line(name, rows):
     widths = [np.ptp(row["interval"]) / 2 / max(row["probability"], 1e-300) for row in rows]
+    width = np.median(widths)
     within = [sum(error(row) < limit for row in rows) for limit in (0.05, 0.1)]
     counts = (
         len(rows),
@@ -58,7 +59,7 @@ def own_line(name, rows):
         len(converged(rows)),
         len(covering(rows)),
     )
-    return f"`{name}`", *counts, f"±{100 * np.median(widths):.0f} %"
+    return f"`{name}`", *counts, f"±{100 * width:.0f} %" if width < 1 else "over ±100 %"
 
 
 def honesty_line(name, rows):
@@ -105,6 +106,9 @@ def plot(rows, path):
         )
     ax.axhline(5, color="grey", lw=0.8, ls="--")
     ax.set(xscale="log", yscale="log", xlabel="runs", ylabel="error (%), clipped to 0.1 and 100")
+    ax.set_xticks([20, 50, 100, 200, 400], ["20", "50", "100", "200", "400"])
+    ax.set_yticks([0.1, 1, 5, 10, 100], ["0.1", "1", "5", "10", "100"])
+    ax.minorticks_off()
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     figure.savefig(path, dpi=110)
 

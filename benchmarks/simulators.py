@@ -52,7 +52,10 @@ def workers():
         serial = np.mean(list(studies.map(timed, [1] * 3, range(3))), axis=0)
     parallel = np.mean([timed(8, seed) for seed in range(3)], axis=0)
     print(f"seconds and runs: one worker {serial.round()}, eight {parallel.round()}")
-    print(f"{serial[0] / parallel[0]:.1f} times as fast")
+    sooner = serial[0] / parallel[0]
+    print(
+        f"{sooner * parallel[1] / serial[1]:.1f} times the runs a second; {sooner:.1f} times sooner"
+    )
 
 
 def ngspice():

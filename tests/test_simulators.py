@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 CASES = Path(__file__).parents[1] / "cases"
-NGSPICE_REFERENCE = 0.0  # python -m benchmarks.simulators ngspice
+NGSPICE_REFERENCE = 8.41e-4  # ±6 %, from python -m benchmarks.simulators ngspice
 
 
 def needs(program):

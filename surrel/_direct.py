@@ -45,8 +45,9 @@ class Sampler:
         elif answer.cov > _USABLE_COV or answer.warnings:
             status = Status.BUDGET_SPENT
         if self._crashed_points and self._problem.on_crash == "learn":
-            lowest, answer = answer.interval[0], self._both_readings(answer)
-            if status == Status.CONVERGED and answer.interval[0] < 0.9 * lowest:
+            sampled, answer = answer.interval, self._both_readings(answer)
+            spans = answer.interval and sampled and answer.interval[0] >= 0.9 * sampled[0]
+            if status == Status.CONVERGED and not spans:
                 status = Status.IMPRECISE
         runs = self.runs_so_far()
         return replace(
@@ -55,6 +56,7 @@ class Sampler:
             interval=answer.interval,
             cov=answer.cov,
             status=status,
+            details=answer.details,
             warnings=answer.warnings + runs.warnings,
             history=(Step(self._runs, answer.probability, answer.interval),),
         )
@@ -128,9 +130,11 @@ class Sampler:
         """Stretch the interval down to the share of the failing points that did not crash."""
         real = answer.weights[[p.tobytes() not in self._crashed_points for p in answer.points]]
         hopeful, low = float(real.sum()), 0.0
+        warnings = (*answer.warnings, crash_warning(len(self._crashes), hopeful))
+        if answer.interval is None:
+            return replace(answer, warnings=warnings)
         if hopeful:
             # The fewer points that remain are less sure in proportion.
             cov = answer.cov * math.sqrt(effective_size(answer.weights) / effective_size(real))
             low = min(lognormal_interval(hopeful, cov)[0], answer.interval[0])
-        warnings = (*answer.warnings, crash_warning(len(self._crashes), hopeful))
         return replace(answer, interval=(low, answer.interval[1]), warnings=warnings)

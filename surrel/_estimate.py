@@ -20,7 +20,7 @@ from surrel._running.record import trailing_crashes
 from surrel._running.workers import open_workers
 from surrel._study import Study
 from surrel._types import Seed
-from surrel.estimators._base import Estimator, default_budget
+from surrel.estimators._base import Estimator, default_budget, prepare
 
 _STATUS_AFTER: dict[type, Status] = {
     ModelError: Status.MODEL_ERROR,
@@ -93,8 +93,9 @@ def estimate(
             "retries is for active learning: an estimator plans on its whole budget. "
             "Set it to 0, and retry inside the model."
         )
-    _checks.suits(method, problem.dim)
     budget = default_budget(method) if budget is None else _checks.count("budget", budget)
+    if not isinstance(method, ActiveLearning):
+        method = prepare(method, problem)
     display = Progress(budget, None if progress is None else _checks.flag("progress", progress))
     with ExitStack() as stack:
         workers = stack.enter_context(closing(open_workers(problem.model, executor)))

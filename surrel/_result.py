@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scipy.special import ndtri
 
@@ -78,6 +78,8 @@ class Result:
     misclassification : float or None
         The probability mass expected on the wrong side of the surrogate's limit state, relative
         to `probability`.
+    details : dict
+        What else the method found out, as its docstring lists.
     """
 
     probability: float = math.nan
@@ -94,6 +96,7 @@ class Result:
     cov: float | None = None
     surrogate: FittedSurrogate | None = None
     misclassification: float | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))

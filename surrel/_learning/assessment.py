@@ -61,7 +61,7 @@ def assess(
     plausible = _estimate(inner, pessimistic, dim, rng, 0.25 if cov is None else 0.04)
     u, weights = _thin(plausible, rng)
     if not len(u):
-        return Assessment(0.0, plausible.interval, math.inf, math.inf, 0.0, 0.0, u, weights)
+        return Assessment(0.0, (0.0, _bound(plausible)), math.inf, math.inf, 0.0, 0.0, u, weights)
     mean, sd = model.predict(u)
     probability, sampling_cov = float(weights[mean < 0].sum()), plausible.cov
     warnings = plausible.warnings
@@ -115,10 +115,14 @@ def _estimate(
         budget *= 3
     while True:
         estimate = inner.run(margin, dim, budget, rng)
-        empty = estimate.probability == 0 and estimate.interval[1] < NEGLIGIBLE
+        empty = estimate.probability == 0 and _bound(estimate) < NEGLIGIBLE
         if estimate.cov <= 1.25 * cov or empty or budget >= most:
             return estimate
         budget = min(most, int(budget * np.clip((estimate.cov / cov) ** 2, 2, 20)))
+
+
+def _bound(estimate: Estimate) -> float:
+    return estimate.interval[1] if estimate.interval else 1.0
 
 
 def _thin(estimate: Estimate, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -1,12 +1,14 @@
 """What an estimator is, and what it hands back."""
 
 import math
-from dataclasses import dataclass
-from typing import ClassVar, Protocol, runtime_checkable
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from surrel import _checks
+from surrel._problem.problem import Problem
 from surrel._types import Floats, Margin
 
 Z95 = 1.959963984540054
@@ -19,21 +21,34 @@ class Estimate:
     Attributes
     ----------
     probability : float
-    interval : (float, float)
-        95 % interval. If no failure was found, zero and a one-sided 95 % upper bound.
+    interval : (float, float) or None
+        95 % interval. If no failure was found, zero and a one-sided 95 % upper bound. None from a
+        method with no error control.
     cov : float
-        Coefficient of variation of `probability`; infinite if no failure was found.
+        Coefficient of variation of `probability`; infinite if no failure was found, and 0 from a
+        method that does not sample.
     points, weights : ndarray
         Failing points in standard normal space, ``(m, d)``, whose weights sum to `probability`.
     warnings : tuple of str
-        Reasons to doubt the interval.
+        Reasons to doubt the answer. A result that has any is not called converged.
+    details : dict
+        What else the method found out, as its docstring lists.
     """
 
     probability: float
-    interval: tuple[float, float]
+    interval: tuple[float, float] | None
     cov: float
     points: Floats
     weights: Floats
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Level(NamedTuple):
+    """The margin below which a given probability lies, with its 95 % interval."""
+
+    value: float
+    interval: tuple[float, float]
     warnings: tuple[str, ...] = ()
 
 
@@ -41,7 +56,12 @@ class Estimate:
 class Estimator(Protocol):
     """Anything that can estimate the probability of a negative margin.
 
-    It may also have an attribute ``default_budget``; without one, that is 10,000.
+    It may also have:
+
+    - ``default_budget``; without one, that is 10,000;
+    - ``check(dim)``, to refuse a problem before any run;
+    - ``for_problem(problem)``, which gives the estimator to run, if that depends on the inputs'
+      laws or on the limits.
     """
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
@@ -50,6 +70,13 @@ class Estimator(Protocol):
 
 def default_budget(method: object) -> int:
     return int(getattr(method, "default_budget", 10_000))
+
+
+def prepare(estimator: Estimator, problem: Problem) -> Estimator:
+    """The estimator to run on `problem`, or its refusal, before any run is paid."""
+    _checks.suits(estimator, problem.dim)
+    bind = getattr(estimator, "for_problem", None)
+    return bind(problem) if bind else estimator
 
 
 def nothing_found(dim: int, upper_bound: float, *warnings: str) -> Estimate:

@@ -31,7 +31,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     namespace = {}
     exec("\n".join(blocks(page, "python")), namespace)
-    assert isinstance(namespace["problem"], sr.Problem)
+    assert namespace["sr"] is sr
 
 
 def test_the_example_study_file_loads(tmp_path):

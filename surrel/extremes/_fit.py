@@ -1,0 +1,167 @@
+"""What every fitted tail can be asked, and when it must doubt its answer."""
+
+import math
+import textwrap
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from surrel import _checks
+from surrel._quantile_result import Quantile
+from surrel._result import Result, Status, Step
+from surrel._types import Floats
+from surrel.estimators._base import Z95, zero_failure_bound
+from surrel.extremes._likelihood import GREATEST_SHAPE, Likelihood, Tail
+from surrel.extremes._sample import ALARM, Sample
+
+_REACH = 10  # how many times rarer than the sample's last value a trusted answer may be
+_USABLE_COV = 0.3
+_IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual law (Smith, 1985)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    _sample: Sample
+    _origin: float
+    _likelihood: Likelihood
+
+    @property
+    def shape(self) -> float:
+        """ξ: positive for a heavy tail, 0 for an exponential one, negative for one that ends."""
+        return float(self._likelihood.best.bend / self._likelihood.best.decay)
+
+    @property
+    def shape_interval(self) -> tuple[float, float]:
+        """The shape's 95 % profile likelihood interval."""
+        return _span(self._likelihood.region.bend / self._likelihood.region.decay)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the fit. Every answer repeats them."""
+        found = list(self._sample.clustering())
+        if self._agreement < ALARM:
+            found.append(
+                f"The fitted law does not match the tail of the sample (p = {self._agreement:.1g})."
+                " Fit fewer and more extreme values, and look at the plots."
+            )
+        if not _IRREGULAR_SHAPE < self.shape < 0.99 * GREATEST_SHAPE:
+            kind = "ends abruptly" if self.shape < 0 else "is too heavy to fit"
+            found.append(f"The tail {kind} (shape {self.shape:.2f}), so intervals are unreliable.")
+        return tuple(found)
+
+    def exceedance(self, level: float) -> Result:
+        """The probability that one new value is past `level`: below it, for a lower tail.
+
+        The interval is the profile likelihood's. Short of the fitted tail, the answer is the share
+        of the sample, with an exact interval.
+        """
+        sample = self._sample
+        level = sample.sign * _checks.number("level", level)
+        if level < self._origin:
+            seen = len(sample.beyond(level))
+            probability, warnings = seen / sample.size, sample.clustering()
+            low, high = map(float, stats.binomtest(seen, sample.size).proportion_ci())
+        else:
+            probability = float(self._survival(self._likelihood.best, level))
+            low, high = _span(self._survival(self._likelihood.region, level))
+            warnings = self.warnings + self._extrapolation(probability)
+        cov = math.log(high / low) / (2 * Z95) if low else math.inf
+        status = Status.IMPRECISE if warnings or cov > _USABLE_COV else Status.CONVERGED
+        if not probability:
+            status, high = Status.NO_FAILURE, max(high, zero_failure_bound(sample.size))
+        return Result(
+            probability=probability,
+            interval=(low, high),
+            status=status,
+            warnings=warnings,
+            n_calls=sample.size,
+            history=(Step(sample.size, probability, (low, high)),),
+            x=np.empty((sample.size, 0)),
+            y=sample.y,
+            names=(),
+        )
+
+    def quantile(self, probability: float) -> Quantile:
+        """The level that one new value passes with this (small) `probability`."""
+        sample = self._sample
+        probability = _checks.number("probability", probability, above=0, below=1)
+        rate = self._rate(probability)
+        value = self._origin + float(self._likelihood.best.level(rate))
+        if value < self._origin:
+            value, ends = _order_statistics(sample.ordered, 1 - probability)
+            warnings = sample.clustering()
+        else:
+            ends = self._origin + self._likelihood.region.level(rate)
+            warnings = self.warnings + self._extrapolation(probability)
+        return Quantile(
+            value=sample.sign * value,
+            interval=_span(sample.sign * ends),
+            probability=probability,
+            n_calls=sample.size,
+            status=str(Status.IMPRECISE if warnings else Status.CONVERGED),
+            warnings=warnings,
+        )
+
+    def __repr__(self) -> str:
+        headline, *rows = self._describe()
+        shape = "{:.3f} (95 % interval {:.3f} to {:.3f})".format(self.shape, *self.shape_interval)
+        rows += [f"{'shape':<15}{shape}", *(f"{'warning':<15}{text}" for text in self.warnings)]
+        lines = (textwrap.fill(f"  {row}", 96, subsequent_indent=" " * 17) for row in rows)
+        return "\n".join([headline, *lines])
+
+    @abstractmethod
+    def _describe(self) -> list[str]: ...
+
+    @abstractmethod
+    def _probability(self, rate: Floats) -> Floats:
+        """From the rate of values past a level to the probability of one."""
+
+    @abstractmethod
+    def _rate(self, probability: float) -> float:
+        """The inverse of `_probability`."""
+
+    def _survival(self, tail: Tail, level: float | Floats) -> Floats:
+        return self._probability(tail.rate(level - self._origin))
+
+    @cached_property
+    def _agreement(self) -> float:
+        """The p-value of a G-test on the counts in ever narrower bands of the tail.
+
+        Unlike a test on the single values, it bears rounded data, and looks hard at the far end.
+        """
+        sample = self._sample
+        levels = sample.cuts(min(len(self._likelihood.peaks), sample.size - 1), 4, 0.6)
+        levels = levels[(levels >= self._origin) & (levels < sample.ordered[-1])]
+        seen = -np.diff([sample.size, *(len(sample.beyond(level)) for level in levels), 0])
+        expected = -np.diff([1, *self._survival(self._likelihood.best, levels), 0]) * sample.size
+        statistic = 2 * seen @ np.log(seen / np.maximum(expected, 1e-300))
+        # The parameters are fitted to the values and not the counts, so they take less than three.
+        return float(stats.chi2.sf(statistic, max(len(levels) - 2, 1)))
+
+    def _extrapolation(self, probability: float) -> tuple[str, ...]:
+        size = self._sample.size
+        if not probability:
+            return (
+                "The fitted tail ends short of this level, which does not show that it cannot be "
+                f"passed. The bound allows all that {size:,} values cannot rule out.",
+            )
+        if probability * size * _REACH < 1:
+            return (
+                f"This extrapolates too far: {size:,} values say little of probabilities below "
+                f"{1 / (_REACH * size):.1e}. The interval leaves out the error of the tail's form.",
+            )
+        return ()
+
+
+def _span(values: Floats) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
+
+
+def _order_statistics(ordered: Floats, share: float) -> tuple[float, Floats]:
+    """The value with `share` of the sample below it, and an interval that assumes no law."""
+    low, high = stats.binom.interval(0.95, len(ordered), share)
+    padded = np.concatenate([[-np.inf], ordered, [np.inf]])
+    return float(np.quantile(ordered, share)), padded[[int(low), int(high) + 1]]

@@ -54,7 +54,7 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     ax, x = _axes(ax), result.x[:_MOST_POINTS]
     y = result.y if isinstance(result.y, np.ndarray) else np.column_stack(list(result.y.values()))
     margins = problem._limits.margin(y.reshape(len(result.x), -1)[: len(x)])
-    random = [problem.names.index(marginal.name) for marginal in problem._inputs.marginals]
+    random = problem._inputs.columns
     if len(random) == 1:
         across, up, names = x[:, random[0]], margins, [problem.names[random[0]], "margin"]
         ax.axhline(0, color=_INK, label="limit")
@@ -122,15 +122,12 @@ def _draw_limit(
     ax: Axes, problem: Problem, result: Result, anchor: Floats, pair: list[int]
 ) -> None:
     assert result.surrogate is not None
-    laws = {marginal.name: marginal for marginal in problem._inputs.marginals}
-    ticks = []
-    for j in pair:
-        law = laws[problem.names[j]]
-        scores = law.to_score(result.x[:, j]).clip(-7, 7)
-        ticks.append(law.to_physical(np.linspace(scores.min() - 0.2, scores.max() + 0.2, 120)))
+    ticks = [np.linspace(result.x[:, j].min(), result.x[:, j].max(), 120) for j in pair]
     grid = np.tile(anchor, (120 * 120, 1))
     grid[:, pair] = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)
-    chance = result.surrogate.failure_chance(grid).reshape(120, 120)
+    possible = np.isfinite(problem.to_standard(grid)).all(axis=1)
+    chance = np.zeros((120, 120))
+    chance[possible.reshape(chance.shape)] = result.surrogate.failure_chance(grid[possible])
     ax.contourf(*ticks, chance, [0.025, 0.975, 1.01], colors=["#cbd5e0", "#fde8e8"])
     if chance.min() < 0.5 < chance.max():
         ax.contour(*ticks, chance, [0.5], colors=_INK, linewidths=1.2)

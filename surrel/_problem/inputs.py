@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import linalg, stats
 
 from surrel import _checks
 from surrel._errors import ArgumentError
 from surrel._problem import nataf
 from surrel._problem.marginal import Marginal
+from surrel._problem.rosenblatt import Maps, Rosenblatt
 from surrel._types import Floats
 
 _GRID = np.linspace(-12, 12, 4801)
@@ -23,53 +24,71 @@ class Inputs:
 
     Standard points ``u`` have a column for each random input. Physical points ``x`` have one for
     every input, constants too. Between them lie the scores: standard normal, but correlated.
+    An input of a Rosenblatt map has its score for a marginal, and is mapped after that.
     """
 
     def __init__(
-        self, inputs: Mapping[str, Any] | Sequence[Any], correlation: ArrayLike | None
+        self,
+        inputs: Mapping[str, Any] | Sequence[Any],
+        correlation: ArrayLike | None = None,
+        rank_correlation: ArrayLike | None = None,
+        rosenblatt: Maps | None = None,
     ) -> None:
         self.by_keyword = isinstance(inputs, Mapping)
-        laws = _named(inputs)
+        laws = named(inputs)
         self.names = tuple(laws)
         self.constants: dict[str, Any] = {
             name: law for name, law in laws.items() if isinstance(law, Real | np.bool_)
         }
         for name, value in self.constants.items():
             _checks.number(f"Input {name!r}", float(value))
-        self.marginals = [Marginal(n, law) for n, law in laws.items() if n not in self.constants]
-        if not self.marginals:
+        self.random = tuple(name for name in laws if name not in self.constants)
+        if not self.random:
             raise ArgumentError("inputs has no random input. Give at least one a distribution.")
+        self.mapped = [name for name in self.random if laws[name] is None]
+        self._map = Rosenblatt(rosenblatt, self.mapped) if self.mapped or rosenblatt else None
+        self.marginals = [
+            Marginal(name, stats.norm() if name in self.mapped else laws[name])
+            for name in self.random
+        ]
         self.dim = len(self.marginals)
         self.all_discrete = all(marginal.is_discrete for marginal in self.marginals)
-        self._columns = [self.names.index(marginal.name) for marginal in self.marginals]
-        self._factor = None
-        self.correlations: list[tuple[str, str, float]] = []
-        if correlation is not None:
-            random = [name not in self.constants for name in self.names]
-            pearson = nataf.checked_correlation(correlation, random)
-            self._factor = nataf.copula_factor(self.marginals, pearson)
-            for i, j in np.argwhere(np.triu(pearson, 1)):
-                pair = self.marginals[i].name, self.marginals[j].name
-                self.correlations.append((*pair, float(pearson[i, j])))
+        self.columns = [self.names.index(name) for name in self.random]
+        self._mapped_columns = [self.names.index(name) for name in self.mapped]
+        self._correlate(correlation, rank_correlation)
+
+    @property
+    def is_independent(self) -> bool:
+        return not (self.correlations or self.mapped)
 
     @property
     def descriptions(self) -> dict[str, str]:
         described = {name: f"constant {value}" for name, value in self.constants.items()}
         described |= {marginal.name: str(marginal) for marginal in self.marginals}
+        if self._map:
+            medians = zip(self.mapped, self._map.median, strict=True)
+            described |= {name: f"by a Rosenblatt map (median near {m:.2g})" for name, m in medians}
         return {name: described[name] for name in self.names}
 
+    def quantiles(self, scores: Floats) -> Floats:
+        """Physical points at which every input has the same score, one row for each."""
+        return self._from_scores(np.tile(scores[:, None], self.dim))
+
     def to_physical(self, u: Floats) -> Floats:
-        scores = self._scores(u)
-        x = np.empty((len(u), len(self.names)), order="F")
-        for name, value in self.constants.items():
-            x[:, self.names.index(name)] = value
-        for j, marginal in enumerate(self.marginals):
-            x[:, self._columns[j]] = marginal.to_physical(scores[:, j])
-        return x
+        return self._from_scores(self.scores(u))
 
     def to_standard(self, x: Floats) -> Floats:
-        pairs = zip(self.marginals, self._columns, strict=True)
-        scores = np.column_stack([marginal.to_score(x[:, j]) for marginal, j in pairs])
+        if self._map:
+            x = x.copy()
+            x[:, self._mapped_columns] = self._map.to_standard(x[:, self._mapped_columns])
+        pairs = zip(self.marginals, self.columns, strict=True)
+        return self.whiten(np.column_stack([marginal.to_score(x[:, j]) for marginal, j in pairs]))
+
+    def scores(self, u: Floats) -> Floats:
+        return u if self._factor is None else u @ self._factor.T
+
+    def whiten(self, scores: Floats) -> Floats:
+        """Invert `scores`."""
         if self._factor is None:
             return scores
         u = linalg.solve_triangular(self._factor, scores.T, lower=True, check_finite=False)
@@ -90,9 +109,10 @@ class Inputs:
         for name, constant in self.constants.items():
             if not np.isclose(x[self.names.index(name)], float(constant), rtol=1e-6, atol=0):
                 raise ArgumentError(f"The run is of another design: {name!r} must be {constant}.")
-        for marginal, j in zip(self.marginals, self._columns, strict=True):
-            if not np.isfinite(marginal.to_score(x[[j]])[0]):
-                raise ArgumentError(f"{marginal.name}={x[j]} is not inside the range of its law.")
+        for name, u in zip(self.random, self.to_standard(x[None])[0], strict=True):
+            if not np.isfinite(u):
+                value = x[self.names.index(name)]
+                raise ArgumentError(f"{name}={value} is not inside the range of its law.")
         return x
 
     def arguments(self, x: Floats) -> dict[str, Any] | Floats:
@@ -113,22 +133,58 @@ class Inputs:
         A model is often simpler in physical units: a sum of lognormal loads is linear there.
         """
         views: dict[str, Callable[[Floats], Floats]] = {"normal": self._normal_view}
-        if not all(marginal.is_normal or marginal.is_discrete for marginal in self.marginals):
+        if self._map or not all(m.is_normal or m.is_discrete for m in self.marginals):
             views["physical"] = self._physical_view
         return views
 
-    def _scores(self, u: Floats) -> Floats:
-        return u if self._factor is None else u @ self._factor.T
+    def _correlate(self, pearson: ArrayLike | None, spearman: ArrayLike | None) -> None:
+        if pearson is not None and spearman is not None:
+            raise ArgumentError("Give correlation or rank_correlation, not both.")
+        self.by_rank = spearman is not None
+        self._factor = None
+        self.correlations: list[tuple[str, str, float]] = []
+        if (given := spearman if self.by_rank else pearson) is None:
+            return
+        matrix = nataf.checked_correlation(given, [name in self.random for name in self.names])
+        for i, j in np.argwhere(np.triu(matrix, 1)):
+            self.correlations.append((self.random[i], self.random[j], float(matrix[i, j])))
+            if mapped := {self.random[i], self.random[j]}.intersection(self.mapped):
+                raise ArgumentError(
+                    f"correlation involves {mapped.pop()!r}, which rosenblatt maps. "
+                    "Put both inputs in the map, or set their correlation to 0."
+                )
+        self._factor = nataf.copula_factor(self.marginals, matrix, self.by_rank)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        if self._normal_moments is not None:  # a cheap model would wait for the loop below
+            x: Floats = scores * self._normal_moments[1]
+            x += self._normal_moments[0]
+        else:
+            x = np.empty((len(scores), len(self.names)), order="F")
+            for name, value in self.constants.items():
+                x[:, self.names.index(name)] = value
+            for j, marginal in enumerate(self.marginals):
+                x[:, self.columns[j]] = marginal.to_physical(scores[:, j])
+        if self._map:
+            x[:, self._mapped_columns] = self._map.to_physical(x[:, self._mapped_columns])
+        return x
+
+    @cached_property
+    def _normal_moments(self) -> Floats | None:
+        """Means and standard deviations, if the inputs are all normal and too many to loop over."""
+        if self.constants or self.dim < 5 or not all(m.is_normal for m in self.marginals):
+            return None
+        return np.array([[m.median for m in self.marginals], [m.std for m in self.marginals]])
 
     def _normal_view(self, u: Floats) -> Floats:
         if not any(marginal.is_discrete for marginal in self.marginals):
-            return self._scores(u)
+            return self.scores(u)
         discrete = [marginal.is_discrete for marginal in self.marginals]
-        return np.where(discrete, self._physical_view(u), self._scores(u))
+        return np.where(discrete, self._physical_view(u), self.scores(u))
 
     def _physical_view(self, u: Floats) -> Floats:
         """Interpolate in a table, since SciPy takes a tenth of a millisecond per input and call."""
-        scores = self._scores(u)
+        scores = self.scores(u)
         place = np.clip((scores - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
         cell = place.astype(np.intp)
         place -= cell
@@ -139,6 +195,10 @@ class Inputs:
         for j, marginal in enumerate(self.marginals):
             if marginal.is_discrete:
                 view[:, j] = (marginal.to_physical(scores[:, j]) - marginal.median) / spread[j]
+        if self._map:
+            mapped = [self.random.index(name) for name in self.mapped]
+            centred = self._map.to_physical(scores[:, mapped].clip(-8, 8)) - self._map.median
+            view[:, mapped] = centred / self._map.spread
         return view
 
     @cached_property
@@ -150,7 +210,7 @@ class Inputs:
         return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread
 
 
-def _named(inputs: object) -> dict[str, Any]:
+def named(inputs: object) -> dict[str, Any]:
     if isinstance(inputs, Mapping):
         for name in inputs:
             if not isinstance(name, str):

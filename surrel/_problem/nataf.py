@@ -1,8 +1,9 @@
-"""The Nataf model: the Gaussian copula that gives the inputs their Pearson correlations.
+"""The Nataf model: the Gaussian copula that gives the inputs their correlations.
 
 Expand each standardised input in orthonormal Hermite polynomials of its normal score, with
 coefficients ``a_k`` and ``b_k``. By Mehler's formula, scores with correlation ``r`` give inputs
-with correlation ``Σ a_k b_k r^k``, so each pair needs one root of a polynomial.
+with correlation ``Σ a_k b_k r^k``, so each pair needs one root of a polynomial. Spearman's
+correlation is Pearson's between the ranks, so the same serves for it, with ties too.
 """
 
 import math
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, special
 
 from surrel._errors import ArgumentError
 from surrel._problem.marginal import Marginal
@@ -21,7 +22,7 @@ _TERMS = 200  # smooth laws need ten; the steps of a discrete law need the rest
 
 
 def checked_correlation(correlation: ArrayLike, random: Sequence[bool]) -> Floats:
-    """Return the Pearson matrix of the random inputs. The user's may have rows for constants."""
+    """Return the matrix of the random inputs. The user's may have rows for constants."""
     try:
         matrix = np.array(correlation, dtype=float)
     except (TypeError, ValueError) as error:
@@ -46,14 +47,14 @@ def checked_correlation(correlation: ArrayLike, random: Sequence[bool]) -> Float
     return matrix[np.ix_(random, random)]
 
 
-def copula_factor(marginals: Sequence[Marginal], pearson: Floats) -> Floats:
+def copula_factor(marginals: Sequence[Marginal], matrix: Floats, by_rank: bool) -> Floats:
     """Return the Cholesky factor of the scores' correlation matrix."""
-    pairs = np.argwhere(np.triu(pearson, 1))
-    series = {i: _hermite_series(marginals[i]) for i in np.unique(pairs)}
+    pairs = np.argwhere(np.triu(matrix, 1))
+    series = {i: _hermite_series(marginals[i], by_rank) for i in np.unique(pairs)}
     copula = np.eye(len(marginals))
     for i, j in pairs:
         names = f"{marginals[i].name!r} and {marginals[j].name!r}"
-        copula[i, j] = copula[j, i] = _solve(series[i] * series[j], pearson[i, j], names)
+        copula[i, j] = copula[j, i] = _solve(series[i] * series[j], matrix[i, j], names)
     try:
         return np.linalg.cholesky(copula).astype(float)
     except np.linalg.LinAlgError:
@@ -74,16 +75,18 @@ def _solve(terms: Floats, pearson: float, names: str) -> float:
     return float(optimize.brentq(lambda r: polyval(r, terms) - pearson, -1, 1))
 
 
-def _hermite_series(marginal: Marginal) -> Floats:
-    if not math.isfinite(marginal.std):
+def _hermite_series(marginal: Marginal, by_rank: bool) -> Floats:
+    if not by_rank and not math.isfinite(marginal.std):
         raise ArgumentError(
             f"Input {marginal.name!r} has no finite variance, and so no Pearson correlation. "
-            "Set its correlations to 0 or choose a law with lighter tails."
+            "Use rank_correlation, or choose a law with lighter tails."
         )
     score = np.linspace(-8, 8, 32_000 if marginal.is_discrete else 1_600)
     weight = np.exp(-(score**2) / 2)
     weight /= weight.sum()
     value = marginal.to_physical(score)
+    if by_rank:
+        value = special.ndtr(marginal.to_score(value))
     value -= weight @ value
     weighted = weight * value / math.sqrt(weight @ value**2)
     series = np.zeros(_TERMS)

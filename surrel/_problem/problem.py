@@ -2,16 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surrel import _checks
 from surrel._errors import ArgumentError
-from surrel._problem.inputs import Inputs
+from surrel._problem.inputs import Inputs, named
 from surrel._problem.limits import Bound, Limits, System
+from surrel._problem.rosenblatt import Maps
 from surrel._types import Floats
 
 
@@ -37,6 +38,11 @@ class Problem:
         array, giving ``(n,)``.
     correlation : array_like, optional
         The Pearson correlation matrix of the physical inputs, in their order (Nataf model).
+    rank_correlation : array_like, optional
+        Spearman's matrix, in place of Pearson's.
+    rosenblatt : (to_physical, to_standard), optional
+        Your own dependence, for the inputs whose law is given as None: a function from ``(n, k)``
+        independent standard normal variables to those `k` inputs, and its inverse.
     on_crash : "learn", "fail" or "stop"
         What to make of a run that raises or gives no finite output. ``"learn"`` learns where that
         happens, and lets the interval span both readings: those designs are safe, or they fail.
@@ -61,6 +67,8 @@ class Problem:
     system: System = "series"
     vectorized: bool = False
     correlation: ArrayLike | None = None
+    rank_correlation: ArrayLike | None = None
+    rosenblatt: Maps | None = None
     on_crash: str = "learn"
     retries: int = 0
     _inputs: Inputs = field(init=False, repr=False)
@@ -72,7 +80,8 @@ class Problem:
         _checks.flag("vectorized", self.vectorized)
         _checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
         _checks.count("retries", self.retries, least=0)
-        object.__setattr__(self, "_inputs", Inputs(self.inputs, self.correlation))
+        inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt)
+        object.__setattr__(self, "_inputs", inputs)
         object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, self.system))
         if self.model is not None:
             _check_signature(self.model, self._inputs)
@@ -88,6 +97,19 @@ class Problem:
     def dim(self) -> int:
         """The number of random inputs: the columns of standard points."""
         return self._inputs.dim
+
+    def changed(self, *, inputs: Mapping[str, Any] | None = None, **arguments: Any) -> Self:
+        """This problem with new laws for some `inputs`, by name, or with other arguments new."""
+        for name in arguments:
+            _checks.choice("An argument", name, [f.name for f in fields(self) if f.init])
+        if not isinstance(inputs, Mapping | None):
+            raise ArgumentError(f"inputs must be a dict of the laws that change, not {inputs!r}.")
+        for name in inputs or ():
+            _checks.choice("A changed input", name, self.names)
+        laws = named(self.inputs) | dict(inputs or {})
+        return replace(
+            self, inputs=laws if self._inputs.by_keyword else list(laws.values()), **arguments
+        )
 
     def to_physical(self, u: ArrayLike) -> Floats:
         """Map independent standard normal points, one per row, to the model's inputs."""

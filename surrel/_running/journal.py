@@ -236,13 +236,13 @@ def _decode(event: dict[str, Any], inputs: Inputs) -> Record:
 
 def _header(inputs: Inputs) -> dict[str, Any]:
     """Laws are known by their quantiles, which do not depend on how SciPy spells them."""
-    quantiles = {m.name: m.to_physical(_SCORES).tolist() for m in inputs.marginals}
-    quantiles |= {name: [float(value)] * len(_SCORES) for name, value in inputs.constants.items()}
+    quantiles = dict(zip(inputs.names, inputs.quantiles(_SCORES).T.tolist(), strict=True))
     laws = inputs.descriptions
     return {
         "surrel_journal": VERSION,
         "inputs": [{"name": n, "law": laws[n], "quantiles": quantiles[n]} for n in inputs.names],
         "correlations": inputs.correlations,
+        "by_rank": inputs.by_rank,
     }
 
 
@@ -256,6 +256,8 @@ def _differences(theirs: dict[str, Any], ours: dict[str, Any]) -> Iterator[str]:
         if not np.allclose(old["quantiles"], new["quantiles"], rtol=1e-12, atol=1e-7 * scale):
             yield f"{old['name']!r} was {old['law']} and is now {new['law']}"
     old, new = ({(a, b): r for a, b, r in header["correlations"]} for header in (theirs, ours))
+    if old and new and theirs.get("by_rank", False) != ours["by_rank"]:
+        yield "one has Pearson's correlations and the other Spearman's"
     for pair in sorted(old.keys() | new.keys()):
         if abs((before := old.get(pair, 0)) - (now := new.get(pair, 0))) > 1e-9:
             yield f"the correlation of {pair[0]!r} and {pair[1]!r} was {before} and is now {now}"

@@ -1,0 +1,82 @@
+"""Rank correlation, and a user's own Rosenblatt map."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import surrel as sr
+
+
+def pair(first, second, **options):
+    return sr.Problem(None, {"a": first, "b": second}, fails_above=1, **options)
+
+
+def matrix(value):
+    return [[1, value], [value, 1]]
+
+
+def conditional(u):
+    return np.exp(np.column_stack([0.5 * u[:, 0], 0.25 * u[:, 0] + 0.2 * u[:, 1]]))
+
+
+def unconditional(x):
+    return np.log(x) @ [[2, -2.5], [0, 5]]
+
+
+MAPS = conditional, unconditional
+
+
+@pytest.mark.parametrize("spearman", [-0.9, 0.5])
+def test_rank_correlation_has_the_known_copula(spearman):
+    problem = pair(stats.cauchy(), stats.lognorm(1), rank_correlation=matrix(spearman))
+    score = np.log(problem.to_physical([1.0, 0.0])[1])
+    assert score == pytest.approx(2 * np.sin(np.pi * spearman / 6), abs=1e-6)
+
+
+def test_rank_correlation_allows_for_ties():
+    problem = pair(stats.poisson(0.7), stats.expon(), rank_correlation=matrix(0.6))
+    x = problem.to_physical(np.random.default_rng(0).standard_normal((100_000, 2)))
+    assert stats.spearmanr(x).statistic == pytest.approx(0.6, abs=0.01)
+
+
+def test_a_rosenblatt_map_gives_the_exact_probability(tmp_path):
+    inputs = {"a": None, "scale": 2.0, "strength": stats.lognorm(0.1, scale=30), "b": None}
+    problem = sr.Problem(
+        lambda a, b, scale, strength: strength - scale * a * b,
+        inputs,
+        rosenblatt=MAPS,
+        fails_below=0,
+    )
+    result = sr.estimate(problem, rng=0, journal=tmp_path / "runs.jsonl")
+    exact = stats.norm.sf(np.log(15) / np.linalg.norm([0.75, 0.2, 0.1]))
+    assert result.probability == pytest.approx(exact, rel=0.06)
+    assert np.allclose(problem.to_physical(problem.to_standard(result.x)), result.x)
+    sr.report(problem, result, tmp_path / "report.html")
+    doubled = (lambda u: 2 * conditional(u), lambda x: unconditional(x / 2))
+    with pytest.raises(sr.JournalError, match="other inputs"):
+        sr.Study(problem.changed(rosenblatt=doubled), journal=tmp_path / "runs.jsonl")
+
+
+def test_a_journal_tells_the_two_correlations_apart(tmp_path):
+    laws, path = (stats.expon(), stats.norm()), tmp_path / "runs.jsonl"
+    sr.Study(pair(*laws, correlation=matrix(0.5)), journal=path).close()
+    with pytest.raises(sr.JournalError, match="Spearman"):
+        sr.Study(pair(*laws, rank_correlation=matrix(0.5)), journal=path)
+
+
+@pytest.mark.parametrize(
+    ("law", "options", "message"),
+    [
+        (None, {}, "give rosenblatt"),
+        (stats.norm(), {"rosenblatt": MAPS}, "maps no input"),
+        (None, {"rosenblatt": conditional}, "two functions"),
+        (None, {"rosenblatt": (conditional, np.log)}, "must undo"),
+        (None, {"rosenblatt": (np.transpose, np.transpose)}, "keep the shape"),
+        (None, {"rosenblatt": (lambda u: np.where(u > 2, np.inf, u), np.copy)}, "not finite"),
+        (None, {"rosenblatt": MAPS, "correlation": matrix(0.5)}, "which rosenblatt maps"),
+        (stats.norm(), {"correlation": matrix(0), "rank_correlation": matrix(0)}, "not both"),
+    ],
+)
+def test_bad_dependence_is_refused(law, options, message):
+    with pytest.raises(sr.ArgumentError, match=message):
+        pair(law, law, **options)

@@ -1,0 +1,221 @@
+"""From a design to its outputs, and from arrays of indices to an answer by name."""
+
+import math
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel._estimate import estimate
+from surrel._fitted import FittedSurrogate
+from surrel._problem.problem import Problem
+from surrel._running.journal import JournalPath
+from surrel._running.ledger import Ledger
+from surrel._types import Floats, Ints, Margin, Seed
+from surrel.estimators._base import Z95, Estimate, nothing_found
+from surrel.sensitivity._answer import Index, Sensitivity
+
+_NUMBERS_AT_ONCE = 2_000_000  # few enough that a `Result` keeps every run
+_TRUSTED_DOUBT = 0.1  # a surrogate's own error, relative to the output's standard deviation
+
+
+class Measure(NamedTuple):
+    """Values for each random input, or as a matrix for each pair, with their intervals' ends."""
+
+    values: Floats
+    ends: Floats | None = None
+
+
+def around(values: Floats, half_widths: Floats, least: float, most: float = math.inf) -> Measure:
+    """A measure with symmetric intervals, all held to the range that is possible."""
+    ends = np.array([values - half_widths, values + half_widths])
+    return Measure(np.clip(values, least, most), ends.clip(least, most))
+
+
+def checked_budget(budget: int | None, default: int, least: int) -> int:
+    return default if budget is None else _checks.count("budget", budget, least=least)
+
+
+def unit_cube(dim: int) -> dict[str, Any]:
+    """The problem as SALib takes it."""
+    return {"num_vars": dim, "names": list(map(str, range(dim))), "bounds": [[0, 1]] * dim}
+
+
+class Experiment:
+    """One analysis: the arguments that all methods share, then the runs, then the answer."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        output: str | None,
+        surrogate: FittedSurrogate | None,
+        rng: Seed,
+        executor: Any,
+        journal: JournalPath | None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
+        if surrogate is None:
+            _check_output(problem, output)
+        else:
+            _check_surrogate(problem, output, surrogate, executor, journal)
+        self._problem, self._output, self._surrogate = problem, output, surrogate
+        self._rng, self._executor, self._journal = rng, executor, journal
+        self._names = [marginal.name for marginal in problem._inputs.marginals]
+        self._warnings: list[str] = []
+        self._calls = 0
+
+    def require_independence(self, method: str) -> None:
+        if self._problem._inputs.correlations:
+            raise ArgumentError(
+                f"{method} moves each input by itself, so the inputs must be independent. "
+                "For dependent ones, use regression."
+            )
+
+    def start(self) -> np.random.Generator:
+        """The design's generator. A journal remembers its seed, and so the design."""
+        with closing(Ledger(self._problem, self._journal, self._rng)) as ledger:
+            self._seeds = ledger.seeds
+        return np.random.default_rng(self._seeds.seed)
+
+    def run(self, u: Floats) -> Floats:
+        """The output at each standard normal point, or NaN where the run crashed."""
+        self._x = self._problem.to_physical(u)
+        self._y = self._simulate(u) if self._surrogate is None else self._predict(self._surrogate)
+        return self._y
+
+    @property
+    def random_inputs(self) -> Floats:
+        """The design in physical units, without the constants."""
+        return self._x[:, [self._problem.names.index(name) for name in self._names]]
+
+    def complete(self, groups: Floats, least: int) -> Ints:
+        """The indices of the rows of outputs without a crash; none, if they say nothing."""
+        whole = np.flatnonzero(~np.isnan(groups).any(axis=1))
+        if crashes := int(np.isnan(groups).sum()):
+            self.warn(
+                f"The model crashed at {crashes:,} points, which leaves "
+                f"{len(whole) / len(groups):.0%} of the design usable. The indices say nothing of "
+                "the designs that crash, and leaving those out biases them."
+            )
+        if len(whole) < least:
+            self.warn("Too little of the design is left to give any index.")
+        elif not np.ptp(groups[whole]):
+            self.warn("The output did not vary, so it has no indices.")
+        else:
+            return whole
+        return whole[:0]
+
+    def warn(self, warning: str) -> None:
+        self._warnings.append(warning)
+
+    def answer(self, method: str, measures: Mapping[str, Measure], **details: float) -> Sensitivity:
+        spans = zip(self._names, np.ptp(self.random_inputs, axis=0), strict=True)
+        if still := [name for name, span in spans if not span]:
+            self.warn(f"The design gave {still} one value only, so it cannot tell their effect.")
+        subject = self._output or "the output"
+        if self._surrogate is not None and len(self._problem._limits.limits) > 1:
+            subject = "the system's margin"
+        return Sensitivity(
+            method=f"{method} of {subject}",
+            indices={name: self._by_name(measure) for name, measure in measures.items()},
+            details=details,
+            warnings=tuple(self._warnings),
+            n_calls=self._calls,
+            x=self._x,
+            y=self._y,
+            seed=self._seeds.rng,
+        )
+
+    def unknown(self, method: str, *measures: str) -> Sensitivity:
+        nothing = Measure(np.full(len(self._names), np.nan))
+        return self.answer(method, dict.fromkeys(measures, nothing))
+
+    def _by_name(self, measure: Measure) -> dict[Any, Index]:
+        def index(*place: int) -> Index:
+            if measure.ends is None:
+                return Index(float(measure.values[place]))
+            low, high = (float(end[place]) for end in measure.ends)
+            return Index(float(measure.values[place]), (low, high))
+
+        if measure.values.ndim == 2:
+            pairs = combinations(enumerate(self._names), 2)
+            return {(first, second): index(i, j) for (i, first), (j, second) in pairs}
+        found = {name: index(j) for j, name in enumerate(self._names)}
+        zero = Index(0.0, None if measure.ends is None else (0.0, 0.0))
+        return {name: found.get(name, zero) for name in self._problem.names}
+
+    def _predict(self, surrogate: FittedSurrogate) -> Floats:
+        value, low, high = surrogate.predict(self._x)
+        doubt = np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95)
+        if doubt > _TRUSTED_DOUBT * value.std() > 0:
+            self.warn(
+                f"The surrogate's own error is about {doubt / value.std():.0%} of the output's "
+                "spread, and the intervals leave it out. It was taught near the limit, and may be "
+                "poor elsewhere."
+            )
+        return value
+
+    def _simulate(self, u: Floats) -> Floats:
+        _, first, copies = np.unique(self._x, axis=0, return_index=True, return_inverse=True)
+        rows, y = np.sort(first), np.empty(len(u))
+        for part in np.array_split(rows, -(-len(rows) * self._x.shape[1] // _NUMBERS_AT_ONCE)):
+            y[part] = self._through_the_gate(u[part])
+        return y[first[copies.ravel()]]
+
+    def _through_the_gate(self, u: Floats) -> Floats:
+        problem = self._problem
+        runs = estimate(
+            problem, _Design(u), budget=len(u), journal=self._journal, executor=self._executor
+        )
+        self._calls += runs.n_calls
+        y = runs.y
+        if isinstance(y, Mapping):
+            y = y[self._output or problem._limits.outputs[0]]
+        # The runs are listed as they finished, which with workers is not as they were asked.
+        found = dict(zip((x.tobytes() for x in runs.x), y.tolist(), strict=True))
+        return np.array([found[x.tobytes()] for x in problem.to_physical(u)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """An estimator that only asks for its points, so that `estimate` runs and keeps them."""
+
+    points: Floats
+
+    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
+        margin(self.points)
+        return replace(nothing_found(dim, 1.0), interval=None)
+
+
+def _check_output(problem: Problem, output: str | None) -> None:
+    limits = problem._limits
+    if problem.model is None:
+        raise ArgumentError("This problem has no model. Give it one, or give a surrogate.")
+    if output is not None and not limits.by_name:
+        raise ArgumentError("output is for a model that returns a dict. Leave it out.")
+    if output is not None or len(limits.outputs) > 1:
+        _checks.choice("output", output, limits.outputs)
+
+
+def _check_surrogate(
+    problem: Problem, output: str | None, surrogate: object, executor: object, journal: object
+) -> None:
+    if not isinstance(surrogate, FittedSurrogate):
+        raise ArgumentError(
+            f"surrogate must be the surrogate of a result, not {type(surrogate).__name__}."
+        )
+    if executor is not None or journal is not None:
+        raise ArgumentError("A surrogate makes no runs. Leave out executor and journal.")
+    if output is not None and len(problem._limits.limits) > 1:
+        raise ArgumentError(
+            "With several limits a surrogate knows only the system's margin. Leave out output, "
+            "or run on the model."
+        )
+    if output is not None:
+        _checks.choice("output", output, problem._limits.outputs)

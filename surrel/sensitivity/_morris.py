@@ -1,0 +1,85 @@
+"""Morris's elementary effects."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtri
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel._fitted import FittedSurrogate
+from surrel._problem.problem import Problem
+from surrel._running.journal import JournalPath
+from surrel._types import Seed
+from surrel.sensitivity._answer import Sensitivity
+from surrel.sensitivity._experiment import Experiment, Measure, around, checked_budget, unit_cube
+
+_METHOD = "Elementary effects"
+_FEWEST_PATHS = 4
+
+
+def morris(
+    problem: Problem,
+    *,
+    levels: int = 4,
+    output: str | None = None,
+    surrogate: FittedSurrogate | None = None,
+    budget: int | None = None,
+    rng: Seed = None,
+    journal: JournalPath | None = None,
+    executor: Any = None,
+) -> Sensitivity:
+    """Screen many inputs in few runs, by steps along random paths (Morris, 1991).
+
+    Each step moves one input across half of its law, and its effect is twice the change in the
+    output. ``"mean_absolute"`` (μ*) says how much an input matters and ``"mean"`` (μ) in which
+    direction. ``"std"`` (σ) is large if it acts nonlinearly or together with others. SALib gives
+    the paths and the effects.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its inputs must be independent.
+    levels : int
+        Even. Each input's law is cut into this many equally likely parts, whose medians are its
+        levels. More levels reach further into the tails.
+    budget : int, optional
+        A hard cap on the points. A path has ``d + 1``, and by default there are 20 paths.
+    output, surrogate, rng, journal, executor
+        As for `sobol`.
+    """
+    from SALib.analyze.morris import analyze
+    from SALib.sample.morris import sample
+
+    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment.require_independence("morris")
+    if (levels := _checks.count("levels", levels, least=4)) % 2:
+        raise ArgumentError(f"levels must be even, so that all are equally likely, not {levels}.")
+    cube, width = unit_cube(problem.dim), problem.dim + 1
+    paths = checked_budget(budget, 20 * width, _FEWEST_PATHS * width) // width
+    generator = experiment.start()
+    # SALib's levels run from 0 to 1, where an unbounded law has no quantile.
+    grid = np.rint(sample(cube, paths, levels, seed=generator) * (levels - 1))
+    y = experiment.run(ndtri((grid + 0.5) / levels)).reshape(paths, width)
+    whole = experiment.complete(y, _FEWEST_PATHS)
+    if not len(whole):
+        return experiment.unknown(_METHOD, "mean_absolute", "mean", "std")
+    steps = grid.reshape(paths, width, -1)[whole].reshape(-1, problem.dim) / (levels - 1)
+    # SALib divides by its step, which is longer than a half by this factor.
+    scaled = y[whole].ravel() * levels / (levels - 1)
+    found = analyze(cube, steps, scaled, num_levels=levels, seed=generator)
+    return experiment.answer(_METHOD, _measures(found, len(whole)), paths=len(whole))
+
+
+def _measures(found: Any, paths: int) -> dict[str, Measure]:
+    """With Student's intervals: SALib's bootstrap is too narrow for a few paths."""
+    size, mean, std = (np.asarray(found[key]) for key in ("mu_star", "mu", "sigma"))
+    std_of_size = np.sqrt(np.maximum(std**2 + (mean**2 - size**2) * paths / (paths - 1), 0))
+    factor = stats.t.ppf(0.975, paths - 1) / math.sqrt(paths)
+    return {
+        "mean_absolute": around(size, factor * std_of_size, 0),
+        "mean": around(mean, factor * std, -math.inf),
+        "std": Measure(std),
+    }

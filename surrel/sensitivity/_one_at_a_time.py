@@ -1,0 +1,57 @@
+"""One input at a time."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from surrel import _checks
+from surrel._fitted import FittedSurrogate
+from surrel._problem.problem import Problem
+from surrel._running.journal import JournalPath
+from surrel._types import Seed
+from surrel.sensitivity._answer import Sensitivity
+from surrel.sensitivity._experiment import Experiment, Measure, checked_budget
+
+
+def one_at_a_time(
+    problem: Problem,
+    *,
+    probability: float = 0.05,
+    output: str | None = None,
+    surrogate: FittedSurrogate | None = None,
+    budget: int | None = None,
+    rng: Seed = None,
+    journal: JournalPath | None = None,
+    executor: Any = None,
+) -> Sensitivity:
+    """Move each input down and up from its median, and leave the others at theirs.
+
+    ``"low"`` and ``"high"`` are the changes in the output, in its own units, and ``"swing"`` is the
+    range that they span with ``details["baseline"]``, the output at the medians. It takes only
+    ``2d + 1`` runs, and sees no interaction.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its inputs must be independent.
+    probability : float
+        Each input goes to the quantiles that leave this much in either tail of its law.
+    output, surrogate, budget, rng, journal, executor
+        As for `sobol`. The design is the same for every `rng`.
+    """
+    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment.require_independence("one_at_a_time")
+    down = ndtri(_checks.number("probability", probability, above=0, below=0.5))
+    dim = problem.dim
+    checked_budget(budget, 2 * dim + 1, 2 * dim + 1)
+    experiment.start()
+    y = experiment.run(np.vstack([np.zeros(dim), down * np.eye(dim), -down * np.eye(dim)]))
+    changes = (y[1:] - y[0]).reshape(2, dim)
+    if crashes := int(np.isnan(y).sum()):
+        experiment.warn(
+            f"The model crashed at {crashes} points. The changes that need them are NaN."
+        )
+    swing = np.ptp([*changes, np.zeros(dim)], axis=0)
+    measures = {"swing": Measure(swing), "low": Measure(changes[0]), "high": Measure(changes[1])}
+    return experiment.answer("One-at-a-time changes", measures, baseline=float(y[0]))

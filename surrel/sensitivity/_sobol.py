@@ -1,0 +1,87 @@
+"""Sobol indices."""
+
+from typing import Any
+
+from scipy.special import ndtri
+
+from surrel import _checks
+from surrel._fitted import FittedSurrogate
+from surrel._problem.problem import Problem
+from surrel._running.journal import JournalPath
+from surrel._types import Seed
+from surrel.sensitivity._answer import Sensitivity
+from surrel.sensitivity._experiment import Experiment, around, checked_budget, unit_cube
+
+_METHOD = "Sobol indices"
+_FEWEST_GROUPS, _TRUSTED_GROUPS = 8, 64
+_HALF_CELL = 2.0**-31  # Sobol points lie on a grid that includes 0, whose score is infinite
+
+
+def sobol(
+    problem: Problem,
+    *,
+    second_order: bool = False,
+    output: str | None = None,
+    surrogate: FittedSurrogate | None = None,
+    budget: int | None = None,
+    rng: Seed = None,
+    journal: JournalPath | None = None,
+    executor: Any = None,
+) -> Sensitivity:
+    """The share of the output's variance that is due to each input (Sobol, 2001).
+
+    The measures are ``"total_order"``, the share in which an input has any part, and
+    ``"first_order"``, the share that it explains alone. SALib gives the design and the estimators
+    (Saltelli et al., 2010). The bootstrap takes the quasi-random points for random, so the
+    intervals are wider than they need be.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its inputs must be independent.
+    second_order : bool
+        Whether to add ``"second_order"``, the share of each pair's interaction.
+    output : str, optional
+        Which of several outputs with limits to study.
+    surrogate : FittedSurrogate, optional
+        The Kriging surrogate of a result for this problem, to be used in place of the model.
+    budget : int, optional
+        A hard cap on the points. They come in groups of ``d + 2``, or ``2d + 2`` for the second
+        order, and the number of groups is a power of two: by default 1,024.
+    rng, journal, executor
+        As for `surrel.estimate`.
+
+    Examples
+    --------
+    >>> import surrel as sr
+    >>> from surrel.sensitivity import sobol
+    >>> inputs = {"strength": sr.normal(10, 0.8), "load": sr.normal(6, 0.6)}
+    >>> problem = sr.Problem(lambda strength, load: strength - load, inputs, fails_below=0)
+    >>> round(sobol(problem, rng=0)["total_order"]["load"].value, 2)
+    0.36
+    """
+    # SciPy's indices cannot leave out a crashed group, and its bootstrap takes no generator.
+    from SALib.analyze.sobol import analyze
+    from SALib.sample.sobol import sample
+
+    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment.require_independence("sobol")
+    pairs, cube = _checks.flag("second_order", second_order), unit_cube(problem.dim)
+    width = (1 + pairs) * problem.dim + 2
+    groups = checked_budget(budget, 1024 * width, _FEWEST_GROUPS * width) // width
+    generator = experiment.start()
+    design = sample(cube, 2 ** (groups.bit_length() - 1), calc_second_order=pairs, seed=generator)
+    y = experiment.run(ndtri(design + _HALF_CELL)).reshape(-1, width)
+    y = y[experiment.complete(y, _FEWEST_GROUPS)]
+    keys = {"total_order": "ST", "first_order": "S1"} | ({"second_order": "S2"} if pairs else {})
+    if not len(y):
+        return experiment.unknown(_METHOD, "total_order", "first_order")
+    if len(y) < _TRUSTED_GROUPS:
+        experiment.warn(
+            f"{len(y)} groups of runs are too few to trust the intervals. Give a budget of "
+            f"{_TRUSTED_GROUPS * width:,} or more, or screen the inputs with morris."
+        )
+    seed = int(generator.integers(1, 2**32))  # given 0, SALib would use the global state
+    found = analyze(cube, y.ravel(), calc_second_order=pairs, seed=seed)
+    measures = {name: around(found[key], found[f"{key}_conf"], 0, 1) for name, key in keys.items()}
+    return experiment.answer(_METHOD, measures, variance=float(y[:, [0, -1]].var()))

@@ -5,10 +5,17 @@ from functools import partial
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize, signal, stats
 
 import surrel as sr
-from surrel.extremes import block_maxima, peaks_over_threshold
+from surrel.extremes import (
+    block_maxima,
+    hill_plot,
+    mean_excess_plot,
+    peaks_over_threshold,
+    tail_plot,
+)
 from tests.support import covers
 
 every_fitter = pytest.mark.parametrize("fitter", [peaks_over_threshold, block_maxima])
@@ -230,3 +237,24 @@ def test_refuses(call, message):
 def test_the_docstring_example():
     (example,) = doctest.DocTestFinder().find(peaks_over_threshold, globs={})
     assert doctest.DocTestRunner().run(example) == (0, 5)
+
+
+def test_the_mean_excess_of_a_pareto_law_is_straight():
+    ax = mean_excess_plot(-draw(HEAVY, 50_000), Figure().add_subplot(), tail="lower")
+    levels, means = ax.lines[0].get_data()
+    assert means[levels > -3] == pytest.approx((1 - 0.25 * levels[levels > -3]) / 0.75, rel=0.08)
+
+
+def test_hills_estimate_of_a_power_law():
+    y = draw(stats.pareto(2), 20_000)
+    counts, shapes = hill_plot(y, Figure().add_subplot()).lines[0].get_data()
+    assert shapes[counts > 2000] == pytest.approx(0.5, rel=0.1)
+    with pytest.raises(sr.ArgumentError, match="positive values"):
+        hill_plot(-y)
+
+
+@every_fitter
+def test_the_tail_plot_shows_the_fit(fitter):
+    fit = fitter(draw(stats.norm(), 2000), tail="lower")
+    level, probability = tail_plot(fit, Figure().add_subplot()).lines[0].get_xydata()[10]
+    assert probability == pytest.approx(fit.exceedance(level).probability)

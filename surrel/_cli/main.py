@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from surrel._cli import commands
+from surrel._cli import commands, tail
 from surrel._cli.commands import Exit, Reply
 from surrel._errors import JournalError, ModelError, SurrelError
 
 _EPILOG = """\
-exit codes: 0 done; 2 bad arguments or files; 3 `run` ended without converging;
+exit codes: 0 done; 2 bad arguments or files; 3 `run` or `tail` has no sure answer;
 4 the model failed; 5 the journal cannot be used; 130 interrupted"""
 
 
@@ -50,14 +50,16 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("surrel"))
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     sub = {}
-    for name in "init", "check", "run", "status", "ask", "tell", "report":
-        command = getattr(commands, name)
+    for name in "init", "check", "run", "status", "ask", "tell", "report", "tail":
+        command = getattr(tail if name == "tail" else commands, name)
         sub[name] = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
         sub[name].set_defaults(command=command)
-        sub[name].add_argument(
+        sub[name].add_argument("--json", action="store_true", help="reply with one JSON object")
+    tail.add_arguments(sub.pop("tail"))
+    for on_a_study in sub.values():
+        on_a_study.add_argument(
             "study", nargs="?", type=_study_path, default="study.toml", help="default: study.toml"
         )
-        sub[name].add_argument("--json", action="store_true", help="reply with one JSON object")
     sub["run"].add_argument("--budget", type=_positive, help="in place of the study file's")
     sub["run"].add_argument("--workers", type=_positive, help="in place of the study file's")
     sub["ask"].add_argument("-n", "--count", type=_positive, default=1, help="default: 1")

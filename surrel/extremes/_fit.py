@@ -17,7 +17,7 @@ from surrel.estimators._base import Z95, zero_failure_bound
 from surrel.extremes._likelihood import GREATEST_SHAPE, Likelihood, Tail
 from surrel.extremes._sample import ALARM, Sample
 
-_REACH = 10  # how many times rarer than the sample's last value a trusted answer may be
+REACH = 10  # how many times rarer than the sample's last value a trusted answer may be
 _USABLE_COV = 0.3
 _IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual law (Smith, 1985)
 
@@ -148,10 +148,10 @@ class Fit(ABC):
                 "The fitted tail ends short of this level, which does not show that it cannot be "
                 f"passed. The bound allows all that {size:,} values cannot rule out.",
             )
-        if probability * size * _REACH < 1:
+        if probability * size * REACH < 1:
             return (
                 f"This extrapolates too far: {size:,} values say little of probabilities below "
-                f"{1 / (_REACH * size):.1e}. The interval leaves out the error of the tail's form.",
+                f"{1 / (REACH * size):.1e}. The interval leaves out the error of the tail's form.",
             )
         return ()
 

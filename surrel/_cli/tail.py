@@ -1,0 +1,104 @@
+"""`surrel tail`: extreme values from a table."""
+
+import math
+import textwrap
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from surrel import extremes
+from surrel._cli.commands import Exit, Reply
+from surrel._errors import ArgumentError
+from surrel._quantile_result import Quantile
+from surrel._result import Result
+from surrel._tables.column import read_column
+from surrel.extremes._fit import Fit
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("table", type=Path, metavar="FILE", help="CSV or xlsx, with a row for each value")
+    add("-c", "--column", help="its heading; needed if several columns hold numbers")
+    add("--lower", action="store_true", help="study the lower tail, not the upper")
+    many: dict[str, Any] = {"type": float, "action": "append", "default": []}
+    add("-l", "--level", **many, help="give the probability of passing it; may be repeated")
+    add("-p", "--probability", **many, help="give the level passed so often; may be repeated")
+    method = parser.add_mutually_exclusive_group()
+    method.add_argument("--threshold", type=float, help="default: chosen by a test of fit")
+    method.add_argument("--block-size", type=int, help="fit block maxima; 1 if they are maxima")
+    add("--plot", type=Path, metavar="IMAGE", help="save the fit and the mean excess")
+
+
+def tail(options: Namespace) -> Reply:
+    """Fit the tail of a fixed sample, and say how often a level is passed."""
+    column, side = read_column(options.table, options.column), "lower" if options.lower else "upper"
+    fit: Fit
+    if options.block_size is None:
+        fit = extremes.peaks_over_threshold(column.values, options.threshold, tail=side)
+        names = "threshold", "n_peaks"
+    else:
+        fit = extremes.block_maxima(column.values, options.block_size, tail=side)
+        names = "block_size", "location"
+    exceedances = [(level, fit.exceedance(level)) for level in options.level]
+    quantiles = [fit.quantile(probability) for probability in options.probability]
+    lines = [f"{len(column.values):,} values under {column.heading!r}", str(fit)]
+    warnings = fit.warnings
+    if column.blanks:
+        lost = f"{column.blanks:,} rows have no value. If they were extreme, the tail is too light."
+        warnings += (lost,)
+        lines.append(_warning(lost))
+    past = "below" if options.lower else "above"
+    for level, result in exceedances:
+        lines += _answer(f"Probability {past} {level:g}: {result.probability:.3e}", result, fit)
+    for q in quantiles:
+        lines += _answer(f"With probability {q.probability:g}: {past} {q.value:.6g}", q, fit)
+    if options.plot:
+        _plot(fit, column.values, side, options.plot)
+    data = {
+        "column": column.heading,
+        "n_values": len(column.values),
+        "tail": side,
+        **{name: getattr(fit, name) for name in (*names, "scale", "shape", "shape_interval")},
+        "warnings": warnings,
+        "exceedances": [{"level": level, **_data(result)} for level, result in exceedances],
+        "quantiles": [{"level": _finite(q.value), **_data(q)} for q in quantiles],
+    }
+    sound = all(r.converged for _, r in exceedances) and all(q.converged for q in quantiles)
+    return Reply(Exit.OK if sound and not warnings else Exit.NOT_CONVERGED, "\n".join(lines), data)
+
+
+def _answer(headline: str, answer: Result | Quantile, fit: Fit) -> list[str]:
+    assert answer.interval is not None
+    digits = ".3e" if isinstance(answer, Result) else ".6g"
+    low, high = answer.interval
+    return [
+        headline + f" (NOT CONVERGED: {answer.status})" * (not answer.converged),
+        f"  95 % interval  {low:{digits}} to {high:{digits}}",
+        *(_warning(warning) for warning in answer.warnings if warning not in fit.warnings),
+    ]
+
+
+def _warning(text: str) -> str:
+    return textwrap.fill(f"  warning        {text}", 96, subsequent_indent=" " * 17)
+
+
+def _data(answer: Result | Quantile) -> dict[str, Any]:
+    names = "probability", "status", "converged", "warnings"
+    interval = [_finite(end) for end in answer.interval or ()]
+    return {**{name: getattr(answer, name) for name in names}, "interval": interval}
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return value if math.isfinite(value) else None
+
+
+def _plot(fit: Fit, values: list[float], side: str, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ArgumentError(f"--plot must name an image, such as tail.png, not {str(path)!r}.")
+    extremes.tail_plot(fit, figure.add_subplot(121))
+    extremes.mean_excess_plot(values, figure.add_subplot(122), tail=side)
+    figure.savefig(path)

@@ -1,0 +1,314 @@
+"""The engine of line and directional sampling: the exact probability along each of many lines.
+
+Lines are the random part. Along each, the position has a known law, so the probability of the
+stretches that fail is a difference of two tails.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from scipy import stats
+
+from surrel import _checks
+from surrel._sampling import chunk_sizes, effective_size
+from surrel._types import Floats, Ints, Margin
+from surrel.estimators._base import (
+    Estimate,
+    lognormal_interval,
+    nothing_found,
+    zero_failure_bound,
+)
+from surrel.estimators._cmc import CMC
+from surrel.estimators._crossings import cut_at_crossings
+from surrel.estimators._meter import Meter, Spent
+
+_LEAST_BUDGET = 100
+_SMALLEST_PROBABILITY = 1e-20
+_NEGLIGIBLE_SHARE = 1e-4  # of the probability, left beyond each end of the grid
+_NUMERICAL_ERROR = 2e-3  # the least half-width, for the grid's ends and the roots' tolerance
+_FINEST_STEP = 0.02
+_LEAST_SETS = 7  # few, since large sets are spread more evenly
+_BATCH_NUMBERS = 4_000_000
+_LEAST_EFFECTIVE_LINES = 15
+_POINT_SHARE, _MOST_POINTS = 0.04, 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scanning:
+    """What the estimators that scan lines share: the option `step`, and a least budget."""
+
+    step: float = 1.5
+    default_budget: ClassVar[int] = 10_000
+
+    def __post_init__(self) -> None:
+        _checks.number("step", self.step, above=0.001, below=5)
+
+    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
+        meter = Meter(margin, budget)
+        try:
+            if budget >= _LEAST_BUDGET:
+                return self._sample(meter, dim, rng)
+        except Spent:
+            pass
+        warning = (
+            f"The budget is too small for {type(self).__name__}, so this is crude Monte Carlo. "
+            "Raise the budget."
+        )
+        crude = CMC().run(meter, dim, meter.left, rng)
+        return replace(crude, warnings=(warning,))
+
+    def _sample(self, meter: Meter, dim: int, rng: np.random.Generator) -> Estimate:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The points ``foot + t * direction`` for ``t`` above `start`, one line a row."""
+
+    direction: Floats
+    foot: Floats
+    start: Floats
+    weight: Floats
+    """The density that the lines should follow, over the one from which they were drawn."""
+    family: Ints
+    """Lines of one family cover one part of the space."""
+
+    @classmethod
+    def rays(cls, direction: Floats, weight: Floats | float = 1.0) -> Self:
+        zeros = np.zeros(len(direction))
+        return cls(direction, zeros[:, None], zeros, zeros + weight, zeros.astype(np.intp))
+
+    def at(self, line: Ints, t: Floats) -> Floats:
+        return np.asarray(self.foot[line] + t[:, None] * self.direction[line])
+
+
+Draw: TypeAlias = Callable[[int, int], Lines]
+"""Gives ``count`` independent sets of ``size`` lines, one after another, for ``(count, size)``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Lines, and the stretches into which the limit state cuts them."""
+
+    lines: Lines
+    line: Ints
+    low: Floats
+    high: Floats
+    mass: Floats
+    failing_mass: Floats
+    chance: Floats
+    """That a grid point falls in the stretch: below 1 if it is thinner than the step."""
+    hit: Floats
+    """Whether one did."""
+
+    @property
+    def size(self) -> int:
+        return len(self.lines.weight)
+
+    @property
+    def probabilities(self) -> Floats:
+        """The probability of failure along each line."""
+        return np.bincount(self.line, self.failing_mass, self.size).astype(float)
+
+    @property
+    def probability(self) -> float:
+        return float(self.lines.weight @ self.probabilities) / self.size
+
+    @property
+    def overlooked(self) -> float:
+        """The mass of the thin stretches that were probably stepped over.
+
+        If the search of dips finds them all, the grid hits its fair share of those found. If it
+        hits far more, it alone is finding them, and each stands for others (Horvitz and Thompson).
+        """
+        if np.sum(self.hit - self.chance) <= 2.5 * math.sqrt(self.chance @ (1 - self.chance)):
+            return 0.0
+        mass = self.mass * self.lines.weight[self.line]
+        return max(float(mass @ (self.hit / self.chance - 1)) / self.size, 0.0)
+
+
+def join(scans: Sequence[Scan]) -> Scan:
+    def columns(parts: Sequence[Any], skip: int = 0) -> list[Any]:
+        names = [field.name for field in fields(parts[0])[skip:]]
+        return [np.concatenate([getattr(part, name) for part in parts]) for name in names]
+
+    offsets = np.cumsum([0] + [scan.size for scan in scans[:-1]])
+    shifted = [replace(s, line=s.line + offset) for s, offset in zip(scans, offsets, strict=True)]
+    return Scan(Lines(*columns([scan.lines for scan in scans])), *columns(shifted, skip=1))
+
+
+class Scanner:
+    """Scans lines within a budget, and fits the grid to what it finds.
+
+    `law` is the frozen SciPy distribution of the position along a line.
+    """
+
+    def __init__(
+        self, meter: Meter, dim: int, law: Any, step: float, rng: np.random.Generator
+    ) -> None:
+        self._dim, self._law, self._step, self._rng = dim, law, step, rng
+        # Some runs are held back for the failing points.
+        self._whole = meter
+        self._meter = Meter(meter, meter.left - min(int(_POINT_SHARE * meter.left), _MOST_POINTS))
+        self._origin: float | None = None
+        self._extra_runs = 4.0  # for each line, beyond those of its grid
+        self._reach(_SMALLEST_PROBABILITY)
+
+    @property
+    def affordable(self) -> float:
+        """About how many more lines the budget covers."""
+        cost = (self._high - self._low) / self._step + self._extra_runs
+        return self._meter.left / cost
+
+    def pilot(self, draw: Draw, share: float) -> Scan:
+        """Spend about `share` of the budget on lines that set the grid, but give no estimate."""
+        found = self.scan(draw(1, int(np.clip(share * self.affordable, 2, 10_000))))
+        return self.pilot(draw, share) if self._adapt(found) else found
+
+    def replicate(self, draw: Draw) -> Estimate:
+        """Spend the budget on equal sets of lines, whose scatter gives the error."""
+        largest = min(self.affordable / _LEAST_SETS, _BATCH_NUMBERS / self._dim / 16)
+        size = 1 << int(math.log2(max(largest, 1)))
+        first = self.scan(draw(3, size))
+        if self._adapt(first):
+            return self.replicate(draw)
+        found = join([first, *self.scans(draw, size)])
+        # Weights that sum to one in each family leave no error if its lines are all alike.
+        family, along = found.lines.family, found.probabilities
+        weights = found.lines.weight / np.bincount(family, found.lines.weight)[family]
+        residuals = weights * (along - np.bincount(family, weights * along)[family])
+        errors = residuals.reshape(-1, size).sum(axis=1)
+        return self.conclude(found, weights, len(errors) * errors.var(ddof=1), len(errors) - 1)
+
+    def scans(self, draw: Draw, size: int) -> Iterator[Scan]:
+        """Scan sets of `size` lines while the budget lasts."""
+        most = max(1, _BATCH_NUMBERS // (size * self._dim))
+        while self.affordable >= size:
+            try:
+                yield self.scan(draw(int(np.clip(0.8 * self.affordable / size, 1, most)), size))
+            except Spent:  # unfinished lines would bias the estimate, so the batch is dropped
+                return
+
+    def scan(self, lines: Lines) -> Scan:
+        count, left = len(lines.start), self._meter.left
+        # A random shift gives every stretch, however thin, a known chance of a grid point.
+        shift = self._low - self._step * self._rng.random(count)
+        line, low, high, fails = cut_at_crossings(
+            lambda line, t: self._margins(lines, line, t), *self._grid(lines.start, shift)
+        )
+        self._extra_runs = (left - self._meter.left) / count - (self._high - self._low) / self._step
+        chance = np.clip((high - low) / self._step, 1e-9, 1.0)
+        cells = np.floor((np.stack([low, high]) - shift[line]) / self._step)
+        low = np.maximum(low, lines.start[line])
+        _, near, far = self._tails(low, high)
+        hit = ((cells[1] > cells[0]) | (chance == 1)).astype(float)
+        return Scan(lines, line, low, high, near - far, fails * (near - far), chance, hit)
+
+    def conclude(self, found: Scan, weights: Floats, variance: float, freedom: float) -> Estimate:
+        """The estimate that gives the lines these `weights`, with an error of that `variance`."""
+        terms = weights * found.probabilities
+        if not terms.any():
+            bound = zero_failure_bound(found.size / found.lines.weight.max())
+            return nothing_found(self._dim, bound)
+        probability = 1.0 if terms.sum() > 1 - 1e-12 else float(terms.sum())
+        points = self.failing_points(found, weights, min(self._whole.left, _MOST_POINTS))
+        # Running them shows which are crashes, and any safe gaps that the grid stepped over.
+        fails = self._whole(points) < 0
+        doubt = found.overlooked / probability + 1 - float(fails.mean())
+        cov, z = math.sqrt(variance) / probability, stats.t.ppf(0.975, freedom)
+        error = max(math.hypot(cov, doubt / 2), _NUMERICAL_ERROR / z)
+        return Estimate(
+            probability=probability,
+            interval=lognormal_interval(probability, error, z),
+            cov=cov,
+            points=points[fails],
+            weights=np.full(fails.sum(), probability / max(fails.sum(), 1)),
+            warnings=tuple(_warnings(effective_size(terms), doubt, cov)),
+            details={"lines": found.size, "step": self._step},
+        )
+
+    def failing_points(self, found: Scan, weights: Floats, count: int) -> Floats:
+        """Equally weighted points from the failing stretches, by systematic sampling."""
+        cumulative = np.cumsum(weights[found.line] * found.failing_mass)
+        positions = (self._rng.random() + np.arange(count)) / count * cumulative[-1]
+        k = np.searchsorted(cumulative, positions).clip(max=len(cumulative) - 1)
+        upper, near, far = self._tails(found.low[k], found.high[k])
+        tail = far + (near - far) * self._rng.uniform(1e-9, 1 - 1e-9, count)
+        t = np.empty(count)
+        t[upper], t[~upper] = self._law.isf(tail[upper]), self._law.ppf(tail[~upper])
+        return found.lines.at(found.line[k], t)
+
+    def _adapt(self, found: Scan) -> bool:
+        """Fit the grid to a scan. True if that scan's was too coarse for it to count."""
+        probability = found.probability
+        self._reach(max(_NEGLIGIBLE_SHARE * min(probability, 1.0), _SMALLEST_PROBABILITY))
+        if found.overlooked <= 0.01 * probability:
+            return False
+        thin = found.chance < 1
+        stands_for = (found.mass * found.hit / found.chance)[thin]
+        typical = np.quantile(found.chance[thin], 0.5, weights=stands_for, method="inverted_cdf")
+        # A finer grid means fewer lines, and some tens must remain.
+        step = self._step * max(min(0.7 * float(typical), 0.5), 60 / max(self.affordable, 1))
+        if max(step, _FINEST_STEP) > 0.6 * self._step:
+            return False
+        self._step = max(step, _FINEST_STEP)
+        return True
+
+    def _reach(self, negligible: float) -> None:
+        self._low, self._high = float(self._law.ppf(negligible)), float(self._law.isf(negligible))
+        if 0 < self._low < self._step:  # rays share the origin, so it costs nothing
+            self._low = 0.0
+
+    def _grid(self, start: Floats, shift: Floats) -> tuple[Ints, Floats]:
+        steps = self._step * np.arange(math.ceil((self._high - self._low) / self._step) + 2)
+        first = np.clip(start, self._low, self._high)[:, None]
+        t = np.clip(shift[:, None] + steps, first, self._high)
+        distinct = np.diff(t, prepend=-np.inf) > 0
+        return np.nonzero(distinct)[0], t[distinct]
+
+    def _margins(self, lines: Lines, line: Ints, t: Floats) -> Floats:
+        if len(t) > self._meter.left:
+            raise Spent
+        margins, at_origin = np.empty(len(t)), (t == 0) & (self._low == 0)
+        if at_origin.any():
+            if self._origin is None:
+                self._origin = float(self._meter(np.zeros((1, self._dim)))[0])
+            margins[at_origin] = self._origin
+        rows = np.flatnonzero(~at_origin)
+        for part in np.split(rows, np.cumsum(list(chunk_sizes(len(rows), self._dim)))[:-1]):
+            margins[part] = self._meter(lines.at(line[part], t[part]))
+        return margins
+
+    def _tails(self, low: Floats, high: Floats) -> tuple[Any, Floats, Floats]:
+        """Each stretch's side of the law, and the tails at its ends, which keep their digits."""
+        above = self._law.sf(low)
+        upper = above < 0.5
+        near = np.where(upper, above, self._law.cdf(high))
+        return upper, near, np.where(upper, self._law.sf(high), self._law.cdf(low))
+
+
+def _warnings(effective_lines: float, doubt: float, cov: float) -> Iterator[str]:
+    if effective_lines < _LEAST_EFFECTIVE_LINES:
+        yield (
+            f"The estimate rests on the worth of only {effective_lines:.0f} lines, so it may be "
+            "too low and its interval too narrow. Raise the budget, or try AST."
+        )
+    if doubt > max(0.02, cov):
+        yield (
+            f"The limit state has features thinner than the grid's step, which may hide about "
+            f"{doubt:.0%} of the probability. Lower step, and raise the budget."
+        )
+
+
+def shifted_sobol(count: int, size: int, dim: int, rng: np.random.Generator) -> Floats:
+    """`count` copies of `size` Sobol points, each shifted at random round the unit cube.
+
+    A shift (Cranley and Patterson, 1976) keeps the first coordinate evenly spaced, which a
+    scramble does not. Round a circle, even spacing is almost exact.
+    """
+    points = stats.qmc.Sobol(dim, scramble=False).random_base2((size - 1).bit_length())[:size]
+    shifted = (points + rng.random((count, 1, dim))) % 1
+    return np.asarray(shifted.reshape(-1, dim).clip(1e-12, 1 - 1e-12))

@@ -1,0 +1,80 @@
+"""The statement of a problem of failure over time."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel._problem.limits import Limits
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovProblem:
+    """A system that moves at random, and fails if its score ever passes a limit.
+
+    The three functions work on many paths at once. States are an array with a row for each path,
+    of any further shape. They must hold all that the future depends on, since paths are copied.
+
+    Parameters
+    ----------
+    initial : callable
+        ``initial(rng, n)`` draws `n` states at step 0.
+    step : callable
+        ``step(rng, states, k)`` moves states from step ``k`` to ``k + 1``, for ``k`` from 0 to
+        ``n_steps - 1``. It must take its random numbers from ``rng``, a NumPy generator.
+    score : callable
+        ``score(states)`` gives a finite number for each state.
+    n_steps : int
+    fails_above, fails_below : float
+        A path fails if its score is strictly past the limit at any step, 0 and `n_steps` included.
+        Give one, or both for a band.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> walk = MarkovProblem(
+    ...     initial=lambda rng, n: np.zeros(n),
+    ...     step=lambda rng, x, k: x + rng.standard_normal(len(x)),
+    ...     score=lambda x: x,
+    ...     n_steps=100,
+    ...     fails_above=50,
+    ... )
+    >>> walk.n_steps
+    100
+    """
+
+    initial: Callable[..., Any]
+    step: Callable[..., Any]
+    score: Callable[..., Any]
+    n_steps: int
+    _: KW_ONLY
+    fails_above: float | None = None
+    fails_below: float | None = None
+    _limits: Limits = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        check_function("initial", self.initial, "rng", "n")
+        check_function("step", self.step, "rng", "states", "k")
+        check_function("score", self.score, "states")
+        object.__setattr__(self, "n_steps", _checks.count("n_steps", self.n_steps))
+        for name in "fails_above", "fails_below":
+            if getattr(self, name) is not None:
+                _checks.number(name, getattr(self, name))
+        object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, "series"))
+
+
+def check_function(name: str, function: object, *arguments: str) -> None:
+    """Refuse what cannot be called with these arguments, by position."""
+    wanted = f"{name} must be a function {name}({', '.join(arguments)})"
+    if not callable(function):
+        raise ArgumentError(f"{wanted}, not {function!r}.")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may not have one
+        return
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise ArgumentError(f"{wanted}, but it takes {signature}.") from None

@@ -1,0 +1,57 @@
+"""Run a method on a Markov problem. Budgets count whole paths' worth of steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from surrel import _checks
+from surrel._errors import ArgumentError
+from surrel._problem.markov import MarkovProblem
+from surrel._quantile_result import Quantile
+from surrel._result import Result
+from surrel._types import Seed
+from surrel.particles._chain import Chain, ChainMethod, PathKeeper
+from surrel.particles._gaisa import GAISA
+from surrel.particles._levels import sole_limit
+
+
+def estimate_chain(
+    problem: MarkovProblem, method: object = None, *, budget: int | None = None, rng: Seed = None
+) -> Result:
+    """The probability that a path ever fails; by default, by `GAISA`."""
+    method, seeds = _checked(method), _checks.seeds(rng)
+    return replace(method._estimate(_chain(problem, method, budget, seeds.seed)), seed=seeds.rng)
+
+
+def quantile_chain(
+    problem: MarkovProblem,
+    probability: float,
+    method: object = None,
+    *,
+    budget: int | None = None,
+    rng: Seed = None,
+) -> Quantile:
+    """The limit that a path passes with this probability, on the side of the problem's own."""
+    method = _checked(method)
+    probability = _checks.number("probability", probability, above=0, below=1)
+    sole_limit(problem._limits, "a quantile")
+    chain = _chain(problem, method, budget, _checks.seeds(rng).seed)
+    if chain.keep_paths:
+        raise ArgumentError("A quantile has no failed paths to keep. Leave keep_paths out.")
+    return method._quantile(chain, probability)
+
+
+def _checked(method: object) -> ChainMethod:
+    method = GAISA() if method is None else method
+    if not isinstance(method, ChainMethod):
+        raise ArgumentError(
+            "The method for a MarkovProblem must be an object such as sr.particles.GAISA(), WIR(), "
+            f"IS(step=...), CMC() or PathMaxima(), not {method!r}."
+        )
+    return method
+
+
+def _chain(problem: MarkovProblem, method: ChainMethod, budget: int | None, seed: int) -> Chain:
+    budget = method.default_budget if budget is None else _checks.count("budget", budget)
+    keep_paths = isinstance(method, PathKeeper) and method.keep_paths
+    return Chain(problem, budget, np.random.default_rng(seed), keep_paths)

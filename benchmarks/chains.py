@@ -1,9 +1,10 @@
-"""Markov chains whose failure probabilities are known."""
+"""Markov chains whose answers are known."""
 
 import numpy as np
 from scipy import stats
 
 from surrel._problem.markov import MarkovProblem
+from surrel.particles import FeynmanKac
 
 
 def bridge(limit, n_steps=1_000):
@@ -49,3 +50,27 @@ def passage_probability(memories, sd, limit, lowest):
         inside = (cells >= 0) & (cells < len(grid))
         x, mass = grid, np.bincount(cells[inside], moved[inside], len(grid))
     return float(failed)
+
+
+def linear_filter(n_steps=20, memory=0.9, step_sd=0.6, noise_sd=1.0):
+    """A filter for a hidden autoregression, and the exact last mean and log likelihood (Kalman)."""
+    rng, first_sd = np.random.default_rng(0), step_sd / np.sqrt(1 - memory**2)
+    hidden = [first_sd * rng.standard_normal()]
+    for _ in range(n_steps):
+        hidden.append(memory * hidden[-1] + step_sd * rng.standard_normal())
+    seen = np.array(hidden) + noise_sd * rng.standard_normal(n_steps + 1)
+    log_scale = np.log(noise_sd * np.sqrt(2 * np.pi))
+    model = FeynmanKac(
+        lambda rng, n: first_sd * rng.standard_normal(n),
+        lambda rng, x, k: memory * x + step_sd * rng.standard_normal(len(x)),
+        lambda x, k: -(((seen[k] - x) / noise_sd) ** 2) / 2 - log_scale,
+        n_steps,
+    )
+    mean, variance, log_likelihood = 0.0, first_sd**2, 0.0
+    for k, value in enumerate(seen):
+        if k:
+            mean, variance = memory * mean, memory**2 * variance + step_sd**2
+        log_likelihood += stats.norm.logpdf(value, mean, np.sqrt(variance + noise_sd**2))
+        gain = variance / (variance + noise_sd**2)
+        mean, variance = mean + gain * (value - mean), (1 - gain) * variance
+    return model, mean, log_likelihood

@@ -11,7 +11,7 @@ their potentials. Particles live on islands of equal size, which may be selected
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
@@ -21,6 +21,8 @@ from surrel._types import Bools, Floats, Ints
 
 States = TypeVar("States", bound=tuple[Any, ...])
 """A named tuple of arrays, each with a row for every particle, island after island."""
+Scheme = Callable[[Floats, int, np.random.Generator], Ints]
+"""A way to resample, such as `ancestors`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +56,19 @@ class Swarm(Generic[States]):
     def mutate(self, states: States, log_potentials: Floats) -> Self:
         return type(self)(states, self.log_weights + log_potentials.reshape(self.log_weights.shape))
 
-    def select(self, rng: np.random.Generator, size: int | None = None) -> Self:
+    def select(
+        self, rng: np.random.Generator, size: int | None = None, draw: Scheme | None = None
+    ) -> Self:
         """Resample within each island, which keeps its mass."""
         size = size or self.size
         log_weights = np.repeat(self.log_masses[:, None] - math.log(size), size, axis=1)
-        return type(self)(take(self.states, ancestors(self.log_weights, size, rng)), log_weights)
+        chosen = (draw or ancestors)(self.log_weights, size, rng)
+        return type(self)(take(self.states, chosen), log_weights)
 
-    def select_islands(self, rng: np.random.Generator) -> Self:
+    def select_islands(self, rng: np.random.Generator, draw: Scheme) -> Self:
         """Resample whole islands by their masses, and give each the mean mass."""
         masses = self.log_masses
-        chosen = ancestors(masses[None], len(masses), rng)
+        chosen = draw(masses[None], len(masses), rng)
         copies, mean = self.islands(chosen), log_sum(masses) - math.log(len(masses))
         return type(self)(copies.states, copies.log_weights + (mean - masses[chosen, None]))
 
@@ -100,10 +105,26 @@ def log_sum(log_weights: Floats) -> Floats:
 def ancestors(log_weights: Floats, size: int, rng: np.random.Generator) -> Ints:
     """Draw `size` particles from each row by systematic resampling, as ascending flat indices.
 
-    A particle's copies differ from their expected number by less than one. The sources draw them
-    independently, which adds variance at every step.
+    A particle's copies differ from their expected number by less than one.
     """
     cumulative = np.cumsum(relative(log_weights), axis=1)
     cumulative /= cumulative[:, -1:]
     drawn = (size * cumulative + rng.random((len(cumulative), 1))).astype(np.intp).clip(max=size)
     return np.repeat(np.arange(drawn.size), np.diff(drawn, axis=1, prepend=0).ravel())
+
+
+def independent_ancestors(log_weights: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """`ancestors` by multinomial resampling, as in the sources. It adds more variance."""
+    weights = relative(log_weights)
+    copies = rng.multinomial(size, weights / weights.sum(axis=1, keepdims=True))
+    return np.repeat(np.arange(copies.size), copies.ravel())
+
+
+def survivors(alive: Bools, rng: np.random.Generator) -> Ints:
+    """`ancestors` for weights of 0 and 1, with fewer passes. Every row must have a 1."""
+    counts = alive.sum(axis=1, keepdims=True)
+    places = np.arange(alive.shape[1]) * counts
+    places += rng.integers(counts)
+    places //= alive.shape[1]
+    places += np.cumsum(counts, axis=0) - counts
+    return np.asarray(np.flatnonzero(alive)[places.ravel()])

@@ -26,6 +26,7 @@ from surrel.particles._sweep import sweep
 
 _PILOT_SHARE = 0.2  # of the budget, at most
 _SCOUT_SHARE = 0.02
+_LARGEST_STAKE = 0.75  # of the budget that is left, on a level short of the last
 _RESERVE = 1.03  # for the scouts, whose steps a plan leaves out
 
 
@@ -177,7 +178,7 @@ def _climb(
         # The cap must hold even if every path runs to the end. Selection can add up to one path.
         longest = max(1 - swarm.states.steps.mean() / chain.n_steps, 1e-9)
         room = allowance - chain.spent / chain.n_steps - (swarm.states.steps[-1] > 0)
-        affordable = room / longest / (1 if level == goal.last_level else 2)
+        affordable = room / longest * (1 if level == goal.last_level else _LARGEST_STAKE)
         if (size := int(min(max(wanted(stage), 1), affordable))) < 1:
             break
         swarm = chain.branch(swarm.select(chain.rng, size))

@@ -1,15 +1,17 @@
 """A result's surrogate, in the user's own units."""
 
-import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from surrel import _checks
 from surrel._errors import ArgumentError, SurrelError
 from surrel._learning.crashes import without_crashes
+from surrel._learning.system import parts_of
+from surrel._problem.limits import Limit
 from surrel._problem.problem import Problem
 from surrel._types import Floats
 from surrel.estimators._base import Z95
@@ -52,35 +54,32 @@ class LeaveOneOut:
 class FittedSurrogate:
     """The surrogate of a result. Points are physical, with columns as in `Result.x`.
 
-    With one limit, values are the model's output. With several they are the system's margin,
-    which is negative on failure.
+    With several outputs, `predict` and `leave_one_out` need the name of one.
     """
 
     def __init__(self, model: Model, problem: Problem, margins: Floats) -> None:
-        self._model, self._margins = model, margins[~np.isnan(margins)]
-        # Not the problem itself, whose model may be impossible to pickle.
-        self._problem = copy.copy(problem)
-        object.__setattr__(self._problem, "model", None)
+        self._model, self._problem = model, problem
+        self._margins = margins[~np.isnan(margins[:, 0])]
 
     def failure_chance(self, x: ArrayLike) -> Floats:
         """The surrogate's belief, from 0 to 1, that a run at each point would fail."""
         mean, sd = self._model.predict(self._standard(x))
         return np.asarray(ndtr(-mean / sd))
 
-    def predict(self, x: ArrayLike) -> Prediction:
+    def predict(self, x: ArrayLike, output: str | None = None) -> Prediction:
         """The output at each point (Kriging only)."""
-        model = self._diagnosable("predict")
-        mean, sd = without_crashes(self._model).predict(self._standard(x))
-        value, *ends = (self._output(model.to_margin(mean + k * sd)) for k in (0, -Z95, Z95))
+        model, limit, _ = self._part(output, "predict")
+        mean, sd = cast(Model, model).predict(self._standard(x))
+        value, *ends = (limit.output_at(model.to_margin(mean + k * sd)) for k in (0, -Z95, Z95))
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
 
-    def leave_one_out(self) -> LeaveOneOut:
+    def leave_one_out(self, output: str | None = None) -> LeaveOneOut:
         """Cross-validate (Kriging only)."""
-        predicted, errors = self._diagnosable("leave_one_out").leave_one_out()
-        wrong = int(np.sum((predicted < 0) != (self._margins < 0)))
-        sign = np.sign(np.diff(self._output(np.array([0.0, np.inf]))))
+        model, limit, margins = self._part(output, "leave_one_out")
+        predicted, errors = model.leave_one_out()
+        wrong = int(np.sum((predicted < 0) != (margins < 0)))
         return LeaveOneOut(
-            self._output(self._margins), self._output(predicted), sign * errors, wrong
+            limit.output_at(margins), limit.output_at(predicted), -limit.sign * errors, wrong
         )
 
     def __repr__(self) -> str:
@@ -93,12 +92,12 @@ class FittedSurrogate:
             raise ArgumentError(f"Row {row} of x lies outside the range of the inputs' laws.")
         return u
 
-    def _output(self, margins: Floats) -> Floats:
-        limit, *others = self._problem._limits.limits
-        return margins if others else limit.value - limit.sign * margins
-
-    def _diagnosable(self, method: str) -> Diagnosable:
-        model = without_crashes(self._model)
+    def _part(self, output: str | None, method: str) -> tuple[Diagnosable, Limit, Floats]:
+        limits = self._problem._limits
+        if output is not None or len(limits.outputs) > 1:
+            _checks.choice("output", output, limits.outputs)
+        k = [limit.output for limit in limits.limits].index(output) if output else 0
+        model = parts_of(without_crashes(self._model))[k]
         if not isinstance(model, Diagnosable):
-            raise SurrelError(f"{self} has no {method}. Use failure_chance, or Kriging.")
-        return model
+            raise SurrelError(f"{model} has no {method}. Use failure_chance, or Kriging.")
+        return model, limits.limits[k], self._margins[:, k]

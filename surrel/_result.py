@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import html
 import math
-import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -12,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scipy.special import ndtri
 
+from surrel._summary import Summary
 from surrel._types import Floats
 
 if TYPE_CHECKING:
@@ -20,6 +19,8 @@ if TYPE_CHECKING:
 
 class Status(StrEnum):
     CONVERGED = "converged"
+    DECIDED = "decided"
+    EXTRAPOLATED = "extrapolated"
     BUDGET_SPENT = "budget spent"
     IMPRECISE = "imprecise"
     NO_FAILURE = "no failure found"
@@ -30,11 +31,27 @@ class Status(StrEnum):
     JOURNAL_ERROR = "journal error"
 
 
+class Verdict(StrEnum):
+    MEETS = "meets"
+    MISSES = "misses"
+    UNDECIDED = "undecided"
+
+    @classmethod
+    def of(cls, interval: tuple[float, float] | None, target: float | None) -> Verdict:
+        if interval is None or target is None or interval[0] <= target <= interval[1]:
+            return cls.UNDECIDED
+        return cls.MEETS if interval[1] < target else cls.MISSES
+
+
 def crash_warning(crashes: int, if_safe: float) -> str:
     return (
         f"{crashes:,} of the runs crashed. The estimate counts the designs where the simulator "
         f"crashes as failures; if they are safe, it is {if_safe:.3e}. The interval spans both."
     )
+
+
+def describe_status(status: str) -> str:
+    return status if status in (Status.CONVERGED, Status.DECIDED) else f"NOT CONVERGED: {status}"
 
 
 class Step(NamedTuple):
@@ -46,7 +63,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(Summary):
     """A failure probability, how far it can be trusted, and the runs that it rests on.
 
     Attributes
@@ -56,8 +73,13 @@ class Result:
     interval : (float, float) or None
         95 % interval. After active learning it holds surrogate and sampling error together.
     status : str
-        Why the runs stopped: "converged", "budget spent", "imprecise", "no failure found",
-        "every run failed", "in progress", "interrupted", "model error" or "journal error".
+        Why the runs stopped: "converged", "decided", "budget spent", "imprecise", "extrapolated",
+        "no failure found", "every run failed", "in progress", "interrupted", "model error" or
+        "journal error".
+    target : float or None
+        The probability that the design must stay below, if one was given.
+    verdict : "meets", "misses", "undecided" or None
+        On the target.
     warnings : tuple of str
         Reasons for doubt, in plain words.
     n_calls : int
@@ -85,6 +107,8 @@ class Result:
     probability: float = math.nan
     interval: tuple[float, float] | None = (0.0, 1.0)
     status: str = Status.IN_PROGRESS
+    target: float | None = None
+    verdict: str | None = None
     warnings: tuple[str, ...] = ()
     n_calls: int
     history: tuple[Step, ...] = ()
@@ -97,6 +121,8 @@ class Result:
     surrogate: FittedSurrogate | None = None
     misclassification: float | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    _origin: Any = None
+    """What the follow-up questions need: a `surrel._origin.Origin`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))
@@ -113,23 +139,8 @@ class Result:
         """The reliability index, ``-Φ⁻¹(probability)``."""
         return 0.0 - float(ndtri(self.probability))
 
-    def __repr__(self) -> str:
-        rows = (
-            textwrap.fill(text, 96, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17)
-            for label, text in self._rows()
-        )
-        return "\n".join([self._headline(), *rows])
-
-    def _repr_html_(self) -> str:
-        cell = 'style="text-align: left; vertical-align: top"'
-        rows = "".join(
-            f"<tr><th {cell}>{label}</th><td {cell}>{html.escape(text)}</td></tr>"
-            for label, text in self._rows()
-        )
-        return f"<p><strong>{html.escape(self._headline())}</strong></p><table>{rows}</table>"
-
     def _headline(self) -> str:
-        state = self.status if self.converged else f"NOT CONVERGED: {self.status}"
+        state = describe_status(self.status)
         if math.isnan(self.probability):
             return f"No estimate of the failure probability ({state})"
         if self.probability == 0 and self.interval:
@@ -137,6 +148,10 @@ class Result:
         return f"Failure probability {self.probability:.3e} ({state})"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
+        if self.verdict == Verdict.UNDECIDED:
+            yield "verdict", f"undecided on the target of {self.target:.3g}"
+        elif self.verdict:
+            yield "verdict", f"{self.verdict} the target of {self.target:.3g}"
         if self.interval is None:
             yield "95 % interval", "none: this method has no error control"
         elif self.probability > 0:
@@ -145,10 +160,9 @@ class Result:
             yield "95 % interval", f"{low:.3e} to {high:.3e} ({relative})"
         if 0 < self.probability < 1:
             yield "beta", f"{self.beta:.3f}"
-        yield (
-            "model runs",
-            f"{self.n_calls:,}" + f" ({len(self.crashes):,} crashed)" * bool(self.crashes),
-        )
+        runs = f"{self.n_calls:,}" + f" ({len(self.crashes):,} crashed)" * bool(self.crashes)
+        reused = len(self.x) - self.n_calls if self.surrogate else 0
+        yield "model runs", runs + f", and {reused:,} made before" * (reused > 0)
         if self.surrogate is not None:
             yield "surrogate", str(self.surrogate)
         if self.misclassification is not None and self.probability > 0:

@@ -12,13 +12,15 @@ from surrel._learning.conclusion import conclude
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.loop import Learner
 from surrel._learning.method import MOST_RUNS, ActiveLearning
+from surrel._origin import Origin, Start, carried_over, carried_purpose, most_useful
 from surrel._problem.problem import Problem
 from surrel._result import Result, Step
 from surrel._running.gate import Job, Outcome
 from surrel._running.journal import JournalPath
 from surrel._running.ledger import Ledger
 from surrel._running.record import GIVEN, Record
-from surrel._types import Floats, Seed
+from surrel._types import Seed
+from surrel.estimators._base import prepare
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Study:
         The most runs that will be asked for, over the journal's whole life; by default 300.
     rng : int, Generator or None
         By default, the journal's seed if it has one.
+    target, start : optional
+        As for `estimate`.
     journal : path, optional
         A file that keeps every run, and from which the study carries on. It is locked until the
         study is closed, leaves its ``with`` block or is dropped.
@@ -57,6 +61,9 @@ class Study:
     """
 
     _read_only = False
+    _learner_kind = Learner
+    _question = ""
+    """What is asked, if not the probability. The journal counts it among the limits."""
 
     def __init__(
         self,
@@ -65,6 +72,8 @@ class Study:
         *,
         budget: int | None = None,
         rng: Seed = None,
+        target: float | None = None,
+        start: Start | None = None,
         journal: JournalPath | None = None,
     ) -> None:
         method = ActiveLearning() if method is None else method
@@ -82,9 +91,17 @@ class Study:
                 f"Active learning takes a budget of at most {MOST_RUNS:,} runs, not {budget:,}. "
                 "If you can afford more, use sr.estimators.IS() or AST() straight on the model."
             )
+        if target is not None:
+            target = _checks.number("target", target, above=0, below=1)
+        prepare(method.inner, problem)
+        earlier = [] if start is None else carried_over(start, problem)
         self._problem = problem
-        self._ledger = Ledger(problem, journal, rng, read_only=self._read_only)
-        self._learner = Learner(method, problem, self._budget, self._ledger.seeds.seed)
+        self._ledger = Ledger(problem, journal, rng, self._question, read_only=self._read_only)
+        seed = self._ledger.seeds.seed
+        self._learner = self._learner_kind(method, problem, self._budget, seed, target)
+        known = {record.x.tobytes() for record in self._ledger.records.values()}
+        new = {r.x.tobytes(): r for r in earlier if r.x.tobytes() not in known}.values()
+        self._ledger.enter([replace(r, id=id) for id, r in enumerate(new, self._ledger.next_id)])
         file = self._ledger.journal
         self._since = file.since if file else 0
         self._history = {
@@ -149,17 +166,22 @@ class Study:
         finished = self._ledger.finished
         evidence = self._evidence(finished)
         conclusion = conclude(self._learner, evidence)
-        size, model = len(evidence), conclusion.model
+        size, last, target = len(evidence), conclusion.last_round, self._learner.target
         history = [step for _, step in sorted(self._history.items()) if step.n_calls < size]
+        runs = self._runs_only(finished)
+        origin = replace(runs._origin, method=self._learner.method, last_round=last)
         return replace(
-            self._runs_only(finished),
+            runs,
             probability=conclusion.probability,
             interval=conclusion.interval,
             status=conclusion.status,
             warnings=conclusion.warnings,
             history=(*history, Step(size, conclusion.probability, conclusion.interval)),
-            surrogate=FittedSurrogate(model, self._problem, evidence.margins) if model else None,
+            target=target,
+            verdict=None if target is None else str(conclusion.verdict),
+            surrogate=FittedSurrogate(last.model, origin.problem, evidence.parts) if last else None,
             misclassification=conclusion.misclassification,
+            _origin=origin,
         )
 
     def _runs_only(self, finished: list[Record]) -> Result:
@@ -170,6 +192,7 @@ class Study:
             names=self._problem.names,
             crashes={k: r.error for k, r in enumerate(finished) if r.error is not None},
             seed=self._ledger.seeds.rng,
+            _origin=Origin(self._problem, tuple(record.purpose for record in finished)),
         )
 
     def _salvage(self) -> Result:
@@ -227,23 +250,18 @@ class Study:
     def _point(self, record: Record) -> Point:
         """A run made for other limits, or by an estimator, has no part in this study's checks."""
         is_ours = record.id >= self._since and record.purpose in list(Purpose)
-        return Point(record.u, Purpose(record.purpose) if is_ours else Purpose.GIVEN)
-
-    def _margins(self, records: list[Record]) -> Floats:
-        return self._problem._limits.margin(self._ledger.table(records))
+        return Point(record.u, Purpose(record.purpose) if is_ours else carried_purpose(record))
 
     def _least_useful(self, finished: list[Record]) -> set[int]:
-        """An estimator can leave too many runs for a surrogate. Keep mostly those by the limit."""
         sampled = [record for record in finished if record.purpose not in list(Purpose)]
-        order = np.argsort(np.abs(self._margins(sampled)))
-        keep = np.linspace(0, 1, MOST_RUNS // 4) ** 3 * (len(sampled) - 1)
-        if len(sampled) <= len(keep):
-            return set()
-        return {sampled[k].id for k in np.delete(order, keep.astype(int))}
+        kept = most_useful(self._problem._limits.margin(self._ledger.table(sampled)))
+        return {record.id for record in sampled} - {sampled[k].id for k in kept}
 
     def _evidence(self, finished: list[Record]) -> Evidence:
         used = [record for record in finished if record.id not in self._surplus]
         # The learner counts runs, but the budget counts attempts, and given runs cost none.
         self._learner.budget = self._budget + len(used) - sum(r.attempts for r in finished)
         u = np.reshape([record.u for record in used], (-1, self._problem.dim))
-        return Evidence(u, self._margins(used), tuple(self._point(r).purpose for r in used))
+        limits, y = self._problem._limits, self._ledger.table(used)
+        purposes = tuple(self._point(record).purpose for record in used)
+        return Evidence(u, limits.margin(y), limits.margins(y), purposes)

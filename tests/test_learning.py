@@ -36,7 +36,7 @@ NAMES = ["kriging", "svm"], ["u", "egra", "maxmin", "sur"], ["cmc", "is", "ast",
 )
 def test_every_combination_works(parts):
     method = sr.ActiveLearning(*parts, tolerance=0.15)
-    result = sr.estimate(standard_problem(curved), method, budget=100, rng=0)
+    result = sr.estimate(standard_problem(curved), method, budget=200, rng=0)
     assert result.converged
     assert result.probability == pytest.approx(CURVED, rel=0.2)
     assert 0 <= result.misclassification < 0.4

@@ -9,7 +9,8 @@ After the design, each run is the first of these that is called for:
 5. *learn* by the criterion, while the interval is too wide.
 
 The more surprises there have been, the more probes and checks are called for. When nothing is,
-the study has ended.
+the study has ended. An interval well to one side of a target counts as narrow. If it lies above,
+the first three are skipped, as all they could find is more failures.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,7 @@ from surrel._learning.design import design_size
 from surrel._learning.evidence import Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
+from surrel._result import Verdict
 from surrel._types import Bools, Floats
 from surrel.criteria import Candidates, Criterion, MaxMin, U
 
@@ -28,6 +30,7 @@ _ROUGHLY_KNOWN = 0.3  # a relative half-width
 # Surprises, as shares of a typical margin.
 _NEW_MODE = 0.3
 _AS_FORECAST = 1e-4
+_LEAST_FAILURES = 3  # of real runs, to say that a target is missed
 
 
 class Agenda:
@@ -42,9 +45,15 @@ class Agenda:
 
     def offers(self) -> Iterator[tuple[Floats, Purpose]]:
         current, model, rng = self._round, self._round.model, self._rng
+        if current.leaning == Verdict.MISSES:
+            if self._owes_confirmation() or np.sum(self._evidence.margins < 0) < _LEAST_FAILURES:
+                yield _rank(U(), current.candidates(self.runs)), Purpose.CONFIRM
+            elif self._owes_precision():
+                yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
+            return
         if loose_end := self._loose_end():
             yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
-        if self._owes_probes():
+        if self._is_time_to_probe() and self.owes_probes():
             yield probes.probe_points(model, self.runs, current.reach, rng), Purpose.PROBE
         if current.found_nothing:
             if self._count(Purpose.CHECK) < design_size(self._dim):
@@ -58,7 +67,7 @@ class Agenda:
         may_be_outage = self._evidence.crashed[-3:].all()
         if not current.is_sharp or may_be_outage or self._owes_precision():
             yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
-        hopeful = current.hopeful
+        hopeful = current.hopeful if current.leaning == Verdict.UNDECIDED else None
         if hopeful and hopeful.rough.probability and hopeful.rough.spread > 2 * current.tolerance:
             yield _rank(current.method.criterion, hopeful.candidates(self.runs)), Purpose.LEARN
 
@@ -83,18 +92,19 @@ class Agenda:
         stride = 0.6 ** np.clip(misses - len(hits) / 2, 0, 4)
         return (trail[radii.argmin()], stride) if unfinished else None
 
-    def _owes_probes(self) -> bool:
+    def _is_time_to_probe(self) -> bool:
+        last_chance = self._left <= min(probes.probe_count(self._dim), len(self.runs) // 7)
+        return self._round.is_sharp or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
+
+    def owes_probes(self) -> bool:
         current, usual = self._round, probes.probe_count(self._dim)
-        last_chance = self._left <= min(usual, len(self.runs) // 7)
-        if not (current.is_sharp or current.rough.spread < _ROUGHLY_KNOWN or last_chance):
-            return False
         # Probes count only if they reach about as far as today's estimate asks.
         far = np.linalg.norm(self.runs, axis=1) > current.reach - 0.5
-        made = np.sum(far & (self._purposes == Purpose.PROBE))
+        made = np.sum(far & np.isin(self._purposes, [Purpose.PROBE, Purpose.GIVEN_PROBE]))
         return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
 
     def _owes_checks(self) -> bool:
-        if self._round.rough.spread > 3 * self._round.tolerance:
+        if not self._round.is_sharp and self._round.rough.spread > 3 * self._round.tolerance:
             return False
         # With two inputs the limit state is a curve, which the probes have all but encircled.
         owed = 1 if self._dim == 2 else 3
@@ -112,6 +122,8 @@ class Agenda:
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""
         precise, tolerance = self._round.precise, self._round.tolerance
+        if Verdict.of(precise.interval, self._round.target) == self._round.leaning != "undecided":
+            return False
         hopeless = 2 * precise.sampling_cov > tolerance and precise.spread <= tolerance
         return precise.half_width > tolerance and not hopeless
 

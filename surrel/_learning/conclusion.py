@@ -12,9 +12,8 @@ from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.loop import Learner
 from surrel._learning.round import Round
-from surrel._result import Status, crash_warning
+from surrel._result import Status, Verdict, crash_warning
 from surrel._threads import one_thread
-from surrel.surrogates import Model
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,9 @@ class Conclusion:
     interval: tuple[float, float]
     status: Status
     warnings: tuple[str, ...]
-    model: Model | None = None
+    last_round: Round | None = None
     misclassification: float | None = None
+    verdict: Verdict = Verdict.UNDECIDED
 
 
 def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
@@ -40,10 +40,21 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
         status = _status(learner, current, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
-        high = max(high, NEGLIGIBLE, _unseen_bound(learner, evidence))
+        unseen = (
+            current.negligible if status == Status.DECIDED else _unseen_bound(learner, evidence)
+        )
+        high = max(high, NEGLIGIBLE, unseen)
     warnings = tuple(_warnings(learner, current, answer, owed, status))
+    ended = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS)
+    verdict = Verdict.of((low, high), learner.target) if ended else Verdict.UNDECIDED
     return Conclusion(
-        answer.probability, (low, high), status, warnings, current.model, answer.misclassification
+        answer.probability,
+        (low, high),
+        status,
+        warnings,
+        current,
+        answer.misclassification,
+        verdict,
     )
 
 
@@ -58,6 +69,8 @@ def _status(learner: Learner, current: Round, answer: Assessment, owed: Purpose 
     evidence, tolerance = current.evidence, learner.method.tolerance
     if owed or len(evidence) < design_size(learner.inputs.dim):
         return _unfinished(learner, evidence)
+    if Verdict.of(answer.interval, learner.target) == current.leaning != Verdict.UNDECIDED:
+        return Status.DECIDED
     if answer.half_width <= tolerance:
         return Status.CONVERGED
     if answer.probability == 0 and np.all(evidence.margins >= 0):
@@ -81,8 +94,14 @@ def _warnings(
             )
         if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK):
             yield "The search for missed failure regions is unfinished; the interval omits them."
+    if status == Status.DECIDED:
+        yield (
+            "The study stopped once the verdict was clear. It did not look for failure regions "
+            "that could not change the verdict, so the probability may lie above the interval."
+        )
     blind = answer.probability == 0 and not len(answer.points) and answer.interval[1] > NEGLIGIBLE
-    if blind or (answer.probability and 2 * answer.sampling_cov > max(tolerance, answer.spread)):
+    coarse = answer.probability and 2 * answer.sampling_cov > max(tolerance, answer.spread)
+    if (blind or coarse) and status != Status.DECIDED:
         yield (
             f"The sample pool of the inner estimator, {inner}, is too small for this probability. "
             'More runs will not help; inner="is" or a wider tolerance may.'

@@ -24,6 +24,9 @@ class Constant:
     def covariance(self, u: Floats) -> Floats:
         return 1e-12 * np.eye(len(u))
 
+    def __str__(self) -> str:
+        return "constant"
+
 
 @dataclass(frozen=True)
 class WithCrashes:

@@ -14,6 +14,8 @@ class Purpose(StrEnum):
     """Why a run was made."""
 
     GIVEN = "given"
+    GIVEN_PROBE = "given probe"
+    """A probe of an earlier study. It still rules out what it did."""
     DESIGN = "design"
     LEARN = "learn"
     PROBE = "probe"
@@ -31,11 +33,12 @@ class Point(NamedTuple):
 class Evidence:
     """The finished runs, in the order in which they finished. It only ever grows.
 
-    A crashed run has a margin of NaN.
+    `margins` are the system's, and `parts` has a column for each limit. A crashed run has NaN.
     """
 
     u: Floats
     margins: Floats
+    parts: Floats
     purposes: tuple[Purpose, ...]
 
     def __len__(self) -> int:
@@ -49,14 +52,19 @@ class Evidence:
     def completed(self) -> "Evidence":
         """Without the crashed runs."""
         kept = ~self.crashed
-        return Evidence(self.u[kept], self.margins[kept], tuple(compress(self.purposes, kept)))
+        purposes = tuple(compress(self.purposes, kept))
+        return Evidence(self.u[kept], self.margins[kept], self.parts[kept], purposes)
 
     @property
     def informative_from(self) -> int | None:
         """The first number of runs with three outputs and something to tell runs apart by."""
-        varies = np.cumsum(self.margins != self.margins[:1]) > 0
+        varies = np.cumsum((self.parts != self.parts[:1]).any(axis=1)) > 0
         enough = np.flatnonzero(varies & (np.cumsum(~self.crashed) >= 3))
         return int(enough[0]) + 1 if len(enough) else None
 
     def first(self, size: int) -> "Evidence":
-        return Evidence(self.u[:size], self.margins[:size], self.purposes[:size])
+        return Evidence(self.u[:size], self.margins[:size], self.parts[:size], self.purposes[:size])
+
+    def shifted(self, level: float) -> "Evidence":
+        """With the sole limit moved to the margin `level`."""
+        return Evidence(self.u, self.margins - level, self.parts - level, self.purposes)

@@ -9,10 +9,12 @@ from surrel._learning.design import design_points, design_size
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.method import ActiveLearning
+from surrel._learning.opening import Opening
 from surrel._learning.round import Round
 from surrel._problem.problem import Problem
 from surrel._threads import one_thread
 from surrel._types import Floats
+from surrel.estimators._base import prepare
 
 _FLAT_DESIGNS = 4  # how many designs' worth of runs to spend on an output that never varies
 
@@ -20,16 +22,32 @@ _FLAT_DESIGNS = 4  # how many designs' worth of runs to spend on an output that 
 class Learner:
     """Chooses runs. What it keeps between calls is only a cache."""
 
-    def __init__(self, method: ActiveLearning, problem: Problem, budget: int, seed: int) -> None:
+    def __init__(
+        self,
+        method: ActiveLearning,
+        problem: Problem,
+        budget: int,
+        seed: int,
+        target: float | None = None,
+    ) -> None:
         self.method, self.inputs, self.budget, self.seed = method, problem._inputs, budget, seed
+        self.inner, self.target = prepare(method.inner, problem), target
         self._crashes_fail = problem.on_crash == "fail"
-        self._fits = Fits(method.surrogate, self.inputs, seed)
+        self._fits = Fits(method, problem, seed)
+        self._opening = method.design and Opening(
+            method.design, method.surrogate, self.inputs, seed
+        )
         self.latest: Round | None = None
 
     def propose(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """The next run, or None if there is no call for one until `pending` have finished."""
         if len(evidence) + len(pending) >= self.budget:
             return None
+        with one_thread():
+            planned = self._opening.offers(evidence) if self._opening else None
+        if planned is not None:
+            runs = np.vstack([evidence.u, *(point.u for point in pending)])
+            return self._first_new(planned, runs, Purpose.DESIGN)
         checkpoints = self._fits.checkpoints(evidence)
         if not checkpoints:
             return self._explore(evidence, pending)
@@ -43,8 +61,7 @@ class Learner:
 
     def round(self, evidence: Evidence) -> Round:
         if self.latest is None or len(self.latest.evidence) != len(evidence):
-            fit = self._fits.fit(evidence)
-            self.latest = Round(evidence, *fit, self.method, self.seed, self._crashes_fail)
+            self.latest = self._round(evidence)
         return self.latest
 
     def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:
@@ -52,6 +69,10 @@ class Learner:
         agenda = Agenda(current, unseen, self.budget)
         points = (self._first_new(offers, agenda.runs, why) for offers, why in agenda.offers())
         return next(filter(None, points), None)
+
+    def _round(self, evidence: Evidence) -> Round:
+        fit, method = self._fits.fit(evidence), self.method
+        return Round(evidence, *fit, method, self.inner, self.seed, self._crashes_fail, self.target)
 
     def _explore(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """Go on with the design until the output varies, or has been flat for long."""

@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from surrel import _checks
+from surrel import _checks, criteria, designs, estimators
 from surrel._errors import ArgumentError
-from surrel.criteria import EGRA, SUR, Criterion, MaxMin, U
-from surrel.estimators import AST, CMC, IS, NAIS, Estimator
+from surrel.criteria import Criterion
+from surrel.designs import Design
+from surrel.estimators import Estimator
 from surrel.surrogates import SVM, Data, Kriging, Model, Surrogate
 
 MOST_INPUTS = 100
@@ -27,8 +28,28 @@ class Auto:
 
 
 _SURROGATES: dict[str, Callable[[], Surrogate]] = {"auto": Auto, "kriging": Kriging, "svm": SVM}
-_CRITERIA: dict[str, Callable[[], Criterion]] = {"u": U, "egra": EGRA, "maxmin": MaxMin, "sur": SUR}
-_INNER: dict[str, Callable[[], Estimator]] = {"cmc": CMC, "is": IS, "ast": AST, "nais": NAIS}
+_CRITERIA: dict[str, Callable[[], Criterion]] = {
+    "sur": criteria.SUR,
+    "u": criteria.U,
+    "egra": criteria.EGRA,
+    "maxmin": criteria.MaxMin,
+    "timse": criteria.TIMSE,
+    "kmeans": criteria.KMeans,
+    "margin_probability": criteria.MarginProbability,
+    "margin_refinement": criteria.MarginRefinement,
+    "misclassification_reduction": criteria.MisclassificationReduction,
+}
+_INNER: dict[str, Callable[[], Estimator]] = {
+    "is": estimators.IS,
+    "nais": estimators.NAIS,
+    "ast": estimators.AST,
+    "cmc": estimators.CMC,
+}
+_DESIGNS: dict[str, Callable[[], Design]] = {
+    "moving_particles": designs.MovingParticles,
+    "swarm": designs.Swarm,
+    "smart": designs.SMART,
+}
 
 
 @dataclass(frozen=True, init=False)
@@ -42,18 +63,21 @@ class ActiveLearning:
     ----------
     surrogate : "auto", "kriging", "svm" or Surrogate
         ``"auto"`` is Kriging, or an SVM classifier if the model gives only pass or fail.
-    criterion : "sur", "u", "egra", "maxmin" or Criterion
-        Chooses each next run.
+    criterion : "sur", "u", "egra", "maxmin", ... or Criterion
+        Chooses each next run. The other names are those of `surrel.criteria`, in snake case.
     inner : "is", "nais", "ast", "cmc" or Estimator
         Computes the probability on the surrogate, and supplies the criterion's candidates.
     tolerance : float
         The wanted half-width of the 95 % interval, relative to the probability.
+    design : "moving_particles", "swarm", "smart" or Design, optional
+        Chooses the first runs. By default, a few fill a wide ball.
     """
 
     surrogate: Surrogate
     criterion: Criterion
     inner: Estimator
     tolerance: float
+    design: Design | None
 
     def __init__(
         self,
@@ -62,13 +86,19 @@ class ActiveLearning:
         inner: str | Estimator = "is",
         *,
         tolerance: float = 0.05,
+        design: str | Design | None = None,
     ) -> None:
         vars(self).update(
             surrogate=_part("surrogate", surrogate, _SURROGATES, "fit", Surrogate),
             criterion=_part("criterion", criterion, _CRITERIA, "score", Criterion),
             inner=_part("inner", inner, _INNER, "run", Estimator),
             tolerance=_checks.number("tolerance", tolerance, above=0, below=1),
+            design=None if design is None else _part("design", design, _DESIGNS, "plan", Design),
         )
+        if reason := getattr(self.inner, "_not_inner", None):
+            raise ArgumentError(
+                f'{type(self.inner).__name__} cannot be the inner estimator. {reason} Use "is".'
+            )
 
     @property
     def default_budget(self) -> int:
@@ -82,7 +112,6 @@ class ActiveLearning:
                 "Fix the least important as constants, or use sr.estimators.AST()."
             )
         _checks.suits(self.surrogate, dim)
-        _checks.suits(self.inner, dim)
 
 
 def _part(

@@ -11,15 +11,17 @@ from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
+from surrel._result import Verdict
 from surrel._sampling import resample
 from surrel._types import Bools, Floats
 from surrel.criteria import Candidates
-from surrel.estimators import IS
+from surrel.estimators import IS, Estimate, Estimator
 from surrel.surrogates import Model
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _UNCHECKED_SHARE = 0.8
 _WIDENING = 1.7
+_LEAST_CLEARANCE, _MOST_CLEARANCE = 1.15, 3.0
 _SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
 
 
@@ -29,8 +31,10 @@ class Round:
     model: Model
     surprises: Floats
     method: ActiveLearning
+    inner: Estimator
     seed: int
     crashes_fail: bool
+    target: float | None
 
     @cached_property
     def rough(self) -> Assessment:
@@ -48,6 +52,13 @@ class Round:
         return replace(assessment, interval=interval)
 
     @cached_property
+    def failures(self) -> Estimate:
+        """A modest sample of the predicted failures."""
+        size, dim = self.evidence.u.shape
+        rng = generator(self.seed, Stream.LEVEL, size)
+        return IS().run(lambda u: self.model.predict(u)[0], dim, 10_000 + 200 * dim, rng)
+
+    @cached_property
     def hopeful(self) -> "Round | None":
         """This round if crashed designs are safe, where that is still an open question."""
         if self.crashes_fail or not isinstance(self.model, WithCrashes):
@@ -62,6 +73,18 @@ class Round:
         gap = 1 - self.hopeful.rough.probability / self.rough.probability
         return max(self.method.tolerance, gap / 4)
 
+    @cached_property
+    def leaning(self) -> Verdict:
+        """The side of the target on which the interval lies, with as much again to spare."""
+        if self.target is None:
+            return Verdict.UNDECIDED
+        low, high = (self.hopeful or self).rough.interval[0], self.rough.interval[1]
+        if high * _clearance(high, self.rough.probability) < self.target:
+            return Verdict.MEETS
+        if low > self.target * _clearance(self.rough.probability, low):
+            return Verdict.MISSES
+        return Verdict.UNDECIDED
+
     @property
     def found_nothing(self) -> bool:
         """Whether no failure is plausible, as far as the inner estimator can see."""
@@ -71,7 +94,8 @@ class Round:
     @property
     def is_sharp(self) -> bool:
         """Whether the surrogate, by its own account, needs no more runs."""
-        return self.found_nothing or self.rough.spread <= self.tolerance
+        decided = self.leaning != Verdict.UNDECIDED
+        return decided or self.found_nothing or self.rough.spread <= self.tolerance
 
     @property
     def surprised(self) -> Bools:
@@ -83,12 +107,19 @@ class Round:
         return max(0, int(self.surprised.sum()) - 2)
 
     @property
-    def reach(self) -> float:
-        """The distance beyond which a missed failure region would not matter."""
+    def negligible(self) -> float:
+        """The probability of a missed failure region that would not matter."""
+        probability, high = self.rough.probability, self.rough.interval[1]
+        if self.target and self.leaning == Verdict.MEETS:
+            return max(self.method.tolerance * probability, (self.target - high) / 4)
         if self.found_nothing:
-            return probes.reach(max(NEGLIGIBLE, self.method.tolerance * self.rough.interval[1]))
-        probability = self.rough.probability or self.rough.interval[1]
-        return probes.reach(self.method.tolerance * probability)
+            return max(NEGLIGIBLE, self.method.tolerance * high)
+        return self.method.tolerance * (probability or high)
+
+    @property
+    def reach(self) -> float:
+        """The distance at which a half-space has that probability."""
+        return probes.reach(self.negligible)
 
     def candidates(self, runs: Floats) -> Candidates:
         """The points in doubt."""
@@ -125,4 +156,8 @@ class Round:
         # A model that has often been surprised is of the wrong kind, and its errors lean one way.
         shared_error = min(0.3 + 0.12 * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
-        return assess(self.model, self.method.inner, dim, shared_error, rng, cov)
+        return assess(self.model, self.inner, dim, shared_error, rng, cov)
+
+
+def _clearance(larger: float, smaller: float) -> float:
+    return float(np.clip(larger / max(smaller, 1e-300), _LEAST_CLEARANCE, _MOST_CLEARANCE))

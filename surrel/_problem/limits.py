@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from surrel import _checks
 from surrel._errors import ArgumentError, ModelError
@@ -22,6 +23,9 @@ class Limit(NamedTuple):
     value: float
     sign: int
     """+1 if the output fails above the value, -1 if below."""
+
+    def output_at(self, margins: ArrayLike) -> Floats:
+        return self.value - self.sign * np.asarray(margins, dtype=float)
 
 
 class Limits:
@@ -45,17 +49,39 @@ class Limits:
                     f"or every value of {output!r} fails."
                 )
         self._cut_sets = _cut_sets(system, self.outputs)
+        self._owned = [[m.output == output for m in self.limits] for output in self.outputs]
+        # Outputs come in different units, so each is measured against its limit.
+        self._units = [
+            max(abs(m.value) for m in self.limits if m.output == limit.output) or 1.0
+            for limit in self.limits
+        ]
 
     def margin(self, y: Floats) -> Floats:
         if len(self.limits) == 1:
             return self.limits[0].sign * (self.limits[0].value - y[:, 0])
-        margins = np.full_like(y, np.inf)
-        for j, output in enumerate(self.outputs):
-            own = [limit for limit in self.limits if limit.output == output]
-            # Outputs come in different units, so each is measured against its limit.
-            unit = max(abs(limit.value) for limit in own) or 1.0
-            margins[:, j] = np.min([m.sign * (m.value - y[:, j]) for m in own], axis=0) / unit
-        return np.asarray(np.min([margins[:, cut].max(axis=1) for cut in self._cut_sets], axis=0))
+        return self.join(self.margins(y) / self._units)
+
+    def margins(self, y: Floats) -> Floats:
+        """A column for each limit, in its output's units."""
+        columns = (m.sign * (m.value - y[:, self.outputs.index(m.output)]) for m in self.limits)
+        return np.column_stack(list(columns))
+
+    def by_output(self, margins: Floats) -> Floats:
+        """From a column for each limit to one for each output."""
+        return np.column_stack([margins[:, own].min(axis=1) for own in self._owned])
+
+    def join(self, margins: Floats) -> Floats:
+        """From a column for each limit to the system's margin."""
+        outputs = self.by_output(margins)
+        return np.asarray(np.min([outputs[:, cut].max(axis=1) for cut in self._cut_sets], axis=0))
+
+    def sole(self, what: str) -> Limit:
+        if len(self.limits) > 1:
+            raise ArgumentError(
+                f"{what} needs a problem with one limit, but this fails when {self.description}. "
+                "Keep one of them with problem.changed."
+            )
+        return self.limits[0]
 
     def read(self, returned: object, n: int | None = None) -> Floats:
         """Tabulate what the model returned for one run, or for `n`. A crash is a row of NaN."""

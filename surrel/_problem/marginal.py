@@ -44,15 +44,15 @@ class Marginal:
                 "Check that its scale is positive; for a constant, give a number."
             )
         self.median = float(median)
-        self._family = getattr(getattr(law, "dist", None), "name", None)
-        self.is_normal = self._family == "norm" or isinstance(law, stats.Normal)
+        self.family = getattr(getattr(law, "dist", None), "name", None)
+        self.is_normal = self.family == "norm" or isinstance(law, stats.Normal)
         self.is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete) or any(
             kind.__name__ == "DiscreteDistribution"
             for kind in type(law).__mro__  # not exported
         )
         if self.is_normal:
             self._scale = self.std
-        elif self._family == "lognorm":
+        elif self.family == "lognorm":
             self._shift = float(law.support()[0])
             self._scale = float(law.args[0] if law.args else law.kwds["s"])
 
@@ -64,13 +64,13 @@ class Marginal:
     def __str__(self) -> str:
         with np.errstate(all="ignore"):
             mean, std = float(self.law.mean()), self.std
-        family = self._family or type(self.law).__name__
+        family = self.family or type(self.law).__name__
         return f"{_FAMILIAR_NAMES.get(family, family)} (mean {mean:.6g}, sd {std:.6g})"
 
     def to_physical(self, score: Floats) -> Floats:
         if self.is_normal:
             return self.median + self._scale * score
-        if self._family == "lognorm":
+        if self.family == "lognorm":
             return self._shift + (self.median - self._shift) * np.exp(self._scale * score)
         tail = special.ndtr(-np.minimum(np.abs(score), _LARGEST_SCORE))
         if self.is_discrete:  # SciPy inverts most discrete laws through 1 - tail

@@ -26,8 +26,12 @@ _SCORES = np.array([-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0])
 class Journal:
     """An open journal. Unless `read_only`, it is locked until closed or dropped.
 
+    Given no `inputs`, it is read whatever its laws are.
+
     Attributes
     ----------
+    names : tuple of str
+        Of its inputs.
     records : dict
         The latest state of each run, by id. The finished ones are in the order of finishing.
     settings : dict
@@ -38,7 +42,9 @@ class Journal:
         The estimates made under those limits.
     """
 
-    def __init__(self, path: JournalPath, inputs: Inputs, *, read_only: bool = False) -> None:
+    def __init__(
+        self, path: JournalPath, inputs: Inputs | None, *, read_only: bool = False
+    ) -> None:
         self._lock: Any = None
         if not isinstance(path, str | os.PathLike):
             raise ArgumentError(f"journal must be the path of a file, not {path!r}.")
@@ -48,7 +54,7 @@ class Journal:
         self.records: dict[int, Record] = {}
         self.settings: dict[str, Any] = {}
         self.estimates: list[dict[str, Any]] = []
-        self.since = 0
+        self.since, self.names = 0, inputs.names if inputs else ()
         try:
             self._open()
         except BaseException as error:
@@ -134,7 +140,7 @@ class Journal:
                 file.write(b"\n")
             else:
                 file.truncate(sound_bytes)
-        if is_empty:
+        if is_empty and self._inputs:
             self._append([_header(self._inputs)])
             _sync_folder(self.path.parent)
 
@@ -150,10 +156,12 @@ class Journal:
     def _check_header(self, header: dict[str, Any]) -> None:
         if header["surrel_journal"] > VERSION:
             raise JournalError(f"{self.path} was written by a later surrel. Upgrade to read it.")
-        if differences := list(_differences(header, _header(self._inputs))):
+        if self._inputs is None:
+            self.names = tuple(entry["name"] for entry in header["inputs"])
+        elif differences := list(_differences(header, _header(self._inputs))):
             raise JournalError(
                 f"{self.path} belongs to other inputs: {'; '.join(differences[:5])}. Restore "
-                "the inputs, or start a new journal and add the old runs to it."
+                "the inputs, or start a new journal with this one as its start."
             )
 
     def _replay(self, event: dict[str, Any]) -> None:
@@ -165,7 +173,7 @@ class Journal:
         elif kind == "estimate":
             self.estimates.append(event)
         elif kind in ("asked", "finished"):
-            record = _decode(event, self._inputs)
+            record = _decode(event, self._inputs.dim if self._inputs else -1, len(self.names))
             self.records.pop(record.id, None)
             self.records[record.id] = record
 
@@ -221,13 +229,13 @@ def _encode(record: Record) -> dict[str, Any]:
     return {"event": "finished", **event, **outcome, "attempts": record.attempts}
 
 
-def _decode(event: dict[str, Any], inputs: Inputs) -> Record:
+def _decode(event: dict[str, Any], dim: int, width: int) -> Record:
     outputs = event.get("outputs")
     return Record(
         id=int(event["id"]),
         purpose=str(event["purpose"]),
-        u=np.array(event["u"], float).reshape(inputs.dim),
-        x=np.array(event["x"], float).reshape(len(inputs.names)),
+        u=np.array(event["u"], float).reshape(dim),
+        x=np.array(event["x"], float).reshape(width),
         outputs=None if outputs is None else {k: float(v) for k, v in dict(outputs).items()},
         error=event.get("error"),
         attempts=int(event.get("attempts", 0)),

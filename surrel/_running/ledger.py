@@ -17,10 +17,16 @@ class Ledger:
     """Runs may be entered from any thread."""
 
     def __init__(
-        self, problem: Problem, path: JournalPath | None, rng: Seed, *, read_only: bool = False
+        self,
+        problem: Problem,
+        path: JournalPath | None,
+        rng: Seed,
+        question: str = "",
+        *,
+        read_only: bool = False,
     ) -> None:
         self._limits, self._lock = problem._limits, threading.RLock()
-        self.seeds = _checks.seeds(rng)
+        self.seeds, self._asked = _checks.seeds(rng), problem._limits.description + question
         self.records: dict[int, Record] = {}
         self.journal = None if path is None else Journal(path, problem._inputs, read_only=read_only)
         if journal := self.journal:
@@ -83,5 +89,5 @@ class Ledger:
                 )
         if keep_seed and journal.settings:
             self.seeds = _checks.Seeds(journal.settings["seed"], journal.settings["rng"])
-        journal.write_settings({**self.seeds._asdict(), "limits": self._limits.description})
+        journal.write_settings({**self.seeds._asdict(), "limits": self._asked})
         self.records = dict(journal.records)

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
@@ -74,11 +74,18 @@ class _Threads(_Borrowed):
 
     def __init__(self, program: Program, count: int) -> None:
         super().__init__(program, ThreadPoolExecutor(count), count)
-        self._program = program
+        self._program, self._runs = program, set[Future[Any]]()
+
+    def submit(self, arguments: Any) -> Future[Any]:
+        self._runs.add(run := super().submit(arguments))
+        run.add_done_callback(self._runs.discard)
+        return run
 
     def close(self) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)
-        self._program._terminate()
+        while runs := list(self._runs):  # a thread may be only about to start its program
+            self._program._terminate()
+            wait(runs, timeout=0.1)
 
 
 class _Processes(Workers):

@@ -19,6 +19,30 @@ class U:
         return -np.abs(candidates.mean) / candidates.sd
 
 
+@dataclass(frozen=True)
+class MarginProbability:
+    """The point likeliest to lie within 1.96 sd of the limit (Dubourg et al., 2011).
+
+    It ranks points as `U` does, whatever the band's width. Morio and Balesdent (2016, equations
+    8.35 and 8.36) print the variance for the standard deviation.
+    """
+
+    def score(self, candidates: Candidates) -> Floats:
+        t = -np.abs(candidates.mean) / candidates.sd
+        return np.asarray(ndtr(t + 1.96) - ndtr(t - 1.96))
+
+
+@dataclass(frozen=True)
+class MarginRefinement:
+    """The point nearest to the predicted limit state (Hurtado and Alvarez, 2003).
+
+    It narrows an SVM's margin, and uses no standard deviation.
+    """
+
+    def score(self, candidates: Candidates) -> Floats:
+        return -np.abs(candidates.mean)
+
+
 @dataclass(frozen=True, kw_only=True)
 class EGRA:
     """Expected feasibility: the greatest ``E[max(0, (width · sd)^δ - |score|^δ)]``.

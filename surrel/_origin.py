@@ -1,0 +1,118 @@
+"""What a result keeps for the questions that follow it, and for a study that starts from it."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from surrel._errors import ArgumentError
+from surrel._learning.evidence import Purpose
+from surrel._learning.method import MOST_RUNS, ActiveLearning
+from surrel._learning.round import Round
+from surrel._problem.problem import Problem
+from surrel._quantile_result import Quantile
+from surrel._result import Result
+from surrel._running.journal import Journal, JournalPath
+from surrel._running.record import Record
+from surrel._types import Floats, Ints
+from surrel.estimators._base import Estimate
+
+Start: TypeAlias = Result | Quantile | JournalPath | list[Result | Quantile | JournalPath]
+
+PROBES = (Purpose.PROBE, Purpose.GIVEN_PROBE)
+_FARTHEST = 11.0  # standard deviations; a run beyond is as good as impossible
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    problem: Problem
+    """Without its model, which may be impossible to pickle."""
+    purposes: tuple[str, ...] = ()
+    method: ActiveLearning | None = None
+    last_round: Round | None = None
+    failures: Estimate | None = None
+    """A direct estimator's sample."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", copy.copy(self.problem))
+        object.__setattr__(self.problem, "model", None)
+
+    @classmethod
+    def of(cls, result: object) -> Self:
+        if not isinstance(result, Result) or not isinstance(result._origin, cls):
+            raise ArgumentError(
+                "result must be what sr.estimate or Study.result gave for an sr.Problem."
+            )
+        return result._origin
+
+    def learned(self, what: str) -> Round:
+        if self.last_round is None:
+            raise ArgumentError(f"{what} needs a result of active learning that has a surrogate.")
+        return self.last_round
+
+
+def carried_over(start: Start, problem: Problem) -> list[Record]:
+    """The runs of `start` as runs of `problem`, bar those that its laws rule out. Ids are 0."""
+    if isinstance(start, list | tuple):
+        return [record for source in start for record in carried_over(source, problem)]
+    names, records = _earlier(start)
+    if set(names) != set(problem.names):
+        raise ArgumentError(f"The runs have the inputs {list(names)}, not {list(problem.names)}.")
+    x = np.reshape([r.x for r in records], (-1, len(names)))
+    x = x[:, [names.index(name) for name in problem.names]]
+    for name, value in problem._inputs.constants.items():
+        if not np.allclose(x[:, problem.names.index(name)], float(value), rtol=1e-6, atol=0):
+            raise ArgumentError(
+                f"The runs were not made at {name} = {value}, and a surrogate cannot learn from "
+                "runs of another design. To ask about an input, keep it random."
+            )
+    outputs = problem._limits.outputs
+    for record in records:
+        if record.outputs and (missing := set(outputs) - set(record.outputs)):
+            raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
+    u = problem._inputs.to_standard(x)
+    rows = np.flatnonzero(np.all(np.abs(problem._inputs.scores(np.nan_to_num(u))) < _FARTHEST, 1))
+    rows = rows[np.isfinite(u[rows]).all(axis=1)]
+    if len(rows) > MOST_RUNS:
+        y = np.array([[(records[k].outputs or {}).get(o, np.nan) for o in outputs] for k in rows])
+        rows = rows[most_useful(problem._limits.margin(y))]
+    return [
+        Record(0, carried_purpose(records[k]), u[k], x[k], records[k].outputs, records[k].error)
+        for k in rows
+    ]
+
+
+def carried_purpose(record: Record) -> Purpose:
+    return Purpose.GIVEN_PROBE if record.purpose in PROBES else Purpose.GIVEN
+
+
+def most_useful(margins: Floats) -> Ints:
+    """An estimator can leave too many runs for a surrogate. Keep mostly those by the limit."""
+    if len(margins) <= MOST_RUNS // 4:
+        return np.arange(len(margins))
+    ranks = np.linspace(0, 1, MOST_RUNS // 4) ** 3 * (len(margins) - 1)
+    return np.unique(np.argsort(np.abs(margins))[ranks.astype(int)])
+
+
+def _earlier(start: Any) -> tuple[tuple[str, ...], list[Record]]:
+    if isinstance(start, str | os.PathLike):
+        if not os.path.isfile(start):  # noqa: PTH113
+            raise ArgumentError(f"start must be a result or a journal, but there is no {start}.")
+        journal = Journal(start, None, read_only=True)
+        return journal.names, [r for r in journal.records.values() if r.is_finished]
+    runs = start._runs if isinstance(start, Quantile) else start
+    if not isinstance(runs, Result):
+        raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
+    return runs.names, list(_records(runs))
+
+
+def _records(result: Result) -> Iterator[Record]:
+    columns = result.y if isinstance(result.y, Mapping) else {"output": result.y}
+    purposes = getattr(result._origin, "purposes", ()) or [Purpose.GIVEN] * len(result.x)
+    for k, (x, purpose) in enumerate(zip(result.x, purposes, strict=True)):
+        outputs = {name: float(column[k]) for name, column in columns.items()}
+        error = result.crashes.get(k)
+        yield Record(k, purpose, x, x, outputs if error is None else None, error)

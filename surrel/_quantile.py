@@ -1,0 +1,160 @@
+"""The limit that is passed with a given probability."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surrel import _checks
+from surrel._drive import Driver
+from surrel._errors import ArgumentError
+from surrel._estimate import checked_budget
+from surrel._learning.conclusion import conclude
+from surrel._learning.loop import Learner
+from surrel._learning.method import ActiveLearning
+from surrel._learning.moving_limit import QuantileLearner
+from surrel._origin import Start
+from surrel._problem.problem import Problem
+from surrel._quantile_result import Quantile
+from surrel._result import Result
+from surrel._running.journal import JournalPath
+from surrel._study import Study
+from surrel._threads import one_thread
+from surrel._types import Floats, Margin, Seed
+from surrel.estimators import AST, CMC, IS, NAIS
+from surrel.estimators._base import Estimate, Estimator, Level, prepare
+from surrel.estimators._levels import find_level
+from surrel.surrogates import SVM
+
+_UNKNOWN = Level(math.nan, (-math.inf, math.inf))
+
+
+def quantile(
+    problem: Problem,
+    probability: float,
+    method: ActiveLearning | Estimator | None = None,
+    *,
+    budget: int | None = None,
+    rng: Seed = None,
+    start: Start | None = None,
+    journal: JournalPath | None = None,
+    executor: int | Executor | Any = None,
+    batch: int | None = None,
+    progress: bool | None = None,
+) -> Quantile:
+    """Find the limit that the output passes with this `probability`.
+
+    The problem's own limit says only which way the output fails. The method is active learning
+    with Kriging, whose `tolerance` is on the probability of passing the value found, or else
+    `CMC`, `IS`, `NAIS`, `AST` or `MovingParticles` straight on the model. The other arguments and
+    the errors are those of `estimate`.
+
+    Examples
+    --------
+    >>> import surrel as sr
+    >>> problem = sr.Problem(lambda load: 2 * load, {"load": sr.normal(10, 1)}, fails_above=25)
+    >>> round(sr.quantile(problem, 1e-5, budget=50, rng=0).value, 1)
+    28.5
+    """
+    probability = _checks.number("probability", probability, above=1e-18, below=1)
+    method = ActiveLearning() if method is None else method
+    budget = checked_budget(problem, method, budget, start)
+    problem._limits.sole("A quantile")
+    driver = Driver(problem, budget, executor, batch, progress)
+    if isinstance(method, ActiveLearning):
+        options: dict[str, Any] = {"budget": budget, "rng": rng, "start": start, "journal": journal}
+        runs = driver.learn(partial(QuantileStudy, problem, probability, method, **options))
+    elif isinstance(method, CMC | IS | NAIS | AST) or hasattr(method, "quantile"):
+        runs = driver.sample(_Aimed(prepare(method, problem), probability), journal, rng)
+    else:
+        raise ArgumentError(
+            f"{type(method).__name__} finds no quantiles. Use CMC, IS, NAIS, AST, MovingParticles "
+            "or active learning."
+        )
+    return as_quantile(problem, probability, runs)
+
+
+def as_quantile(problem: Problem, probability: float, runs: Result) -> Quantile:
+    level = runs.details.get("level", _UNKNOWN)
+    value, *ends = problem._limits.limits[0].output_at([level.value, *level.interval]).tolist()
+    return Quantile(
+        value=value,
+        interval=(min(ends), max(ends)),
+        probability=probability,
+        n_calls=runs.n_calls,
+        status=runs.status,
+        warnings=runs.warnings,
+        _runs=runs,
+    )
+
+
+class QuantileStudy(Study):
+    """Its result has the runs, and the quantile of the margin among its details."""
+
+    _learner: QuantileLearner
+
+    def __init__(
+        self, problem: Problem, probability: float, method: ActiveLearning, **options: Any
+    ) -> None:
+        if isinstance(method.surrogate, SVM):
+            raise ArgumentError('A quantile needs the output\'s value. Use surrogate="kriging".')
+        self._question = f", with the limit at probability {probability!r}"
+        super().__init__(problem, method, **options)
+        self._learner.probability = probability
+
+    def result(self) -> Result:
+        finished = self._ledger.finished
+        evidence = self._evidence(finished)
+        conclusion, details = conclude(self._learner, evidence), {}
+        if conclusion.last_round:
+            with one_thread():
+                relative = np.divide(conclusion.interval, conclusion.probability or math.nan)
+                details["level"] = self._learner.level(evidence, *relative.tolist())
+        runs = self._runs_only(finished)
+        return replace(
+            runs, status=conclusion.status, warnings=conclusion.warnings, details=details
+        )
+
+    _learner_kind: type[Learner] = QuantileLearner
+
+
+@dataclass(frozen=True)
+class _Aimed:
+    """A search for a quantile, dressed as an estimator so that it passes the same gate."""
+
+    estimator: Estimator
+    probability: float
+
+    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
+        memory = _Memory(margin)
+        remembering = margin if isinstance(self.estimator, CMC) else memory
+        level = find_level(
+            self.estimator, remembering, dim, self.probability, budget, rng, memory.recall
+        )
+        details: Mapping[str, Any] = {"level": level}
+        return Estimate(
+            probability=self.probability,
+            interval=None,
+            cov=0.0,
+            points=np.empty((0, dim)),
+            weights=np.empty(0),
+            warnings=level.warnings,
+            details=details,
+        )
+
+
+class _Memory:
+    def __init__(self, margin: Margin) -> None:
+        self._margin, self._known = margin, dict[int, float]()
+
+    def __call__(self, u: Floats) -> Floats:
+        margins = self._margin(u)
+        self._known.update(zip((hash(p.tobytes()) for p in u), margins.tolist(), strict=True))
+        return margins
+
+    def recall(self, u: Floats) -> Floats:
+        return np.array([self._known[hash(point.tobytes())] for point in u])

@@ -1,0 +1,1 @@
+"""The questions that follow a probability, answered from its runs."""

@@ -1,0 +1,86 @@
+"""How the probability changes with each input's mean and standard deviation.
+
+The failing points of one law serve for a slightly different one, if they are weighted by the ratio
+of the two densities. Two such changes of each law give the two derivatives. Neither may widen the
+law's range, where there are no points, so a bounded law is shrunk toward each of its ends.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel._problem.inputs import Inputs
+from surrel._problem.marginal import Marginal
+from surrel._types import Floats
+
+_FINE, _COARSE = 1e-5, 1e-2  # a moved bound must sweep over enough points to be felt
+
+
+class _Change(NamedTuple):
+    """The law of ``anchor + stretch · (X - anchor) + shift``, for X of the law `base`."""
+
+    base: Marginal
+    anchor: float = 0.0
+    stretch: float = 1.0
+    shift: float = 0.0
+
+    @property
+    def moments(self) -> Floats:
+        mean = self.anchor + self.stretch * (self.base.law.mean() - self.anchor) + self.shift
+        return np.array([mean, self.stretch * self.base.std])
+
+    def scores_and_log_density(self, x: Floats) -> tuple[Floats, Floats]:
+        before = self.anchor + (x - self.shift - self.anchor) / self.stretch
+        return self.base.to_score(before), self.base.law.logpdf(before) - math.log(self.stretch)
+
+
+def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]:
+    """By mean and by sd, for each input that has a density and both moments. The copula is held."""
+    scores, found = inputs.scores(u), {}
+    precision = inputs.whiten(np.eye(inputs.dim)) @ inputs.whiten(np.eye(inputs.dim)).T
+    for j, marginal in enumerate(inputs.marginals):
+        if (
+            marginal.is_discrete
+            or marginal.name in inputs.mapped
+            or not math.isfinite(marginal.std)
+        ):
+            continue
+        own, same = scores[:, j], _Change(marginal)
+        x = marginal.to_physical(own)
+        others = scores @ precision[j] - precision[j, j] * own
+
+        def log_joint(
+            change: _Change, x: Floats = x, others: Floats = others, j: int = j
+        ) -> Floats:
+            score, log_density = change.scores_and_log_density(x)
+            score = np.nan_to_num(score).clip(-38, 38)
+            return np.asarray(log_density - score * others - (precision[j, j] - 1) * score**2 / 2)
+
+        changes = list(_changes(marginal))
+        with np.errstate(all="ignore"):
+            ratios = [np.nan_to_num(np.expm1(log_joint(c) - log_joint(same))) for c in changes]
+        steps = [change.moments - same.moments for change in changes]
+        found[marginal.name] = np.linalg.solve(steps, np.dot(ratios, weights)).astype(float)
+    return found
+
+
+def _changes(marginal: Marginal) -> Iterator[_Change]:
+    law, median, std = marginal.law, marginal.median, marginal.std
+    low, high = map(float, law.support())
+    if marginal.family in ("lognorm", "gamma", "weibull_min"):
+        # These keep their lower bound and change their shape, as the helpers of that name do.
+        shape = law.args[0] if law.args else law.kwds[law.dist.shapes]
+        scale = (median - low) / law.dist.median(shape)
+        yield _Change(Marginal(marginal.name, law.dist(shape * (1 + _FINE), low, scale)))
+        yield _Change(marginal, low, 1 + _FINE)
+    elif math.isfinite(low) and math.isfinite(high):
+        yield from (_Change(marginal, end, 1 - _COARSE / 2) for end in (low, high))
+    elif math.isfinite(low) or math.isfinite(high):
+        end, inward = (low, 1) if math.isfinite(low) else (high, -1)
+        yield _Change(marginal, end, 1 + _FINE)
+        yield _Change(marginal, shift=inward * _COARSE * std)
+    else:
+        yield _Change(marginal, median, 1 + _FINE)
+        yield _Change(marginal, shift=_FINE * std)

@@ -1,0 +1,51 @@
+"""Criteria that look one step ahead at the variance near the limit, which no output changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel import _checks
+from surrel._types import Floats
+from surrel.criteria._base import Candidates
+
+
+@dataclass(frozen=True)
+class TIMSE:
+    """The least targeted integrated mean square error (Picheny et al., 2010).
+
+    The variance left by the run is integrated over the inputs' law, weighted by the density of the
+    score at the limit. That weight is today's: Morio and Balesdent (2016) print the one after the
+    run, which would need its output.
+    """
+
+    def score(self, candidates: Candidates) -> Floats:
+        sd = candidates.sd
+        target = np.exp(-((candidates.mean / sd) ** 2) / 2) / sd
+        return -(_sd_after(candidates) ** 2) @ (target * candidates.weights)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MisclassificationReduction:
+    """The greatest fall in the sd of the points that may be misclassified (Balesdent et al., 2013).
+
+    Parameters
+    ----------
+    width : float
+        A point may be misclassified if the limit is within this many standard deviations.
+    """
+
+    width: float = 1.96
+
+    def __post_init__(self) -> None:
+        _checks.number("width", self.width, above=0)
+
+    def score(self, candidates: Candidates) -> Floats:
+        offset = np.abs(candidates.mean) / candidates.sd
+        doubtful = offset <= max(self.width, offset.min())
+        return (candidates.sd - _sd_after(candidates)) @ (doubtful * candidates.weights)
+
+
+def _sd_after(candidates: Candidates) -> Floats:
+    """Row i holds the sd at every point after a run at candidate i."""
+    sd = candidates.sd
+    return np.asarray(np.sqrt(np.maximum(sd**2 - (candidates.covariance / sd[:, None]) ** 2, 0)))

@@ -29,12 +29,13 @@ class SMART:
     sides, and of those nearest to it.
 
     The original multiplies the levels' shares. Here the loop goes on from the last level, with all
-    the runs, since that gives an interval. Use it with ``surrogate="svm"``.
+    the runs, since that gives an interval. Use it with an SVM classifier, and a budget that
+    allows for every level.
 
     Parameters
     ----------
     runs_per_level : int, optional
-        By default ``20 + 10 d``.
+        By default ``180 √d``.
     level_probability : float
         The share of the population that passes each level.
     """
@@ -48,7 +49,7 @@ class SMART:
         _checks.number("level_probability", self.level_probability, above=0.01, below=1)
 
     def plan(self, dim: int, fit: Fit, rng: np.random.Generator) -> Plan:
-        batch = int(self.runs_per_level or 20 + 10 * dim) // (len(_STAGES) + 3)
+        batch = int(self.runs_per_level or 180 * dim**0.5) // (len(_STAGES) + 3)
         population = rng.standard_normal((_POPULATION, dim))
         u, margins = np.empty((0, dim)), np.empty(0)
         for _ in range(_MOST_LEVELS):

@@ -8,6 +8,7 @@ import json
 import multiprocessing
 import os
 import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -65,8 +66,7 @@ def solve(job, pystra_python):
     return {**job._asdict(), "name": case.name, "truth": case.probability, **outcome}
 
 
-def load(quick):
-    path = results_path(quick)
+def load(path):
     lines = path.read_text().splitlines() if path.exists() else []
     return [json.loads(line) for line in lines if line.endswith("}")]
 
@@ -80,6 +80,23 @@ def warm_up():
     sr.estimate(CASES["poly_sqrt"].problem(), budget=8, rng=0, progress=False)
 
 
+def execute(wanted, solver, path, processes=None):
+    """Add a row to the file for each job that has none yet."""
+    done = {Job(*(row[field] for field in Job._fields)) for row in load(path)}
+    todo = [job for job in wanted if job not in done]
+    RESULTS.mkdir(exist_ok=True)
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    with (
+        multiprocessing.get_context("spawn").Pool(processes, initializer=warm_up) as pool,
+        path.open("a") as file,
+    ):
+        for count, row in enumerate(pool.imap_unordered(solver, todo), 1):
+            print("\n" + json.dumps(row), end="", file=file, flush=True)
+            print(
+                f"{count}/{len(todo)} {row['method']}: {row['name']}", file=sys.stderr, flush=True
+            )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", default=SUITES[:-1], help=", ".join(SUITES))
@@ -89,21 +106,8 @@ def main():
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"unknown suites: {', '.join(unknown)}")
 
-    done = {Job(*(row[field] for field in Job._fields)) for row in load(options.quick)}
     wanted = [job for s in options.suites for job in jobs(s, options.quick, bool(options.pystra))]
-    todo = [job for job in wanted if job not in done]
-    RESULTS.mkdir(exist_ok=True)
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    with (
-        multiprocessing.get_context("spawn").Pool(initializer=warm_up) as pool,
-        results_path(options.quick).open("a") as file,
-    ):
-        rows = pool.imap_unordered(partial(solve, pystra_python=options.pystra), todo)
-        for count, row in enumerate(rows, 1):
-            print("\n" + json.dumps(row), end="", file=file, flush=True)
-            print(
-                f"{count}/{len(todo)} {row['method']}: {row['name']}: {row['status']}", flush=True
-            )
+    execute(wanted, partial(solve, pystra_python=options.pystra), results_path(options.quick))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,20 @@
 """Small failure probabilities of costly simulators, in few runs and with honest intervals."""
 
-from surrel import criteria, designs, estimators, extremes, plots, sensitivity, surrogates
+from surrel import (
+    criteria,
+    designs,
+    estimators,
+    extremes,
+    particles,
+    plots,
+    sensitivity,
+    surrogates,
+)
 from surrel._errors import ArgumentError, Interrupted, JournalError, ModelError, SurrelError
 from surrel._estimate import estimate
 from surrel._learning.method import ActiveLearning
 from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
+from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
 from surrel._quantile import quantile
 from surrel._quantile_result import Quantile
@@ -22,6 +32,7 @@ __all__ = [
     "ArgumentError",
     "Interrupted",
     "JournalError",
+    "MarkovProblem",
     "ModelError",
     "Output",
     "Problem",
@@ -43,6 +54,7 @@ __all__ = [
     "gumbel",
     "lognormal",
     "normal",
+    "particles",
     "plots",
     "quantile",
     "report",

@@ -12,17 +12,20 @@ from surrel._drive import Driver
 from surrel._errors import ArgumentError
 from surrel._learning.method import ActiveLearning
 from surrel._origin import Origin, Start
+from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
-from surrel._result import Result, Status, Verdict
+from surrel._result import Result, judged
 from surrel._running.journal import JournalPath
 from surrel._study import Study
 from surrel._types import Margin, Seed
 from surrel.estimators._base import Estimate, Estimator, default_budget, prepare
+from surrel.particles._chain import ChainMethod
+from surrel.particles._run import estimate_chain
 
 
 def estimate(
-    problem: Problem,
-    method: ActiveLearning | Estimator | None = None,
+    problem: Problem | MarkovProblem,
+    method: ActiveLearning | Estimator | ChainMethod | None = None,
     *,
     budget: int | None = None,
     rng: Seed = None,
@@ -37,10 +40,11 @@ def estimate(
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or MarkovProblem
     method : ActiveLearning or Estimator, optional
         By default, active learning. An estimator from `surrel.estimators` runs straight on the
-        model, and needs thousands of runs.
+        model, and needs thousands of runs. A `MarkovProblem` takes a method from
+        `surrel.particles`, by default `GAISA`, and of the rest only `budget`, `rng` and `target`.
     budget : int, optional
         A hard cap on the model's runs. By default, the method's ``default_budget``.
     rng : int, Generator or None
@@ -77,25 +81,36 @@ def estimate(
     >>> result.converged, round(result.beta, 1)
     (True, 4.0)
     """
-    method = ActiveLearning() if method is None else method
-    budget = checked_budget(problem, method, budget, start)
     if target is not None:
         target = _checks.number("target", target, above=0, below=1)
+    if isinstance(problem, MarkovProblem):
+        refuse_for_chains(
+            start=start, journal=journal, executor=executor, batch=batch, progress=progress or None
+        )
+        return judged(estimate_chain(problem, method, budget=budget, rng=rng), target)
+    method, budget = checked(problem, method, budget, start)
     driver = Driver(problem, budget, executor, batch, progress)
     if isinstance(method, ActiveLearning):
         study = partial(Study, problem, method, budget=budget, rng=rng, journal=journal)
         return driver.learn(partial(study, target=target, start=start))
     kept = _Kept(prepare(method, problem))
-    result = replace(driver.sample(kept, journal, rng), target=target)
-    result = replace(result, _origin=Origin(problem, failures=kept.answer))
-    if target is None:
-        return result
-    is_sound = result.status != Status.BUDGET_SPENT or not (kept.answer and kept.answer.warnings)
-    return replace(result, verdict=str(Verdict.of(result.interval if is_sound else None, target)))
+    result = driver.sample(kept, journal, rng)
+    return judged(replace(result, _origin=Origin(problem, failures=kept.answer)), target)
 
 
-def checked_budget(problem: object, method: object, budget: object, start: object) -> int:
-    """Refuse arguments that do not go together, and return the budget."""
+def refuse_for_chains(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ArgumentError(
+                f"{name} is not for a MarkovProblem, whose paths all move as one array."
+            )
+
+
+def checked(
+    problem: object, method: object, budget: object, start: object
+) -> tuple[ActiveLearning | Estimator, int]:
+    """The method and the budget, unless the arguments do not go together."""
+    method = ActiveLearning() if method is None else method
     if not isinstance(problem, Problem):
         raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
     if isinstance(method, type) or not isinstance(method, ActiveLearning | Estimator):
@@ -105,7 +120,7 @@ def checked_budget(problem: object, method: object, budget: object, start: objec
         )
     if start is not None and not isinstance(method, ActiveLearning):
         raise ArgumentError("start is for active learning: an estimator draws its own points.")
-    return default_budget(method) if budget is None else _checks.count("budget", budget)
+    return method, default_budget(method) if budget is None else _checks.count("budget", budget)
 
 
 @dataclass

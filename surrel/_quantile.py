@@ -1,7 +1,6 @@
 """The limit that is passed with a given probability."""
 
 import math
-from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,12 +11,12 @@ import numpy as np
 from surrel import _checks
 from surrel._drive import Driver
 from surrel._errors import ArgumentError
-from surrel._estimate import checked_budget
+from surrel._estimate import checked, refuse_for_chains
 from surrel._learning.conclusion import conclude
-from surrel._learning.loop import Learner
 from surrel._learning.method import ActiveLearning
 from surrel._learning.moving_limit import QuantileLearner
 from surrel._origin import Start
+from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
 from surrel._quantile_result import Quantile
 from surrel._result import Result
@@ -28,15 +27,17 @@ from surrel._types import Floats, Margin, Seed
 from surrel.estimators import AST, CMC, IS, NAIS
 from surrel.estimators._base import Estimate, Estimator, Level, prepare
 from surrel.estimators._levels import find_level
+from surrel.particles._chain import ChainMethod
+from surrel.particles._run import quantile_chain
 from surrel.surrogates import SVM
 
 _UNKNOWN = Level(math.nan, (-math.inf, math.inf))
 
 
 def quantile(
-    problem: Problem,
+    problem: Problem | MarkovProblem,
     probability: float,
-    method: ActiveLearning | Estimator | None = None,
+    method: ActiveLearning | Estimator | ChainMethod | None = None,
     *,
     budget: int | None = None,
     rng: Seed = None,
@@ -61,9 +62,13 @@ def quantile(
     28.5
     """
     probability = _checks.number("probability", probability, above=1e-18, below=1)
-    method = ActiveLearning() if method is None else method
-    budget = checked_budget(problem, method, budget, start)
-    problem._limits.sole("A quantile")
+    if isinstance(problem, MarkovProblem):
+        refuse_for_chains(
+            start=start, journal=journal, executor=executor, batch=batch, progress=progress or None
+        )
+        return quantile_chain(problem, probability, method, budget=budget, rng=rng)
+    method, budget = checked(problem, method, budget, start)
+    check_quantile(problem, method)
     driver = Driver(problem, budget, executor, batch, progress)
     if isinstance(method, ActiveLearning):
         options: dict[str, Any] = {"budget": budget, "rng": rng, "start": start, "journal": journal}
@@ -76,6 +81,14 @@ def quantile(
             "or active learning."
         )
     return as_quantile(problem, probability, runs)
+
+
+def check_quantile(problem: Problem, method: object) -> None:
+    problem._limits.sole("A quantile")
+    if isinstance(method, ActiveLearning) and isinstance(method.surrogate, SVM):
+        raise ArgumentError('A quantile needs the output\'s value. Use surrogate="kriging".')
+    if isinstance(method, ActiveLearning) and method.design is not None:
+        raise ArgumentError("A design heads for the problem's own limit. Leave it out.")
 
 
 def as_quantile(problem: Problem, probability: float, runs: Result) -> Quantile:
@@ -95,13 +108,12 @@ def as_quantile(problem: Problem, probability: float, runs: Result) -> Quantile:
 class QuantileStudy(Study):
     """Its result has the runs, and the quantile of the margin among its details."""
 
+    _learner_kind = QuantileLearner
     _learner: QuantileLearner
 
     def __init__(
         self, problem: Problem, probability: float, method: ActiveLearning, **options: Any
     ) -> None:
-        if isinstance(method.surrogate, SVM):
-            raise ArgumentError('A quantile needs the output\'s value. Use surrogate="kriging".')
         self._question = f", with the limit at probability {probability!r}"
         super().__init__(problem, method, **options)
         self._learner.probability = probability
@@ -119,8 +131,6 @@ class QuantileStudy(Study):
             runs, status=conclusion.status, warnings=conclusion.warnings, details=details
         )
 
-    _learner_kind: type[Learner] = QuantileLearner
-
 
 @dataclass(frozen=True)
 class _Aimed:
@@ -135,7 +145,6 @@ class _Aimed:
         level = find_level(
             self.estimator, remembering, dim, self.probability, budget, rng, memory.recall
         )
-        details: Mapping[str, Any] = {"level": level}
         return Estimate(
             probability=self.probability,
             interval=None,
@@ -143,7 +152,7 @@ class _Aimed:
             points=np.empty((0, dim)),
             weights=np.empty(0),
             warnings=level.warnings,
-            details=details,
+            details={"level": level},
         )
 
 

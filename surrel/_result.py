@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -169,3 +169,13 @@ class Result(Summary):
             yield "misclassified", f"{self.misclassification:.1%} of the probability, expected"
         for warning in self.warnings:
             yield "warning", warning
+
+
+def judged(result: Result, target: float | None) -> Result:
+    """`result` with a verdict from its interval, unless there is reason to doubt that."""
+    if target is None:
+        return result
+    unchecked = result.warnings or (result.surrogate and result.status != Status.IMPRECISE)
+    is_sound = result.status in (Status.CONVERGED, Status.NO_FAILURE) or not unchecked
+    verdict = Verdict.of(result.interval if is_sound else None, target)
+    return replace(result, target=target, verdict=str(verdict))

@@ -9,13 +9,13 @@ import numpy as np
 from surrel._errors import ArgumentError
 from surrel._problem.problem import Problem
 from surrel._result import Result
+from surrel._review.what_if import Exceedance
 from surrel._types import Floats, Ints
-from surrel.estimators import IS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["history", "leave_one_out", "limit_state"]
+__all__ = ["exceedance", "history", "leave_one_out", "limit_state"]
 
 _SAFE, _FAILED, _INK = "#2b6cb0", "#c53030", "#1a202c"
 _MOST_POINTS = 3_000
@@ -78,11 +78,28 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     return ax
 
 
-def leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
+def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
+    """The failure probability against the limit, from `surrel.exceedance`."""
+    order = np.argsort(curve.limits)
+    order = order[curve.probability[order] > 0]
+    if not len(order):
+        raise ArgumentError("There is no estimate above zero to plot.")
+    ax, limits, probability = _axes(ax), curve.limits[order], curve.probability[order]
+    band = np.maximum(curve.low[order], 1e-300), curve.high[order]
+    ax.fill_between(limits, *band, color=_SAFE, alpha=0.2, lw=0, label="95 % interval")
+    ax.plot(limits, probability, "o-", ms=3, color=_SAFE, label="estimate")
+    span = probability.min() / 5, min(1.0, 5 * probability.max())
+    ax.set(yscale="log", ylim=span, xlabel="limit", ylabel="failure probability")
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    return ax
+
+
+def leave_one_out(result: Result, ax: Axes | None = None, *, output: str | None = None) -> Axes:
     """Each run's output against its prediction from the other runs (Kriging only)."""
     if result.surrogate is None:
         raise ArgumentError("This result has no surrogate to cross-validate.")
-    check, ax = result.surrogate.leave_one_out(), _axes(ax)
+    check, ax = result.surrogate.leave_one_out(output), _axes(ax)
     ax.axline((check.observed[0],) * 2, slope=1, color=_INK, lw=0.8)
     off = np.abs(check.errors) > 3
     for label, chosen, colour in ("within 3 sd", ~off, _SAFE), ("beyond 3 sd", off, _FAILED):
@@ -110,9 +127,8 @@ def _slice(problem: Problem, result: Result, x: Floats, margins: Floats) -> tupl
     likeliest = np.argsort(rank)[0]
     failures = u[failed] if failed.any() else u[[likeliest]]
     weights = np.ones(len(failures))
-    if (surrogate := result.surrogate) is not None:  # its runs are no sample of the failures
-        model, rng = surrogate._model, np.random.default_rng(0)
-        found = IS().run(lambda u: model.predict(u)[0], problem.dim, 20_000, rng)
+    if result.surrogate is not None:  # its runs are no sample of the failures
+        found = result._origin.last_round.failures
         if found.probability:
             failures, weights = found.points, found.weights
     return x[likeliest], np.sort(np.argsort(-weights @ failures**2)[:2])

@@ -1,7 +1,7 @@
 """What each command does. Each returns its exit code, its text, and the same facts as data."""
 
 import io
-import math
+import json
 from argparse import Namespace
 from dataclasses import replace
 from enum import IntEnum
@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel._cli import exchange, starter
+from surrel._cli import exchange, review, starter
 from surrel._cli.study_file import Setup, load
 from surrel._errors import ArgumentError
 from surrel._estimate import estimate
+from surrel._quantile_result import Quantile
 from surrel._report.page import report as write_report
-from surrel._result import Result
+from surrel._result import Result, Status, judged
+from surrel._review.drivers import drivers
 from surrel._study import Study
 
 
@@ -79,15 +81,22 @@ def run(options: Namespace) -> Reply:
     setup = load(options.study, with_model=True)
     given = {key: getattr(options, key) for key in ("budget", "workers")}
     setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
-    result = _estimate(setup, progress=False if options.json else None)
-    code = Exit.OK if result.converged else Exit.NOT_CONVERGED
-    return _with_report(setup, result, options.study.with_suffix(".html"))._replace(code=code)
+    progress = False if options.json else None
+    result = _estimate(setup, progress)
+    running = {"executor": _executor(setup), "progress": progress}
+    answers = review.answer(setup, result, running)
+    reply = _with_report(setup, result, answers, options.study.with_suffix(".html"))
+    is_sure = result.status in (Status.CONVERGED, Status.DECIDED)
+    is_sure &= answers.quantile is None or answers.quantile.converged
+    is_sure &= answers.audit is None or answers.audit.details["agrees"]
+    return reply._replace(code=Exit.OK if is_sure else Exit.NOT_CONVERGED)
 
 
 def status(options: Namespace) -> Reply:
     """Show what the runs so far say."""
-    study = _open(load(options.study, with_model=False), _Onlooker)
-    result, pending = study.result(), [run.id for run in study.pending]
+    setup = load(options.study, with_model=False)
+    study = _open(setup, _Onlooker)
+    result, pending = _judged(setup, study.result()), [run.id for run in study.pending]
     text = str(result) + f"\n  pending runs   {', '.join(map(str, pending))}" * bool(pending)
     return Reply(Exit.OK, text, {**summary(result), "pending": pending})
 
@@ -125,42 +134,48 @@ def report(options: Namespace) -> Reply:
     """Write the HTML report of the runs so far."""
     setup = load(options.study, with_model=False)
     path = options.output or options.study.with_suffix(".html")
-    return _with_report(setup, _open(setup, _Onlooker).result(), path)
+    result = _judged(setup, _open(setup, _Onlooker).result())
+    return _with_report(setup, result, review.answer(setup, result, None), path)
 
 
 def summary(result: Result) -> dict[str, Any]:
-    """The result for JSON, which has no NaN or infinity."""
-    numbers = {name: getattr(result, name) for name in ("probability", "beta", "misclassification")}
-    return {
-        **{k: v if v is not None and math.isfinite(v) else None for k, v in numbers.items()},
-        **{
-            k: getattr(result, k)
-            for k in ("interval", "status", "converged", "n_calls", "warnings")
-        },
-        "crashed": len(result.crashes),
-    }
+    keys = "probability", "interval", "beta", "misclassification", "target", "verdict"
+    return {**_facts(result, *keys), "crashed": len(result.crashes), **result.details}
+
+
+def _facts(answer: Result | Quantile, *keys: str) -> dict[str, Any]:
+    """For JSON, which has no NaN or infinity."""
+    facts = {k: getattr(answer, k) for k in (*keys, "status", "converged", "n_calls", "warnings")}
+    return dict(json.loads(json.dumps(facts), parse_constant=lambda name: None))
 
 
 def _open(setup: Setup, kind: type[Study] = Study) -> Study:
-    return kind(
-        setup.problem, setup.method, budget=setup.budget, rng=setup.seed, journal=setup.journal
-    )
+    return kind(setup.problem, setup.method, **setup.study_options)
+
+
+def _executor(setup: Setup) -> int | None:
+    return None if setup.workers == 1 else setup.workers
 
 
 def _estimate(setup: Setup, progress: bool | None) -> Result:
-    return estimate(
-        setup.problem,
-        setup.method,
-        budget=setup.budget,
-        rng=setup.seed,
-        journal=setup.journal,
-        executor=None if setup.workers == 1 else setup.workers,
-        progress=progress,
-    )
+    options = setup.study_options | {"executor": _executor(setup), "progress": progress}
+    return _judged(setup, estimate(setup.problem, setup.method, **options))
 
 
-def _with_report(setup: Setup, result: Result, path: Path) -> Reply:
-    write_report(setup.problem, result, path, title=setup.title)
-    return Reply(
-        Exit.OK, f"{result}\n  report         {path}", {**summary(result), "report": str(path)}
-    )
+def _judged(setup: Setup, result: Result) -> Result:
+    return result if result.verdict else judged(result, setup.target)
+
+
+def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Path) -> Reply:
+    write_report(setup.problem, result, path, title=setup.title, **vars(answers))
+    data = {**summary(result), "report": str(path)}
+    if answers.quantile:
+        data["quantile"] = _facts(answers.quantile, "value", "interval", "probability")
+    if answers.what_if:
+        data["what_if"] = {name: summary(other) for name, other in answers.what_if.items()}
+    if answers.audit:
+        data["audit"] = summary(answers.audit)
+    if setup.review and result.surrogate and result.probability:
+        found = drivers(result)
+        data["drivers"] = {**vars(found), "regions": [r._asdict() for r in found.regions]}
+    return Reply(Exit.OK, f"{result}\n  report         {path}{answers}", data)

@@ -51,11 +51,26 @@ class MethodSection(Section):
     criterion: str = "sur"
     inner: str = "is"
     tolerance: float = 0.05
+    design: str | None = None
 
 
 class CorrelationSection(Section):
     inputs: list[str]
     value: float
+    rank: bool = False
+
+
+class WhatIfSection(Section):
+    name: str
+    inputs: dict[str, Any] = {}
+    fails_above: Any = None
+    fails_below: Any = None
+
+
+class ReviewSection(Section):
+    quantile: float | None = None
+    audit: int | None = None
+    what_if: list[WhatIfSection] = []
 
 
 class StudyFile(Section):
@@ -63,6 +78,8 @@ class StudyFile(Section):
     fails_above: Any = None
     fails_below: Any = None
     system: Any = "series"
+    target: float | None = None
+    start: str | None = None
     budget: int | None = None
     seed: int | None = None
     workers: int = 1
@@ -73,6 +90,7 @@ class StudyFile(Section):
     correlation: list[CorrelationSection] = []
     model: ModelSection | None = None
     method: MethodSection = MethodSection()
+    review: ReviewSection | None = None
 
 
 def parse(path: Path) -> StudyFile:

@@ -19,10 +19,19 @@ from surrel._errors import ArgumentError
 from surrel._learning.method import ActiveLearning
 from surrel._problem import laws
 from surrel._problem.problem import Problem
+from surrel._quantile import check_quantile
+from surrel._review.what_if import check_change
 from surrel._running.outputs import Output
 from surrel._running.program import Program
 
 _BY_MOMENTS = ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform")
+
+
+@dataclass(frozen=True)
+class Review:
+    quantile: float | None
+    audit: int | None
+    what_if: dict[str, Problem]
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,16 @@ class Setup:
     budget: int | None
     seed: int | None
     workers: int
+    target: float | None
+    start: Path | None
+    review: Review | None
+
+    @property
+    def study_options(self) -> dict[str, Any]:
+        """A review needs full precision, so then the study does not stop at a verdict."""
+        target = None if self.review else self.target
+        options = {"budget": self.budget, "rng": self.seed, "target": target}
+        return {**options, "start": self.start, "journal": self.journal}
 
 
 def load(path: Path, *, with_model: bool) -> Setup:
@@ -45,19 +64,12 @@ def load(path: Path, *, with_model: bool) -> Setup:
             raise ArgumentError(
                 "there is no [model]. Add one, or use `surrel ask` and `surrel tell`."
             )
-        above, below = file.fails_above, file.fails_below
-        if file.model and len(file.model.outputs) == 1:  # then a bare limit can mean only that one
-            (output,) = file.model.outputs
-            above, below = (
-                b if b is None or isinstance(b, dict) else {output: b} for b in (above, below)
-            )
         problem = Problem(
             _model(file.model, path.parent.resolve()) if with_model and file.model else None,
             inputs,
-            fails_above=above,
-            fails_below=below,
+            **_limits(file, file),
             system=file.system,
-            correlation=_correlation(file.correlation, list(inputs)),
+            **_correlation(file.correlation, list(inputs)),
             on_crash=file.on_crash,
             retries=file.retries,
         )
@@ -71,7 +83,48 @@ def load(path: Path, *, with_model: bool) -> Setup:
             budget=file.budget,
             seed=None if file.seed is None else _checks.count("seed", file.seed, least=0),
             workers=_checks.count("workers", file.workers),
+            target=_probability("target", file.target),
+            start=None if file.start is None else _path(path.parent, file.start),
+            review=_review(file, file.review, problem, method) if file.review else None,
         )
+
+
+def _limits(file: schema.StudyFile, section: Any) -> dict[str, Any]:
+    limits = {key: getattr(section, key) for key in ("fails_above", "fails_below")}
+    outputs = list(file.model.outputs) if file.model else []
+    if len(outputs) != 1:
+        return limits
+    # With one output, a bare limit can mean only that one.
+    return {
+        k: v if v is None or isinstance(v, dict) else {outputs[0]: v} for k, v in limits.items()
+    }
+
+
+def _probability(key: str, value: float | None) -> float | None:
+    return None if value is None else _checks.number(key, value, above=0, below=1)
+
+
+def _review(
+    file: schema.StudyFile, section: schema.ReviewSection, problem: Problem, method: ActiveLearning
+) -> Review:
+    """All that could be refused is refused here, before the study's runs are paid for."""
+    if section.quantile is not None:
+        with _blame("review.quantile"):
+            check_quantile(problem, method)
+    changed: dict[str, Problem] = {}
+    for case in section.what_if:
+        with _blame(f"review.what_if {case.name!r}"):
+            if case.name in changed:
+                raise ArgumentError("another has that name.")
+            laws = {name: _law(name, entry) for name, entry in case.inputs.items()}
+            limits = _limits(file, case)
+            has_limits = any(limit is not None for limit in limits.values())
+            changed[case.name] = problem.changed(inputs=laws, **limits if has_limits else {})
+            check_change(problem, changed[case.name])
+    audit = (
+        None if section.audit is None else _checks.count("review.audit", section.audit, least=10)
+    )
+    return Review(_probability("review.quantile", section.quantile), audit, changed)
 
 
 @contextlib.contextmanager
@@ -122,7 +175,9 @@ def _between(low: float, high: float) -> Any:
     return stats.uniform(low, _checks.number("high", high, above=low) - low)
 
 
-def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> Any:
+def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> dict[str, Any]:
+    if len({pair.rank for pair in pairs}) > 1:
+        raise ArgumentError("correlation.rank must be the same for all pairs.")
     matrix = np.eye(len(names))
     for pair in pairs:
         for name in pair.inputs:
@@ -133,7 +188,7 @@ def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> An
         if matrix[i, j]:
             raise ArgumentError(f"correlation lists {pair.inputs} twice.")
         matrix[i, j] = matrix[j, i] = pair.value
-    return matrix if pairs else None
+    return {"rank_correlation" if pairs[0].rank else "correlation": matrix} if pairs else {}
 
 
 def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:

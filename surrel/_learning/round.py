@@ -44,7 +44,10 @@ class Round:
     def precise(self) -> Assessment:
         # There is no use in sampling far more finely than the surrogate is known.
         width = np.clip(self.rough.spread / 2, self.method.tolerance, 1)
-        assessment = self._assess(Stream.REPORT, _SAMPLING_SHARE * width)
+        return self.reported(_SAMPLING_SHARE * width)
+
+    def reported(self, cov: float) -> Assessment:
+        assessment = self._assess(Stream.REPORT, cov)
         # Probes and checks look only for errors near the tolerance, so no finer claim is made.
         (low, high), probability = assessment.interval, assessment.probability
         unchecked = _UNCHECKED_SHARE * self.method.tolerance * min(probability, 1 - probability)

@@ -6,23 +6,28 @@ import io
 import math
 import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from functools import partial
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from surrel import plots
 from surrel._errors import ArgumentError, SurrelError
 from surrel._problem.problem import Problem
+from surrel._quantile_result import Quantile
 from surrel._result import Result, Status
+from surrel._review.drivers import Drivers, drivers
+from surrel._review.what_if import exceedance
 
 _LIBRARIES = ("surrel", "numpy", "scipy", "scikit-learn", "torch", "gpytorch")
 _MOST_CRASHES = 50
 
 _MEANINGS: dict[str, str] = {
     Status.CONVERGED: "The study converged: it reached its precision and passed its own checks.",
+    Status.DECIDED: "The study stopped as soon as its verdict on the target was clear.",
+    Status.EXTRAPOLATED: "It rests on runs made for another problem. Carry on learning to be sure.",
     Status.BUDGET_SPENT: "The budget ran out before the study converged. Rely on the interval.",
     Status.IMPRECISE: "The interval is wider than asked for, and more runs would not narrow it.",
     Status.NO_FAILURE: "No failure was found. That is a bound, and no proof that there is none.",
@@ -36,8 +41,15 @@ def report(
     path: str | os.PathLike[str],
     *,
     title: str = "Reliability study",
+    quantile: Quantile | None = None,
+    what_if: Mapping[str, Result] | None = None,
+    audit: Result | None = None,
 ) -> None:
-    """Write one self-contained HTML page on `result`, for a design review."""
+    """Write one self-contained HTML page on `result`, for a design review.
+
+    It has the exceedance curve and the drivers where the result allows. `quantile`, `audit`, and
+    `what_if` by name, add what the functions of those names gave.
+    """
     import jinja2
 
     if not isinstance(problem, Problem) or not isinstance(result, Result):
@@ -46,31 +58,72 @@ def report(
         raise ArgumentError(f"The result is of other inputs, {list(result.names)}.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise ArgumentError(f"The report's path must end in .html, unlike {path}.")
-    cross_validation = None
-    if result.surrogate is not None:
-        with contextlib.suppress(SurrelError):
-            cross_validation = result.surrogate.leave_one_out()
-    source = resources.files("surrel._report").joinpath("page.html").read_text(encoding="utf-8")
-    page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    _check_answers(quantile, what_if, audit)
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("surrel", "_report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = pages.get_template("page.html").render(
         title=title,
         problem=problem,
         result=result,
         verdict=_verdict(result),
         meaning=_MEANINGS.get(result.status, "The study is unfinished, so this may still change."),
-        facts=[row for row in result._rows() if row[0] != "warning"],
+        facts=[row for row in result._rows() if row[0] not in ("warning", "verdict")],
         failure=problem._limits.description,
         inputs=problem._inputs.descriptions,
         correlations=problem._inputs.correlations,
+        correlation_kind="rank correlation" if problem._inputs.by_rank else "correlation",
         history=_picture(partial(plots.history, result)),
         limit_state=_picture(partial(plots.limit_state, problem, result)),
-        leave_one_out=_picture(partial(plots.leave_one_out, result)),
-        cross_validation=cross_validation,
+        cross_validations=list(_cross_validations(problem, result)),
+        exceedance=_picture(partial(_draw_exceedance, problem, result, quantile)),
+        drivers=_drivers(result),
+        quantile=quantile,
+        what_if=what_if,
+        audit=audit,
         crashes=list(result.crashes.items())[:_MOST_CRASHES],
         versions={"Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")
+
+
+def _check_answers(quantile: object, what_if: object, audit: object) -> None:
+    if not isinstance(quantile, Quantile | None):
+        raise ArgumentError(f"quantile must be what sr.quantile gave, not {quantile!r}.")
+    results = what_if.values() if isinstance(what_if, Mapping) else [None] * (what_if is not None)
+    if not all(isinstance(other, Result) for other in results):
+        raise ArgumentError("what_if must be a dict of names and what sr.what_if gave.")
+    if audit is not None and "agrees" not in getattr(audit, "details", ()):
+        raise ArgumentError("audit must be what sr.audit gave.")
+
+
+def _cross_validations(problem: Problem, result: Result) -> Iterator[tuple[str, object, object]]:
+    for output in problem._limits.outputs if result.surrogate else ():
+        with contextlib.suppress(SurrelError):
+            picture = _picture(partial(plots.leave_one_out, result, output=output))
+            assert result.surrogate
+            yield output, picture, result.surrogate.leave_one_out(output)
+
+
+def _drivers(result: Result) -> Drivers | None:
+    try:
+        return drivers(result)
+    except SurrelError:
+        return None
+
+
+def _draw_exceedance(problem: Problem, result: Result, quantile: Quantile | None, ax: Any) -> None:
+    plots.exceedance(exceedance(result), ax)
+    ax.axvline(problem._limits.limits[0].value, color="black", lw=0.8, label="the design's limit")
+    if result.target:
+        ax.axhline(result.target, color="firebrick", ls="--", lw=1, label="target")
+    if quantile:
+        ax.plot(quantile.value, quantile.probability, "D", color="firebrick", label="quantile")
+    ax.legend(frameon=False)
 
 
 def _verdict(result: Result) -> str:

@@ -8,22 +8,26 @@ The surrogate only decides which of them are run, each with a known chance, and 
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
 from surrel import _checks
+from surrel._direct import Sampler
 from surrel._drive import Driver
-from surrel._errors import ArgumentError
+from surrel._errors import ArgumentError, ModelError
 from surrel._origin import Origin
 from surrel._problem.problem import Problem
 from surrel._result import Result, Verdict
+from surrel._running.gate import Gate
 from surrel._running.journal import JournalPath
+from surrel._running.ledger import Ledger
+from surrel._running.workers import Workers
 from surrel._sampling import effective_size, resample
 from surrel._threads import one_thread
-from surrel._types import Floats, Margin, Seed
+from surrel._types import Bools, Floats, Margin, Seed
 from surrel.estimators import IS
 from surrel.estimators._base import Z95, Estimate
 from surrel.estimators._importance import Mixture, Wide, standard_logpdf
@@ -66,10 +70,30 @@ def audit(
     if not isinstance(problem, Problem) or _statement(problem) != _statement(origin.problem):
         raise ArgumentError("problem must be the one that result came from: same laws and limits.")
     driver = Driver(problem, _checks.count("budget", budget, least=10), executor, batch, progress)
-    return compared(driver.sample(Audit(model), journal, rng), result)
+    return _compared(driver.sample(_Audit(model), journal, rng), result)
 
 
-def compared(found: Result, result: Result) -> Result:
+def recalled_audit(
+    problem: Problem, result: Result, budget: int, rng: Seed, journal: JournalPath
+) -> Result | None:
+    """The audit, if the journal has every one of its runs."""
+    ledger = Ledger(problem, journal, rng, read_only=True)
+    gate = Gate(problem, _Absent(), 1, budget, lambda count: None, sampling=True)
+    try:
+        found = Sampler(problem, ledger, gate).run(_Audit(Origin.of(result).learned("audit").model))
+    except ModelError:
+        return None
+    return _compared(found, result)
+
+
+class _Absent(Workers):
+    def __init__(self) -> None: ...
+
+    def submit(self, arguments: Any) -> NoReturn:
+        raise ModelError("There is no model to make this run.")
+
+
+def _compared(found: Result, result: Result) -> Result:
     assert found.interval
     assert result.interval
     agrees = max(found.interval[0], result.interval[0]) <= min(
@@ -94,7 +118,7 @@ def _statement(problem: Problem) -> object:
 
 
 @dataclass(frozen=True)
-class Audit:
+class _Audit:
     model: Model
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
@@ -164,7 +188,7 @@ def _draw(
     return u[index], shares * mass[index] * chances.sum() / chances[index]
 
 
-def _share_of(weights: Floats, failed: Any) -> tuple[float, float, float]:
+def _share_of(weights: Floats, failed: Bools) -> tuple[float, float, float]:
     """The failing mass among equal weights, and its exact interval's reach down and up."""
     if not len(weights):
         return 0.0, 0.0, 0.0
@@ -174,7 +198,7 @@ def _share_of(weights: Floats, failed: Any) -> tuple[float, float, float]:
     return float(weights[failed].sum()), total * (share - low), total * (high - share)
 
 
-def _sum_of(weights: Floats, failed: Any) -> tuple[float, float, float]:
+def _sum_of(weights: Floats, failed: Bools) -> tuple[float, float, float]:
     """The same for a few failures of unequal weights, by the gamma law (Fay and Feuer, 1997).
 
     The upper end allows for one failure more. Its weight is the largest seen to fail, or that of a

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from surrel._errors import ArgumentError
 from surrel._learning.agenda import Agenda
-from surrel._learning.assessment import Assessment
 from surrel._learning.fits import Stream, generator
 from surrel._learning.moving_limit import scale_of, score_of, shifted
 from surrel._learning.probes import probe_points
@@ -24,7 +23,7 @@ from surrel.estimators._levels import find_level
 
 _USUAL_SHARE = 0.05  # of a study's own failures count as far from its runs
 _NOTICEABLE = 0.1
-_CURVE_POINTS, _CURVE_RANGE = 9, 100
+_CURVE_POINTS, _CURVE_RANGE, _CURVE_COV = 9, 100, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +49,7 @@ def what_if(result: Result, problem: Problem) -> Result:
     """
     origin = Origin.of(result)
     old = origin.learned("what_if")
-    if not isinstance(problem, Problem):
-        raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
-    for name in set(problem._inputs.random).intersection(origin.problem._inputs.constants):
-        raise ArgumentError(f"The runs never varied {name!r}. Use sr.estimate with start=result.")
+    check_change(origin.problem, problem)
     found = Study(problem, origin.method, rng=old.seed, start=result).result()
     new = found._origin.last_round
     if new is None or found.interval is None:
@@ -73,11 +69,12 @@ def what_if(result: Result, problem: Problem) -> Result:
             f"About {share:.0%} of this probability lies where no run has been. "
             "The interval is widened for that, but is a guess there."
         )
+    verdict = Verdict.of(None if warnings else interval, result.target)
     if unprobed:
+        verdict = Verdict.UNDECIDED if verdict == Verdict.MEETS else verdict
         warnings.append("The search for missed failure regions does not reach far enough for this.")
     is_narrow = high - low <= 2 * new.method.tolerance * found.probability
     trusted = is_narrow and not unprobed and result.status != Status.BUDGET_SPENT
-    verdict = Verdict.of(interval, result.target) if not warnings else Verdict.UNDECIDED
     return replace(
         found,
         interval=interval,
@@ -87,6 +84,22 @@ def what_if(result: Result, problem: Problem) -> Result:
         target=result.target,
         verdict=None if result.target is None else str(verdict),
     )
+
+
+def check_change(old: Problem, new: object) -> None:
+    if not isinstance(new, Problem):
+        raise ArgumentError(f"problem must be an sr.Problem, not {new!r}.")
+    before, after = old._inputs.constants, new._inputs.constants
+    for name in sorted(before.keys() | after.keys()):
+        if name not in after:
+            raise ArgumentError(f"The runs never varied {name!r}, so they cannot say what it does.")
+        if before.get(name) != after[name]:
+            raise ArgumentError(
+                f"The runs were not made at {name} = {after[name]}. To ask about an input, it must "
+                "be random, before and after."
+            )
+    if missing := set(new._limits.outputs) - set(old._limits.outputs):
+        raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
 
 
 def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:
@@ -136,8 +149,8 @@ def _scores_around(current: Round) -> Floats:
 
 def _at_score(current: Round, score: float) -> tuple[float, float, float]:
     moved = replace(current, model=shifted(current.model, score), target=None)
-    answer: Assessment = moved.precise
-    low = (moved.hopeful or moved).precise.interval[0]
+    answer = moved.reported(_CURVE_COV)
+    low = (moved.hopeful.reported(_CURVE_COV) if moved.hopeful else answer).interval[0]
     share = _unexplored(current, moved.failures.points, moved.failures.weights)
     return answer.probability, *_widened((low, answer.interval[1]), share)
 

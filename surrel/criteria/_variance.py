@@ -42,7 +42,7 @@ class MisclassificationReduction:
     def score(self, candidates: Candidates) -> Floats:
         offset = np.abs(candidates.mean) / candidates.sd
         doubtful = offset <= max(self.width, offset.min())
-        return (candidates.sd - _sd_after(candidates)) @ (doubtful * candidates.weights)
+        return np.asarray((candidates.sd - _sd_after(candidates)) @ (doubtful * candidates.weights))
 
 
 def _sd_after(candidates: Candidates) -> Floats:

@@ -1,0 +1,68 @@
+"""The questions that a study file's [review] asks of its result."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from surrel._cli.study_file import Setup
+from surrel._quantile import QuantileStudy, as_quantile, quantile
+from surrel._quantile_result import Quantile
+from surrel._result import Result
+from surrel._review.audit import audit, recalled_audit
+from surrel._review.what_if import what_if
+
+
+@dataclass(frozen=True)
+class Answers:
+    quantile: Quantile | None = None
+    what_if: dict[str, Result] = field(default_factory=dict)
+    audit: Result | None = None
+
+    def __str__(self) -> str:
+        parts = [f"What if {name}\n{result}" for name, result in self.what_if.items()]
+        parts[:0] = [str(self.quantile)] if self.quantile else []
+        parts += [f"Audit\n{self.audit}"] if self.audit else []
+        return "".join(f"\n\n{part}" for part in parts)
+
+
+class _Onlooker(QuantileStudy):
+    _read_only = True
+
+
+def answer(setup: Setup, result: Result, running: dict[str, Any] | None) -> Answers:
+    """Make the runs that the answers need, with the arguments `running`, or do without them."""
+    review = setup.review
+    if review is None or result.surrogate is None:
+        return Answers()
+    return Answers(
+        _quantile(setup, review.quantile, result, running) if review.quantile else None,
+        {name: what_if(result, problem) for name, problem in review.what_if.items()},
+        _audit(setup, review.audit, result, running) if review.audit else None,
+    )
+
+
+def _quantile(
+    setup: Setup, probability: float, result: Result, running: dict[str, Any] | None
+) -> Quantile:
+    left = (setup.budget or setup.method.default_budget) - result.n_calls
+    problem, method = setup.problem, setup.method
+    options: dict[str, Any] = {"start": result, "journal": _journal(setup, "quantile")}
+    options |= {"budget": max(left, 1), "rng": result.seed}
+    if running is not None and left > 0:
+        return quantile(problem, probability, method, **options, **running)
+    runs = _Onlooker(problem, probability, method, **options).result()
+    return as_quantile(problem, probability, runs)
+
+
+def _audit(
+    setup: Setup, runs: int, result: Result, running: dict[str, Any] | None
+) -> Result | None:
+    journal = _journal(setup, "audit")
+    if running is None:
+        return recalled_audit(setup.problem, result, runs, result.seed, journal)
+    return audit(setup.problem, result, budget=runs, rng=result.seed, journal=journal, **running)
+
+
+def _journal(setup: Setup, question: str) -> Path:
+    """Each question has its own, so that its runs do not move the result that it rests on."""
+    return setup.journal.with_suffix(f".{question}.jsonl")

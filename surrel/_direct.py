@@ -80,9 +80,9 @@ class Sampler:
         x = self._problem._inputs.to_physical(u)
         remembers = self._journalled or self._problem._inputs.all_discrete
         margins = self._problem._limits.margin((self._recall if remembers else self._make)(u, x))
-        crashed = np.isnan(margins)
-        self._crashed_points.update(point.tobytes() for point in u[crashed])
-        margins[crashed] = -1.0
+        if (crashed := np.isnan(margins)).any():
+            self._crashed_points.update(point.tobytes() for point in u[crashed])
+            margins[crashed] = -1.0
         return margins
 
     def _recall(self, u: Floats, x: Floats) -> Floats:
@@ -122,8 +122,9 @@ class Sampler:
         if self._runs * x.shape[1] < _KEPT_NUMBERS:
             self._x.append(x)
             self._y.append(y)
-            rows = self._runs + np.flatnonzero(np.isnan(y[:, 0]))
-            self._crashes.update(dict.fromkeys(rows.tolist(), error or ""))
+            if (crashed := np.isnan(y[:, 0])).any():
+                rows = self._runs + np.flatnonzero(crashed)
+                self._crashes.update(dict.fromkeys(rows.tolist(), error or ""))
         self._runs += len(x)
 
     def _both_readings(self, answer: Estimate) -> Estimate:

@@ -9,6 +9,7 @@ from surrel.estimators._base import Estimate, Multilevel
 from surrel.estimators._splitting import descend
 
 _LEVELS_WITHOUT_PILOT = 6
+_CLANS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,9 @@ class AST(Multilevel):
 
     It writes a rare event as a chain of likelier ones, and copes with hundreds of inputs. It
     follows the margin's slope, so it can miss a failure region to which no slope leads.
+
+    The chains form twelve independent groups, whose scatter gives the interval. Within a group
+    they spread their moves evenly, which takes up to a third off the error.
 
     Parameters
     ----------
@@ -35,7 +39,7 @@ class AST(Multilevel):
             size = max(10, budget // _LEVELS_WITHOUT_PILOT)
         else:
             pilot = descend(
-                margin, dim, int(np.clip(budget / 100, 30, 500)), share, budget // 5, rng
+                margin, dim, int(np.clip(budget / 200, 30, 300)), share, budget // 5, rng
             )
             budget -= pilot.calls
             levels = len(pilot.populations)
@@ -43,4 +47,4 @@ class AST(Multilevel):
             size = int(budget / (1 + (levels - 1) * (1 - share)))
             if not pilot.kept[-1].any():
                 size //= 2
-        return descend(margin, dim, size, share, budget, rng).estimate()
+        return descend(margin, dim, size, share, budget, rng, clans=_CLANS).estimate()

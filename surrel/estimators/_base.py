@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
 
 from surrel import _checks
+from surrel._errors import ArgumentError
 from surrel._problem.problem import Problem
 from surrel._types import Floats, Margin
 
@@ -77,6 +80,33 @@ def prepare(estimator: Estimator, problem: Problem) -> Estimator:
     _checks.suits(estimator, problem.dim)
     bind = getattr(estimator, "for_problem", None)
     return bind(problem) if bind else estimator
+
+
+class UsesLaws:
+    """An estimator that works on physical inputs, and so exists in full only for a problem."""
+
+    def for_problem(self, problem: Problem) -> Estimator:
+        raise NotImplementedError
+
+    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
+        """Estimate as if the physical inputs were the standard normal ones."""
+        problem = Problem(None, [stats.norm()] * dim, fails_below=0, vectorized=True)
+        return self.for_problem(problem).run(margin, dim, budget, rng)
+
+
+def standard_vector(name: str, value: ArrayLike) -> tuple[float, ...]:
+    """Check an option that is a vector of standard normal space, and make it hashable."""
+    entries = np.asarray(value, dtype=object)
+    if entries.ndim != 1 or not entries.size:
+        raise ArgumentError(f"{name} must list a number for each random input, not {value!r}.")
+    return tuple(_checks.number(f"Each entry of {name}", entry) for entry in entries)
+
+
+def check_length(name: str, vector: ArrayLike | None, dim: int) -> None:
+    if vector is not None and np.size(vector) != dim:
+        raise ArgumentError(
+            f"{name} has {np.size(vector)} entries, but the problem has {dim} random inputs."
+        )
 
 
 def nothing_found(dim: int, upper_bound: float, *warnings: str) -> Estimate:

@@ -1,17 +1,14 @@
 """Crude Monte Carlo."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import stats
 
 from surrel._sampling import chunk_sizes
 from surrel._types import Margin
-from surrel.estimators._base import Estimate, nothing_found, zero_failure_bound
-
-_KEPT_NUMBERS = 2_000_000
+from surrel.estimators._base import Estimate
+from surrel.estimators._counting import Failures
 
 
 @dataclass(frozen=True)
@@ -25,22 +22,7 @@ class CMC:
     default_budget: ClassVar[int] = 100_000
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
-        failures, kept = 0, []
+        failures = Failures(dim)
         for size in chunk_sizes(budget, dim):
-            u = rng.standard_normal((size, dim))
-            failed = margin(u) < 0
-            if failures * dim < _KEPT_NUMBERS and failed.any():
-                kept.append(u[failed])
-            failures += int(np.count_nonzero(failed))
-        if not failures:
-            return nothing_found(dim, zero_failure_bound(budget))
-        probability = failures / budget
-        low, high = stats.binomtest(failures, budget).proportion_ci()
-        points = np.concatenate(kept)
-        return Estimate(
-            probability=probability,
-            interval=(float(low), float(high)),
-            cov=math.sqrt((1 - probability) / failures),
-            points=points,
-            weights=np.full(len(points), probability / len(points)),
-        )
+            failures.test(margin, rng.standard_normal((size, dim)))
+        return failures.estimate()

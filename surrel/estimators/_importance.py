@@ -9,8 +9,7 @@ import numpy as np
 from surrel._sampling import chunk_sizes, chunks, effective_size
 from surrel._types import Floats, Margin
 from surrel.estimators._base import Estimate, lognormal_interval, nothing_found
-
-_LEAST_EFFECTIVE_SIZE = 15
+from surrel.estimators._weights import few_weights
 
 
 @runtime_checkable
@@ -69,6 +68,11 @@ class Wide:
     dim: int
     scale: float = 2.5
 
+    @classmethod
+    def reweighable(cls, dim: int) -> Self:
+        """The widest whose weights are still of use in `dim` dimensions."""
+        return cls(dim, min(cls.scale, math.sqrt(1 + 30 / dim)))
+
     def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
         return self.scale * random_state.standard_normal((size, self.dim))
 
@@ -102,15 +106,11 @@ def importance_sample(
         )
     effective = effective_size(weights)
     probability, cov = min(total, 1.0), math.sqrt(max(1 / effective - 1 / size, 1 / size**2))
-    warning = (
-        f"The importance weights are worth only {effective:.0f} equal ones, so the estimate may "
-        "be too low and its interval too narrow. Raise the budget, or try AST."
-    )
     return Estimate(
         probability=probability,
         interval=lognormal_interval(probability, cov),
         cov=cov,
         points=points,
         weights=weights * (probability / total),
-        warnings=(warning,) if effective < max(_LEAST_EFFECTIVE_SIZE, size**0.5 / 4) else (),
+        warnings=few_weights(weights, size),
     )

@@ -6,17 +6,17 @@ from typing import ClassVar
 import numpy as np
 
 from surrel._errors import ArgumentError
-from surrel._sampling import effective_size, resample, squared_distances
-from surrel._types import Floats, Margin
+from surrel._sampling import effective_size
+from surrel._types import Margin
 from surrel.estimators._base import Estimate
 from surrel.estimators._cmc import CMC
-from surrel.estimators._importance import Density, Mixture, Wide, importance_sample
-from surrel.estimators._splitting import Walker, descend
+from surrel.estimators._importance import Density, Wide, importance_sample
+from surrel.estimators._regions import SETTLING_MOVES, TEMPERING, fit_mixture, settle
+from surrel.estimators._splitting import descend
+from surrel.estimators._weights import scrutinise
 
-_SETTLING_MOVES = 12
 _MANY_REGIONS = 8
-_TEMPERING = 0.5  # keeps a few heavy weights from deciding the fit
-_DEFENSIVE_SHARE = 0.03  # of the standard normal itself, which bounds the weights
+_fit_mixture = fit_mixture  # the name under which other modules import it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class IS:
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         if self.density is not None:
-            return importance_sample(margin, dim, self.density, budget, rng)
+            return scrutinise(importance_sample(margin, dim, self.density, budget, rng))
 
         scattered = Wide(dim).rvs(min(budget // 12, 5_000), rng)
         scattered_margins = margin(scattered) if len(scattered) else np.empty(0)
@@ -71,14 +71,14 @@ class IS:
         if np.mean(descent.populations[0].margins < 0) > 0.5 and budget > size:
             return CMC().run(margin, dim, budget, rng)  # nothing is gained on a likely event
         searches = [(last.u, last.margins), (scattered, scattered_margins)]
-        chains = min(budget // (10 * _SETTLING_MOVES), 200 + 4 * dim)
+        chains = min(budget // (10 * SETTLING_MOVES), 200 + 4 * dim)
         if not chains or not (found_wide or descent.kept[-1].any()):
             return descent.estimate()
 
-        settled, calls = _settle(margin, searches, chains, rng)
+        settled, calls = settle(margin, searches, chains, rng)
         budget -= calls
         points = np.concatenate([settled, last.u[last.margins < 0][::-1][: 5 * dim]])
-        first, regions = _fit_mixture(points, np.ones(len(points)), len(points) / 4, rng)
+        first, regions = fit_mixture(points, np.ones(len(points)), len(points) / 4, rng)
 
         # The chains say where the regions are, but not how much each weighs. Trial runs do.
         mixture, trial_size = first, min(budget // 6, 10_000 + 200 * dim)
@@ -86,8 +86,8 @@ class IS:
             trial = importance_sample(margin, dim, mixture, trial_size, rng)
             budget -= trial_size
             if trial.probability > 0:
-                weights = trial.weights**_TEMPERING
-                refitted, _ = _fit_mixture(trial.points, weights, effective_size(weights), rng)
+                weights = trial.weights**TEMPERING
+                refitted, _ = fit_mixture(trial.points, weights, effective_size(weights), rng)
                 mixture = refitted.blend(first, 0.2)
         found = importance_sample(margin, dim, mixture, budget, rng)
         if regions >= _MANY_REGIONS and found.cov**-2 < 40 * regions:
@@ -97,66 +97,3 @@ class IS:
             )
             return replace(found, warnings=(*found.warnings, warning))
         return found
-
-
-def _settle(
-    margin: Margin, found: list[tuple[Floats, Floats]], chains: int, rng: np.random.Generator
-) -> tuple[Floats, int]:
-    """Walk failing points from each search toward the likely part of their own region."""
-    starts = []
-    for u, margins in found:
-        failing = np.flatnonzero(margins < 0)
-        # Favour near points, but not so much that a far region goes without.
-        rank = np.linalg.norm(u[failing], axis=1) + rng.standard_normal(len(failing))
-        chosen = failing[np.argsort(rank)[:chains]]
-        starts.append((u[chosen], margins[chosen]))
-    u, margins = (np.concatenate(column) for column in zip(*starts, strict=True))
-    walker, visited = Walker(margin, rng), []
-    for k in range(_SETTLING_MOVES):
-        u, margins = (walker.move if k % 3 == 2 else walker.redraw)(u, margins, 0.0)
-        visited.append(u)
-    return np.concatenate(visited[-1::-4][:2]), _SETTLING_MOVES * len(u)
-
-
-def _fit_mixture(
-    u: Floats, weights: Floats, worth: float, rng: np.random.Generator
-) -> tuple[Mixture, int]:
-    """Fit unit Gaussians to points worth `worth` independent ones; Akaike says how many.
-
-    Returns the mixture, and the number of Gaussians that the points call for.
-    """
-    index, weights = resample(weights, 500 + 10 * u.shape[1], rng)
-    u, worth = u[index], min(worth, effective_size(weights))
-    centres = _spread_centres(u, weights, 32, rng)
-    fits = []
-    for count in 1, 2, 4, 10, 32:
-        mixture, log_likelihood = _maximise_likelihood(u, weights, centres[:count])
-        fits.append((worth * log_likelihood - mixture.centres.size, mixture))
-    best = max(fits, key=lambda fit: fit[0])[1]
-    # The coarsest and the finest fit insure against a wrong count.
-    hedged = best.blend(fits[0][1].blend(fits[-1][1], 0.7), 0.3)
-    return hedged.blend(Mixture.standard(u.shape[1]), _DEFENSIVE_SHARE), len(best.shares)
-
-
-def _spread_centres(u: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Starting centres, each likely to be far from those before it (k-means++)."""
-    centres: list[Floats] = []
-    gap = np.full(len(u), 1e6)
-    while len(centres) < count and gap.max() > 1e-6:
-        centre = u[resample(weights * gap**2, 1, rng)[0]]
-        centres.append(centre[0])
-        gap = np.minimum(gap, squared_distances(u, centre)[:, 0])
-    return np.array(centres)
-
-
-def _maximise_likelihood(u: Floats, weights: Floats, centres: Floats) -> tuple[Mixture, float]:
-    """A few steps of expectation-maximisation."""
-    mixture = Mixture(centres, np.full(len(centres), 1 / len(centres)))
-    for _ in range(6):
-        owned = mixture.responsibilities(u)[0] * weights
-        owned = owned[owned.sum(axis=1) > 1e-9]
-        shares = owned.sum(axis=1)
-        mixture = Mixture(owned @ u / shares[:, None], shares / shares.sum())
-    shares = np.sqrt(mixture.shares)  # minor regions need more than their share to be measured
-    log_likelihood = float(weights @ mixture.responsibilities(u)[1])
-    return Mixture(mixture.centres, shares / shares.sum()), log_likelihood

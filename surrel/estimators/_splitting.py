@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri, stdtrit
 
 from surrel._types import Bools, Floats, Ints, Margin
 from surrel.estimators._base import (
@@ -17,10 +17,12 @@ from surrel.estimators._base import (
     nothing_found,
     zero_failure_bound,
 )
+from surrel.estimators._counting import binomial_interval
 
 _SMALLEST_PROBABILITY = 1e-20
 _TARGET_ACCEPTANCE = 0.4
 _MEMORY = 3  # levels after which a chain has forgotten its ancestor
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Walker:
@@ -35,12 +37,19 @@ class Walker:
         self._margin, self._rng = margin, rng
         self._step = 0.6
 
-    def move(self, u: Floats, margins: Floats, level: float) -> tuple[Floats, Floats]:
+    def move(
+        self, u: Floats, margins: Floats, level: float, clan: Ints | None = None
+    ) -> tuple[Floats, Floats]:
+        """Move each point once. Those of one `clan` coordinate their moves; clans do not."""
         noise = self._rng.standard_normal(u.shape)
-        proposed = math.sqrt(1 - self._step**2) * u + self._step * noise
-        u, margins, inside = self._accept(u, margins, proposed, level)
+        if clan is not None:
+            self._even_out(noise, u, margins, clan)
+        noise *= self._step
+        noise += math.sqrt(1 - self._step**2) * u
+        u, margins, inside = self._accept(u, margins, noise, level)
         gain = len(u) / (len(u) + 10)  # few chains give a noisy rate
-        self._step = min(1.0, self._step * math.exp(gain * (inside.mean() - _TARGET_ACCEPTANCE)))
+        accepted = np.count_nonzero(inside) / len(u)
+        self._step = min(1.0, self._step * math.exp(gain * (accepted - _TARGET_ACCEPTANCE)))
         return u, margins
 
     def redraw(self, u: Floats, margins: Floats, level: float) -> tuple[Floats, Floats]:
@@ -48,6 +57,21 @@ class Walker:
         chosen = self._rng.random(u.shape) < 1 / 3
         proposed = np.where(chosen, self._rng.standard_normal(u.shape), u)
         return self._accept(u, margins, proposed, level)[:2]
+
+    def _even_out(self, noise: Floats, u: Floats, margins: Floats, clan: Ints) -> None:
+        """Give points of like margin an even spread of steps toward and away from the origin.
+
+        This is array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008): the points are sorted, and take the
+        radial part of their noise from a lattice. The lattice is shifted at random, so each
+        point's noise alone is still standard normal.
+        """
+        order = np.argsort(margins)
+        order = order[np.argsort(clan[order].astype(np.uint8), kind="stable")]
+        lattice = self._rng.random(clan.max() + 1)[clan]
+        lattice[order] += _GOLDEN * np.arange(len(u))
+        radial = ndtri(np.maximum(lattice - np.floor(lattice), 1e-16))
+        radius = np.sqrt(np.einsum("ij,ij->i", u, u))
+        noise += u * ((radial - np.einsum("ij,ij->i", noise, u) / radius) / radius)[:, None]
 
     def _accept(
         self, u: Floats, margins: Floats, proposed: Floats, level: float
@@ -66,6 +90,8 @@ class Population:
     level: float
     seed: Ints
     """For each point, the index in the previous population at which its chain started."""
+    clan: Ints | None = None
+    """For each point, the group to which its ancestor in the first population was dealt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +113,16 @@ class Descent:
             reached_high = lognormal_interval(reached, self._cov(kept[:-1]))[1]
             bound = reached_high * zero_failure_bound(len(np.unique(last.seed)))
             return nothing_found(last.u.shape[1], bound)
-        probability, cov = reached * float(kept[-1].mean()), self._cov(kept)
-        chains = min(len(np.unique(p.seed[m])) for p, m in zip(self.populations, kept, strict=True))
-        interval = lognormal_interval(probability, cov, stats.t.ppf(0.975, max(chains, 2)))
+        probability = reached * float(kept[-1].mean())
+        seeds = (p.seed[mask] for p, mask in zip(self.populations, kept, strict=True))
+        chains = min(int(np.count_nonzero(np.bincount(seed))) for seed in seeds)
+        if last.clan is None or len(kept) == 1:
+            cov, freedom = self._cov(kept), chains
+        else:
+            cov, freedom = self._clan_cov(last.clan[kept[-1]])
+        interval = lognormal_interval(probability, cov, stdtrit(max(freedom, 2), 0.975))
         if len(kept) == 1:  # plain Monte Carlo, which has an exact interval
-            low, high = stats.binomtest(int(kept[0].sum()), len(kept[0])).proportion_ci()
-            interval = float(low), float(high)
+            interval = binomial_interval(int(kept[0].sum()), len(kept[0]))
         warning = (
             f"One level rests on only {chains} independent chains, so the interval is itself "
             "uncertain. Raise the budget."
@@ -105,6 +135,16 @@ class Descent:
             weights=np.full(kept[-1].sum(), reached / len(last.u)),
             warnings=(warning,) if chains < 10 and len(kept) > 1 else (),
         )
+
+    def _clan_cov(self, failing: Ints) -> tuple[float, int]:
+        """The relative error and its degrees of freedom, from the clan of each failing point.
+
+        Clans share nothing but the levels, so each gives an estimate of its own.
+        """
+        clans = len(np.bincount(np.asarray(self.populations[0].clan)))
+        counts = np.bincount(failing, minlength=clans)
+        variance = max(counts.var(ddof=1) * clans, len(failing) / clans)
+        return math.sqrt(variance) / len(failing), int(np.count_nonzero(counts)) - 1
 
     def _cov(self, kept: list[Bools]) -> float:
         """The relative error, with the correlation along chains and between levels.
@@ -133,12 +173,18 @@ def descend(
     level_probability: float,
     budget: int,
     rng: np.random.Generator,
+    *,
+    clans: int = 0,
 ) -> Descent:
-    """Split with `size` points a level until the failure domain or the budget is reached."""
+    """Split with `size` points a level until the failure domain or the budget is reached.
+
+    With `clans`, the points are dealt into that many groups, within which moves are coordinated.
+    """
     walker = Walker(margin, rng)
     calls = min(size, budget)
     u = rng.standard_normal((calls, dim))
-    populations = [Population(u, margin(u), math.inf, np.arange(calls))]
+    seed = np.arange(calls)
+    populations = [Population(u, margin(u), math.inf, seed, seed % clans if clans else None)]
     reached = 1.0
     while reached > _SMALLEST_PROBABILITY and calls < budget:
         current = populations[-1]
@@ -175,21 +221,27 @@ def _next_level(margins: Floats, level_probability: float) -> float:
 
 def _grow(parent: Population, seeds: Ints, level: float, extra: int, walker: Walker) -> Population:
     states = [(parent.u[seeds], parent.margins[seeds])]
+    clan = _pick(parent.clan, seeds)
     for left in range(extra, 0, -len(seeds)):
         u, margins = states[-1]
-        states.append(walker.move(u[:left], margins[:left], level))
+        states.append(walker.move(u[:left], margins[:left], level, _pick(clan, slice(left))))
     u, margins = (np.concatenate(column) for column in zip(*states, strict=True))
-    return Population(u, margins, level, np.resize(seeds, len(u)))
+    seed = np.resize(seeds, len(u))
+    return Population(u, margins, level, seed, _pick(parent.clan, seed))
+
+
+def _pick(clan: Ints | None, rows: Ints | slice) -> Ints | None:
+    return None if clan is None else clan[rows]
 
 
 def _enlarge(
     population: Population, extra: int, walker: Walker, margin: Margin, rng: np.random.Generator
 ) -> Population:
+    last, clan = slice(-extra, None), population.clan
     if population.level == math.inf:
         u = rng.standard_normal((extra, population.u.shape[1]))
         margins, seed = margin(u), len(population.u) + np.arange(extra)
     else:
-        last = slice(-extra, None)
         u, margins = walker.move(population.u[last], population.margins[last], population.level)
         seed = population.seed[last]
     return replace(
@@ -197,4 +249,5 @@ def _enlarge(
         u=np.concatenate([population.u, u]),
         margins=np.concatenate([population.margins, margins]),
         seed=np.concatenate([population.seed, seed]),
+        clan=None if clan is None else np.concatenate([clan, clan[last]]),
     )

@@ -29,9 +29,10 @@ def few_weights(weights: Floats, draws: int = 0) -> tuple[str, ...]:
 def heavy_weights(weights: Floats) -> tuple[str, ...]:
     """Warn if the largest weights trail off so slowly that still larger ones must be missing."""
     count = int(min(len(weights) / 5, 3 * math.sqrt(len(weights))))
-    largest = np.sort(weights)[-count - 1 :] / weights.sum()
+    largest = np.sort(weights)[-count - 1 :]
     excess = largest[1:] - largest[0]
-    if count < 10 or excess.sum() < 0.01:  # too little to judge, or to matter
+    # Ties mimic a heavy tail, but unlike one they leave the variance spread over many weights.
+    if count < 10 or largest[-1] < 3 * largest[0] or _freedom(weights) > 100:
         return ()
     # The shape of a generalised Pareto law, by the moments of Hosking and Wallis (1987).
     shape = 2 - excess.sum() / (excess @ np.linspace(-1, 1, count))
@@ -41,18 +42,15 @@ def heavy_weights(weights: Floats) -> tuple[str, ...]:
 
 
 def scrutinise(found: Estimate, terms: Floats | None = None) -> Estimate:
-    """Widen the interval, and warn, as the `terms` of the estimate (its weights) call for.
-
-    A variance that rests on a few terms is itself unsure (Satterthwaite, 1946).
-    """
+    """Widen the interval, and warn, as the `terms` of the estimate (its weights) call for."""
     if not found.probability:
         return found
     terms = found.weights if terms is None else terms
-    freedom = 2 * effective_size((terms / found.probability) ** 2)
-    return replace(
-        found,
-        interval=lognormal_interval(
-            found.probability, max(found.cov, _ROUNDING), stdtrit(freedom, 0.975)
-        ),
-        warnings=found.warnings or heavy_weights(terms),
-    )
+    cov, quantile = max(found.cov, _ROUNDING), stdtrit(_freedom(terms), 0.975)
+    interval = lognormal_interval(found.probability, cov, quantile)
+    return replace(found, interval=interval, warnings=found.warnings or heavy_weights(terms))
+
+
+def _freedom(weights: Floats) -> float:
+    """The degrees of freedom of the weights' variance (Satterthwaite, 1946)."""
+    return 2 * effective_size((weights / weights.sum()) ** 2)

@@ -5,7 +5,7 @@ stretches that fail is a difference of two tails.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from surrel import _checks
-from surrel._sampling import chunk_sizes, effective_size
+from surrel._sampling import chunk_sizes, effective_size, resample
 from surrel._types import Floats, Ints, Margin
 from surrel.estimators._base import (
     Estimate,
@@ -29,10 +29,11 @@ _LEAST_BUDGET = 100
 _SMALLEST_PROBABILITY = 1e-20
 _NEGLIGIBLE_SHARE = 1e-4  # of the probability, left beyond each end of the grid
 _NUMERICAL_ERROR = 2e-3  # the least half-width, for the grid's ends and the roots' tolerance
-_FINEST_STEP = 0.02
+_FINEST_STEP, _LEAST_LINES = 0.02, 60
+_SPOT_CHECKS = 16
 _LEAST_SETS = 7  # few, since large sets are spread more evenly
 _BATCH_NUMBERS = 4_000_000
-_LEAST_EFFECTIVE_LINES = 15
+_LEAST_WORTH = 15  # in equally weighted lines
 _POINT_SHARE, _MOST_POINTS = 0.04, 20_000
 
 
@@ -45,6 +46,10 @@ class Scanning:
 
     def __post_init__(self) -> None:
         _checks.number("step", self.step, above=0.001, below=5)
+
+    def check(self, dim: int) -> None:
+        """Refuse more inputs than Sobol' points have been tabulated for."""
+        _checks.number("The number of random inputs", dim, below=stats.qmc.Sobol.MAXDIM)
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         meter = Meter(margin, budget)
@@ -114,8 +119,19 @@ class Scan:
         return np.bincount(self.line, self.failing_mass, self.size).astype(float)
 
     @property
+    def masses(self) -> Floats:
+        """What each stretch adds to the estimate."""
+        return self.lines.weight[self.line] * self.failing_mass / self.size
+
+    @property
     def probability(self) -> float:
-        return float(self.lines.weight @ self.probabilities) / self.size
+        return float(self.masses.sum())
+
+    @property
+    def worth(self) -> float:
+        """The share of equally weighted lines that would be as precise."""
+        terms = self.lines.weight * self.probabilities
+        return effective_size(terms) / self.size if terms.any() else 0.0
 
     @property
     def overlooked(self) -> float:
@@ -130,7 +146,11 @@ class Scan:
         return max(float(mass @ (self.hit / self.chance - 1)) / self.size, 0.0)
 
 
-def join(scans: Sequence[Scan]) -> Scan:
+def join(batches: Iterable[Scan]) -> Scan:
+    """One scan of all the batches' lines. With no batch, the budget was too small."""
+    if not (scans := list(batches)):
+        raise Spent
+
     def columns(parts: Sequence[Any], skip: int = 0) -> list[Any]:
         names = [field.name for field in fields(parts[0])[skip:]]
         return [np.concatenate([getattr(part, name) for part in parts]) for name in names]
@@ -188,7 +208,8 @@ class Scanner:
         most = max(1, _BATCH_NUMBERS // (size * self._dim))
         while self.affordable >= size:
             try:
-                yield self.scan(draw(int(np.clip(0.8 * self.affordable / size, 1, most)), size))
+                # The cost of a line is only a forecast, so no batch takes all that is left.
+                yield self.scan(draw(int(np.clip(0.6 * self.affordable / size, 1, most)), size))
             except Spent:  # unfinished lines would bias the estimate, so the batch is dropped
                 return
 
@@ -207,14 +228,20 @@ class Scanner:
         hit = ((cells[1] > cells[0]) | (chance == 1)).astype(float)
         return Scan(lines, line, low, high, near - far, fails * (near - far), chance, hit)
 
-    def conclude(self, found: Scan, weights: Floats, variance: float, freedom: float) -> Estimate:
-        """The estimate that gives the lines these `weights`, with an error of that `variance`."""
+    def conclude(
+        self, found: Scan, weights: Floats, variance: float, freedom: int, least_worth: float = 0
+    ) -> Estimate:
+        """The estimate that gives the lines these `weights`, with an error of that `variance`.
+
+        It warns if its terms are worth fewer than `least_worth` equal ones.
+        """
         terms = weights * found.probabilities
         if not terms.any():
             bound = zero_failure_bound(found.size / found.lines.weight.max())
             return nothing_found(self._dim, bound)
         probability = 1.0 if terms.sum() > 1 - 1e-12 else float(terms.sum())
-        points = self.failing_points(found, weights, min(self._whole.left, _MOST_POINTS))
+        masses = weights[found.line] * found.failing_mass
+        points = self.failing_points(found, masses, min(self._whole.left, _MOST_POINTS))
         # Running them shows which are crashes, and any safe gaps that the grid stepped over.
         fails = self._whole(points) < 0
         doubt = found.overlooked / probability + 1 - float(fails.mean())
@@ -226,15 +253,14 @@ class Scanner:
             cov=cov,
             points=points[fails],
             weights=np.full(fails.sum(), probability / max(fails.sum(), 1)),
-            warnings=tuple(_warnings(effective_size(terms), doubt, cov)),
+            warnings=tuple(_warnings(effective_size(terms), least_worth, doubt, cov)),
             details={"lines": found.size, "step": self._step},
         )
 
-    def failing_points(self, found: Scan, weights: Floats, count: int) -> Floats:
-        """Equally weighted points from the failing stretches, by systematic sampling."""
-        cumulative = np.cumsum(weights[found.line] * found.failing_mass)
-        positions = (self._rng.random() + np.arange(count)) / count * cumulative[-1]
-        k = np.searchsorted(cumulative, positions).clip(max=len(cumulative) - 1)
+    def failing_points(self, found: Scan, masses: Floats, count: int) -> Floats:
+        """Equally weighted points from stretches of these `masses`, by systematic sampling."""
+        index, shares = resample(masses, count, self._rng)
+        k = np.repeat(index, np.rint(shares * count).astype(int))
         upper, near, far = self._tails(found.low[k], found.high[k])
         tail = far + (near - far) * self._rng.uniform(1e-9, 1 - 1e-9, count)
         t = np.empty(count)
@@ -243,19 +269,26 @@ class Scanner:
 
     def _adapt(self, found: Scan) -> bool:
         """Fit the grid to a scan. True if that scan's was too coarse for it to count."""
-        probability = found.probability
-        self._reach(max(_NEGLIGIBLE_SHARE * min(probability, 1.0), _SMALLEST_PROBABILITY))
-        if found.overlooked <= 0.01 * probability:
-            return False
-        thin = found.chance < 1
-        stands_for = (found.mass * found.hit / found.chance)[thin]
-        typical = np.quantile(found.chance[thin], 0.5, weights=stands_for, method="inverted_cdf")
+        self._reach(max(_NEGLIGIBLE_SHARE * min(found.probability, 1.0), _SMALLEST_PROBABILITY))
         # A finer grid means fewer lines, and some tens must remain.
-        step = self._step * max(min(0.7 * float(typical), 0.5), 60 / max(self.affordable, 1))
-        if max(step, _FINEST_STEP) > 0.6 * self._step:
+        least = max(_LEAST_LINES / max(self.affordable, 1), _FINEST_STEP / self._step)
+        if least > 0.6 or (factor := self._refinement(found)) > 0.6:
             return False
-        self._step = max(step, _FINEST_STEP)
+        self._step *= max(factor, least)
         return True
+
+    def _refinement(self, found: Scan) -> float:
+        """The factor by which the step should shrink."""
+        if found.overlooked > 0.01 * found.probability:
+            thin = found.chance < 1
+            stands_for = (found.mass * found.hit / found.chance)[thin]
+            width = np.quantile(found.chance[thin], 0.5, weights=stands_for, method="inverted_cdf")
+            return min(0.7 * float(width), 0.5)
+        if not found.probability:
+            return 1.0
+        # A wavy margin can beat in time with the grid, and then safe gaps are taken to fail.
+        spot_checks = self._meter(self.failing_points(found, found.masses, _SPOT_CHECKS))
+        return 0.3 if np.sum(spot_checks >= 0) > 1 else 1.0
 
     def _reach(self, negligible: float) -> None:
         self._low, self._high = float(self._law.ppf(negligible)), float(self._law.isf(negligible))
@@ -290,10 +323,10 @@ class Scanner:
         return upper, near, np.where(upper, self._law.sf(high), self._law.cdf(low))
 
 
-def _warnings(effective_lines: float, doubt: float, cov: float) -> Iterator[str]:
-    if effective_lines < _LEAST_EFFECTIVE_LINES:
+def _warnings(worth: float, least_worth: float, doubt: float, cov: float) -> Iterator[str]:
+    if worth < max(least_worth, _LEAST_WORTH):
         yield (
-            f"The estimate rests on the worth of only {effective_lines:.0f} lines, so it may be "
+            f"The estimate rests on the worth of only {worth:.0f} lines, so it may be "
             "too low and its interval too narrow. Raise the budget, or try AST."
         )
     if doubt > max(0.02, cov):

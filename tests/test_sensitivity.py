@@ -104,13 +104,17 @@ def test_morris(levels):
         lambda x: -3 * x[0] + x[1] * x[2], [stats.uniform(-1, 2)] * 3, fails_above=9
     )
     results = [morris(problem, levels=levels, rng=seed) for seed in range(40)]
-    assert results[0]["mean"]["x0"].value == pytest.approx(-6)
+    assert results[0]["mean"]["x0"].value == pytest.approx(-5.4)
     assert results[0]["std"]["x0"].value == pytest.approx(0, abs=1e-9)
     assert results[0]["std"]["x1"].value > 0.5
-    # The effect of x1 is twice x2, whose levels have a mean size of 1/2.
+    exact = 1.8 * np.abs(np.linspace(-0.9, 0.9, levels)).mean()  # x1's range times the size of x2
     ends = np.array([r["mean_absolute"][x].interval for r in results for x in ("x1", "x2")])
-    assert np.mean((ends[:, 0] < 1) & (ends[:, 1] > 1)) >= 0.85
+    assert np.mean((ends[:, 0] < exact) & (ends[:, 1] > exact)) >= 0.85
     assert np.mean(ends[:, 1] - ends[:, 0]) < 0.6
+
+
+def test_morris_finds_every_input_of_ishigami():
+    assert min(values(morris(ISHIGAMI, rng=0), "mean_absolute")) > 1
 
 
 @every_method

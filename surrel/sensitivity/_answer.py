@@ -1,5 +1,6 @@
 """What a sensitivity analysis finds, and how it is shown."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 from surrel._types import Floats
 
 _PAIRS_SHOWN = 5
+_ROUNDING = 1e-7  # of the largest value; anything less is shown as 0
 
 
 class Index(NamedTuple):
@@ -15,10 +17,6 @@ class Index(NamedTuple):
 
     value: float
     interval: tuple[float, float] | None = None
-
-    def __str__(self) -> str:
-        ends = " ({:.3g} to {:.3g})".format(*self.interval) if self.interval else ""
-        return f"{self.value: .3g}{ends}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,21 +72,33 @@ class Sensitivity:
 
     def _tables(self) -> Iterator[str]:
         single = {m: column for m, column in self.indices.items() if self.ranking[0] in column}
-        rows = ([name, *(str(column[name]) for column in single.values())] for name in self.ranking)
+        rows = (
+            [name, *(self._cell(column[name]) for column in single.values())]
+            for name in self.ranking
+        )
         yield from _aligned([["input", *(f" {measure}" for measure in single)], *rows])
         for measure, pairs in self.indices.items():
             if pairs and measure not in single:
-                rows = ([" and ".join(p), str(pairs[p])] for p in _ranked(pairs)[:_PAIRS_SHOWN])
+                rows = (
+                    [" and ".join(p), self._cell(pairs[p])] for p in _ranked(pairs)[:_PAIRS_SHOWN]
+                )
                 yield from _aligned([["strongest pairs", f" {measure}"], *rows])
 
+    def _cell(self, index: Index) -> str:
+        least = _ROUNDING * abs(next(iter(self.indices.values()))[self.ranking[0]].value)
+        value, *ends = (0 if abs(v) < least else v for v in (index.value, *(index.interval or ())))
+        return f"{value: .3g}" + (" ({:.3g} to {:.3g})".format(*ends) if ends else "")
+
     def _notes(self) -> Iterator[tuple[str, str]]:
-        yield from ((name, f"{value:.4g}") for name, value in self.details.items())
+        yield from ((name, f"{value:.6g}") for name, value in self.details.items())
         yield "model runs", f"{self.n_calls:,}" if self.n_calls else "none, on a surrogate"
         yield from (("warning", warning) for warning in self.warnings)
 
 
 def _ranked(column: Mapping[Any, Index]) -> list[Any]:
-    return sorted(column, key=lambda name: -abs(column[name].value))
+    """An input whose value is unknown comes first, since it may be the one that matters."""
+    sizes = {name: math.inf if math.isnan(i.value) else abs(i.value) for name, i in column.items()}
+    return sorted(sizes, key=lambda name: -sizes[name])
 
 
 def _aligned(rows: list[list[str]]) -> Iterator[str]:

@@ -71,7 +71,7 @@ class Experiment:
         self._calls = 0
 
     def require_independence(self, method: str) -> None:
-        if self._problem._inputs.correlations:
+        if not self._problem._inputs.is_independent:
             raise ArgumentError(
                 f"{method} moves each input by itself, so the inputs must be independent. "
                 "For dependent ones, use regression."

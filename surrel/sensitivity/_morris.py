@@ -18,6 +18,7 @@ from surrel.sensitivity._experiment import Experiment, Measure, around, checked_
 
 _METHOD = "Elementary effects"
 _FEWEST_PATHS = 4
+_TAIL = 0.05  # an unbounded law has no quantile at 0 or 1
 
 
 def morris(
@@ -33,18 +34,18 @@ def morris(
 ) -> Sensitivity:
     """Screen many inputs in few runs, by steps along random paths (Morris, 1991).
 
-    Each step moves one input across half of its law, and its effect is twice the change in the
-    output. ``"mean_absolute"`` (μ*) says how much an input matters and ``"mean"`` (μ) in which
-    direction. ``"std"`` (σ) is large if it acts nonlinearly or together with others. SALib gives
-    the paths and the effects.
+    Each input ranges from its 5 % to its 95 % quantile. A step's effect is the change in the
+    output, divided by the share of that range's probability which the step crosses.
+    ``"mean_absolute"`` (μ*) says how much an input matters and ``"mean"`` (μ) in which direction.
+    ``"std"`` (σ) is large if it acts together with others, or not in proportion to its probability.
+    SALib gives the paths and the effects.
 
     Parameters
     ----------
     problem : Problem
         Its inputs must be independent.
     levels : int
-        Even. Each input's law is cut into this many equally likely parts, whose medians are its
-        levels. More levels reach further into the tails.
+        The even number of values that each input takes, equally spaced in probability.
     budget : int, optional
         A hard cap on the points. A path has ``d + 1``, and by default there are 20 paths.
     output, surrogate, rng, journal, executor
@@ -60,16 +61,14 @@ def morris(
     cube, width = unit_cube(problem.dim), problem.dim + 1
     paths = checked_budget(budget, 20 * width, _FEWEST_PATHS * width) // width
     generator = experiment.start()
-    # SALib's levels run from 0 to 1, where an unbounded law has no quantile.
-    grid = np.rint(sample(cube, paths, levels, seed=generator) * (levels - 1))
-    y = experiment.run(ndtri((grid + 0.5) / levels)).reshape(paths, width)
+    # Without their rounding errors, the points that paths share are run only once.
+    grid = np.rint(sample(cube, paths, levels, seed=generator) * (levels - 1)) / (levels - 1)
+    y = experiment.run(ndtri(_TAIL + (1 - 2 * _TAIL) * grid)).reshape(paths, width)
     whole = experiment.complete(y, _FEWEST_PATHS)
     if not len(whole):
         return experiment.unknown(_METHOD, "mean_absolute", "mean", "std")
-    steps = grid.reshape(paths, width, -1)[whole].reshape(-1, problem.dim) / (levels - 1)
-    # SALib divides by its step, which is longer than a half by this factor.
-    scaled = y[whole].ravel() * levels / (levels - 1)
-    found = analyze(cube, steps, scaled, num_levels=levels, seed=generator)
+    steps = grid.reshape(paths, width, -1)[whole].reshape(-1, problem.dim)
+    found = analyze(cube, steps, y[whole].ravel(), num_levels=levels, seed=generator)
     return experiment.answer(_METHOD, _measures(found, len(whole)), paths=len(whole))
 
 

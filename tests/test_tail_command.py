@@ -1,5 +1,7 @@
 """`surrel tail`, on tables as people save them."""
 
+import io
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +48,12 @@ def test_options_take_effect(tail):
     assert tail("--block-size", 50, "--lower", "--json").data["location"] == lowest.location
     assert tail("--plot", "tail.png").code == 0
     assert Path("tail.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_heading_that_the_locale_cannot_spell(surrel, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    surrel("tail", saved(text([["Böe"], *ALONE[1:]])))
+    assert "Böe".encode() in sys.stdout.buffer.getvalue()
 
 
 def test_a_doubtful_answer_has_its_own_exit_code(tail):
@@ -103,10 +111,11 @@ def test_reads(surrel, data, column):
         (text(TABLE), "Choose one with --column"),
         (text(ALONE[1:], number=comma), "unclear what the columns are"),
         (text([ALONE[0], ["NaN"], *ALONE[1:]]), "row 2: 'NaN' under 'load' is not a number"),
+        (text([ALONE[0], ["about 12"], *ALONE[1:]]), "row 2 could be headings or mistyped"),
         (text([*ALONE, ["high"]]), "row 62: 'high'"),
         (text([["site", "load"], *(["a", y] for y in SHORT), ["Total", 7e4]]), "summary"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_refuses_tables(surrel, data, message):
     reply = surrel("tail", saved(data))

@@ -32,8 +32,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (SurrelError, OSError) as error:
         codes: dict[type, Exit] = {ModelError: Exit.MODEL_ERROR, JournalError: Exit.JOURNAL_ERROR}
         return _fail(codes.get(type(error), Exit.BAD_INPUT), str(error), options.json)
-    print(json.dumps(reply.data) if options.json else reply.text)
+    _print(json.dumps(reply.data) if options.json else reply.text)
     return reply.code
+
+
+def _print(text: str) -> None:
+    try:
+        print(text)
+    except UnicodeEncodeError:  # a name that the locale cannot spell
+        sys.stdout.buffer.write(f"{text}\n".encode())
 
 
 def _fail(code: Exit, message: str, as_json: bool) -> int:

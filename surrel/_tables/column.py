@@ -45,7 +45,7 @@ def read_column(path: Path, name: str | None) -> Column:
     if name is None:
         raise ArgumentError(f"{path} has no column of numbers.")
     raise ArgumentError(
-        f"{path} has no column of numbers headed {name!r}.{_checks.hint(name, seen)}"
+        f"{path} has no column of numbers headed {name!r}.{_checks.hint(name, seen - {name})}"
     )
 
 
@@ -77,6 +77,12 @@ def _find_numbers(path: Path, rows: list[list[str]]) -> _Layout | None:
         return _Layout(first, ["values"], {"values": 0})
     headings = rows[above[-1]]
     named = [j for j in numeric if _cell(headings, j)]
+    # A mistyped first value, such as "about 12", would pass for a heading under a title.
+    if above[-1] - 1 in above and any(re.search(r"\d", headings[j]) for j in named):
+        raise ArgumentError(
+            f"{path}, row {above[-1] + 1} could be headings or mistyped values. Mend it, or name "
+            "the heading with --column."
+        )
     if len({_cell(headings, j) for j in named}) < len(named):
         raise ArgumentError(f"{path}: two columns have the same heading. Rename one.")
     return _Layout(above[-1] + 1, headings, {_cell(headings, j): j for j in named})

@@ -62,7 +62,7 @@ def peaks_over_threshold(
         adaptive method are not such a sample.
     threshold : float, optional
         By default, the first that passes a test of fit as the number of peaks falls from
-        ``2 n^(2/3)``, or from a quarter of the ``n`` values if that is less.
+        ``n^(2/3)``, or from a quarter of the ``n`` values if that is less.
     tail : "upper" or "lower"
 
     Examples
@@ -94,7 +94,7 @@ def _fit(sample: Sample, level: float) -> PeaksFit:
 
 def _choose(sample: Sample) -> PeaksFit:
     # The share of peaks must fall as the sample grows, or the law's bias outgrows the interval.
-    most = min(sample.size // 4, round(2 * sample.size ** (2 / 3)))
+    most = min(sample.size // 4, round(sample.size ** (2 / 3)))
     levels = sample.cuts(most, _FEWEST_CHOSEN, 0.7)
     fits = [_fit(sample, level) for level in levels.tolist() if _is_enough(sample.beyond(level))]
     if not fits:

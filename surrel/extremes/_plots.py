@@ -71,7 +71,7 @@ def tail_plot(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def _thresholds(sample: Sample) -> Floats:
-    levels = sample.cuts(sample.size // 2, FEWEST_PEAKS, _STEP)
+    levels = sample.cuts(sample.size // 4, FEWEST_PEAKS, _STEP)
     usable = np.array([level for level in levels if len(sample.beyond(level)) > 1])
     if not len(usable):
         raise ArgumentError(f"y has too few distinct values in its {sample.tail} tail to plot.")

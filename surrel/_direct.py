@@ -1,12 +1,14 @@
 """An estimator run straight on the model."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from surrel._errors import SurrelError
+from surrel._problem.inputs import Inputs
 from surrel._problem.problem import Problem
 from surrel._result import Result, Status, Step, crash_warning
 from surrel._running.gate import Gate, Job, Outcome
@@ -18,6 +20,30 @@ from surrel.estimators._base import Estimate, Estimator, lognormal_interval
 
 _USABLE_COV = 0.3
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
+_LARGE_BLOCK = 3_000_000
+
+
+def _quickest_map(inputs: Inputs) -> Callable[[Floats], Floats]:
+    """``inputs.to_physical``, or the same for normal inputs in two passes over memory.
+
+    NumPy is slow to broadcast along a short row, so the moments are repeated for every point.
+    """
+    if inputs.constants or inputs.mapped or not all(m.is_normal for m in inputs.marginals):
+        return inputs.to_physical
+    moments = np.array([[m.median for m in inputs.marginals], [m._scale for m in inputs.marginals]])
+    repeated = moments[:, None]
+
+    def to_physical(u: Floats) -> Floats:
+        nonlocal repeated
+        if u.size > _LARGE_BLOCK // 10:
+            return inputs.to_physical(u)
+        if len(u) > repeated.shape[1]:
+            repeated = np.repeat(moments[:, None], len(u), axis=1)
+        x: Floats = inputs.scores(u) * repeated[1, : len(u)]
+        x += repeated[0, : len(u)]
+        return x
+
+    return to_physical
 
 
 class Sampler:
@@ -35,8 +61,12 @@ class Sampler:
         self._crashed_points: set[bytes] = set()
         self._journalled = {record.x.tobytes(): record for record in ledger.finished}
         self._seen: dict[bytes, Floats] = {}
+        self._to_physical = _quickest_map(problem._inputs)
 
     def run(self, estimator: Estimator) -> Result:
+        # Once it has freed a block this large, glibc reuses the batches' memory. Until then it
+        # hands that back to the system after each, which halves the speed of a cheap model.
+        np.empty(_LARGE_BLOCK)
         rng = np.random.default_rng(self._ledger.seeds.seed)
         answer = estimator.run(self._margin, self._problem.dim, self._gate.budget, rng)
         status = Status.CONVERGED
@@ -77,7 +107,7 @@ class Sampler:
         self._points += len(u)
         if self._points > self._gate.budget:
             raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
-        x = self._problem._inputs.to_physical(u)
+        x = self._to_physical(u)
         remembers = self._journalled or self._problem._inputs.all_discrete
         margins = self._problem._limits.margin((self._recall if remembers else self._make)(u, x))
         if (crashed := np.isnan(margins)).any():

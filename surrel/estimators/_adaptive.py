@@ -35,6 +35,7 @@ Fit: TypeAlias = Callable[[Floats, Floats, np.random.Generator], Density]
 INSURANCE = 0.1  # the share of wide draws that a density made of many bumps needs for its gaps
 _ADAPTING_SHARE = 0.75  # of the budget, at most
 _SHUNNED = 100  # how many times its fair weight a point has, if the density shuns it
+_NEGLIGIBLE = 0.003  # share of the probability
 _MISSED = (
     "Some failures lie where the fitted density does not reach, so the estimate may be too low. "
     "Try IS or AST."
@@ -141,7 +142,8 @@ def adapt(
         pool.draw(insured(density), size, elite)
         density = fit(pool.u, pool.weights, rng)
     lost = _shunned(scouts, density, pool.log_mass)
-    if followed := bool(lost.any()) and affords(2 * size + SETTLING_MOVES):
+    matters = _half_space(int(lost.sum()), size) > _NEGLIGIBLE * math.exp(pool.log_mass)
+    if followed := matters and affords(2 * size + SETTLING_MOVES):
         pool.follow(scouts[lost], margins[lost], size)
         density = fit(pool.u, pool.weights, rng)
     if affords(size):  # the first fit to failures had few to go by
@@ -175,7 +177,7 @@ def _shunned(u: Floats, density: Density, log_fair_weight: float) -> Bools:
     return np.asarray(standard_logpdf(u) - density.logpdf(u) > log_fair_weight + math.log(_SHUNNED))
 
 
-def _half_space(hits: int, scouts: int, followed: bool) -> float:
+def _half_space(hits: int, scouts: int, followed: bool = False) -> float:
     """The probability of the half-space that the scouts would hit so often.
 
     It stands for that of the regions hit, since the scouts' own weights are worthless in many

@@ -48,17 +48,21 @@ class Mixture:
         return self.centres[component] + random_state.standard_normal((size, self.centres.shape[1]))
 
     def logpdf(self, u: Floats, /) -> Floats:
-        parts = [self.responsibilities(part)[1] for part in chunks(u, len(self.shares))]
+        parts = [self._terms(part)[2] for part in chunks(u, len(self.shares))]
         return np.concatenate(parts) + standard_logpdf(u)
 
     def responsibilities(self, u: Floats) -> tuple[Floats, Floats]:
         """Each component's share of each point, ``(k, n)``, and ``log(mixture / standard)``."""
+        terms, total, log_ratio = self._terms(u)
+        return terms / total, log_ratio
+
+    def _terms(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         terms = self.centres @ u.T
         terms += (np.log(self.shares) - np.sum(self.centres**2, axis=1) / 2)[:, None]
         largest = terms.max(axis=0)
-        terms = np.exp(terms - largest)
-        total = terms.sum(axis=0)
-        return terms / total, largest + np.log(total)
+        terms -= largest
+        total = np.exp(terms, out=terms).sum(axis=0)
+        return terms, total, largest + np.log(total)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from surrel.estimators._densities import Laplace
 from surrel.estimators._importance import Density, Mixture
 from surrel.estimators._regions import TEMPERING
 
-_KERNELS = 200
+_KERNELS = 128
 
 
 @dataclass(frozen=True, kw_only=True)

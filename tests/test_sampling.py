@@ -10,6 +10,7 @@ from surrel.estimators import (
     NAIS,
     QMC,
     Antithetic,
+    ConditionalMC,
     ControlVariates,
     CrossEntropy,
     ExponentialTwisting,
@@ -152,6 +153,44 @@ def test_a_wrong_mean_is_noticed():
     assert "stated mean" in result.warnings[0]
 
 
+@pytest.mark.parametrize("name", ["strength", "load"])
+@pytest.mark.parametrize("correlation", [0, 0.5])
+def test_conditioning_on_a_linear_input_costs_one_run_a_sample(name, correlation):
+    matrix = [[1, correlation, 0], [correlation, 1, 0], [0, 0, 1]]
+    result = sr.estimate(beam(correlation=matrix), ConditionalMC(integrate=name), rng=0)
+    assert result.details == {"integrated": name, "linear": True}
+    assert covers(result, tail(2.5 / np.sqrt(1 - 0.96 * correlation)), slack=2)
+    assert gain(result) > 3
+
+
+def test_conditioning_uses_the_inputs_own_law():
+    laws = {"load": sr.lognormal(4, 0.1), "strength": sr.lognormal(10, 2)}
+    problem = sr.Problem(lambda load, strength: load - strength, laws, fails_above=0)
+    result = sr.estimate(problem, ConditionalMC(), budget=1_000, rng=0)
+    truth = laws["load"].expect(laws["strength"].cdf)
+    assert result.details == {"integrated": "strength", "linear": True}
+    assert result.probability == pytest.approx(truth, rel=0.1)
+
+
+def test_conditioning_on_a_nonlinear_input_finds_its_crossings():
+    problem = beam(lambda strength, load, factor: strength / load - factor)
+    result = sr.estimate(problem, ConditionalMC(integrate="strength"), rng=0)
+    assert not result.details["linear"]
+    assert covers(result, tail(2.5), slack=2)
+
+
+def test_conditioning_notices_a_kink_that_its_pilot_missed():
+    problem = standard_problem(lambda u: np.maximum(12 - u[:, 0], 0.01))
+    result = sr.estimate(problem, ConditionalMC(), rng=0)
+    assert "not so at the failures" in result.warnings[0]
+
+
+def test_conditioning_warns_when_other_inputs_cause_failure_alone():
+    problem = standard_problem(lambda u: np.minimum(4 - u[:, 0], 20 * (4 - u[:, 1])), 8)
+    result = sr.estimate(problem, ConditionalMC(integrate="x0"), rng=0)
+    assert not result.converged
+
+
 def test_given_changes_of_measure_have_their_exact_variance():
     moved = sr.estimate(plane(4), Translation(shift=[4, 0]), rng=0)
     assert moved.cov**2 * 1e4 == pytest.approx(np.exp(16) * tail(8) / tail(4) ** 2 - 1, rel=0.15)
@@ -280,6 +319,11 @@ def test_serves_as_the_inner_estimator(inner):
     ("make", "message"),
     [
         (lambda: CrossEntropy(family="cauchy"), "family"),
+        (lambda: ConditionalMC(integrate=0), "name of an input"),
+        (lambda: sr.ActiveLearning(inner=ConditionalMC()), "along one input"),
+        (lambda: sr.ActiveLearning(inner=Translation()), "one direction"),
+        (lambda: sr.ActiveLearning(inner=ControlVariates()), "surrogate is cheap"),
+        (lambda: sr.ActiveLearning(inner=ExponentialTwisting()), "a sum"),
         (lambda: Scaling(factor=1 / 3), "at least 1"),
         (lambda: Translation(shift=4), "a number for each"),
         (lambda: Translation(shift=[4, np.nan]), "entry of shift"),
@@ -298,6 +342,7 @@ def test_bad_options_are_refused(make, message):
 @pytest.mark.parametrize(
     ("estimator", "options", "message"),
     [
+        (ConditionalMC(integrate="x2"), {}, "one of 'x0', 'x1'"),
         (Translation(shift=[1, 2, 3]), {}, "3 entries"),
         (Stratified(direction=[1]), {}, "1 entries"),
         (ControlVariates(control=lambda a, b: a), {}, "must take the model's inputs"),

@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp
 
 from surrel._types import Bools, Floats, Margin
 from surrel.estimators._base import (
@@ -25,7 +25,13 @@ from surrel.estimators._base import (
 )
 from surrel.estimators._cmc import CMC
 from surrel.estimators._densities import Blend
-from surrel.estimators._importance import Density, Wide, importance_sample, standard_logpdf
+from surrel.estimators._importance import (
+    Density,
+    Wide,
+    half_space,
+    importance_sample,
+    standard_logpdf,
+)
 from surrel.estimators._regions import SETTLING_MOVES, fit_mixture, settle
 from surrel.estimators._weights import scrutinise
 
@@ -35,7 +41,6 @@ Fit: TypeAlias = Callable[[Floats, Floats, np.random.Generator], Density]
 INSURANCE = 0.1  # the share of wide draws that a density made of many bumps needs for its gaps
 _ADAPTING_SHARE = 0.75  # of the budget, at most
 _SHUNNED = 100  # how many times its fair weight a point has, if the density shuns it
-_NEGLIGIBLE = 0.003  # share of the probability
 _MISSED = (
     "Some failures lie where the fitted density does not reach, so the estimate may be too low. "
     "Try IS or AST."
@@ -87,7 +92,8 @@ class Pool:
         starts = np.resize(np.arange(len(u)), max(chains, len(u)))
         settled, runs = settle(self._margin, [(u[starts], margins[starts])], chains, self._rng)
         self.runs += runs
-        self.draw(fit_mixture(settled, np.ones(len(settled)), chains, self._rng)[0], size)
+        around, _ = fit_mixture(settled, np.ones(len(settled)), chains, self._rng, (1, 3, 12))
+        self.draw(around, size)
 
     def _add(self, u: Floats, margins: Floats, density: Density, size: int) -> None:
         if len(self.u):
@@ -120,7 +126,10 @@ def adapt(
     """Estimate with densities from `fit`, which leave the share `insurance` to a wide one."""
     size = int(options.samples_per_level or np.clip(budget / 14, 20, 3_000 + 200 * dim))
     if 3 * size > budget:
-        return CMC().run(margin, dim, budget, rng)
+        warning = (
+            f"The budget is under three levels of {size:,} runs, so this is crude Monte Carlo."
+        )
+        return replace(CMC().run(margin, dim, budget, rng), warnings=(warning,))
     elite = max(2, round(options.level_probability * size))
     pool = Pool(margin, dim, rng)
     first = pool.draw(Wide(dim, 1.0), size, elite)[1]
@@ -142,8 +151,7 @@ def adapt(
         pool.draw(insured(density), size, elite)
         density = fit(pool.u, pool.weights, rng)
     lost = _shunned(scouts, density, pool.log_mass)
-    matters = _half_space(int(lost.sum()), size) > _NEGLIGIBLE * math.exp(pool.log_mass)
-    if followed := matters and affords(2 * size + SETTLING_MOVES):
+    if followed := bool(lost.any()) and affords(2 * size + SETTLING_MOVES):
         pool.follow(scouts[lost], margins[lost], size)
         density = fit(pool.u, pool.weights, rng)
     if affords(size):  # the first fit to failures had few to go by
@@ -156,7 +164,7 @@ def adapt(
         return nothing_found(dim, bound, *[_MISSED] * bool(pool.level == 0 or len(scouts)))
     # A point is out of reach if its one weight would exceed a good part of the standard error.
     reach = math.log(found.probability * found.cov * (budget - pool.runs) / 3 / _SHUNNED)
-    missed = _half_space(int(_shunned(scouts, density, reach).sum()), size, followed)
+    missed = half_space(int(_shunned(scouts, density, reach).sum()), size, generous=not followed)
     if pool.level == 0:
         unreached = _shunned(pool.u, insured(density), reach)
         missed = max(missed, math.exp(pool.log_mass) * pool.weights[unreached].sum())
@@ -175,13 +183,3 @@ def _shunned(u: Floats, density: Density, log_fair_weight: float) -> Bools:
     if not len(u):
         return np.zeros(0, dtype=bool)
     return np.asarray(standard_logpdf(u) - density.logpdf(u) > log_fair_weight + math.log(_SHUNNED))
-
-
-def _half_space(hits: int, scouts: int, followed: bool = False) -> float:
-    """The probability of the half-space that the scouts would hit so often.
-
-    It stands for that of the regions hit, since the scouts' own weights are worthless in many
-    dimensions. Unless they were `followed` up, the count is read generously.
-    """
-    share = min((hits + (0 if followed else 2 * math.sqrt(hits))) / scouts, 1.0)
-    return float(ndtr(Wide.scale * ndtri(share)))

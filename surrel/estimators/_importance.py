@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from surrel._sampling import chunk_sizes, chunks, effective_size
 from surrel._types import Floats, Margin
@@ -82,6 +83,15 @@ class Wide:
 
     def logpdf(self, u: Floats, /) -> Floats:
         return standard_logpdf(u / self.scale) - self.dim * math.log(self.scale)
+
+
+def half_space(hits: int, draws: int, generous: bool = True) -> float:
+    """The probability of a half-space that `Wide` would hit so often, or if `generous` might.
+
+    It stands for that of the regions hit, since their weights are worthless in many dimensions.
+    """
+    share = min((hits + generous * 2 * math.sqrt(hits)) / draws, 1.0)
+    return float(ndtr(Wide.scale * ndtri(share)))
 
 
 def standard_logpdf(u: Floats) -> Floats:

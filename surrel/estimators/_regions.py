@@ -32,17 +32,21 @@ def settle(
 
 
 def fit_mixture(
-    u: Floats, weights: Floats, worth: float, rng: np.random.Generator
+    u: Floats,
+    weights: Floats,
+    worth: float,
+    rng: np.random.Generator,
+    counts: tuple[int, ...] = (1, 2, 4, 10, 32),
 ) -> tuple[Mixture, int]:
-    """Fit unit Gaussians to points worth `worth` independent ones; Akaike says how many.
+    """Fit unit Gaussians to points worth `worth` independent ones; Akaike picks from `counts`.
 
     Returns the mixture, and the number of Gaussians that the points call for.
     """
     index, weights = resample(weights, 500 + 10 * u.shape[1], rng)
     u, worth = u[index], min(worth, effective_size(weights))
-    centres = _spread_centres(u, weights, 32, rng)
+    centres = _spread_centres(u, weights, counts[-1], rng)
     fits = []
-    for count in 1, 2, 4, 10, 32:
+    for count in counts:
         mixture, log_likelihood = _maximise_likelihood(u, weights, centres[:count])
         fits.append((worth * log_likelihood - mixture.centres.size, mixture))
     best = max(fits, key=lambda fit: fit[0])[1]

@@ -146,3 +146,10 @@ PASS_OR_FAIL = Case(
     "four_branch_sign", lambda u: np.sign(four_branch(7, 0)(u)), standard(2), 2.2228e-3, 300
 )
 CASES = {case.name: case for case in [*REFERENCE, *MANY_INPUTS, PASS_OR_FAIL]}
+
+
+def four_modes(u):
+    """The branches of `four_branch`, as four outputs."""
+    along, across = (u[:, 0] + u[:, 1]) / np.sqrt(2), u[:, 0] - u[:, 1]
+    curve, width = 3 + 0.1 * across**2, 7 / np.sqrt(2)
+    return {"a": curve - along, "b": curve + along, "c": width - across, "d": width + across}

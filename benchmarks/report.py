@@ -12,7 +12,7 @@ from scipy import stats
 
 from benchmarks import generator
 from benchmarks.problems import MANY_INPUTS, PASS_OR_FAIL, REFERENCE
-from benchmarks.run import RESULTS, load
+from benchmarks.run import RESULTS, load, results_path
 
 METHODS = {
     "surrel": ("surrel", "o"),
@@ -114,7 +114,7 @@ def plot(rows, path):
 
 
 def main(quick):
-    rows = load(quick)
+    rows = load(results_path(quick))
     groups = {
         c.name: select(rows, problem=c.name) for c in [*REFERENCE, *MANY_INPUTS, PASS_OR_FAIL]
     }

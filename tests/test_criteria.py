@@ -84,3 +84,33 @@ def test_max_min_on_a_straight_limit_state(generalised, best):
 def test_bad_options_are_refused(make):
     with pytest.raises(sr.ArgumentError):
         make()
+
+
+def test_margin_probability(candidates):
+    mean, sd = candidates.mean, candidates.sd
+    inside = stats.norm.cdf(1.96 * sd, mean, sd) - stats.norm.cdf(-1.96 * sd, mean, sd)
+    assert sr.criteria.MarginProbability().score(candidates) == pytest.approx(inside)
+
+
+def test_the_variance_criteria_against_conditioning(candidates):
+    mean, sd, weights = candidates.mean, candidates.sd, candidates.weights
+    precision = np.linalg.inv(candidates.covariance)
+    after = np.zeros((6, 6))
+    for run in range(6):
+        rest = np.arange(6) != run
+        after[run, rest] = np.linalg.inv(precision[np.ix_(rest, rest)]).diagonal()
+    timse = after @ (weights * stats.norm.pdf(0, mean, sd)) * np.sqrt(2 * np.pi)
+    assert sr.criteria.TIMSE().score(candidates) == pytest.approx(-timse)
+    fall = (sd - np.sqrt(after)) @ (weights * (np.abs(mean) < sd))
+    scores = sr.criteria.MisclassificationReduction(width=1).score(candidates)
+    assert scores == pytest.approx(fall, rel=1e-6)
+
+
+def test_a_kmeans_batch_has_a_run_in_each_cluster():
+    centres = 4 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    u = np.repeat(centres, 50, axis=0) + 0.5 * np.random.default_rng(0).standard_normal((200, 2))
+    runs = np.zeros((1, 2))
+    for _ in centres:
+        offered = Candidates(u=u, weights=u[:, 0], mean=u[:, 0], covariance=np.eye(200), runs=runs)
+        runs = np.vstack([runs, u[sr.criteria.KMeans(clusters=4).score(offered).argmax()]])
+    assert np.linalg.norm(runs[1:, None] - centres, axis=2).min(axis=0).max() < 0.4

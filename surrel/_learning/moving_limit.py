@@ -87,6 +87,9 @@ class QuantileLearner(Learner):
         return Level(value, (min(lowest, value), max(highest, value)))
 
     def _round(self, evidence: Evidence) -> Round:
+        counts = np.unique(evidence.completed.margins, return_counts=True)[1]
+        if len(counts) == 2 and counts.min() > 1:
+            raise ArgumentError("A quantile needs a model that returns more than pass or fail.")
         current = super()._round(self._centred(evidence)[0])
         score = self._score(current.model, self.probability, len(evidence), effort=1)
         level = scale_of(current.model).to_margin(np.array([score]))

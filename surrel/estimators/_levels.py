@@ -17,6 +17,7 @@ from surrel.estimators._cmc import CMC
 from surrel.estimators._splitting import Walker
 
 _PILOT_SHARE = 0.2  # of the points pass each of the pilot's levels
+_CHAIN_LENGTH = 5  # points of a Markov chain that are worth one
 _TOO_FEW = "The runs are too few to bound this quantile on both sides. Raise the budget."
 
 
@@ -72,11 +73,17 @@ class _Tail:
         return float(np.nextafter(self.margins[index], np.inf)) if index < len(self) else math.inf
 
     def cov_at(self, probability: float) -> float:
-        """The fewer points below a deeper level are less sure in proportion."""
+        """The fewer points below a deeper level are less sure.
+
+        Independent ones are so in proportion. Most of a splitting run's error comes from earlier
+        levels, to which only that of one more level is added.
+        """
         if not len(self):
             return math.inf
         below = self.weights[: np.searchsorted(np.cumsum(self.weights), probability) + 1]
-        return self.cov * math.sqrt(effective_size(self.weights) / effective_size(below))
+        worth = effective_size(below)
+        in_proportion = self.cov**2 * effective_size(self.weights) / worth
+        return math.sqrt(min(in_proportion, self.cov**2 + _CHAIN_LENGTH / worth))
 
     def quantile(self, probability: float) -> Level:
         if not len(self):

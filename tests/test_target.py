@@ -1,0 +1,60 @@
+"""Verdicts on a target."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import surrel as sr
+from benchmarks.problems import CASES
+from surrel.estimators import AST, CMC
+from tests.support import plane, standard_problem
+
+tail = stats.norm.sf
+
+
+@pytest.mark.parametrize(("factor", "verdict", "most"), [(10, "meets", 42), (0.1, "misses", 28)])
+def test_a_distant_target_is_decided_early(factor, verdict, most):
+    case = CASES["truss"]
+    result = sr.estimate(case.problem(), target=factor * case.probability, rng=0)
+    assert (result.verdict, result.status, result.converged) == (verdict, "decided", False)
+    assert result.n_calls <= most
+    assert f"{verdict} the target" in str(result)
+
+
+def test_a_hidden_mode_is_not_waved_through():
+    problem = standard_problem(lambda u: np.minimum(5 - u[:, 0], 20 * (3 - u[:, 1])), dim=3)
+    assert sr.estimate(problem, target=1e-4, rng=0).verdict == "misses"
+
+
+def test_a_target_at_the_probability_is_undecided():
+    result = sr.estimate(plane(3), target=tail(3), rng=0)
+    assert (result.verdict, result.converged) == ("undecided", True)
+
+
+def test_there_is_no_verdict_before_the_probes():
+    result = sr.estimate(plane(5, dim=4), target=1e-3, budget=9, rng=0)
+    assert result.interval[1] < 1e-3
+    assert (result.verdict, result.status) == ("undecided", "budget spent")
+
+
+def test_a_design_that_cannot_fail_meets_its_target():
+    assert sr.estimate(plane(15, dim=6), target=1e-4, rng=0).verdict == "meets"
+
+
+@pytest.mark.parametrize(
+    ("target", "verdict"), [(1e-2, "meets"), (1e-3, "undecided"), (None, None)]
+)
+def test_a_direct_estimator_judges_by_its_bound(target, verdict):
+    assert sr.estimate(plane(7), CMC(), budget=1_000, target=target, rng=0).verdict == verdict
+
+
+def test_a_doubtful_interval_gives_no_verdict():
+    result = sr.estimate(plane(3), AST(), budget=150, target=0.9, rng=0)
+    assert result.warnings
+    assert result.verdict == "undecided"
+
+
+@pytest.mark.parametrize("target", [0, 1, -1e-4, "1e-4", np.nan])
+def test_a_bad_target_is_refused(target):
+    with pytest.raises(sr.ArgumentError, match="target"):
+        sr.estimate(plane(3), target=target)

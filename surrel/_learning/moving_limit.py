@@ -58,11 +58,15 @@ def scale_of(model: Model) -> Diagnosable:
 
 
 def score_of(model: Model, margin: float) -> float:
-    to_margin = scale_of(model).to_margin
-    width = 1.0
-    while width < 1e6 and np.ptp(np.sign(to_margin(np.array([-width, width])) - margin)) == 0:
-        width *= 2
-    return float(optimize.brentq(lambda s: to_margin(np.array([s]))[0] - margin, -width, width))
+    """Invert `to_margin`. Scores may be of any size, so the search is on their logarithm."""
+    to_margin, sign = scale_of(model).to_margin, math.copysign(1, margin)
+
+    def excess(log_score: float) -> float:
+        return float(abs(to_margin(np.array([sign * math.exp(log_score)]))[0]) - abs(margin))
+
+    if excess(-200) >= 0:
+        return 0.0
+    return sign * math.exp(optimize.brentq(excess, -200, 200) if excess(200) > 0 else 200)
 
 
 class QuantileLearner(Learner):

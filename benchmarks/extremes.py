@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.problems import CASES
+from benchmarks.repeats import SEEDS, row, table
 from surrel.extremes import block_maxima, peaks_over_threshold
 
-SEEDS = range(100)
 FITTERS = {"peaks": peaks_over_threshold, "maxima": block_maxima}
 BOOK = {
     ("four_branch", 1_000): "35 %",
@@ -24,16 +24,6 @@ LAWS = {
     "lognormal(1)": stats.lognorm(1),
     "Student(4)": stats.t(4),
 }
-
-
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def percent(share, sign=""):
@@ -59,7 +49,7 @@ def honesty(results, truth):
 
 
 def the_books_rows():
-    heading("Problem", "Values", "Fit", "Book", "Error", "Bias", "Cover", "Warn", "Neither")
+    table("Problem", "Values", "Fit", "Book", "Error", "Bias", "Cover", "Warn", "Neither")
     for (name, size), book in BOOK.items():
         truth = CASES[name].probability
         for label, fitter in FITTERS.items():
@@ -94,7 +84,7 @@ def other_ways():
         shape, scale = fitter(y[-count:] - threshold)
         return count / len(y) * stats.genpareto.sf(0, shape, threshold, scale)
 
-    heading("Error, bias", *(f"{count:,} peaks" for count in counts))
+    table("Error, bias", *(f"{count:,} peaks" for count in counts))
     for label, fitter in {
         "Maximum likelihood": by_likelihood,
         "Moments": by_moments,
@@ -111,7 +101,7 @@ def other_ways():
 
 
 def coverage(size=10_000, probabilities=(1e-3, 1e-4, 2e-5, 1e-6)):
-    heading("Cover, warn, neither", "Fit", *(f"{p:.0e}" for p in probabilities))
+    table("Cover, warn, neither", "Fit", *(f"{p:.0e}" for p in probabilities))
     for name, law in LAWS.items():
         for label, fitter in FITTERS.items():
             fits = [

@@ -71,7 +71,7 @@ def test_particles_move_in_batches():
 def test_quantile(probability):
     problem = sr.Problem(lambda x: x[:, 0], [stats.expon()] * 2, fails_above=1, vectorized=True)
     found = [
-        sr.quantile(problem, probability, MovingParticles(), budget=8_000, rng=k) for k in range(15)
+        sr.quantile(problem, probability, MovingParticles(), budget=5_000, rng=k) for k in range(15)
     ]
     values, truth = [quantile.value for quantile in found], -np.log(probability)
     assert np.mean(values) == pytest.approx(truth, abs=4.5 * stats.sem(values))
@@ -84,6 +84,16 @@ def test_quantile_on_a_plateau():
         lambda u: np.floor(u[:, 0]), 2, 2e-4, 20_000, np.random.default_rng(0)
     )
     assert level.value == level.interval[0] == level.interval[1] == -4
+
+
+def test_quantile_beyond_a_plateau_on_which_all_particles_start():
+    def margin(u):
+        return np.minimum(u[:, 0], -3)
+
+    level = MovingParticles(particles=20).quantile(
+        margin, 2, 1e-5, 30_000, np.random.default_rng(0)
+    )
+    assert level.value == pytest.approx(stats.norm.ppf(1e-5), abs=0.6)
 
 
 @pytest.mark.parametrize("budget", [1, 5, 23, 200])
@@ -168,6 +178,11 @@ def test_a_cheap_model_that_never_fails_is_reported():
     result = sr.estimate(plane(2), method, budget=5_000, rng=0)
     assert "of no use" in result.warnings[-1]
     assert covers(result, tail(2), slack=2)
+
+
+def test_a_cheap_model_that_leads_astray_is_reported():
+    method = MovingParticles(cheap_models=[lambda u: 2 - u[:, 1]], cost_ratio=2)
+    assert "of no use" in sr.estimate(plane(4), method, budget=5_000, rng=0).warnings[-1]
 
 
 def test_a_broken_cheap_model_wastes_no_run():

@@ -13,7 +13,8 @@ from surrel.estimators._directional import even_rays
 from surrel.estimators._importance import Mixture
 from surrel.estimators._meter import Meter
 from surrel.estimators._regions import fit_mixture
-from surrel.estimators._scanner import Lines, Scan, Scanner, Scanning, join
+from surrel.estimators._scan import Lines, Scan, join
+from surrel.estimators._scanner import Scanner, Scanning
 
 _EVEN_SHARE, _TRIAL_SHARE = 0.25, 0.12  # of the budget that is left at each
 _UNIFORM_SHARE = 0.1  # of the rays, for regions that the first stage missed
@@ -59,11 +60,13 @@ class ADS(Scanning):
         weights = found.lines.weight / found.size
         terms = weights * found.probabilities
         # Two-phase sampling: the rays stand for their cones' candidates, and those for the sphere.
-        within = np.sum(np.diff(terms.reshape(-1, 2)) ** 2) * (1 - 1 / choice)
-        variance = float(within + found.size * terms.var(ddof=1) / choice)
+        gaps = np.diff(terms.reshape(-1, 2))[:, 0] ** 2
+        variance = float(gaps.sum() * (1 - 1 / choice) + found.size * terms.var(ddof=1) / choice)
+        # A few cones may hold most of the variance, which is then less sure (Satterthwaite, 1946).
+        freedom = max(effective_size(gaps), 2) if gaps.any() else 2
         # Rays that were aimed well are all worth much the same.
         least_worth = min(found.size / 8, 100)
-        return scanner.conclude(found, weights, variance, found.size // 2, least_worth)
+        return scanner.conclude(found, weights, variance, freedom, least_worth)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from scipy import stats
 from surrel._types import Floats
 from surrel.estimators._base import Estimate
 from surrel.estimators._meter import Meter
-from surrel.estimators._scanner import Draw, Lines, Scanner, Scanning, shifted_sobol
+from surrel.estimators._scan import Draw, Lines, shifted_sobol
+from surrel.estimators._scanner import Scanner, Scanning
 
 _PILOT_SHARE = 0.04
 

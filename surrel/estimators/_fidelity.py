@@ -15,12 +15,13 @@ from scipy import special
 from surrel._types import Floats, Ints, Margin
 from surrel.estimators._base import Estimate, nothing_found
 from surrel.estimators._meter import Meter
-from surrel.estimators._walk import Walk, as_cov, interval_of, set_out
+from surrel.estimators._walk import Walk, as_cov, count_families, interval_of, set_out
 
 _SHARED_SHARE, _CHEAP_SHARE = 0.88, 0.7  # of the budget that is left, at most
+_LEAST_OVERLAP = 0.1
 _UNLIKE = (
-    "A cheap model fails so differently from the next finer one that it was of no use. "
-    "Check it, or leave it out."
+    "A cheap model fails so differently from the next finer one that it is of no use, and may "
+    "have led the particles astray. Check it, or leave it out."
 )
 
 
@@ -45,9 +46,8 @@ class Pairs:
         def either(u: Floats) -> Floats:
             margins = both(u)
             least: Floats = margins.min(axis=1)
-            known.update(
-                zip(map(np.ndarray.tobytes, u[least < 0]), margins[least < 0], strict=True)
-            )
+            for k in np.flatnonzero(least < 0):
+                known[u[k].tobytes()] = margins[k]
             return least
 
         def onward(model: int, budget: int) -> Walk:
@@ -89,11 +89,14 @@ class Pairs:
         variance += (1 - carried) ** 2 * math.log1p(shared.cov**2)
         variance += carried**2 * math.log1p(rough.cov**2) if usable else 0
         probability, cov = min(probability, 1.0), as_cov(variance)
-        doubts = (*shared.warnings, *fine.warnings, *(rough.warnings if usable else [_UNLIKE]))
+        doubts = [*shared.warnings, *fine.warnings, *rough.warnings]
+        # The pairs gather where the likelier model fails, and may never find the other's region.
+        if not usable or min(fine.probability, cheap.probability) < _LEAST_OVERLAP:
+            doubts.append(_UNLIKE)
         return replace(
             fine,
             probability=probability,
-            interval=interval_of(probability, cov, len(np.unique(family))),
+            interval=interval_of(probability, cov, count_families(family)),
             cov=cov,
             weights=fine.weights * (probability / fine.probability),
             warnings=tuple(dict.fromkeys(doubts)),
@@ -104,16 +107,9 @@ class Pairs:
         )
 
     def _carried(self, fine: Walk, cheap: Walk, rough: Estimate) -> float:
-        shared, singles = (
-            self.shared.moves[self.shared.failing.particle],
-            rough.details["particles"],
-        )
-        rates = fit_bivariate_poisson(
-            shared + fine.moves,
-            shared + cheap.moves,
-            singles,
-            -math.log(rough.probability),
-        )
+        shared = self.shared.moves[self.shared.failing.particle]
+        singles, mean = rough.details["particles"], -math.log(rough.probability)
+        rates = fit_bivariate_poisson(shared + fine.moves, shared + cheap.moves, singles, mean)
         # At the likeliest rates, the fine model's is its pairs' mean, plus this share of the gap
         # between the cheap model's two means.
         return float(rates[0] / (rates[0] + rates[2]) * singles / (singles + len(shared)))
@@ -137,10 +133,8 @@ def fit_bivariate_poisson(fine: Ints, cheap: Ints, singles: int, mean_single: fl
         in_pairs = repeats @ np.sum(common * chances, axis=0)
         in_singles = singles * mean_single * rates[0] / (rates[0] + rates[2])
         shared = (in_pairs + in_singles) / everyone
-        old = rates
-        rates = np.array([shared, fine.mean() - in_pairs / len(fine), cheap_rate - shared]).clip(
-            1e-9
-        )
+        old, own_fine = rates, fine.mean() - in_pairs / len(fine)
+        rates = np.array([shared, own_fine, cheap_rate - shared]).clip(1e-9)
         if np.abs(rates - old).max() < 1e-5:
             break
     return rates

@@ -15,7 +15,8 @@ from surrel._types import Floats
 from surrel.estimators._base import Estimate, check_length, standard_vector
 from surrel.estimators._design_points import Search
 from surrel.estimators._meter import Meter
-from surrel.estimators._scanner import Lines, Scan, Scanner, Scanning, shifted_sobol
+from surrel.estimators._scan import Lines, Scan, shifted_sobol
+from surrel.estimators._scanner import Scanner, Scanning
 
 _SEARCH_SHARE, _PILOT_SHARE = 0.35, 0.04  # of the budget, at most
 _SEARCH_STEP = 0.05  # a rough direction will do, and a long step rides over noise

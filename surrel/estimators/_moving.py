@@ -49,9 +49,9 @@ class MovingParticles(SeesProblem):
     steps : int
         The runs of the Markov chain that makes one move: his burn-in ``T``.
     cheap_models : list of callable
-        Cheaper versions of the problem's model, called as it is, coarsest first. They take over
-        most of the work, and bias nothing (Proppe, 2021). They run in this thread, outside the
-        budget and the journal.
+        Cheaper versions of the problem's model, called as it is, coarsest first. They give a
+        first estimate, which the model's own runs correct (Proppe, 2021). They run in this
+        thread, outside the budget and the journal.
     fusion : "multilevel" or "bifidelity"
         How their estimates are corrected: by a telescoping sum of differences, or, for one cheap
         model, by expectation-maximisation, which leans less on a model that is poor.
@@ -92,9 +92,8 @@ class MovingParticles(SeesProblem):
             try:
                 replace(problem, model=model)
             except ArgumentError as error:
-                raise ArgumentError(
-                    f"cheap_models[{k}] does not fit the problem: {error}"
-                ) from None
+                message = f"cheap_models[{k}] does not fit the problem: {error}"
+                raise ArgumentError(message) from None
         return super().for_problem(problem)
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
@@ -109,9 +108,8 @@ class MovingParticles(SeesProblem):
         """The level below which the margin lies with this `probability`, and its 95 % interval."""
         if self.cheap_models:
             raise ArgumentError("cheap_models serve probabilities only. Leave them out.")
-        cost = 1 - self.steps * math.log(
-            _checks.number("probability", probability, above=0, below=1)
-        )
+        _checks.number("probability", probability, above=0, below=1)
+        cost = 1 - self.steps * math.log(probability)
         size = self.particles or max(int(_PLANNED_SHARE * budget / cost), _LEAST_PARTICLES)
         walk = set_out(Meter(margin, budget), dim, int(size), int(self.steps), rng)
         walk.advance(-math.inf, lambda: walk.survival().probability(walk.front) < probability)
@@ -173,10 +171,9 @@ def _sensitivities(inputs: Inputs, found: Estimate, family: Ints) -> dict[str, A
     thinned = slice(None, None, math.ceil(len(family) / _MOST_POINTS))
     group = np.unique(family[thinned], return_inverse=True)[1] % _GROUPS
     members = (group[:, None] == np.unique(group)) / len(group)
+    by_group = derivatives(inputs, found.points[thinned], found.probability * members)
     values, errors = {}, {}
-    for name, parts in derivatives(
-        inputs, found.points[thinned], found.probability * members
-    ).items():
+    for name, parts in by_group.items():
         value = parts.sum(axis=1)
         scatter = np.linalg.norm(parts - np.outer(value, members.sum(axis=0)), axis=1)
         error = np.hypot(scatter, value * found.cov)

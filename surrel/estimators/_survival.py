@@ -70,6 +70,7 @@ class Survival:
 
         Terms are correlated when their states share an ancestor, so they are summed by family
         before squaring. Families go back only `_MEMORY` stages, or too few would be left.
+        But particles in separate regions never forget, so whole lineages count if they say more.
         """
         terms, total = self.influence(level), 0.0
         for stage in np.unique(self._stages[terms != 0]):
@@ -78,7 +79,8 @@ class Survival:
             earlier = (self._stages < stage) & (self._stages >= stage - _MEMORY)
             independent = np.sum(terms[self._stages == stage] ** 2)
             total += max(own @ (own + 2 * np.bincount(family, terms * earlier)), independent)
-        return float(total)
+        lineages = np.bincount(self.families(), terms)
+        return max(float(total), float(lineages @ lineages))
 
     def families(self, since: float = -1) -> Ints:
         """Each state's oldest ancestor that was born in stage `since` or later."""

@@ -14,6 +14,7 @@ from typing import Self, cast
 import numpy as np
 from scipy import stats
 
+from surrel._sampling import effective_size
 from surrel._types import Bools, Floats, Ints
 from surrel.estimators._base import (
     Estimate,
@@ -83,9 +84,9 @@ class Walk:
 
     def advance(self, goal: float, done: Callable[[], bool] = lambda: False) -> Self:
         """Move the particles until all are below `goal`, or `done`, or the budget is spent."""
-        while self.front >= goal and self.moves.mean() < _MOST_MOVES and not done():
+        while self.front >= goal and self.moves.mean() < _MOST_MOVES:
             self._cross_plateau(goal)
-            if not self._meter.left:
+            if not self._meter.left or done():
                 break
             self._move(self._hindmost(goal))
         return self
@@ -93,12 +94,11 @@ class Walk:
     def estimate(self) -> Estimate:
         """Of the probability of a negative margin."""
         survival, failing = self.survival(), self.failing
-        details = {"particles": self.size, "moves": int(self.moves.sum())}
         if not len(failing):
             return nothing_found(failing.u.shape[1], self._bound(survival))
         probability = survival.probability(0.0)
         cov = as_cov(survival.variance(0.0))
-        families = len(np.unique(survival.recent_families()[failing.id]))
+        families = count_families(survival.recent_families()[failing.id])
         interval = interval_of(probability, cov, families)
         if self._count == self.size:  # plain Monte Carlo, which has an exact interval
             interval = binomial_interval(len(failing), self.size)
@@ -109,7 +109,7 @@ class Walk:
             points=failing.u,
             weights=np.full(len(failing), probability / len(failing)),
             warnings=_few_families(families),
-            details=details,
+            details={"particles": self.size, "moves": int(self.moves.sum())},
         )
 
     def level(self, probability: float) -> Level:
@@ -118,7 +118,7 @@ class Walk:
         lowest = float(survival.margins.min())
         value = max(survival.level(probability), lowest)
         cov = as_cov(survival.variance(math.nextafter(value, math.inf)))
-        families = len(np.unique(survival.recent_families()[self._particles.id]))
+        families = count_families(survival.recent_families()[self._particles.id])
         factor = probability / interval_of(probability, cov, families)[0]
         low, high = survival.level(probability / factor), survival.level(probability * factor)
         warnings = _few_families(families)
@@ -212,14 +212,19 @@ def as_cov(log_variance: float) -> float:
     return math.sqrt(math.expm1(min(log_variance, 50)))
 
 
-def interval_of(probability: float, cov: float, families: int) -> tuple[float, float]:
+def count_families(family: Ints) -> float:
+    """The number of equal families that would be worth as much."""
+    return effective_size(np.bincount(family).astype(float))
+
+
+def interval_of(probability: float, cov: float, families: float) -> tuple[float, float]:
     """The error was judged from the scatter between so many families, hence Student's law."""
     return lognormal_interval(probability, cov, stats.t.ppf(0.975, max(families - 1, 2)))
 
 
-def _few_families(families: int) -> tuple[str, ...]:
+def _few_families(families: float) -> tuple[str, ...]:
     warning = (
-        f"The last particles come from only {families} families, so the interval is itself "
-        "uncertain. Raise the budget."
+        f"The last particles come from only about {families:.0f} families, so the interval is "
+        "itself uncertain. Raise the budget."
     )
     return (warning,) if families < _LEAST_FAMILIES else ()

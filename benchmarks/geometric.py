@@ -6,11 +6,7 @@ python -m benchmarks.geometric
 import surrel as sr
 from benchmarks.problems import CASES
 from benchmarks.repeats import COLUMNS, SEEDS, percent, row, summary, table
-from surrel.estimators._ads import ADS
-from surrel.estimators._directional import DirectionalSampling
-from surrel.estimators._form import FORM
-from surrel.estimators._lines import LineSampling
-from surrel.estimators._sorm import SORM
+from surrel.estimators import ADS, FORM, SORM, DirectionalSampling, LineSampling
 
 BOOK = [
     (LineSampling, "poly_sqrt", 2_000, 0.12),

@@ -10,7 +10,7 @@ import surrel as sr
 from benchmarks.problems import CASES, PASS_OR_FAIL, Case, standard
 from benchmarks.repeats import COLUMNS, SEEDS, percent, row, summary, table
 from cases import heat
-from surrel.estimators._moving import MovingParticles
+from surrel.estimators import MovingParticles
 
 PLANE = Case("plane", lambda u: 4 - u[:, 0], standard(2), stats.norm.sf(4))
 STAIRCASE = Case("staircase", lambda u: np.floor(4 - u[:, 0]), standard(2), stats.norm.sf(4))

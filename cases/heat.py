@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 import surrel as sr
+from surrel.estimators import MovingParticles
 
 GROWTH, NOISE, TIME, LIMIT = 1.0, 1.0, 1 / 50, 1.5
 MODES = 51
@@ -45,8 +46,6 @@ problem = sr.Problem(
 )
 
 if __name__ == "__main__":
-    from surrel.estimators._moving import MovingParticles
-
     methods = {
         "single level": MovingParticles(),
         "multilevel": MovingParticles(cheap_models=[coarse(3), coarse(11)]),

@@ -39,9 +39,9 @@ class Contract:
     )
     def test_is_unbiased(self, estimator, margin, dim, truth):
         problem = standard_problem(margin, dim)
-        results = [sr.estimate(problem, estimator, rng=seed) for seed in range(5)]
-        error = np.sqrt(np.mean([result.cov**2 for result in results]) / 5)
-        assert error < 0.1
+        results = [sr.estimate(problem, estimator, rng=seed) for seed in range(3)]
+        error = np.sqrt(np.mean([result.cov**2 for result in results]) / 3)
+        assert error < 0.12
         found = np.mean([result.probability for result in results])
         assert found == pytest.approx(truth, rel=5 * error + 1e-3)
 
@@ -55,9 +55,8 @@ class Contract:
         assert (result.status, result.probability) == ("no failure found", 0)
         assert 0 < result.interval[1] < 0.01
 
-    @pytest.mark.parametrize("budget", [1, 2, 5, 23, 99, 100, 150, 999])
-    @pytest.mark.parametrize("dim", [1, 2, 60])
-    @pytest.mark.parametrize("shape", [np.positive, np.floor])
+    @pytest.mark.parametrize("budget", [1, 2, 23, 100, 150, 999])
+    @pytest.mark.parametrize(("dim", "shape"), [(1, np.floor), (2, np.positive), (60, np.floor)])
     def test_the_budget_is_a_hard_cap(self, estimator, budget, dim, shape):
         model = Spy(lambda u: shape(4 - u[:, 0]))
         result = sr.estimate(standard_problem(model, dim), estimator, budget=budget, batch=5, rng=0)

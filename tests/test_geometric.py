@@ -6,12 +6,9 @@ from scipy import integrate, stats
 
 import surrel as sr
 from benchmarks.problems import CASES
-from surrel.estimators._ads import ADS
+from surrel.estimators import ADS, FORM, SORM, DirectionalSampling, LineSampling
 from surrel.estimators._crossings import cut_at_crossings
-from surrel.estimators._directional import DirectionalSampling, even_rays
-from surrel.estimators._form import FORM
-from surrel.estimators._lines import LineSampling
-from surrel.estimators._sorm import SORM
+from surrel.estimators._directional import even_rays
 from tests.contract import Contract, crashing, slab, tail
 from tests.support import Spy, covers, plane, standard_problem
 

@@ -38,7 +38,7 @@ from surrel.estimators._weights import scrutinise
 Fit: TypeAlias = Callable[[Floats, Floats, np.random.Generator], Density]
 """From points, and weights that sum to 1, to a density like theirs."""
 
-INSURANCE = 0.1  # the share of wide draws that a density made of many bumps needs for its gaps
+INSURANCE = 0.2  # the share of wide draws that a density made of many bumps needs for its gaps
 _ADAPTING_SHARE = 0.75  # of the budget, at most
 _SHUNNED = 100  # how many times its fair weight a point has, if the density shuns it
 _MISSED = (

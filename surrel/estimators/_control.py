@@ -167,33 +167,34 @@ def _correct(
     margin: Margin, dim: int, control: _Control, runs: int, rng: np.random.Generator
 ) -> Estimate:
     """Regress failure on the control, and read the line at the control's mean."""
-    failures, moments = Failures(dim), np.zeros((3, 3))
+    failures, moments, farthest = Failures(dim), np.zeros((3, 3)), 0.0
     for size in chunk_sizes(runs, dim):
         u = rng.standard_normal((size, dim))
         strayed = control.values(u) - control.mean
         columns = np.array([np.ones(size), strayed, failures.test(margin, u)])
         moments += columns @ columns.T / runs
+        farthest = max(farthest, float(np.abs(strayed).max()))
     offset, share = moments[0, 1:]
     (spread, covariance), (_, plain) = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:])
     if runs < 4 or spread <= 1e-12 * moments[1, 1] or not 0 < failures.count < runs:
         return failures.estimate()
+
     # A mean that is itself uncertain deserves less trust.
     coefficient = covariance / spread / (1 + runs / control.draws)
-    residual = max(plain - 2 * coefficient * covariance + coefficient**2 * spread, 0)
-    variance = residual / (runs - 2) + coefficient**2 * spread / control.draws
-    variance += offset**2 * residual / spread / (runs - 2)  # the coefficient's own error
+    residual = max(plain - 2 * coefficient * covariance + coefficient**2 * spread, 0) / (runs - 2)
+    variance = residual * (1 + offset**2 / spread) + coefficient**2 * spread / control.draws
     probability = float(share - coefficient * offset)
     usable = 0 < probability < 1
     found = failures.estimate(variance, runs - 2, probability) if usable else failures.estimate()
-    # A rare control's spread is poorly known, so the mean's size stands in for it.
-    doubt = math.sqrt(max(spread, abs(offset) * math.sqrt(spread / runs)) / runs)
+    # A rare control that came up too seldom has too little spread, by about the second term.
+    is_off = runs * offset**2 > 5**2 * (spread + abs(offset) * farthest)
     warning = (
         f"The control averaged {control.mean + offset:.4g} over the runs, too far from its stated "
         f"mean of {control.mean:.4g}. Check mean, or leave it out."
     )
     return replace(
         found,
-        warnings=(warning,) if control.draws == math.inf and abs(offset) > 5 * doubt else (),
+        warnings=(warning,) if is_off and control.draws == math.inf else (),
         details={
             "correlation": float(covariance / math.sqrt(spread * plain)),
             "coefficient": float(coefficient),

@@ -26,7 +26,7 @@ class NAIS(Multilevel):
     from the last density and alone gives the estimate, which is therefore unbiased. It suits
     several failure regions in up to about twenty inputs.
 
-    A wide scatter of points looks for regions to which no slope leads, and a tenth of all draws
+    A wide scatter of points looks for regions to which no slope leads, and a fifth of all draws
     stay wide, so that a region without kernels shows in the interval.
 
     The kernels have unit variance, not the AMISE bandwidth of Morio and Balesdent (2016), which

@@ -143,7 +143,7 @@ class Descent:
         """
         clans = len(np.bincount(np.asarray(self.populations[0].clan)))
         counts = np.bincount(failing, minlength=clans)
-        variance = max(counts.var(ddof=1) * clans, len(failing) / clans)
+        variance = max(counts.var(ddof=1) * clans, len(failing) / clans)  # should they all agree
         return math.sqrt(variance) / len(failing), int(np.count_nonzero(counts)) - 1
 
     def _cov(self, kept: list[Bools]) -> float:

@@ -21,27 +21,27 @@ from surrel.estimators._base import Estimate, Estimator, lognormal_interval
 _USABLE_COV = 0.3
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
 _LARGE_BLOCK = 3_000_000
+_TILE = 1_024  # points
 
 
 def _quickest_map(inputs: Inputs) -> Callable[[Floats], Floats]:
-    """``inputs.to_physical``, or the same for normal inputs in two passes over memory.
+    """``inputs.to_physical``, or the same for normal inputs in two quick passes.
 
-    NumPy is slow to broadcast along a short row, so the moments are repeated for every point.
+    NumPy is slow to broadcast along a short row, so many points are laid end to end.
     """
     if inputs.constants or inputs.mapped or not all(m.is_normal for m in inputs.marginals):
         return inputs.to_physical
-    moments = np.array([[m.median for m in inputs.marginals], [m._scale for m in inputs.marginals]])
-    repeated = moments[:, None]
+    means = np.tile([marginal.median for marginal in inputs.marginals], _TILE)
+    scales = np.tile([marginal._scale for marginal in inputs.marginals], _TILE)
 
     def to_physical(u: Floats) -> Floats:
-        nonlocal repeated
-        if u.size > _LARGE_BLOCK // 10:
-            return inputs.to_physical(u)
-        if len(u) > repeated.shape[1]:
-            repeated = np.repeat(moments[:, None], len(u), axis=1)
-        x: Floats = inputs.scores(u) * repeated[1, : len(u)]
-        x += repeated[0, : len(u)]
-        return x
+        scores, x = inputs.scores(u).ravel(), np.empty(u.size)
+        rest = u.size % len(scales)
+        for part, width in (slice(rest, None), len(scales)), (slice(rest), max(rest, 1)):
+            rows = x[part].reshape(-1, width)
+            np.multiply(scores[part].reshape(-1, width), scales[:width], out=rows)
+            rows += means[:width]
+        return x.reshape(u.shape)
 
     return to_physical
 
@@ -54,8 +54,9 @@ class Sampler:
 
     def __init__(self, problem: Problem, ledger: Ledger, gate: Gate) -> None:
         self._problem, self._ledger, self._gate = problem, ledger, gate
-        self._x = [np.empty((0, len(problem.names)))]
-        self._y = [np.empty((0, len(problem._limits.outputs)))]
+        room = min(gate.budget, _KEPT_NUMBERS // len(problem.names))
+        self._x = np.empty((room, len(problem.names)))
+        self._y = np.empty((room, len(problem._limits.outputs)))
         self._runs = self._points = 0
         self._crashes: dict[int, str] = {}
         self._crashed_points: set[bytes] = set()
@@ -92,7 +93,7 @@ class Sampler:
         )
 
     def runs_so_far(self) -> Result:
-        x, y = np.concatenate(self._x), np.concatenate(self._y)
+        x, y = self._x[: self._runs], self._y[: self._runs]
         return Result(
             warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
             n_calls=self._runs,
@@ -128,16 +129,16 @@ class Sampler:
                 new[key] = k
         rows = list(new.values())
         self._seen.update(zip(new, self._make(u[rows], x[rows]), strict=True))
-        return np.reshape([self._seen[key] for key in keys], (-1, self._y[0].shape[1]))
+        return np.reshape([self._seen[key] for key in keys], (-1, self._y.shape[1]))
 
     def _make(self, u: Floats, x: Floats) -> Floats:
-        y = np.empty((len(x), self._y[0].shape[1]))
+        parts: dict[int, Floats] = {}
         size = max(1, -(-len(x) // self._gate.width)) if self._problem.vectorized else 1
         jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
 
         def keep(outcome: Outcome) -> None:
             job, first = outcome.job, self._ledger.next_id
-            y[job.key : job.key + size] = outcome.y
+            parts[job.key] = outcome.y
             self._count(job.x, outcome.y, outcome.error)
             if self._ledger.journal:
                 asked = [
@@ -146,13 +147,15 @@ class Sampler:
                 self._ledger.enter(outcome.finish(asked, self._problem))
 
         self._gate.drive(lambda count: list(islice(jobs, count)), keep)
-        return y
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate([self._y[:0], *(parts[key] for key in sorted(parts))])
 
     def _count(self, x: Floats, y: Floats, error: str | None) -> None:
-        if self._runs * x.shape[1] < _KEPT_NUMBERS:
-            self._x.append(x)
-            self._y.append(y)
-            if (crashed := np.isnan(y[:, 0])).any():
+        if (kept := min(len(x), len(self._x) - self._runs)) > 0:
+            self._x[self._runs : self._runs + kept] = x[:kept]
+            self._y[self._runs : self._runs + kept] = y[:kept]
+            if (crashed := np.isnan(y[:kept, 0])).any():
                 rows = self._runs + np.flatnonzero(crashed)
                 self._crashes.update(dict.fromkeys(rows.tolist(), error or ""))
         self._runs += len(x)

@@ -9,7 +9,7 @@ from surrel.estimators._base import Estimate, Multilevel
 from surrel.estimators._splitting import descend
 
 _LEVELS_WITHOUT_PILOT = 6
-_CLANS = 12
+_CLANS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,7 @@ class AST(Multilevel):
     It writes a rare event as a chain of likelier ones, and copes with hundreds of inputs. It
     follows the margin's slope, so it can miss a failure region to which no slope leads.
 
-    The chains form twelve independent groups, whose scatter gives the interval. Within a group
+    The chains form eight independent groups, whose scatter gives the interval. Within a group
     they spread their moves evenly, which takes up to a third off the error.
 
     Parameters

@@ -24,7 +24,7 @@ class Failures:
         failed = margin(u) < 0
         count = int(np.count_nonzero(failed))
         if count and self.count * self._dim < _KEPT_NUMBERS:
-            self._kept.append(u[failed])
+            self._kept.append(u[np.flatnonzero(failed)])  # far quicker than by the mask
         self.count += count
         self.runs += len(u)
         return failed
@@ -45,17 +45,17 @@ class Failures:
             return nothing_found(self._dim, zero_failure_bound(self.runs))
         probability = self.count / self.runs if probability is None else probability
         worth, binomial = float(self.runs), probability * (1 - probability) / self.runs
-        if variance is None or not binomial:
-            variance = binomial
-        else:
+        cov = math.sqrt((1 - probability) / self.count)
+        if variance is not None and binomial:
             # Counts are whole numbers, so they can agree exactly and still be a few off.
             variance = max(variance, min(variance + _UNSEEN / self.runs**2, binomial))
             worth *= binomial / variance * (Z95 / stdtrit(freedom, 0.975)) ** 2
+            cov = math.sqrt(variance) / probability
         points = np.concatenate(self._kept)
         return Estimate(
             probability=probability,
             interval=binomial_interval(probability * worth, worth),
-            cov=math.sqrt(variance) / probability,
+            cov=cov,
             points=points,
             weights=np.full(len(points), probability / len(points)),
         )

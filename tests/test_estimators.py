@@ -192,6 +192,22 @@ def test_runs_stay_within_bounded_laws(estimator):
     assert covers(result, 0.02, slack=2)
 
 
+@pytest.mark.parametrize("budget", [7, 1_024, 2_500])
+def test_the_model_gets_the_inputs_own_map(budget):
+    laws, correlation = [sr.normal(5, 2), sr.normal(-1, 0.1)], [[1, 0.4], [0.4, 1]]
+    options = {"fails_below": 0, "vectorized": True}
+    physical = sr.Problem(lambda x: x[:, 0], laws, correlation=correlation, **options)
+    x, u = (sr.estimate(p, CMC(), budget=budget, rng=0).x for p in (physical, plane(2)))
+    assert np.array_equal(x, physical.to_physical(u))
+
+
+def test_a_long_stream_keeps_only_its_first_runs():
+    result = sr.estimate(plane(3, dim=100), CMC(), budget=100_001, rng=0)
+    assert (result.n_calls, len(result.x), len(result.y)) == (100_001, 100_000, 100_000)
+    assert np.array_equal(result.y, 3 - result.x[:, 0])
+    assert "first 100,000" in result.warnings[0]
+
+
 def test_crude_monte_carlo_bound():
     result = sr.estimate(plane(9), CMC(), budget=1000, rng=0)
     assert result.interval[1] == pytest.approx(2.99e-3, rel=1e-3)

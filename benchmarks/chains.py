@@ -52,7 +52,7 @@ def passage_probability(memories, sd, limit, lowest):
     return float(failed)
 
 
-def linear_filter(n_steps=20, memory=0.9, step_sd=0.6, noise_sd=1.0):
+def linear_filter(n_steps=12, memory=0.97, step_sd=0.2, noise_sd=1.0):
     """A filter for a hidden autoregression, and the exact last mean and log likelihood (Kalman)."""
     rng, first_sd = np.random.default_rng(0), step_sd / np.sqrt(1 - memory**2)
     hidden = [first_sd * rng.standard_normal()]

@@ -9,7 +9,7 @@ from benchmarks.chains import linear_filter
 from surrel.particles import interaction_rule, run_islands
 
 MODEL, MEAN, _ = linear_filter()
-ISLANDS, REPEATS = 50, 600
+ISLANDS, REPEATS = 50, 400
 KINDS = "never", "adaptive", "always"
 
 

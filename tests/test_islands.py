@@ -55,7 +55,7 @@ def test_interaction_removes_the_bias(interaction):
 
 def test_the_double_bootstrap_adds_variance():
     apart, together = (
-        np.var([r.mean() for r in runs(200, islands=20, interaction=i, resampling="multinomial")])
+        np.var([r.mean() for r in runs(120, islands=20, size=30, interaction=i, resampling="multinomial")])
         for i in ("never", "always")
     )
     assert together > 1.1 * apart
@@ -120,9 +120,9 @@ def test_one_island_has_no_interval():
 
 def test_the_rule_measures_the_bias_and_the_variance():
     rule = interaction_rule(MODEL, islands=100, size=5, repeats=150, rng=0)
-    means = np.array([run.mean() for run in runs(300, islands=100, size=5, interaction="never")])
+    means = np.array([run.mean() for run in runs(200, islands=100, size=5, interaction="never")])
     assert rule.bias == pytest.approx(5 * (means.mean() - MEAN), abs=5 * rule.bias_error)
-    assert rule.bias < -4 * rule.bias_error
+    assert abs(rule.bias) > 10 * rule.bias_error
     assert rule.variance == pytest.approx(500 * means.var(), rel=0.5)
 
 

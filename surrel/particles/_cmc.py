@@ -34,8 +34,9 @@ class CMC(PathKeeper):
     default_budget: ClassVar[int] = 100_000
 
     def _estimate(self, chain: Chain) -> Result:
-        size = chain.budget
-        failures = independent_passages(chain, chain.start, partial(step, chain))
+        # The exact interval needs a number of paths that is fixed beforehand.
+        advance = partial(step, chain)
+        failures, size = independent_passages(chain, chain.start, advance, refill=False)
         result = chain.result(failures, size, zero_failure_bound(size))
         if not (count := len(failures.weights)):
             return result

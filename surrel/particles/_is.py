@@ -24,8 +24,9 @@ class IS(PathKeeper):
     With a good kernel nothing is cheaper. With one that neglects a way of failing, the estimate is
     too low and its interval cannot show it. The default budget is 10,000 paths.
 
-    A path stops when it fails. The sum of the weights is divided by the number of paths: Morio and
-    Balesdent (2016, section 9.4) divide by the sum of all weights, which is biased for rare events.
+    A path stops when it fails, and the steps saved go to more paths. The sum of the weights is
+    divided by the number of paths: Morio and Balesdent (2016, section 9.4) divide by the sum of all
+    weights, which is biased for rare events.
 
     Parameters
     ----------
@@ -71,10 +72,10 @@ class IS(PathKeeper):
             states, margins = chain.arrive("IS's step", moved, paths.states.shape, paths.rows, k)
             return swarm.mutate(paths._replace(states=states, margins=margins), logs)
 
-        failures = independent_passages(chain, start, advance)
+        failures, size = independent_passages(chain, start, advance, refill=True)
         nothing = "No path failed, which bounds nothing. Push harder, or try GAISA."
         warnings = ratios.warnings + (nothing,) * (not failures.weights.any())
-        return chain.result(failures, chain.budget, 1.0, *warnings)
+        return chain.result(failures, size, 1.0, *warnings)
 
 
 class _Ratios:

@@ -3,7 +3,7 @@
 What a path does after failing is of no interest, and weighing it further would only add variance.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from surrel._sampling import chunk_sizes, resample
 from surrel.particles._chain import Chain, Failures, Paths
 from surrel.particles._engine import Swarm, stack, take
 
+_MOST_REFILL = 3  # times the budget; a path that fails at step 0 costs nothing
 Advance = Callable[[Swarm[Paths], int], Swarm[Paths]]
 """Takes a swarm from step ``k`` to the next."""
 
@@ -31,19 +32,22 @@ def first_passages(chain: Chain, swarm: Swarm[Paths], advance: Advance) -> Failu
 
 
 def independent_passages(
-    chain: Chain, start: Callable[[int], Swarm[Paths]], advance: Advance
-) -> Failures:
-    """Spend the budget on paths that are never selected, and so can be run a batch at a time."""
+    chain: Chain, start: Callable[[int], Swarm[Paths]], advance: Advance, *, refill: bool
+) -> tuple[Failures, int]:
+    """Run paths that are never selected, a batch at a time. Also gives their number.
 
-    def batches(total: int) -> Iterator[Failures]:
-        done = 0
-        for size in chunk_sizes(total, 8):
+    With `refill`, the steps that failed paths leave unspent go to new paths.
+    """
+    batches, total = [], 0
+    while not total or (refill and total < _MOST_REFILL * chain.budget and chain.left > total / 50):
+        for size in chunk_sizes(chain.left, 8):
             batch = first_passages(chain, start(size), advance)
-            weights = batch.weights * (size / total)
-            yield batch._replace(weights=weights, origins=batch.origins + done)
-            done += size
-
-    return stack(list(batches(chain.left)))
+            batches.append(
+                batch._replace(weights=batch.weights * size, origins=batch.origins + total)
+            )
+            total += size
+    failures = stack(batches)
+    return failures._replace(weights=failures.weights / total), total
 
 
 def step(chain: Chain, swarm: Swarm[Paths], k: int) -> Swarm[Paths]:

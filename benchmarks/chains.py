@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from surrel._problem.markov import MarkovProblem
+import surrel as sr
 from surrel.particles import FeynmanKac
 
 
@@ -13,7 +13,9 @@ def bridge(limit, n_steps=1_000):
     def step(rng, x, k):
         return x * (1 - 1 / (n_steps - k)) + n_steps**-0.5 * rng.standard_normal(len(x))
 
-    return MarkovProblem(lambda rng, n: np.zeros(n), step, lambda x: x, n_steps, fails_above=limit)
+    return sr.MarkovProblem(
+        lambda rng, n: np.zeros(n), step, lambda x: x, n_steps, fails_above=limit
+    )
 
 
 def pushed_bridge(push, n_steps=1_000):

@@ -5,9 +5,9 @@ python -m benchmarks.failure_over_time
 
 import numpy as np
 
+import surrel as sr
 from benchmarks.chains import bridge, bridge_probability, pushed_bridge
 from surrel.particles import CMC, GAISA, IS, WIR, PathMaxima
-from surrel.particles._run import estimate_chain, quantile_chain
 
 # The name, the method, the limit, the budget, the book's relative error in per cent, and seeds.
 ROWS = [
@@ -38,9 +38,7 @@ def probabilities(truths):
     print("| --- " * 9 + "|")
     for name, method, limit, budget, book, seeds in ROWS:
         truth = truths[limit]
-        results = [
-            estimate_chain(bridge(limit), method, budget=budget, rng=k) for k in range(seeds)
-        ]
+        results = [sr.estimate(bridge(limit), method, budget=budget, rng=k) for k in range(seeds)]
         errors = np.array([result.probability / truth - 1 for result in results])
         covs = [result.cov for result in results if result.cov is not None]
         covered = sum(result.interval[0] <= truth <= result.interval[1] for result in results)
@@ -55,7 +53,7 @@ def probabilities(truths):
 def quantiles(truths, seeds=20):
     print("| Method | Exact quantile | Seeds | Mean | Error | Covered |\n" + "| --- " * 6 + "|")
     for method, limit in (GAISA(), 3), (PathMaxima(), 2):
-        found = [quantile_chain(bridge(1), truths[limit], method, rng=k) for k in range(seeds)]
+        found = [sr.quantile(bridge(1), truths[limit], method, rng=k) for k in range(seeds)]
         values = np.array([quantile.value for quantile in found])
         covered = sum(q.interval[0] <= limit <= q.interval[1] for q in found)
         print(

@@ -55,7 +55,12 @@ def test_interaction_removes_the_bias(interaction):
 
 def test_the_double_bootstrap_adds_variance():
     apart, together = (
-        np.var([r.mean() for r in runs(120, islands=20, size=30, interaction=i, resampling="multinomial")])
+        np.var(
+            [
+                r.mean()
+                for r in runs(120, islands=20, size=30, interaction=i, resampling="multinomial")
+            ]
+        )
         for i in ("never", "always")
     )
     assert together > 1.1 * apart

@@ -190,12 +190,12 @@ def test_a_surrogate_needs_few_runs_and_its_journal_none(tmp_path):
     calls = []
     problem = single(lambda y: calls.append(len(y)) or np.exp(y / 4), limit=np.e)
     options = {"laws": SHIFT, "surrogate": True, "budget": 30, "journal": tmp_path / "runs.jsonl"}
-    found = given_failure(problem, PRIOR, IPMCMC(size=10), rng=0, **options)
+    found = given_failure(problem, PRIOR, IPMCMC(size=5), rng=0, **options)
     probability, mean, sd = toy_truth(4)
     assert found.converged
     assert covers(found, probability, slack=2)
     assert (found.mean["theta"], found.std["theta"]) == pytest.approx((mean, sd), abs=0.08)
-    again = given_failure(problem, PRIOR, IPMCMC(size=10), **options)
+    again = given_failure(problem, PRIOR, IPMCMC(size=5), **options)
     assert sum(calls) == found.n_calls == len(found.x) <= 30
     assert again.mean == found.mean
 
@@ -217,8 +217,9 @@ def test_a_surrogate_that_finds_no_failure():
     assert found.interval[1] > 0
 
 
-def test_the_docstrings_example():
-    (example,) = doctest.DocTestFinder().find(given_failure, globs={})
+@pytest.mark.parametrize("documented", [given_failure, sr.MarkovProblem])
+def test_docstring_examples(documented):
+    (example,) = (t for t in doctest.DocTestFinder().find(documented, globs={}) if t.examples)
     assert doctest.DocTestRunner().run(example).failed == 0
 
 

@@ -34,15 +34,16 @@ class MarkovProblem:
     Examples
     --------
     >>> import numpy as np
-    >>> walk = MarkovProblem(
+    >>> import surrel as sr
+    >>> walk = sr.MarkovProblem(
     ...     initial=lambda rng, n: np.zeros(n),
     ...     step=lambda rng, x, k: x + rng.standard_normal(len(x)),
     ...     score=lambda x: x,
     ...     n_steps=100,
     ...     fails_above=50,
     ... )
-    >>> walk.n_steps
-    100
+    >>> round(sr.estimate(walk, rng=0).beta)
+    5
     """
 
     initial: Callable[..., Any]

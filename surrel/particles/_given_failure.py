@@ -64,10 +64,9 @@ def given_failure(
     --------
     >>> import surrel as sr
     >>> from scipy import stats
-    >>> from surrel.particles import given_failure
     >>> problem = sr.Problem(lambda y: y, {"y": stats.norm()}, fails_above=4, vectorized=True)
     >>> laws = {"y": lambda mean: stats.norm(mean, 1)}
-    >>> found = given_failure(problem, {"mean": stats.norm()}, laws=laws, rng=0)
+    >>> found = sr.particles.given_failure(problem, {"mean": stats.norm()}, laws=laws, rng=0)
     >>> round(found.mean["mean"], 1), round(found.std["mean"], 1)
     (2.2, 0.7)
     """

@@ -48,12 +48,12 @@ def to_margins(levels: Sequence[float], limits: Limits) -> list[float]:
 def to_outputs(margins: Sequence[float], limits: Limits) -> tuple[float, ...]:
     """Margins in the output's own terms. With several limits they stay margins."""
     limit, *others = limits.limits
-    return tuple(float(m if others else limit.value - limit.sign * m) for m in margins)
+    return tuple(map(float, margins if others else limit.output_at(margins)))
 
 
 def sole_limit(limits: Limits, purpose: str) -> Limit:
     if len(limits.limits) > 1:
-        raise ArgumentError(
+        raise ArgumentError(  # `Limits.sole` advises what a MarkovProblem cannot do
             f"For {purpose} the problem must have one limit, not '{limits.description}'. "
             "Combine them in one output."
         )

@@ -44,7 +44,7 @@ class PathMaxima(ChainMethod):
     def _fit(self, chain: Chain) -> PeaksFit:
         limit = sole_limit(chain.limits, "PathMaxima")
         _checks.count("The budget of PathMaxima", chain.budget, least=_FEWEST_PATHS)
-        worst = limit.value - limit.sign * lowest_margins(chain)
+        worst = limit.output_at(lowest_margins(chain))
         tail = "upper" if limit.sign > 0 else "lower"
         try:
             return peaks_over_threshold(worst, self.threshold, tail=tail)

@@ -143,9 +143,7 @@ class _Goal:
 
 def _planned_climb(chain: Chain, goal: _Goal) -> _Climb:
     """Give each level the population that the rest of the budget could sustain to the end."""
-    size = int(np.clip(chain.budget / 400, 20, 200))
-    allowance = _PILOT_SHARE * chain.budget
-    pilot = _climb(chain, goal, lambda _: size, allowance).stages if allowance > 3 * size else []
+    pilot = _pilot(chain, goal)
     costs = np.array([stage.cost for stage in pilot])
     marks = np.array([goal.progress(stage) for stage in pilot])
     # If the pilot fell short, suppose that as much again lies beyond it.
@@ -158,6 +156,17 @@ def _planned_climb(chain: Chain, goal: _Goal) -> _Climb:
         return int(min(most, chain.left / max(_RESERVE * ahead, 1e-9)))
 
     return _climb(chain, goal, sustainable, chain.budget)
+
+
+def _pilot(chain: Chain, goal: _Goal) -> list[_Stage]:
+    """A small run. One that dies out would leave much of the budget unplanned, so it is redone."""
+    size, allowance = int(np.clip(chain.budget / 400, 20, 200)), _PILOT_SHARE * chain.budget
+    if allowance <= 3 * size:
+        return []
+    stages = _climb(chain, goal, lambda _: size, allowance).stages
+    if stages[-1].level != goal.last_level and chain.n_calls < allowance / 4:
+        return _climb(chain, goal, lambda _: 3 * size, allowance).stages
+    return stages
 
 
 def _climb(

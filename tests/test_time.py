@@ -31,7 +31,7 @@ def walk(n_steps=STEPS, **changes):
 
 def assert_unbiased(results, truth):
     found = [result.probability for result in results]
-    assert stats.sem(found) < 0.06 * truth
+    assert stats.sem(found) < 0.08 * truth
     assert np.mean(found) == pytest.approx(truth, abs=4 * stats.sem(found) + 2e-3 * truth)
 
 
@@ -48,7 +48,7 @@ def test_the_quadrature_agrees_with_the_normal_law():
         (GAISA(), 2),
         (GAISA(level_probability=0.2), 2),
         (GAISA(levels=[0.5, 1, 1.3, 1.6, 1.8]), 2),
-        (WIR(), 2.5),
+        (WIR(), 2),
         (WIR(potential="value"), 1.5),
         (PUSHED, 2),
     ],

@@ -22,6 +22,7 @@ from surrel.particles._parameters import Parameters
 from surrel.particles._posterior import Posterior
 
 _CRASHED = -np.inf
+_MOST_ROWS = 16_000  # in one call, so that the copies made on the way stay in the cache
 
 
 def on_model(
@@ -97,7 +98,7 @@ class _Margin:
 
     def __call__(self, scores: Floats, u: Floats) -> Floats:
         x, margins = self._parameters.to_physical(scores, u), np.empty(len(u))
-        size = -(-len(x) // self._gate.width) if self._problem.vectorized else 1
+        size = min(-(-len(x) // self._gate.width), _MOST_ROWS) if self._problem.vectorized else 1
         jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
 
         def keep(outcome: Outcome) -> None:

@@ -2,8 +2,10 @@
 
 Each run assembles and solves a finite-element model with scikit-fem. The truss has 11 chords and
 12 diagonals, is simply supported, and carries a load on each of its six top nodes. Its failure
-probability is 1.518e-3, by importance sampling of the closed-form deflection.
+probability is 1.518e-3. With ``--reference`` this script prints that, from the closed form.
 """
+
+import sys
 
 import numpy as np
 import skfem
@@ -63,5 +65,18 @@ problem = sr.Problem(
     fails_above=0.12,
 )
 
+
+def by_virtual_work(E1, E2, A1, A2, **loads):
+    forces = np.array([loads[f"P{i + 1}"] for i in range(BAYS)]).T
+    chords, diagonals = forces @ [36, 100, 140, 140, 100, 36], forces @ [1, 3, 5, 5, 3, 1]
+    return chords / (E1 * A1) + 2 * np.sqrt(2) * diagonals / (E2 * A2)
+
+
+def reference(problem):
+    """By importance sampling of the closed form, to about 0.5 %."""
+    closed_form = problem.changed(model=by_virtual_work, vectorized=True)
+    return sr.estimate(closed_form, sr.estimators.IS(), budget=300_000, rng=0).probability
+
+
 if __name__ == "__main__":
-    print(sr.estimate(problem, budget=90, rng=0))
+    print(reference(problem) if "--reference" in sys.argv else sr.estimate(problem, budget=90, rng=0))

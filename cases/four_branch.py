@@ -21,7 +21,9 @@ def margin(x1, x2):
     return np.min(list(branches(x1, x2).values()), axis=0)
 
 
-problem = sr.Problem(margin, {"x1": stats.norm(), "x2": stats.norm()}, fails_below=0, vectorized=True)
+problem = sr.Problem(
+    margin, {"x1": stats.norm(), "x2": stats.norm()}, fails_below=0, vectorized=True
+)
 
 
 def reference():

@@ -79,4 +79,6 @@ def reference(problem):
 
 
 if __name__ == "__main__":
-    print(reference(problem) if "--reference" in sys.argv else sr.estimate(problem, budget=90, rng=0))
+    print(
+        reference(problem) if "--reference" in sys.argv else sr.estimate(problem, budget=90, rng=0)
+    )

@@ -18,6 +18,7 @@ from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
 from surrel._quantile import quantile
 from surrel._quantile_result import Quantile
+from surrel._recommend import recommend
 from surrel._report.page import report
 from surrel._result import Result
 from surrel._review.audit import audit
@@ -57,6 +58,7 @@ __all__ = [
     "particles",
     "plots",
     "quantile",
+    "recommend",
     "report",
     "sensitivity",
     "surrogates",

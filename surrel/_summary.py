@@ -6,6 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 
+def labelled(label: str, text: str) -> str:
+    return textwrap.fill(text, 96, initial_indent=f"  {label:<14} ", subsequent_indent=" " * 17)
+
+
 class Summary(ABC):
     """A headline over labelled rows."""
 
@@ -16,11 +20,7 @@ class Summary(ABC):
     def _rows(self) -> Iterator[tuple[str, str]]: ...
 
     def __repr__(self) -> str:
-        rows = (
-            textwrap.fill(text, 96, initial_indent=f"  {label:<14} ", subsequent_indent=" " * 17)
-            for label, text in self._rows()
-        )
-        return "\n".join([self._headline(), *rows])
+        return "\n".join([self._headline(), *(labelled(*row) for row in self._rows())])
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left; vertical-align: top"'

@@ -10,6 +10,7 @@ from surrel._errors import ArgumentError
 from surrel._problem.problem import Problem
 from surrel._result import Result
 from surrel._review.what_if import Exceedance
+from surrel._style import FAILED, INK, SAFE, axes
 from surrel._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 __all__ = ["exceedance", "history", "leave_one_out", "limit_state"]
 
-_SAFE, _FAILED, _INK = "#2b6cb0", "#c53030", "#1a202c"
 _MOST_POINTS = 3_000
 
 
@@ -27,14 +27,14 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     runs, probability, low, high = np.reshape(steps, (-1, 4)).T
     if not np.any(probability > 0):
         raise ArgumentError("There is no estimate above zero to plot.")
-    ax = _axes(ax)
+    ax = axes(ax)
     ax.fill_between(
-        runs, np.maximum(low, 1e-300), high, color=_SAFE, alpha=0.2, lw=0, label="95 % interval"
+        runs, np.maximum(low, 1e-300), high, color=SAFE, alpha=0.2, lw=0, label="95 % interval"
     )
-    ax.plot(runs, np.where(probability > 0, probability, np.nan), color=_SAFE, label="estimate")
+    ax.plot(runs, np.where(probability > 0, probability, np.nan), color=SAFE, label="estimate")
     last = np.flatnonzero(probability > 0)[-1]
     errors = [[probability[last] - low[last]], [high[last] - probability[last]]]
-    ax.errorbar(runs[last], probability[last], errors, fmt="o", ms=4, color=_INK, capsize=3)
+    ax.errorbar(runs[last], probability[last], errors, fmt="o", ms=4, color=INK, capsize=3)
     # Early intervals span many decades, and would flatten the part that matters.
     limits = probability[last] / 10, min(1.0, max(10 * probability[last], 1.5 * high[last]))
     ax.set(yscale="log", ylim=limits, xlabel="runs", ylabel="failure probability")
@@ -51,13 +51,13 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     """
     if not len(result.x):
         raise ArgumentError("There are no runs to plot.")
-    ax, x = _axes(ax), result.x[:_MOST_POINTS]
+    ax, x = axes(ax), result.x[:_MOST_POINTS]
     y = result.y if isinstance(result.y, np.ndarray) else np.column_stack(list(result.y.values()))
     margins = problem._limits.margin(y.reshape(len(result.x), -1)[: len(x)])
     random = problem._inputs.columns
     if len(random) == 1:
         across, up, names = x[:, random[0]], margins, [problem.names[random[0]], "margin"]
-        ax.axhline(0, color=_INK, label="limit")
+        ax.axhline(0, color=INK, label="limit")
         up = np.nan_to_num(up)
     else:
         anchor, pushed = _slice(problem, result, x, margins)
@@ -66,9 +66,9 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
         if result.surrogate is not None:
             _draw_limit(ax, problem, result, anchor, pair)
     for label, chosen, marker, colour in (
-        ("safe", margins >= 0, "o", _SAFE),
-        ("failed", margins < 0, "^", _FAILED),
-        ("crashed", np.isnan(margins), "x", _INK),
+        ("safe", margins >= 0, "o", SAFE),
+        ("failed", margins < 0, "^", FAILED),
+        ("crashed", np.isnan(margins), "x", INK),
     ):
         if chosen.any():
             ax.scatter(across[chosen], up[chosen], 18, colour, marker=marker, label=label, zorder=3)
@@ -84,10 +84,10 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     order = order[curve.probability[order] > 0]
     if not len(order):
         raise ArgumentError("There is no estimate above zero to plot.")
-    ax, limits, probability = _axes(ax), curve.limits[order], curve.probability[order]
+    ax, limits, probability = axes(ax), curve.limits[order], curve.probability[order]
     band = np.maximum(curve.low[order], 1e-300), curve.high[order]
-    ax.fill_between(limits, *band, color=_SAFE, alpha=0.2, lw=0, label="95 % interval")
-    ax.plot(limits, probability, "o-", ms=3, color=_SAFE, label="estimate")
+    ax.fill_between(limits, *band, color=SAFE, alpha=0.2, lw=0, label="95 % interval")
+    ax.plot(limits, probability, "o-", ms=3, color=SAFE, label="estimate")
     span = probability.min() / 5, min(1.0, 5 * probability.max())
     ax.set(yscale="log", ylim=span, xlabel="limit", ylabel="failure probability")
     ax.grid(alpha=0.3)
@@ -99,23 +99,14 @@ def leave_one_out(result: Result, ax: Axes | None = None, *, output: str | None 
     """Each run's output against its prediction from the other runs (Kriging only)."""
     if result.surrogate is None:
         raise ArgumentError("This result has no surrogate to cross-validate.")
-    check, ax = result.surrogate.leave_one_out(output), _axes(ax)
-    ax.axline((check.observed[0],) * 2, slope=1, color=_INK, lw=0.8)
+    check, ax = result.surrogate.leave_one_out(output), axes(ax)
+    ax.axline((check.observed[0],) * 2, slope=1, color=INK, lw=0.8)
     off = np.abs(check.errors) > 3
-    for label, chosen, colour in ("within 3 sd", ~off, _SAFE), ("beyond 3 sd", off, _FAILED):
+    for label, chosen, colour in ("within 3 sd", ~off, SAFE), ("beyond 3 sd", off, FAILED):
         if chosen.any():
             ax.scatter(check.observed[chosen], check.predicted[chosen], 18, colour, label=label)
     ax.set(xlabel="simulator", ylabel="predicted from the other runs")
     ax.legend(frameon=False)
-    return ax
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
@@ -146,5 +137,5 @@ def _draw_limit(
     chance[possible.reshape(chance.shape)] = result.surrogate.failure_chance(grid[possible])
     ax.contourf(*ticks, chance, [0.025, 0.975, 1.01], colors=["#cbd5e0", "#fde8e8"])
     if chance.min() < 0.5 < chance.max():
-        ax.contour(*ticks, chance, [0.5], colors=_INK, linewidths=1.2)
-        ax.plot([], [], color=_INK, lw=1.2, label="limit state")
+        ax.contour(*ticks, chance, [0.5], colors=INK, linewidths=1.2)
+        ax.plot([], [], color=INK, lw=1.2, label="limit state")

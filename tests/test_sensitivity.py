@@ -255,3 +255,14 @@ def test_refuses_before_any_run(method, options, message):
 def test_the_docstring_example():
     (example,) = doctest.DocTestFinder().find(sobol, globs={})
     assert doctest.DocTestRunner().run(example) == (0, 5)
+
+
+def test_each_output_has_its_own_surrogate():
+    problem = sr.Problem(
+        lambda a, b: {"stress": 3 * a + b, "drift": b},
+        {"a": stats.norm(), "b": stats.norm()},
+        fails_above={"stress": 9, "drift": 3},
+    )
+    surrogate = sr.estimate(problem, budget=12, rng=0).surrogate
+    found = sr.sensitivity.sobol(problem, surrogate=surrogate, output="stress", rng=0)
+    assert found["first_order"]["a"].value == pytest.approx(0.9, abs=0.03)

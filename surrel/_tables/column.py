@@ -9,7 +9,7 @@ from surrel import _checks
 from surrel._errors import ArgumentError
 from surrel._tables.files import Grid, grids
 from surrel._tables.numbers import readings
-from surrel._tables.table import _TITLE_ROWS, _columns, _rows
+from surrel._tables.table import TITLE_ROWS, find_columns, read_rows
 
 _NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|null|none|crash(ed)?|error|diverged|#\S+[!?a]")
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|max(imum)?|min(imum)?):?")
@@ -37,11 +37,11 @@ def read_column(path: Path, name: str | None) -> Column:
             rows = list(grid.rows)
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
-        top = rows[: 4 * _TITLE_ROWS]
+        top = rows[: 4 * TITLE_ROWS]
         layout = _find_numbers(path, top) if name is None else _find_heading(path, top, name)
         if layout and _lines_up(layout, top):
             return _read(path, layout, rows, grid)
-        seen.update(cell.strip() for row in top[:_TITLE_ROWS] for cell in row)
+        seen.update(cell.strip() for row in top[:TITLE_ROWS] for cell in row)
     if name is None:
         raise ArgumentError(f"{path} has no column of numbers.")
     raise ArgumentError(
@@ -50,8 +50,8 @@ def read_column(path: Path, name: str | None) -> Column:
 
 
 def _find_heading(path: Path, rows: list[list[str]], name: str) -> _Layout | None:
-    for start, headings in enumerate(rows[:_TITLE_ROWS], 1):
-        if columns := _columns(path, headings, [name]):
+    for start, headings in enumerate(rows[:TITLE_ROWS], 1):
+        if columns := find_columns(path, headings, [name]):
             return _Layout(start, headings, columns)
     return None
 
@@ -105,7 +105,7 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid) -> Col
     for number, row in body[-10:]:
         if _cell(row, j) and any(_SUMMARY.fullmatch(cell.strip().lower()) for cell in row):
             raise ArgumentError(f"{path.name}, row {number} is a summary, not a value. Delete it.")
-    table = _rows(path, iter(body), layout.headings, layout.columns, grid.points_are_decimal)
+    table = read_rows(path, iter(body), layout.headings, layout.columns, grid.points_are_decimal)
     blanks = sum(not _cell(row, j) and any(map(readings, row)) for _, row in body)
     # The reader takes a row that starts with # for a comment, but #N/A is a lost value.
     blanks += sum(_is_value(row[0]) for _, row in body if row and row[0].startswith("#"))

@@ -14,7 +14,7 @@ from surrel._errors import ArgumentError
 from surrel._tables.files import MOST_CELLS, grids
 from surrel._tables.numbers import readings
 
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,11 @@ def read(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> l
     for grid in grids(path):
         rows = enumerate(grid.rows, 1)
         try:
-            for _, headings in islice(rows, _TITLE_ROWS):
+            for _, headings in islice(rows, TITLE_ROWS):
                 seen.update(heading.strip() for heading in headings)
-                columns = _columns(path, headings, names)
+                columns = find_columns(path, headings, names)
                 if set(required) <= set(columns) and len(columns) >= min(2, len(names)):
-                    return _rows(path, rows, headings, columns, grid.points_are_decimal)
+                    return read_rows(path, rows, headings, columns, grid.points_are_decimal)
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
     missing = [name for name in required if _key(name) not in map(_key, seen)] or names
@@ -73,7 +73,7 @@ def read(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> l
     )
 
 
-def _columns(path: Path, headings: list[str], names: list[str]) -> dict[str, int]:
+def find_columns(path: Path, headings: list[str], names: list[str]) -> dict[str, int]:
     """Match exactly where possible, since inputs may differ only in case."""
     exact = [heading.strip().removeprefix("'") for heading in headings]
     columns = {}
@@ -100,7 +100,7 @@ def _keys(heading: str) -> tuple[str, str]:
     return _key(heading), _key(re.sub(r"[(\[].*[)\]]$", "", heading))
 
 
-def _rows(
+def read_rows(
     path: Path,
     rows: Iterator[tuple[int, list[str]]],
     headings: list[str],

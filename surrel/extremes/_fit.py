@@ -1,8 +1,8 @@
 """What every fitted tail can be asked, and when it must doubt its answer."""
 
 import math
-import textwrap
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from scipy import stats
 from surrel import _checks
 from surrel._quantile_result import Quantile
 from surrel._result import Result, Status, Step
+from surrel._summary import Summary
 from surrel._types import Floats
 from surrel.estimators._base import Z95, zero_failure_bound
 from surrel.extremes._likelihood import GREATEST_SHAPE, Likelihood, Tail
@@ -23,7 +24,7 @@ _IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual law (Sm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(ABC):
+class Fit(Summary):
     _sample: Sample
     _origin: float
     _likelihood: Likelihood
@@ -105,15 +106,11 @@ class Fit(ABC):
             warnings=warnings,
         )
 
-    def __repr__(self) -> str:
-        headline, *rows = self._describe()
-        shape = "{:.3f} (95 % interval {:.3f} to {:.3f})".format(self.shape, *self.shape_interval)
-        rows += [f"{'shape':<15}{shape}", *(f"{'warning':<15}{text}" for text in self.warnings)]
-        lines = (textwrap.fill(f"  {row}", 96, subsequent_indent=" " * 17) for row in rows)
-        return "\n".join([headline, *lines])
-
-    @abstractmethod
-    def _describe(self) -> list[str]: ...
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        low, high = self.shape_interval
+        yield "shape", f"{self.shape:.3f} (95 % interval {low:.3f} to {high:.3f})"
+        for warning in self.warnings:
+            yield "warning", warning
 
     @abstractmethod
     def _probability(self, rate: Floats) -> Floats:

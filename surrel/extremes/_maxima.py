@@ -1,6 +1,7 @@
 """Block maxima."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,13 +39,14 @@ class MaximaFit(Fit):
     def _height(self) -> float:
         return float(self._likelihood.best.level(1 / self.block_size))
 
-    def _describe(self) -> list[str]:
-        return [
-            f"Generalised extreme value fit to the {self._sample.tail} tail",
-            f"blocks         {len(self._likelihood.peaks):,} of size {self.block_size:,}",
-            f"location       {self.location:.6g}",
-            f"scale          {self.scale:.4g}",
-        ]
+    def _headline(self) -> str:
+        return f"Generalised extreme value fit to the {self._sample.tail} tail"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        yield "blocks", f"{len(self._likelihood.peaks):,} of size {self.block_size:,}"
+        yield "location", f"{self.location:.6g}"
+        yield "scale", f"{self.scale:.4g}"
+        yield from super()._rows()
 
     def _probability(self, rate: Floats) -> Floats:
         return -np.expm1(-rate)

@@ -1,5 +1,7 @@
 """Peaks over threshold."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,13 +34,14 @@ class PeaksFit(Fit):
         """The number of values past the threshold."""
         return len(self._likelihood.peaks)
 
-    def _describe(self) -> list[str]:
-        return [
-            f"Generalised Pareto fit to the {self._sample.tail} tail",
-            f"threshold      {self.threshold:.6g}",
-            f"peaks          {self.n_peaks:,} of {self._sample.size:,} values",
-            f"scale          {self.scale:.4g}",
-        ]
+    def _headline(self) -> str:
+        return f"Generalised Pareto fit to the {self._sample.tail} tail"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        yield "threshold", f"{self.threshold:.6g}"
+        yield "peaks", f"{self.n_peaks:,} of {self._sample.size:,} values"
+        yield "scale", f"{self.scale:.4g}"
+        yield from super()._rows()
 
     def _probability(self, rate: Floats) -> Floats:
         return np.minimum(rate, 1)

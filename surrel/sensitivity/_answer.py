@@ -1,11 +1,11 @@
 """What a sensitivity analysis finds, and how it is shown."""
 
 import math
-import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from surrel._summary import labelled
 from surrel._types import Floats
 
 _PAIRS_SHOWN = 5
@@ -64,10 +64,7 @@ class Sensitivity:
         return tuple(_ranked(next(iter(self.indices.values()))))
 
     def __repr__(self) -> str:
-        notes = (
-            textwrap.fill(text, 96, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17)
-            for label, text in self._notes()
-        )
+        notes = (labelled(*note) for note in self._notes())
         return "\n".join([self.method, *self._tables(), *notes])
 
     def _tables(self) -> Iterator[str]:

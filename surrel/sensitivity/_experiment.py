@@ -60,13 +60,14 @@ class Experiment:
     ) -> None:
         if not isinstance(problem, Problem):
             raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
-        if surrogate is None:
-            _check_output(problem, output)
-        else:
-            _check_surrogate(problem, output, surrogate, executor, journal)
+        _check_output(problem, output)
+        if surrogate is not None:
+            _check_surrogate(surrogate, executor, journal)
+        elif problem.model is None:
+            raise ArgumentError("This problem has no model. Give it one, or give a surrogate.")
         self._problem, self._output, self._surrogate = problem, output, surrogate
         self._rng, self._executor, self._journal = rng, executor, journal
-        self._names = [marginal.name for marginal in problem._inputs.marginals]
+        self._names = list(problem._inputs.random)
         self._warnings: list[str] = []
         self._calls = 0
 
@@ -118,11 +119,8 @@ class Experiment:
         spans = zip(self._names, np.ptp(self.random_inputs, axis=0), strict=True)
         if still := [name for name, span in spans if not span]:
             self.warn(f"The design gave {still} one value only, so it cannot tell their effect.")
-        subject = self._output or "the output"
-        if self._surrogate is not None and len(self._problem._limits.limits) > 1:
-            subject = "the system's margin"
         return Sensitivity(
-            method=f"{method} of {subject}",
+            method=f"{method} of {self._output or 'the output'}",
             indices={name: self._by_name(measure) for name, measure in measures.items()},
             details=details,
             warnings=tuple(self._warnings),
@@ -151,7 +149,7 @@ class Experiment:
         return {name: found.get(name, zero) for name in self._problem.names}
 
     def _predict(self, surrogate: FittedSurrogate) -> Floats:
-        value, low, high = surrogate.predict(self._x)
+        value, low, high = surrogate.predict(self._x, self._output)
         doubt = np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95)
         if doubt > _TRUSTED_DOUBT * value.std() > 0:
             self.warn(
@@ -195,27 +193,16 @@ class _Design:
 
 def _check_output(problem: Problem, output: str | None) -> None:
     limits = problem._limits
-    if problem.model is None:
-        raise ArgumentError("This problem has no model. Give it one, or give a surrogate.")
     if output is not None and not limits.by_name:
         raise ArgumentError("output is for a model that returns a dict. Leave it out.")
     if output is not None or len(limits.outputs) > 1:
         _checks.choice("output", output, limits.outputs)
 
 
-def _check_surrogate(
-    problem: Problem, output: str | None, surrogate: object, executor: object, journal: object
-) -> None:
+def _check_surrogate(surrogate: object, executor: object, journal: object) -> None:
     if not isinstance(surrogate, FittedSurrogate):
         raise ArgumentError(
             f"surrogate must be the surrogate of a result, not {type(surrogate).__name__}."
         )
     if executor is not None or journal is not None:
         raise ArgumentError("A surrogate makes no runs. Leave out executor and journal.")
-    if output is not None and len(problem._limits.limits) > 1:
-        raise ArgumentError(
-            "With several limits a surrogate knows only the system's margin. Leave out output, "
-            "or run on the model."
-        )
-    if output is not None:
-        _checks.choice("output", output, problem._limits.outputs)

@@ -12,9 +12,9 @@ from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
 from surrel._learning.system import parts_of
 from surrel._origin import Origin
+from surrel._problem.derivatives import derivatives
 from surrel._problem.problem import Problem
 from surrel._result import Result
-from surrel._review.derivatives import derivatives
 from surrel._review.regions import find_regions
 from surrel._sampling import effective_size
 from surrel._summary import Summary

@@ -10,9 +10,9 @@ import numpy as np
 
 from surrel import _checks
 from surrel._errors import ArgumentError, ModelError
+from surrel._problem.derivatives import derivatives
 from surrel._problem.inputs import Inputs
 from surrel._problem.problem import Problem
-from surrel._review.derivatives import derivatives
 from surrel._types import Floats, Ints, Margin
 from surrel.estimators._base import Estimate, Level
 from surrel.estimators._bound import SeesProblem

@@ -10,7 +10,7 @@ from scipy import stats
 
 import surrel as sr
 from benchmarks.problems import CASES
-from surrel.particles import IPMCMC, given_failure
+from surrel.particles import IPMCMC
 
 SEEDS = range(10)
 PAPER = IPMCMC(islands=250, size=500, moves=3, inner_moves=3, levels=np.arange(0, 6.1, 0.5))
@@ -20,7 +20,7 @@ def toy(limit, method=None, **options):
     """Θ is standard normal, and Y is normal about Θ with standard deviation 1."""
     problem = sr.Problem(lambda y: y, {"y": stats.norm()}, fails_above=limit, vectorized=True)
     laws = {"y": lambda theta: stats.norm(theta, 1)}
-    return given_failure(problem, {"theta": stats.norm()}, method, laws=laws, **options)
+    return sr.given_failure(problem, {"theta": stats.norm()}, method, laws=laws, **options)
 
 
 def toy_truth(limit):
@@ -32,7 +32,7 @@ def toy_truth(limit):
 def four_branch(method=None, **options):
     priors = {"a": stats.norm(0, 0.5), "b": stats.norm(0, 0.5)}
     laws = {"x0": lambda a: stats.norm(a, 1), "x1": lambda b: stats.norm(b, 1)}
-    return given_failure(CASES["four_branch"].problem(), priors, method, laws=laws, **options)
+    return sr.given_failure(CASES["four_branch"].problem(), priors, method, laws=laws, **options)
 
 
 def four_branch_truth():

@@ -12,6 +12,7 @@ from surrel import (
 )
 from surrel._errors import ArgumentError, Interrupted, JournalError, ModelError, SurrelError
 from surrel._estimate import estimate
+from surrel._given_failure import given_failure
 from surrel._learning.method import ActiveLearning
 from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
 from surrel._problem.markov import MarkovProblem
@@ -52,6 +53,7 @@ __all__ = [
     "exceedance",
     "extremes",
     "gamma",
+    "given_failure",
     "gumbel",
     "lognormal",
     "normal",

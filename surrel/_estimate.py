@@ -113,6 +113,8 @@ def checked(
     method = ActiveLearning() if method is None else method
     if not isinstance(problem, Problem):
         raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
+    if isinstance(method, ChainMethod):
+        raise ArgumentError(f"{type(method).__name__} of sr.particles is for an sr.MarkovProblem.")
     if isinstance(method, type) or not isinstance(method, ActiveLearning | Estimator):
         raise ArgumentError(
             f"method must be an object such as sr.ActiveLearning() or sr.estimators.AST(), not "

@@ -10,7 +10,7 @@ from scipy import stats
 
 import surrel as sr
 from benchmarks.uncertain_parameters import toy, toy_truth
-from surrel.particles import IPMCMC, given_failure
+from surrel.particles import IPMCMC
 from surrel.particles._averaged import averaged_problem
 from surrel.particles._parameters import Parameters
 from tests.support import Spy, covers
@@ -62,7 +62,7 @@ def test_a_constant_of_the_model(vectorized):
     inputs = {"offset": 0.0, "y": stats.norm()}
     problem = sr.Problem(lambda offset, y: offset + y, inputs, fails_above=2, vectorized=vectorized)
     method = IPMCMC(islands=200, size=5, moves=1, inner_moves=1)
-    found = given_failure(problem, {"offset": stats.norm()}, method, rng=0)
+    found = sr.given_failure(problem, {"offset": stats.norm()}, method, rng=0)
     assert found.mean["offset"] == pytest.approx(toy_truth(2)[1], abs=0.3)
 
 
@@ -75,7 +75,7 @@ def test_the_ranking_sees_shifts_and_spreads():
         vectorized=True,
     )
     priors = dict.fromkeys(["idle", "both_ways", "one_way"], stats.norm())
-    found = given_failure(problem, priors, IPMCMC(size=5), rng=0)
+    found = sr.given_failure(problem, priors, IPMCMC(size=5), rng=0)
     assert list(found.ranking) == ["one_way", "both_ways", "idle"]
     assert found.ranking["one_way"] == pytest.approx(found.mean["one_way"], abs=0.01)
     assert found.ranking["idle"] < 0.15 < 0.4 < found.ranking["both_ways"]
@@ -119,7 +119,7 @@ def test_correlated_inputs():
         vectorized=True,
         correlation=[[1, 0.5], [0.5, 1]],
     )
-    found = given_failure(problem, PRIOR, IPMCMC(size=10), laws={"x1": SHIFT["y"]}, rng=0)
+    found = sr.given_failure(problem, PRIOR, IPMCMC(size=10), laws={"x1": SHIFT["y"]}, rng=0)
     assert covers(found, stats.norm.sf(3), slack=2)
     assert found.mean["theta"] == pytest.approx(stats.truncnorm(3, np.inf).mean() / 2, abs=0.1)
 
@@ -128,7 +128,7 @@ def test_correlated_inputs():
 def test_the_budget_is_a_hard_cap(budget):
     model = Spy(lambda x: x[:, 0])
     problem = sr.Problem(model, [stats.norm()], fails_above=4, vectorized=True)
-    found = given_failure(problem, PRIOR, TINY, laws={"x0": SHIFT["y"]}, budget=budget, rng=0)
+    found = sr.given_failure(problem, PRIOR, TINY, laws={"x0": SHIFT["y"]}, budget=budget, rng=0)
     assert len(model.points) == found.n_calls <= budget
     assert not found.converged
     assert found.warnings
@@ -156,13 +156,13 @@ def test_crashes_are_never_silently_safe():
     def crashing(y):
         return np.where(y < -3, np.nan, y)
 
-    found = given_failure(single(crashing), PRIOR, IPMCMC(size=5), laws=SHIFT, rng=0)
+    found = sr.given_failure(single(crashing), PRIOR, IPMCMC(size=5), laws=SHIFT, rng=0)
     one_side = toy_truth(3)[0]
     assert found.probability == pytest.approx(2 * one_side, rel=0.3)
     assert found.interval[0] < 1.2 * one_side
     assert (found.status, "crashed" in found.warnings[-1]) == ("imprecise", True)
     with pytest.raises(sr.ModelError, match="crashed"):
-        given_failure(single(crashing, on_crash="stop"), PRIOR, SMALL, laws=SHIFT, rng=0)
+        sr.given_failure(single(crashing, on_crash="stop"), PRIOR, SMALL, laws=SHIFT, rng=0)
 
 
 def test_the_averaged_law():
@@ -190,12 +190,12 @@ def test_a_surrogate_needs_few_runs_and_its_journal_none(tmp_path):
     calls = []
     problem = single(lambda y: calls.append(len(y)) or np.exp(y / 4), limit=np.e)
     options = {"laws": SHIFT, "surrogate": True, "budget": 30, "journal": tmp_path / "runs.jsonl"}
-    found = given_failure(problem, PRIOR, IPMCMC(size=5), rng=0, **options)
+    found = sr.given_failure(problem, PRIOR, IPMCMC(size=5), rng=0, **options)
     probability, mean, sd = toy_truth(4)
     assert found.converged
     assert covers(found, probability, slack=2)
     assert (found.mean["theta"], found.std["theta"]) == pytest.approx((mean, sd), abs=0.08)
-    again = given_failure(problem, PRIOR, IPMCMC(size=5), **options)
+    again = sr.given_failure(problem, PRIOR, IPMCMC(size=5), **options)
     assert sum(calls) == found.n_calls == len(found.x) <= 30
     assert again.mean == found.mean
 
@@ -205,19 +205,19 @@ def test_a_poor_surrogate_says_so():
         lambda x: x[:, 0] + np.sin(3 * x[:, 1]), [stats.norm()] * 2, fails_above=4, vectorized=True
     )
     laws = {"x0": SHIFT["y"]}
-    found = given_failure(problem, PRIOR, SMALL, laws=laws, surrogate=True, budget=11, rng=0)
+    found = sr.given_failure(problem, PRIOR, SMALL, laws=laws, surrogate=True, budget=11, rng=0)
     assert not found.converged
     assert "surrogate's own doubt" in "".join(found.warnings)
     assert found.interval[1] > 3 * found.interval[0]
 
 
 def test_a_surrogate_that_finds_no_failure():
-    found = given_failure(single(lambda y: 0 * y), PRIOR, laws=SHIFT, surrogate=True, rng=0)
+    found = sr.given_failure(single(lambda y: 0 * y), PRIOR, laws=SHIFT, surrogate=True, rng=0)
     assert (found.status, found.parameters) == ("no failure found", {})
     assert found.interval[1] > 0
 
 
-@pytest.mark.parametrize("documented", [given_failure, sr.MarkovProblem])
+@pytest.mark.parametrize("documented", [sr.given_failure, sr.MarkovProblem])
 def test_docstring_examples(documented):
     (example,) = (t for t in doctest.DocTestFinder().find(documented, globs={}) if t.examples)
     assert doctest.DocTestRunner().run(example).failed == 0
@@ -245,7 +245,7 @@ def test_docstring_examples(documented):
 def test_bad_arguments_are_refused_before_any_run(options, message):
     problem = single(lambda y: pytest.fail("The model was run."))
     with pytest.raises(sr.ArgumentError, match=message):
-        given_failure(problem, **{"priors": PRIOR, "laws": SHIFT} | options)
+        sr.given_failure(problem, **{"priors": PRIOR, "laws": SHIFT} | options)
 
 
 def test_the_papers_misprinted_levels_are_refused():

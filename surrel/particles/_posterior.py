@@ -14,6 +14,7 @@ from surrel import _checks
 from surrel._errors import ArgumentError
 from surrel._problem.marginal import Marginal
 from surrel._result import Result
+from surrel._style import FAILED, SAFE, axes
 from surrel._types import Floats
 
 if TYPE_CHECKING:
@@ -80,18 +81,17 @@ class Posterior(Result):
         return np.array([self._draw(*pair) for pair in zip(self.ranking, panels, strict=True)])
 
     def _draw(self, name: str, ax: Axes | None) -> Axes:
-        from surrel.plots import _FAILED, _SAFE, _axes
-
-        ax, prior, values = _axes(ax), self._priors[name], self.parameters[name]
+        ax, prior, values = axes(ax), self._priors[name], self.parameters[name]
         ends = np.concatenate([prior.to_physical(np.array([-3.0, 3.0])), values])
         edges = np.linspace(ends.min(), ends.max(), 41)
         if prior.is_discrete and np.ptp(ends) < 100 and not np.any(ends % 1):
             edges = np.arange(ends.min() - 0.5, ends.max() + 1)
         density = np.diff(prior.law.cdf(edges)) / np.diff(edges)
-        ax.stairs(density, edges, color=_SAFE, lw=1.5, label="prior")
-        ax.hist(values, list(edges), density=True, color=_FAILED, alpha=0.45, label="given failure")
+        ax.stairs(density, edges, color=SAFE, lw=1.5, label="prior")
+        ax.hist(values, list(edges), density=True, color=FAILED, alpha=0.45, label="given failure")
         ax.set_xlabel(f"{name} (moved {self.ranking[name]:.2f})", parse_math=False)
         ax.set_ylabel("density")
+        ax.locator_params(axis="x", nbins=4)
         ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1.02))
         return ax
 

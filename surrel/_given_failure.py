@@ -1,4 +1,4 @@
-"""Which assumptions matter? This module calls `estimate`, and so lies above it."""
+"""Which assumptions matter? The law of uncertain parameters, given failure."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -66,7 +66,7 @@ def given_failure(
     >>> from scipy import stats
     >>> problem = sr.Problem(lambda y: y, {"y": stats.norm()}, fails_above=4, vectorized=True)
     >>> laws = {"y": lambda mean: stats.norm(mean, 1)}
-    >>> found = sr.particles.given_failure(problem, {"mean": stats.norm()}, laws=laws, rng=0)
+    >>> found = sr.given_failure(problem, {"mean": stats.norm()}, laws=laws, rng=0)
     >>> round(found.mean["mean"], 1), round(found.std["mean"], 1)
     (2.2, 0.7)
     """

@@ -10,9 +10,6 @@ from surrel.particles._posterior import Posterior
 from surrel.particles._rule import InteractionRule, interaction_rule
 from surrel.particles._wir import WIR
 
-__all__})
-
-
 __all__ = [
     "CMC",
     "GAISA",

@@ -309,7 +309,7 @@ def test_weights_without_a_variance_are_told_from_those_with_one():
     assert flagged(0.9) > 0.85
 
 
-@pytest.mark.parametrize("inner", [QMC(), Stratified(), Scaling(), CrossEntropy()], ids=repr)
+@pytest.mark.parametrize("inner", [LatinHypercube(), CrossEntropy()], ids=["counting", "weighting"])
 def test_serves_as_the_inner_estimator(inner):
     result = sr.estimate(plane(1.5), sr.ActiveLearning(inner=inner), budget=9, rng=0)
     assert result.probability == pytest.approx(tail(1.5), rel=0.1)

@@ -10,7 +10,7 @@ those that the density then shuns are followed to the likely part of their regio
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -47,7 +47,7 @@ _MISSED = (
 )
 
 
-class Pool:
+class _Pool:
     """The points so far that lie below the level, from all the densities tried.
 
     Each is weighted as a draw from the mixture of them all (Veach and Guibas, 1995), so that it
@@ -131,46 +131,86 @@ def adapt(
         )
         return replace(CMC().run(margin, dim, budget, rng), warnings=(warning,))
     elite = max(2, round(options.level_probability * size))
-    pool = Pool(margin, dim, rng)
-    first = pool.draw(Wide(dim, 1.0), size, elite)[1]
-    if np.mean(first < 0) > 0.5:  # nothing is gained on a likely event
-        return CMC().run(margin, dim, budget - size, rng)
-    scouts, margins = pool.draw(Wide(dim), size)
-    scouts, margins = scouts[margins < 0], margins[margins < 0]
-    if not len(pool.u):  # a plateau gives nothing to adapt to
-        return CMC().run(margin, dim, budget - pool.runs, rng)
+    return _Adaptation(margin, dim, budget, rng, fit, size, insurance).run(elite)
 
-    def insured(density: Density) -> Density:
-        return Blend(density, Wide.reweighable(dim), insurance) if insurance else density
 
-    def affords(runs: int) -> bool:
-        return pool.runs + runs <= _ADAPTING_SHARE * budget
+@dataclass
+class _Adaptation:
+    margin: Margin
+    dim: int
+    budget: int
+    rng: np.random.Generator
+    fit: Fit
+    size: int
+    insurance: float
 
-    density = fit(pool.u, pool.weights, rng)
-    while pool.level > 0 and affords(size):
-        pool.draw(insured(density), size, elite)
-        density = fit(pool.u, pool.weights, rng)
-    lost = _shunned(scouts, density, pool.log_mass)
-    if followed := bool(lost.any()) and affords(2 * size + SETTLING_MOVES):
-        pool.follow(scouts[lost], margins[lost], size)
-        density = fit(pool.u, pool.weights, rng)
-    if affords(size):  # the first fit to failures had few to go by
-        pool.draw(insured(density), size)
-        density = fit(pool.u, pool.weights, rng)
+    def __post_init__(self) -> None:
+        self._pool = _Pool(self.margin, self.dim, self.rng)
 
-    found = scrutinise(importance_sample(margin, dim, insured(density), budget - pool.runs, rng))
-    if not found.probability:
-        bound = 1.0 if np.any(first < 0) else zero_failure_bound(size)
-        return nothing_found(dim, bound, *[_MISSED] * bool(pool.level == 0 or len(scouts)))
-    # A point is out of reach if its one weight would exceed a good part of the standard error.
-    reach = math.log(found.probability * found.cov * (budget - pool.runs) / 3 / _SHUNNED)
-    missed = half_space(int(_shunned(scouts, density, reach).sum()), size, generous=not followed)
-    if pool.level == 0:
-        unreached = _shunned(pool.u, insured(density), reach)
-        missed = max(missed, math.exp(pool.log_mass) * pool.weights[unreached].sum())
-    if missed > found.cov * found.probability:
-        return replace(found, warnings=(*found.warnings, _MISSED))
-    return found
+    def run(self, elite: int) -> Estimate:
+        pool, size = self._pool, self.size
+        first = pool.draw(Wide(self.dim, 1.0), size, elite)[1]
+        if np.mean(first < 0) > 0.5:  # nothing is gained on a likely event
+            return CMC().run(self.margin, self.dim, self._left, self.rng)
+        scouts, margins = pool.draw(Wide(self.dim), size)
+        scouts, margins = scouts[margins < 0], margins[margins < 0]
+        if not len(pool.u):  # a plateau gives nothing to adapt to
+            return CMC().run(self.margin, self.dim, self._left, self.rng)
+
+        density, followed = self._learn(scouts, margins, elite)
+        found = importance_sample(
+            self.margin, self.dim, self._insure(density), self._left, self.rng
+        )
+        if not found.probability:
+            bound = 1.0 if np.any(first < 0) else zero_failure_bound(size)
+            return nothing_found(self.dim, bound, *[_MISSED] * bool(pool.level == 0 or len(scouts)))
+        found, error = scrutinise(found), found.cov * found.probability
+        if self._unreached(density, scouts, followed, error) > error:
+            return replace(found, warnings=(*found.warnings, _MISSED))
+        return found
+
+    def _learn(self, scouts: Floats, margins: Floats, elite: int) -> tuple[Density, bool]:
+        """The last density, and whether failing `scouts` were followed up on the way to it."""
+        pool, size, density = self._pool, self.size, self._refit()
+        while pool.level > 0 and self._affords(size):
+            pool.draw(self._insure(density), size, elite)
+            density = self._refit()
+        lost = _heavier(scouts, density, pool.log_mass + math.log(_SHUNNED))
+        if followed := bool(lost.any()) and self._affords(2 * size + SETTLING_MOVES):
+            pool.follow(scouts[lost], margins[lost], size)
+            density = self._refit()
+        if self._affords(size):  # the first fit to failures had few to go by
+            pool.draw(self._insure(density), size)
+            density = self._refit()
+        return density, followed
+
+    def _unreached(self, density: Density, scouts: Floats, followed: bool, error: float) -> float:
+        """The probability, by the earlier failures, of places that the last sample cannot measure.
+
+        There a single draw would shift the estimate by a third of its standard `error`.
+        """
+        pool, log_weight = self._pool, math.log(error * self._left / 3)
+        hits = int(_heavier(scouts, density, log_weight).sum())
+        by_scouts = half_space(hits, self.size, generous=not followed)
+        if pool.level > 0:
+            return by_scouts
+        share = pool.weights[_heavier(pool.u, self._insure(density), log_weight)].sum()
+        return max(by_scouts, float(share) * math.exp(pool.log_mass))
+
+    @property
+    def _left(self) -> int:
+        return self.budget - self._pool.runs
+
+    def _affords(self, runs: int) -> bool:
+        return self._pool.runs + runs <= _ADAPTING_SHARE * self.budget
+
+    def _refit(self) -> Density:
+        return self.fit(self._pool.u, self._pool.weights, self.rng)
+
+    def _insure(self, density: Density) -> Density:
+        if not self.insurance:
+            return density
+        return Blend(density, Wide.reweighable(self.dim), self.insurance)
 
 
 def _level(margins: Floats, count: int) -> float:
@@ -179,7 +219,8 @@ def _level(margins: Floats, count: int) -> float:
     return max(0.0, min(math.nextafter(quantile, math.inf), float(margins.max())))
 
 
-def _shunned(u: Floats, density: Density, log_fair_weight: float) -> Bools:
+def _heavier(u: Floats, density: Density, log_weight: float) -> Bools:
+    """Which points would have more than this weight, as draws from `density`."""
     if not len(u):
         return np.zeros(0, dtype=bool)
-    return np.asarray(standard_logpdf(u) - density.logpdf(u) > log_fair_weight + math.log(_SHUNNED))
+    return np.asarray(standard_logpdf(u) - density.logpdf(u) > log_weight)

@@ -60,8 +60,10 @@ def shrunk_mean(values: Floats, weights: Floats, pooled: bool = False) -> Floats
     common mean, by as much as their scatter is noise (James and Stein, 1961).
     """
     mean = weights @ values
+    # One dominant weight would make the noise look small, hence the floor.
     noise = np.maximum(weights**2 @ (values - mean) ** 2, 0.3 * weights @ weights)
     centre = mean.mean() if pooled else 0.0
+    # Of d columns of pure noise, the largest reaches about 2 log d of its variance.
     usual = (mean - centre) ** 2 < (2 * math.log(len(mean)) + 4) * noise
     if usual.any():
         offsets = mean[usual] - (mean[usual].mean() if pooled else 0.0)
@@ -72,6 +74,7 @@ def shrunk_mean(values: Floats, weights: Floats, pooled: bool = False) -> Floats
 def _gaussian(u: Floats, weights: Floats, rng: np.random.Generator) -> Gaussian:
     mean = shrunk_mean(u, weights)
     variances, axes = np.linalg.eigh((u - mean).T * weights @ (u - mean))
+    # Noise alone stretches the sample this far along some axis (Marchenko and Pastur, 1967).
     wide = variances > (1 + math.sqrt(u.shape[1] / effective_size(weights))) ** 2
     return Gaussian(mean, axes[:, wide], np.sqrt(variances[wide]))
 

@@ -1,16 +1,15 @@
 """An estimator run straight on the model."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from surrel._errors import SurrelError
-from surrel._problem.inputs import Inputs
+from surrel._origin import Origin
 from surrel._problem.problem import Problem
-from surrel._result import Result, Status, Step, crash_warning
+from surrel._result import Result, Status, Step, crash_warning, sampled_status
 from surrel._running.gate import Gate, Job, Outcome
 from surrel._running.ledger import Ledger
 from surrel._running.record import Record
@@ -18,32 +17,8 @@ from surrel._sampling import effective_size
 from surrel._types import Floats
 from surrel.estimators._base import Estimate, Estimator, lognormal_interval
 
-_USABLE_COV = 0.3
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
 _LARGE_BLOCK = 3_000_000
-_TILE = 1_024  # points
-
-
-def _quickest_map(inputs: Inputs) -> Callable[[Floats], Floats]:
-    """``inputs.to_physical``, or the same for normal inputs in two quick passes.
-
-    NumPy is slow to broadcast along a short row, so many points are laid end to end.
-    """
-    if inputs.constants or inputs.mapped or not all(m.is_normal for m in inputs.marginals):
-        return inputs.to_physical
-    means = np.tile([marginal.median for marginal in inputs.marginals], _TILE)
-    scales = np.tile([marginal._scale for marginal in inputs.marginals], _TILE)
-
-    def to_physical(u: Floats) -> Floats:
-        scores, x = inputs.scores(u).ravel(), np.empty(u.size)
-        rest = u.size % len(scales)
-        for part, width in (slice(rest, None), len(scales)), (slice(rest), max(rest, 1)):
-            rows = x[part].reshape(-1, width)
-            np.multiply(scores[part].reshape(-1, width), scales[:width], out=rows)
-            rows += means[:width]
-        return x.reshape(u.shape)
-
-    return to_physical
 
 
 class Sampler:
@@ -62,19 +37,19 @@ class Sampler:
         self._crashed_points: set[bytes] = set()
         self._journalled = {record.x.tobytes(): record for record in ledger.finished}
         self._seen: dict[bytes, Floats] = {}
-        self._to_physical = _quickest_map(problem._inputs)
 
     def run(self, estimator: Estimator) -> Result:
         # Once it has freed a block this large, glibc reuses the batches' memory. Until then it
         # hands that back to the system after each, which halves the speed of a cheap model.
         np.empty(_LARGE_BLOCK)
+        self._crash_margin = getattr(estimator, "_crash_margin", -1.0)
         rng = np.random.default_rng(self._ledger.seeds.seed)
         answer = estimator.run(self._margin, self._problem.dim, self._gate.budget, rng)
-        status = Status.CONVERGED
+        status = sampled_status(answer.cov, answer.warnings)
         if answer.probability == 0:
             status = Status.NO_FAILURE
-        elif answer.cov > _USABLE_COV or answer.warnings:
-            status = Status.BUDGET_SPENT
+        elif answer.warnings and 2 * self._points < self._gate.budget:
+            status = Status.IMPRECISE  # it stopped of its own accord
         if self._crashed_points and self._problem.on_crash == "learn":
             sampled, answer = answer.interval, self._both_readings(answer)
             spans = answer.interval and sampled and answer.interval[0] >= 0.9 * sampled[0]
@@ -90,6 +65,7 @@ class Sampler:
             details=answer.details,
             warnings=answer.warnings + runs.warnings,
             history=(Step(self._runs, answer.probability, answer.interval),),
+            _origin=Origin(self._problem, failures=answer),
         )
 
     def runs_so_far(self) -> Result:
@@ -108,12 +84,12 @@ class Sampler:
         self._points += len(u)
         if self._points > self._gate.budget:
             raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
-        x = self._to_physical(u)
+        x = self._problem._inputs.to_physical(u)
         remembers = self._journalled or self._problem._inputs.all_discrete
         margins = self._problem._limits.margin((self._recall if remembers else self._make)(u, x))
         if (crashed := np.isnan(margins)).any():
             self._crashed_points.update(point.tobytes() for point in u[crashed])
-            margins[crashed] = -1.0
+            margins[crashed] = self._crash_margin
         return margins
 
     def _recall(self, u: Floats, x: Floats) -> Floats:
@@ -162,13 +138,17 @@ class Sampler:
 
     def _both_readings(self, answer: Estimate) -> Estimate:
         """Stretch the interval down to the share of the failing points that did not crash."""
+        if not len(answer.points):
+            warning = f"{len(self._crashes):,} of the runs crashed, and count as failures."
+            return replace(answer, warnings=(*answer.warnings, warning))
         real = answer.weights[[p.tobytes() not in self._crashed_points for p in answer.points]]
         hopeful, low = float(real.sum()), 0.0
         warnings = (*answer.warnings, crash_warning(len(self._crashes), hopeful))
         if answer.interval is None:
             return replace(answer, warnings=warnings)
         if hopeful:
-            # The fewer points that remain are less sure in proportion.
-            cov = answer.cov * math.sqrt(effective_size(answer.weights) / effective_size(real))
+            # The fewer points that remain are less sure in proportion, and so is their share.
+            whole, part = effective_size(answer.weights), effective_size(real)
+            cov = math.sqrt(max(answer.cov**2 * whole / part, answer.cov**2 + 1 / part - 1 / whole))
             low = min(lognormal_interval(hopeful, cov)[0], answer.interval[0])
         return replace(answer, interval=(low, answer.interval[1]), warnings=warnings)

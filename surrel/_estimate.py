@@ -1,24 +1,21 @@
 """The main entry point: run a method on a problem, from start to end."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from surrel import _checks
 from surrel._drive import Driver
 from surrel._errors import ArgumentError
 from surrel._learning.method import ActiveLearning
-from surrel._origin import Origin, Start
+from surrel._origin import Start
 from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
 from surrel._result import Result, judged
 from surrel._running.journal import JournalPath
 from surrel._study import Study
-from surrel._types import Margin, Seed
-from surrel.estimators._base import Estimate, Estimator, default_budget, prepare
+from surrel._types import Seed
+from surrel.estimators._base import Estimator, default_budget, prepare
 from surrel.particles._chain import ChainMethod
 from surrel.particles._run import estimate_chain
 
@@ -93,9 +90,7 @@ def estimate(
     if isinstance(method, ActiveLearning):
         study = partial(Study, problem, method, budget=budget, rng=rng, journal=journal)
         return driver.learn(partial(study, target=target, start=start))
-    kept = _Kept(prepare(method, problem))
-    result = driver.sample(kept, journal, rng)
-    return judged(replace(result, _origin=Origin(problem, failures=kept.answer)), target)
+    return judged(driver.sample(prepare(method, problem), journal, rng), target)
 
 
 def refuse_for_chains(**arguments: object) -> None:
@@ -123,13 +118,3 @@ def checked(
     if start is not None and not isinstance(method, ActiveLearning):
         raise ArgumentError("start is for active learning: an estimator draws its own points.")
     return method, default_budget(method) if budget is None else _checks.count("budget", budget)
-
-
-@dataclass
-class _Kept:
-    estimator: Estimator
-    answer: Estimate | None = None
-
-    def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
-        self.answer = self.estimator.run(margin, dim, budget, rng)
-        return self.answer

@@ -138,6 +138,7 @@ class _Aimed:
 
     estimator: Estimator
     probability: float
+    _crash_margin = -1e300  # beyond any level
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         memory = _Memory(margin)

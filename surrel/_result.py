@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from surrel._fitted import FittedSurrogate
 
 
+USABLE_COV = 0.3
+
+
 class Status(StrEnum):
     CONVERGED = "converged"
     DECIDED = "decided"
@@ -41,6 +44,10 @@ class Verdict(StrEnum):
         if interval is None or target is None or interval[0] <= target <= interval[1]:
             return cls.UNDECIDED
         return cls.MEETS if interval[1] < target else cls.MISSES
+
+
+def sampled_status(cov: float, warnings: tuple[str, ...]) -> Status:
+    return Status.BUDGET_SPENT if cov > USABLE_COV or warnings else Status.CONVERGED
 
 
 def crash_warning(crashes: int, if_safe: float) -> str:

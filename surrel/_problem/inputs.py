@@ -17,6 +17,7 @@ from surrel._problem.rosenblatt import Maps, Rosenblatt
 from surrel._types import Floats
 
 _GRID = np.linspace(-12, 12, 4801)
+_TILE = 1_024  # points
 
 
 class Inputs:
@@ -156,25 +157,23 @@ class Inputs:
         self._factor = nataf.copula_factor(self.marginals, matrix, self.by_rank)
 
     def _from_scores(self, scores: Floats) -> Floats:
-        if self._normal_moments is not None:  # a cheap model would wait for the loop below
-            x: Floats = scores * self._normal_moments[1]
-            x += self._normal_moments[0]
-        else:
-            x = np.empty((len(scores), len(self.names)), order="F")
-            for name, value in self.constants.items():
-                x[:, self.names.index(name)] = value
-            for j, marginal in enumerate(self.marginals):
-                x[:, self.columns[j]] = marginal.to_physical(scores[:, j])
+        if self._normal_moments is not None:
+            return _scaled(scores, *self._normal_moments)
+        x = np.empty((len(scores), len(self.names)), order="F")
+        for name, value in self.constants.items():
+            x[:, self.names.index(name)] = value
+        for j, marginal in enumerate(self.marginals):
+            x[:, self.columns[j]] = marginal.to_physical(scores[:, j])
         if self._map:
             x[:, self._mapped_columns] = self._map.to_physical(x[:, self._mapped_columns])
         return x
 
     @cached_property
     def _normal_moments(self) -> Floats | None:
-        """Means and standard deviations, if the inputs are all normal and too many to loop over."""
-        if self.constants or self.dim < 5 or not all(m.is_normal for m in self.marginals):
+        """Means and standard deviations, repeated for many points, if all inputs are normal."""
+        if self.constants or self.mapped or not all(m.is_normal for m in self.marginals):
             return None
-        return np.array([[m.median for m in self.marginals], [m.std for m in self.marginals]])
+        return np.tile(np.transpose([(m.median, m.scale) for m in self.marginals]), _TILE)
 
     def _normal_view(self, u: Floats) -> Floats:
         if not any(marginal.is_discrete for marginal in self.marginals):
@@ -208,6 +207,17 @@ class Inputs:
         bulk = np.ptp(table[:, np.abs(_GRID) <= 1.5], axis=1) / 3
         spread = np.where(bulk > 0, bulk, 1.0)
         return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread
+
+
+def _scaled(scores: Floats, means: Floats, sds: Floats) -> Floats:
+    """NumPy is slow to broadcast along a short row, so many points are laid end to end."""
+    flat, x = scores.ravel(), np.empty(scores.size)
+    rest = scores.size % len(sds)
+    for part, width in (slice(rest, None), len(sds)), (slice(rest), max(rest, 1)):
+        rows = x[part].reshape(-1, width)
+        np.multiply(flat[part].reshape(-1, width), sds[:width], out=rows)
+        rows += means[:width]
+    return x.reshape(scores.shape)
 
 
 def named(inputs: object) -> dict[str, Any]:

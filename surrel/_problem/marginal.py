@@ -51,10 +51,10 @@ class Marginal:
             for kind in type(law).__mro__  # not exported
         )
         if self.is_normal:
-            self._scale = self.std
+            self.scale = self.std
         elif self.family == "lognorm":
             self._shift = float(law.support()[0])
-            self._scale = float(law.args[0] if law.args else law.kwds["s"])
+            self.scale = float(law.args[0] if law.args else law.kwds["s"])
 
     @property
     def std(self) -> float:
@@ -69,9 +69,9 @@ class Marginal:
 
     def to_physical(self, score: Floats) -> Floats:
         if self.is_normal:
-            return self.median + self._scale * score
+            return self.median + self.scale * score
         if self.family == "lognorm":
-            return self._shift + (self.median - self._shift) * np.exp(self._scale * score)
+            return self._shift + (self.median - self._shift) * np.exp(self.scale * score)
         tail = special.ndtr(-np.minimum(np.abs(score), _LARGEST_SCORE))
         if self.is_discrete:  # SciPy inverts most discrete laws through 1 - tail
             tail = np.maximum(tail, 1e-15)
@@ -83,7 +83,7 @@ class Marginal:
     def to_score(self, value: Floats) -> Floats:
         """Invert `to_physical`. A discrete value goes to the middle of its step."""
         if self.is_normal:
-            return (value - self.median) / self._scale
+            return (value - self.median) / self.scale
         half_step = self.law.pmf(value) / 2 if self.is_discrete else 0.0
         below, above = self._cdf(value) - half_step, self._sf(value) + half_step
         return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))

@@ -31,7 +31,7 @@ from surrel._types import Bools, Floats, Margin, Seed
 from surrel.estimators import IS
 from surrel.estimators._base import Z95, Estimate
 from surrel.estimators._importance import Mixture, Wide, standard_logpdf
-from surrel.estimators._is import _fit_mixture
+from surrel.estimators._regions import fit_mixture
 from surrel.surrogates import Model
 
 _POOL = 100_000
@@ -153,7 +153,7 @@ class _Audit:
         found = IS().run(lambda u: self.model.predict(u)[0], dim, 20_000, rng)
         near = Mixture.standard(dim)
         if found.probability:
-            near = _fit_mixture(found.points, found.weights, len(found.points) / 4, rng)[0]
+            near = fit_mixture(found.points, found.weights, len(found.points) / 4, rng)[0]
             near = near.blend(Mixture(0.7 * near.centres, near.shares), 0.3)
         wide = Wide(dim, math.sqrt(1 - 2 * math.log(max(found.probability, 1e-12)) / dim))
         u = np.concatenate([near.rvs(_POOL // 2, rng), wide.rvs(_POOL // 2, rng)])

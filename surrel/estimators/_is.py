@@ -16,7 +16,6 @@ from surrel.estimators._splitting import descend
 from surrel.estimators._weights import scrutinise
 
 _MANY_REGIONS = 8
-_fit_mixture = fit_mixture  # the name under which other modules import it
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,7 +34,8 @@ class LineSampling(Scanning):
 
     Every crossing counts, not only the first as in Morio and Balesdent (2016). Each design point
     has its own lines, which cover the part of the space that faces it. So a poor direction costs
-    precision, but brings no bias.
+    precision, but brings no bias. A rare region that no direction points at is seldom met, though,
+    and the interval omits it until it is.
 
     The result's ``details`` hold the ``"directions"``, the number of ``"lines"`` and the final
     ``"step"``.
@@ -43,7 +44,8 @@ class LineSampling(Scanning):
     ----------
     direction : array_like, optional
         A vector in standard normal space, or one a row. By default they come from the search of
-        `FORM`; where that does not converge, trial lines improve them.
+        `FORM`; where that does not converge, trial lines improve them. Your own skip the search, so
+        they must point at every region.
     step : float
         As for `DirectionalSampling`.
     """

@@ -74,7 +74,7 @@ class Walker:
         noise += u * ((radial - np.einsum("ij,ij->i", noise, u) / radius) / radius)[:, None]
 
     def _accept(
-        self, u: Floats, margins: Floats, proposed: Floats, level: float
+        self, u: Floats, margins: Floats, proposed: Floats, level: float | Floats
     ) -> tuple[Floats, Floats, Bools]:
         new = self._margin(proposed)
         inside = new < level

@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from scipy import stats
@@ -194,7 +194,7 @@ class Walk:
     def _draw(self, starts: States, levels: Floats, steps: int, particle: Ints) -> States:
         u, margins = starts.u, starts.margins
         for _ in range(steps):
-            u, margins = self._walker.move(u, margins, cast(float, levels))  # it broadcasts
+            u, margins = self._walker.move(u, margins, levels)
         return States(self._count + np.arange(len(u)), u, margins, levels, particle)
 
     def _record(self, states: States, parents: Ints) -> None:

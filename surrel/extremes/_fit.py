@@ -11,7 +11,7 @@ from scipy import stats
 
 from surrel import _checks
 from surrel._quantile_result import Quantile
-from surrel._result import Result, Status, Step
+from surrel._result import USABLE_COV, Result, Status, Step
 from surrel._summary import Summary
 from surrel._types import Floats
 from surrel.estimators._base import Z95, zero_failure_bound
@@ -19,7 +19,6 @@ from surrel.extremes._likelihood import GREATEST_SHAPE, Likelihood, Tail
 from surrel.extremes._sample import ALARM, Sample
 
 REACH = 10  # how many times rarer than the sample's last value a trusted answer may be
-_USABLE_COV = 0.3
 _IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual law (Smith, 1985)
 
 
@@ -70,7 +69,7 @@ class Fit(Summary):
             low, high = _span(self._survival(self._likelihood.region, level))
             warnings = self.warnings + self._extrapolation(probability)
         cov = math.log(high / low) / (2 * Z95) if low else math.inf
-        status = Status.IMPRECISE if warnings or cov > _USABLE_COV else Status.CONVERGED
+        status = Status.IMPRECISE if warnings or cov > USABLE_COV else Status.CONVERGED
         if not probability:
             status, high = Status.NO_FAILURE, max(high, zero_failure_bound(sample.size))
         return Result(

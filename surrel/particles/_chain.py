@@ -10,11 +10,11 @@ from surrel import _checks
 from surrel._errors import ArgumentError
 from surrel._problem.markov import MarkovProblem
 from surrel._quantile_result import Quantile
-from surrel._result import Result, Status, Step
+from surrel._result import Result, Status, Step, sampled_status
 from surrel._types import Floats, Ints
 from surrel.particles import _returned
 from surrel.particles._engine import Swarm
-from surrel.particles._families import error_of_total, status_of
+from surrel.particles._families import error_of_total
 from surrel.particles._returned import Array
 
 
@@ -104,7 +104,7 @@ class Chain:
         if total:
             error = error_of_total(failures.weights, failures.origins, founders)
             probability, cov, warnings = min(total, 1.0), error.cov, warnings + error.warnings
-            interval, status = error.interval(probability), status_of(cov, warnings)
+            interval, status = error.interval(probability), sampled_status(cov, warnings)
         details |= {"failure_steps": failures.steps, "weights": failures.weights / (total or 1)}
         return Result(
             probability=probability,

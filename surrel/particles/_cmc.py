@@ -9,10 +9,9 @@ import numpy as np
 from scipy import stats
 
 from surrel._quantile_result import Quantile
-from surrel._result import Result, Step
+from surrel._result import Result, Step, sampled_status
 from surrel.estimators._base import zero_failure_bound
 from surrel.particles._chain import Chain, PathKeeper
-from surrel.particles._families import status_of
 from surrel.particles._passage import independent_passages, step
 from surrel.particles._quantiles import quantile_from
 from surrel.particles._sweep import lowest_margins
@@ -48,7 +47,7 @@ class CMC(PathKeeper):
             probability=probability,
             interval=interval,
             cov=cov,
-            status=status_of(max(cov, 1 / count), ()),  # cov is 0 if a lone path fails
+            status=sampled_status(max(cov, 1 / count), ()),  # cov is 0 if a lone path fails
             warnings=(),
             history=(Step(result.n_calls, probability, interval),),
         )

@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from surrel._result import Status
 from surrel._types import Floats, Ints
 from surrel.estimators._base import lognormal_interval
 
 _FEW_FAMILIES = 10
-_USABLE_COV = 0.3
 
 
 class Error(NamedTuple):
@@ -60,10 +58,6 @@ def error_of_mean(values: Floats, weights: Floats, origins: Ints) -> float:
     same = float(shares @ shares)
     z = stdtrit(max(1 / same - 1, 1), 0.975)
     return float(z * math.sqrt(squares.sum() / max(1 - same, 1e-3)))
-
-
-def status_of(cov: float, warnings: tuple[str, ...]) -> Status:
-    return Status.BUDGET_SPENT if cov > _USABLE_COV or warnings else Status.CONVERGED
 
 
 def _student(squares: Floats) -> float:

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from surrel._result import Status
+from surrel._result import Status, sampled_status
 from surrel._types import Floats
 from surrel.estimators._base import zero_failure_bound
 from surrel.particles._engine import ancestors
-from surrel.particles._families import error_of_mean, error_of_total, status_of
+from surrel.particles._families import error_of_mean, error_of_total
 from surrel.particles._ipmcmc import Descent, IslandMargin, log
 from surrel.particles._levels import to_outputs
 from surrel.particles._parameters import Parameters
@@ -51,7 +51,7 @@ def infer(
         probability=probability,
         interval=error.interval(probability),
         cov=error.cov,
-        status=status_of(error.cov, warnings),
+        status=sampled_status(error.cov, warnings),
         warnings=warnings + tuple(_extinction_warnings(probabilities)),
         details={"levels": to_outputs(descent.levels, problem._limits)},
         parameters=values,

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from surrel._quantile_result import Quantile
+from surrel._result import sampled_status
 from surrel._types import Floats, Ints
 from surrel.particles._chain import Chain
-from surrel.particles._families import error_of_total, status_of
+from surrel.particles._families import error_of_total
 from surrel.particles._levels import to_outputs
 
 
@@ -51,6 +52,6 @@ def quantile_from(
         interval=(min(interval), max(interval)),
         probability=probability,
         n_calls=chain.n_calls,
-        status=status_of(cov, warnings),
+        status=sampled_status(cov, warnings),
         warnings=warnings,
     )

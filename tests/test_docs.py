@@ -35,11 +35,12 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_example_study_file_loads(tmp_path):
-    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/command-line.md", "toml")[0])
-    assert load(tmp_path / "study.toml", with_model=False).problem.dim == 3
+    (tmp_path / "study.toml").write_text("".join(blocks(ROOT / "docs/command-line.md", "toml")))
+    setup = load(tmp_path / "study.toml", with_model=False)
+    assert (setup.problem.dim, len(setup.review.what_if)) == (3, 1)
 
 
-@pytest.mark.parametrize("documented", [sr.Problem, sr.Study, sr.estimate])
+@pytest.mark.parametrize("documented", [sr.Problem, sr.Study, sr.estimate, sr.quantile])
 def test_docstring_examples(documented):
     (example,) = (
         test for test in doctest.DocTestFinder().find(documented, globs={}) if test.examples

@@ -7,8 +7,13 @@ from pathlib import Path
 import surrel as sr
 from surrel._cli.main import _parser
 from surrel._cli.schema import Section
+from surrel._fitted import FittedSurrogate, LeaveOneOut, Prediction
+from surrel._recommend import Recommendation
+from surrel._review.drivers import Drivers, Region
+from surrel._review.what_if import Exceedance
 
 PINNED = Path(__file__).with_name("public_api.txt")
+RETURNED = FittedSurrogate, Prediction, LeaveOneOut, Drivers, Region, Exceedance, Recommendation
 
 
 def signature(function):
@@ -53,7 +58,8 @@ def command_line():
 
 
 def today():
-    return [*surface(sr), *command_line()]
+    returned = (line for kind in RETURNED for line in members(kind.__name__, kind))
+    return [*surface(sr), *returned, *command_line()]
 
 
 def test_the_public_surface_is_the_pinned_one():

@@ -38,7 +38,7 @@ class Walker:
         self._step = 0.6
 
     def move(
-        self, u: Floats, margins: Floats, level: float, clan: Ints | None = None
+        self, u: Floats, margins: Floats, level: float | Floats, clan: Ints | None = None
     ) -> tuple[Floats, Floats]:
         """Move each point once. Those of one `clan` coordinate their moves; clans do not."""
         noise = self._rng.standard_normal(u.shape)

@@ -38,6 +38,11 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def instance(name: str, value: object, kind: type, what: str) -> None:
+    if not isinstance(value, kind):
+        raise ArgumentError(f"{name} must be {what}, not an object of type {type(value).__name__}.")
+
+
 def choice(name: str, value: object, options: Collection[object]) -> None:
     if isinstance(value, str | int) and not isinstance(value, bool) and value in options:
         return

@@ -102,12 +102,11 @@ def refuse_for_chains(**arguments: object) -> None:
 
 
 def checked(
-    problem: object, method: object, budget: object, start: object
+    problem: Problem, method: object, budget: object, start: object
 ) -> tuple[ActiveLearning | Estimator, int]:
     """The method and the budget, unless the arguments do not go together."""
     method = ActiveLearning() if method is None else method
-    if not isinstance(problem, Problem):
-        raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
+    _checks.instance("problem", problem, Problem, "an sr.Problem")
     if isinstance(method, ChainMethod):
         raise ArgumentError(f"{type(method).__name__} of sr.particles is for an sr.MarkovProblem.")
     if isinstance(method, type) or not isinstance(method, ActiveLearning | Estimator):

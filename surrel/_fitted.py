@@ -1,7 +1,8 @@
 """A result's surrogate, in the user's own units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,8 @@ from surrel._problem.problem import Problem
 from surrel._types import Floats
 from surrel.estimators._base import Z95
 from surrel.surrogates._base import Diagnosable, Model
+
+Points: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 
 class Prediction(NamedTuple):
@@ -52,7 +55,7 @@ class LeaveOneOut:
 
 
 class FittedSurrogate:
-    """The surrogate of a result. Points are physical, with columns as in `Result.x`.
+    """The surrogate of a result. Points are physical: rows as in `Result.x`, or a dict by name.
 
     With several outputs, `predict` and `leave_one_out` need the name of one.
     """
@@ -61,12 +64,12 @@ class FittedSurrogate:
         self._model, self._problem = model, problem
         self._margins = margins[~np.isnan(margins[:, 0])]
 
-    def failure_chance(self, x: ArrayLike) -> Floats:
+    def failure_chance(self, x: Points) -> Floats:
         """The surrogate's belief, from 0 to 1, that a run at each point would fail."""
         mean, sd = self._model.predict(self._standard(x))
         return np.asarray(ndtr(-mean / sd))
 
-    def predict(self, x: ArrayLike, output: str | None = None) -> Prediction:
+    def predict(self, x: Points, output: str | None = None) -> Prediction:
         """The output at each point (Kriging only)."""
         model, limit, _ = self._part(output, "predict")
         mean, sd = cast(Model, model).predict(self._standard(x))
@@ -85,7 +88,12 @@ class FittedSurrogate:
     def __repr__(self) -> str:
         return str(self._model)
 
-    def _standard(self, x: ArrayLike) -> Floats:
+    def _standard(self, x: Points) -> Floats:
+        if isinstance(x, Mapping):
+            columns, names = self._problem._inputs.constants | dict(x), self._problem.names
+            if set(columns) != set(names):
+                raise ArgumentError(f"x has the inputs {list(x)}, not {list(names)}.")
+            x = np.column_stack(np.broadcast_arrays(*(columns[name] for name in names)))
         u = np.atleast_2d(self._problem.to_standard(x))
         if not np.isfinite(u).all():
             row = np.flatnonzero(~np.isfinite(u).all(axis=1))[0]

@@ -23,7 +23,7 @@ from surrel.estimators._base import Estimate
 Start: TypeAlias = Result | Quantile | JournalPath | list[Result | Quantile | JournalPath]
 
 PROBES = (Purpose.PROBE, Purpose.GIVEN_PROBE)
-_FARTHEST = 11.0  # standard deviations; a run beyond is as good as impossible
+_FARTHEST = 11.9  # standard deviations; a surrogate has no place for a run beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Origin:
 
 
 def carried_over(start: Start, problem: Problem) -> list[Record]:
-    """The runs of `start` as runs of `problem`, bar those that its laws rule out. Ids are 0."""
+    """The runs of `start` as runs of `problem`, bar those far outside its laws. Ids are 0."""
     if isinstance(start, list | tuple):
         return [record for source in start for record in carried_over(source, problem)]
     names, records = _earlier(start)
@@ -73,16 +73,18 @@ def carried_over(start: Start, problem: Problem) -> list[Record]:
     for record in records:
         if record.outputs and (missing := set(outputs) - set(record.outputs)):
             raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
-    u = problem._inputs.to_standard(x)
-    rows = np.flatnonzero(np.all(np.abs(problem._inputs.scores(np.nan_to_num(u))) < _FARTHEST, 1))
-    rows = rows[np.isfinite(u[rows]).all(axis=1)]
+    u = problem._inputs.to_standard(x, continued=True)
+    with np.errstate(invalid="ignore"):
+        rows = np.flatnonzero(np.all(np.abs(problem._inputs.scores(u)) < _FARTHEST, axis=1))
+    # A probe rules out what lies behind it, which says nothing if it is itself impossible.
+    possible = np.asarray(np.isfinite(problem._inputs.to_standard(x)).all(axis=1))
+    purposes = [
+        carried_purpose(r) if ok else Purpose.GIVEN for r, ok in zip(records, possible, strict=True)
+    ]
     if len(rows) > MOST_RUNS:
         y = np.array([[(records[k].outputs or {}).get(o, np.nan) for o in outputs] for k in rows])
         rows = rows[most_useful(problem._limits.margin(y))]
-    return [
-        Record(0, carried_purpose(records[k]), u[k], x[k], records[k].outputs, records[k].error)
-        for k in rows
-    ]
+    return [Record(0, purposes[k], u[k], x[k], records[k].outputs, records[k].error) for k in rows]
 
 
 def carried_purpose(record: Record) -> Purpose:

@@ -163,7 +163,8 @@ class Result(Summary):
             yield "95 % interval", "none: this method has no error control"
         elif self.probability > 0:
             low, high = self.interval
-            relative = f"{low / self.probability - 1:+.1%}, {high / self.probability - 1:+.1%}"
+            down, up = low / self.probability - 1, high / self.probability - 1
+            relative = f"{down:+.1%}, " + (f"{up:+.1%}" if up < 10 else f"{up + 1:.2g} times")
             yield "95 % interval", f"{low:.3e} to {high:.3e} ({relative})"
         if 0 < self.probability < 1:
             yield "beta", f"{self.beta:.3f}"

@@ -77,8 +77,7 @@ class Study:
         journal: JournalPath | None = None,
     ) -> None:
         method = ActiveLearning() if method is None else method
-        if not isinstance(problem, Problem):
-            raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
+        _checks.instance("problem", problem, Problem, "an sr.Problem")
         if not isinstance(method, ActiveLearning):
             raise ArgumentError(
                 f"A Study's method must be an sr.ActiveLearning, not {method!r}. "

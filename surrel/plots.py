@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from surrel import _checks
 from surrel._errors import ArgumentError
 from surrel._problem.problem import Problem
 from surrel._result import Result
@@ -23,6 +24,7 @@ _MOST_POINTS = 3_000
 
 def history(result: Result, ax: Axes | None = None) -> Axes:
     """The estimate and its interval against the number of runs."""
+    _checks.instance("result", result, Result, "an sr.Result")
     steps = [(s.n_calls, s.probability, *s.interval) for s in result.history if s.interval]
     runs, probability, low, high = np.reshape(steps, (-1, 4)).T
     if not np.any(probability > 0):
@@ -49,6 +51,8 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     are projected onto it, so they may seem to be on its wrong side. With one input, it shows the
     margin against that input.
     """
+    _checks.instance("problem", problem, Problem, "an sr.Problem")
+    _checks.instance("result", result, Result, "an sr.Result")
     if not len(result.x):
         raise ArgumentError("There are no runs to plot.")
     ax, x = axes(ax), result.x[:_MOST_POINTS]
@@ -80,6 +84,7 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
 
 def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     """The failure probability against the limit, from `surrel.exceedance`."""
+    _checks.instance("curve", curve, Exceedance, "what sr.exceedance gave")
     order = np.argsort(curve.limits)
     order = order[curve.probability[order] > 0]
     if not len(order):
@@ -97,6 +102,7 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
 
 def leave_one_out(result: Result, ax: Axes | None = None, *, output: str | None = None) -> Axes:
     """Each run's output against its prediction from the other runs (Kriging only)."""
+    _checks.instance("result", result, Result, "an sr.Result")
     if result.surrogate is None:
         raise ArgumentError("This result has no surrogate to cross-validate.")
     check, ax = result.surrogate.leave_one_out(output), axes(ax)

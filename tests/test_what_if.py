@@ -64,8 +64,20 @@ def test_a_start_may_be_a_journal_of_other_laws(tmp_path):
     bounded = plane(3).changed(inputs={"x1": stats.uniform(-2, 4)})
     for _ in range(2):
         result = sr.estimate(bounded, start=[old, first], journal=new, rng=0)
-        assert len(result.x) - result.n_calls == np.sum(np.abs(first.x[:, 1]) < 2)
+        assert len(result.x) - result.n_calls == first.n_calls
     assert result.probability == pytest.approx(tail(3), rel=0.05)
+
+
+def test_runs_outside_a_new_bound_still_count():
+    laws = [stats.norm(), stats.uniform(0, 2)]
+    problem = sr.Problem(lambda x: x[0] + x[1] ** 2, laws, fails_above=6)
+    result, narrow = sr.estimate(problem, rng=0), stats.uniform(1, 0.5)
+    other = sr.what_if(result, problem.changed(inputs={"x1": narrow}))
+    assert len(other.x) > np.sum(narrow.pdf(result.x[:, 1]) > 0) + 3
+    assert other.probability == pytest.approx(narrow.expect(lambda b: tail(6 - b**2)), rel=0.1)
+    assert other.surrogate.predict({"x0": [0, 1], "x1": 1.2}).value == pytest.approx(
+        [1.44, 2.44], abs=0.1
+    )
 
 
 def test_what_the_runs_cannot_say_is_refused(studied):

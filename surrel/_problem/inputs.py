@@ -78,12 +78,13 @@ class Inputs:
     def to_physical(self, u: Floats) -> Floats:
         return self._from_scores(self.scores(u))
 
-    def to_standard(self, x: Floats) -> Floats:
+    def to_standard(self, x: Floats, *, continued: bool = False) -> Floats:
         if self._map:
             x = x.copy()
             x[:, self._mapped_columns] = self._map.to_standard(x[:, self._mapped_columns])
         pairs = zip(self.marginals, self.columns, strict=True)
-        return self.whiten(np.column_stack([marginal.to_score(x[:, j]) for marginal, j in pairs]))
+        score = Marginal.continued_score if continued else Marginal.to_score
+        return self.whiten(np.column_stack([score(marginal, x[:, j]) for marginal, j in pairs]))
 
     def scores(self, u: Floats) -> Floats:
         return u if self._factor is None else u @ self._factor.T
@@ -203,7 +204,7 @@ class Inputs:
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
-            table = np.array([m.to_physical(_GRID) - m.median for m in self.marginals])
+            table = np.array([m.continued(_GRID) - m.median for m in self.marginals])
         bulk = np.ptp(table[:, np.abs(_GRID) <= 1.5], axis=1) / 3
         spread = np.where(bulk > 0, bulk, 1.0)
         return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread

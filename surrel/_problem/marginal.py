@@ -1,5 +1,6 @@
 """One random input, as a monotone map from a standard normal score."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from surrel._types import Floats
 
 _FAMILIAR_NAMES = {"norm": "normal", "lognorm": "lognormal", "gumbel_r": "Gumbel"}
 _LARGEST_SCORE = 37.0  # the normal tail underflows beyond it
+_EDGE, _SLOPE = 8.5, 1.5  # no probability that matters lies past this score; sds a score beyond it
 
 
 class Marginal:
@@ -87,6 +89,34 @@ class Marginal:
         half_step = self.law.pmf(value) / 2 if self.is_discrete else 0.0
         below, above = self._cdf(value) - half_step, self._sf(value) + half_step
         return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
+
+    def continued(self, score: Floats) -> Floats:
+        """`to_physical`, but carrying straight on past a hard bound of the law.
+
+        That gives a place to the runs of a study whose law was wider. They are impossible now, and
+        still show how the model behaves.
+        """
+        value = self.to_physical(score)
+        for side, bound in self._hard_bounds.items():
+            beyond = bound + _SLOPE * self.std * (score - side * _EDGE)
+            value = np.where(side * score > _EDGE, beyond, value)
+        return value
+
+    def continued_score(self, value: Floats) -> Floats:
+        """Invert `continued`."""
+        score = self.to_score(value)
+        for side, bound in self._hard_bounds.items():
+            beyond = side * _EDGE + (value - bound) / (_SLOPE * self.std)
+            score = np.where(side * (value - bound) >= 0, beyond, score)
+        return score
+
+    @cached_property
+    def _hard_bounds(self) -> dict[int, float]:
+        if self.is_discrete or not hasattr(self.law, "support") or not np.isfinite(self.std):
+            return {}
+        ends = zip((-1, 1), map(float, self.law.support()), strict=True)
+        gaps = ((s, end, self.to_physical(np.array([s * _EDGE]))[0] - end) for s, end in ends)
+        return {side: end for side, end, gap in gaps if abs(gap) < 1e-6 * self.std}
 
 
 def _is_tabulated(law: object) -> bool:

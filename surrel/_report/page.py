@@ -53,7 +53,7 @@ def report(
     import jinja2
 
     if not isinstance(problem, Problem) or not isinstance(result, Result):
-        raise ArgumentError("report takes a Problem, then its Result, then a path.")
+        raise ArgumentError("report takes an sr.Problem (no MarkovProblem), its Result and a path.")
     if problem.names != result.names:
         raise ArgumentError(f"The result is of other inputs, {list(result.names)}.")
     if Path(path).suffix.lower() not in (".html", ".htm"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surrel import _checks
 from surrel._errors import ArgumentError
 from surrel._learning.agenda import Agenda
 from surrel._learning.fits import Stream, generator
@@ -86,9 +87,8 @@ def what_if(result: Result, problem: Problem) -> Result:
     )
 
 
-def check_change(old: Problem, new: object) -> None:
-    if not isinstance(new, Problem):
-        raise ArgumentError(f"problem must be an sr.Problem, not {new!r}.")
+def check_change(old: Problem, new: Problem) -> None:
+    _checks.instance("problem", new, Problem, "an sr.Problem, such as problem.changed(...)")
     before, after = old._inputs.constants, new._inputs.constants
     for name in sorted(before.keys() | after.keys()):
         if name not in after:

@@ -58,8 +58,7 @@ class Experiment:
         executor: Any,
         journal: JournalPath | None,
     ) -> None:
-        if not isinstance(problem, Problem):
-            raise ArgumentError(f"problem must be an sr.Problem, not {problem!r}.")
+        _checks.instance("problem", problem, Problem, "an sr.Problem")
         _check_output(problem, output)
         if surrogate is not None:
             _check_surrogate(surrogate, executor, journal)

@@ -158,7 +158,7 @@ def _executor(setup: Setup) -> int | None:
 
 
 def _estimate(setup: Setup, progress: bool | None) -> Result:
-    options = setup.study_options | {"executor": _executor(setup), "progress": progress}
+    options = {**setup.study_options, "executor": _executor(setup), "progress": progress}
     return _judged(setup, estimate(setup.problem, setup.method, **options))
 
 

@@ -25,7 +25,7 @@ class Limit(NamedTuple):
     """+1 if the output fails above the value, -1 if below."""
 
     def output_at(self, margins: ArrayLike) -> Floats:
-        return self.value - self.sign * np.asarray(margins, dtype=float)
+        return self.value - self.sign * np.asarray(margins, dtype=np.float64)
 
 
 class Limits:

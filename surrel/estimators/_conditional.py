@@ -83,7 +83,7 @@ class _Axis:
         self.direction = step * self._stride
 
     def at(self, u: Floats, t: Floats) -> Floats:
-        return u + np.outer(t - u @ self.direction, self.direction)
+        return np.asarray(u + np.outer(t - u @ self.direction, self.direction))
 
     def values(self, u: Floats) -> Floats:
         """The input in physical units."""

@@ -50,7 +50,7 @@ class Laplace:
             distances = cdist(self.centres / self.scales, part, "cityblock")
             nearest = distances.min(axis=0)
             parts.append(np.log(self.shares @ np.exp(nearest - distances)) - nearest)
-        return np.concatenate(parts) - float(np.log(2 * self.scales).sum())
+        return np.asarray(np.concatenate(parts) - np.log(2 * self.scales).sum())
 
 
 @dataclass(frozen=True)

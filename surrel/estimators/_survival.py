@@ -78,9 +78,10 @@ class Survival:
             own = np.bincount(family, terms * (self._stages == stage))
             earlier = (self._stages < stage) & (self._stages >= stage - _MEMORY)
             independent = np.sum(terms[self._stages == stage] ** 2)
-            total += max(own @ (own + 2 * np.bincount(family, terms * earlier)), independent)
+            by_family = own @ (own + 2 * np.bincount(family, terms * earlier))
+            total += float(max(by_family, independent))
         lineages = np.bincount(self.families(), terms)
-        return max(float(total), float(lineages @ lineages))
+        return max(total, float(lineages @ lineages))
 
     def families(self, since: float = -1) -> Ints:
         """Each state's oldest ancestor that was born in stage `since` or later."""

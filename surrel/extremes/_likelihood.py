@@ -147,4 +147,4 @@ def _edge(function: Callable[[float], float], start: float, end: float) -> float
 
 def _nodes(low: float, high: float, count: int) -> Floats:
     """Points that crowd towards the ends, where the outline of a round region turns."""
-    return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return np.interp(-np.cos(np.linspace(0, np.pi, count)), [-1, 1], [low, high])

@@ -6,6 +6,9 @@ import pytest
 
 from surrel._cli.main import main
 
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 class Reply(NamedTuple):
     code: int

@@ -22,14 +22,14 @@ def test_the_page_is_self_contained_and_keeps_names_as_text(tmp_path):
     sr.report(problem, result, tmp_path / "page.html", title=NASTY)
     page = (tmp_path / "page.html").read_text()
     assert not re.search("<script|<b>|https?:", page)
-    assert page.count('src="data:image/svg+xml') == 3
+    assert page.count('src="data:image/svg+xml') == 4
     for text in "&lt;b&gt;diverged", "&lt;script&gt;$\\x{{1}}$", "12345", "spans both", "scipy 1.":
         assert text in page
 
 
 @pytest.mark.parametrize(
     ("dim", "method", "pictures"),
-    [(1, None, 3), (3, sr.ActiveLearning("svm"), 2), (3, sr.estimators.CMC(), 2)],
+    [(1, None, 4), (3, sr.ActiveLearning("svm"), 2), (3, sr.estimators.CMC(), 2)],
 )
 def test_every_kind_of_result_gets_a_page(tmp_path, dim, method, pictures):
     problem = plane(0.5, dim)

@@ -145,7 +145,7 @@ class UserKernel:
     def __init__(self, kernel: Any) -> None:
         self._kernel = copy.deepcopy(kernel).double()
         self._free = [p for p in self._kernel.parameters() if p.requires_grad]
-        self._start = self._flatten([p.detach() for p in self._free])
+        self._start = self._flatten(self._free)
 
     def check(self, dim: int) -> None:
         try:
@@ -198,7 +198,7 @@ class UserKernel:
 
     @staticmethod
     def _flatten(tensors: list[torch.Tensor]) -> Floats:
-        return np.concatenate([np.empty(0), *(tensor.numpy().ravel() for tensor in tensors)])
+        return np.concatenate([np.empty(0), *(t.detach().numpy().ravel() for t in tensors)])
 
 
 def _typical_log_length(dim: int) -> float:

@@ -32,7 +32,7 @@ LIMIT = 16.0  # km
 
 
 def flight(altitude, speed, path_angle, azimuth, mass, wind):
-    """Yield the position and velocity, ``(2, 3, n)``, after each step down to the sea.
+    """Yield the position and velocity, ``(2, 3, n)``, step by step from separation to the sea.
 
     The origin is the Earth's centre, and the axes point downrange, left and up at separation. The
     descent steps by altitude, so the last step ends exactly at sea level.
@@ -49,6 +49,7 @@ def flight(altitude, speed, path_angle, azimuth, mass, wind):
     def by_altitude(state):
         return by_time(state) * _length(state[0]) / np.sum(state[0] * state[1], axis=0)
 
+    yield state
     for _ in range(10):
         yield (state := _runge_kutta(by_time, state, COAST / 10))
     heights = np.outer(np.linspace(1, 0, 101) ** 2, _length(state[0]) - EARTH_RADIUS)

@@ -27,6 +27,7 @@ class MarkovProblem:
     score : callable
         ``score(states)`` gives a finite number for each state.
     n_steps : int
+        How many steps a path takes.
     fails_above, fails_below : float
         A path fails if its score is strictly past the limit at any step, 0 and `n_steps` included.
         Give one, or both for a band.

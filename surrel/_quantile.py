@@ -19,7 +19,7 @@ from surrel._origin import Start
 from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
 from surrel._quantile_result import Quantile
-from surrel._result import Result
+from surrel._result import Result, Status
 from surrel._running.journal import JournalPath
 from surrel._study import Study
 from surrel._threads import one_thread
@@ -93,7 +93,13 @@ def check_quantile(problem: Problem, method: object) -> None:
 
 def as_quantile(problem: Problem, probability: float, runs: Result) -> Quantile:
     level = runs.details.get("level", _UNKNOWN)
-    value, *ends = problem._limits.limits[0].output_at([level.value, *level.interval]).tolist()
+    margins = np.array([level.value, *level.interval])
+    margins[margins < _Aimed._crash_margin / 2] = -np.inf
+    if margins[0] == -np.inf and runs.crashes:
+        warning = "Runs crash more often than this probability, so no limit would be enough."
+        status = Status.IMPRECISE if runs.converged else runs.status
+        runs = replace(runs, status=status, warnings=(*runs.warnings, warning))
+    value, *ends = problem._limits.limits[0].output_at(margins).tolist()
     return Quantile(
         value=value,
         interval=(min(ends), max(ends)),

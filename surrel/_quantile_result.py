@@ -15,7 +15,7 @@ class Quantile(Summary):
     Attributes
     ----------
     value : float
-        In the output's units. NaN if nothing can be said.
+        In the output's units. NaN if nothing can be said; infinite if crashes are too likely.
     interval : (float, float)
         95 % interval. An end that the runs do not bound is infinite.
     probability : float

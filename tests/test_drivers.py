@@ -113,3 +113,9 @@ def test_few_failures_or_none_are_confessed():
     assert "only" in sr.drivers(sr.estimate(plane(2), CMC(), budget=2_000, rng=0)).warnings[0]
     with pytest.raises(sr.ArgumentError, match="No failure"):
         sr.drivers(sr.estimate(plane(9), CMC(), budget=100, rng=0))
+
+
+def test_a_region_of_crashes_is_a_failure_region():
+    problem = standard_problem(lambda u: np.where(u[:, 1] > 2.5, np.nan, 3 - u[:, 0]))
+    largest = sr.drivers(sr.estimate(problem, budget=50, rng=0)).regions[0]
+    assert list(largest.point.values()) == pytest.approx([0, 2.5], abs=1)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel.estimators import AST, CMC, IS, NAIS
+from surrel.estimators import AST, CMC, IS, NAIS, MovingParticles
 from tests.support import Spy, plane, standard_problem
 
 
@@ -74,6 +74,16 @@ def test_crashes_count_as_beyond_any_limit(method):
     found = sr.quantile(problem, 0.02, method, budget=10_000 if method else 40, rng=0)
     exact = 10 - stats.norm.isf(1 - 0.98 / stats.norm.cdf(2.5))
     assert found.value == pytest.approx(exact, abs=0.1)
+
+
+@pytest.mark.parametrize("method", [None, IS(), CMC(), AST(), NAIS(), MovingParticles()])
+def test_no_limit_is_enough_if_crashes_alone_are_too_likely(method):
+    problem = standard_problem(
+        lambda u: np.where(u[:, 1] > 1.5, np.nan, 10 - u[:, 0]), on_crash="fail"
+    )
+    found = sr.quantile(problem, 0.01, method, budget=10_000 if method else 25, rng=0)
+    assert (found.value, found.converged) == (-np.inf, False)
+    assert "crash more often" in str(found)
 
 
 def test_pass_or_fail_has_no_quantile():

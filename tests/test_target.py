@@ -37,6 +37,13 @@ def test_there_is_no_verdict_before_the_probes():
     assert (result.verdict, result.status) == ("undecided", "budget spent")
 
 
+def test_a_design_that_always_fails_misses_its_target():
+    result = sr.estimate(standard_problem(lambda u: -np.ones(len(u))), target=1e-3, rng=0)
+    assert (result.status, result.verdict) == ("every run failed", "misses")
+    with pytest.raises(sr.ArgumentError, match="Every run failed"):
+        sr.drivers(result)
+
+
 def test_a_design_that_cannot_fail_meets_its_target():
     assert sr.estimate(plane(15, dim=6), target=1e-4, rng=0).verdict == "meets"
 

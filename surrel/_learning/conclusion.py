@@ -126,7 +126,9 @@ def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
     bound = _unseen_bound(learner, evidence)
     if failed.all():
         status = Status.ALL_FAILED if stopped else _unfinished(learner, evidence)
-        return Conclusion(1.0, (min(1 - bound, 0.05 ** (1 / len(failed))), 1.0), status, (same,))
+        interval = min(1 - bound, 0.05 ** (1 / len(failed))), 1.0
+        verdict = Verdict.of(interval, learner.target) if stopped else Verdict.UNDECIDED
+        return Conclusion(1.0, interval, status, (same,), verdict=verdict)
     status = Status.NO_FAILURE if stopped else _unfinished(learner, evidence)
     assumed = "The upper bound assumes that any failure region extends outward, as a half-space."
     return Conclusion(0.0, (0.0, bound), status, (same, assumed))

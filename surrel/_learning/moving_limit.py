@@ -22,6 +22,8 @@ from surrel.estimators._base import Level, default_budget
 from surrel.estimators._levels import find_level
 from surrel.surrogates._base import Diagnosable, Model
 
+_CRASH_SCORE = -1e3  # below any output's
+
 
 @dataclass(frozen=True)
 class Shifted:
@@ -83,6 +85,8 @@ class QuantileLearner(Learner):
             if not 0 < ratio * self.probability < 1:
                 return beyond
             score = self._score(model, ratio * self.probability, len(evidence), effort=25)
+            if score < _CRASH_SCORE / 2:
+                return -math.inf
             return origin + float(scale_of(model).to_margin(np.array([score]))[0])
 
         # Where the probability may be higher than predicted, the level may be lower.
@@ -117,7 +121,7 @@ class QuantileLearner(Learner):
         def mean(u: Floats) -> Floats:
             scores = without_crashes(model).predict(u)[0]
             if isinstance(model, WithCrashes):
-                return np.where(model.completes.predict(u)[0] < 0, -1e3, scores)
+                return np.where(model.completes.predict(u)[0] < 0, _CRASH_SCORE, scores)
             return scores
 
         rng = generator(self.seed, Stream.LEVEL, step)

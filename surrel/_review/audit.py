@@ -37,6 +37,7 @@ from surrel.surrogates import Model
 _POOL = 100_000
 _FAILING_SHARE = 0.3  # of the runs go where the surrogate predicts failure
 _DECAY = 1.3  # a point k times as likely a place as the failures is run k^-1.3 times as readily
+_NONE_FAILED = "No run failed. The upper bound omits any failure region that the runs did not meet."
 
 
 def audit(
@@ -145,6 +146,7 @@ class _Audit:
             cov=(down + up) / (2 * Z95 * probability) if probability else math.inf,
             points=points[failed],
             weights=np.concatenate([inside_weights, weights])[failed],
+            warnings=(_NONE_FAILED,) * (not probability),
             details={"false_alarms": int(np.sum(~confirmed)), "missed": int(missed.sum())},
         )
 

@@ -14,7 +14,7 @@ from surrel._learning.system import parts_of
 from surrel._origin import Origin
 from surrel._problem.derivatives import derivatives
 from surrel._problem.problem import Problem
-from surrel._result import Result
+from surrel._result import Result, Status
 from surrel._review.regions import find_regions
 from surrel._sampling import effective_size
 from surrel._summary import Summary
@@ -92,6 +92,8 @@ def drivers(result: Result) -> Drivers:
     problem, learned = origin.problem, origin.last_round
     if result.interval is None:
         raise ArgumentError("This method drew no sample of the failures. See result.details.")
+    if result.status == Status.ALL_FAILED:
+        raise ArgumentError("Every run failed alike, so nothing can be said of the causes.")
     with one_thread():
         failures = _sample(learned, problem.dim) if learned else origin.failures
         if failures is None or not failures.probability:

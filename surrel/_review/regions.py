@@ -8,6 +8,7 @@ from surrel._types import Floats, Margin
 
 _STARTS = 24
 _LEAST_SHARE = 0.002
+_REACH = 40.0  # a jump in the margin can fling the search anywhere
 _STEP = 1e-3  # wide enough to ride over a surrogate's rounding noise
 
 
@@ -47,7 +48,13 @@ def _nearest(margin: Margin, start: Floats) -> Floats:
         "jac": lambda u: slope(u)[None] / unit,
     }
     found = optimize.minimize(
-        lambda u: (u @ u / 2, u), start, jac=True, method="SLSQP", constraints=inside, tol=1e-5
+        lambda u: (u @ u / 2, u),
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=[(-_REACH, _REACH)] * len(start),
+        constraints=inside,
+        tol=1e-5,
     ).x
     is_sound = margin(found[None])[0] / unit > -0.01 and found @ found < start @ start
     return np.asarray(found) if is_sound else _on_limit(margin, start)

@@ -317,3 +317,9 @@ def test_a_faulty_chain(method, changes, message):
 def test_bad_arguments(call, message):
     with pytest.raises(sr.ArgumentError, match=message):
         call()
+
+
+def test_either_crude_monte_carlo_serves():
+    methods = sr.estimators.CMC(), sr.particles.CMC()
+    first, second = (sr.estimate(walk(), method, budget=500, rng=0) for method in methods)
+    assert first.history == second.history

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from surrel import _checks
+from surrel import _checks, estimators
 from surrel._errors import ArgumentError
 from surrel._problem.markov import MarkovProblem
 from surrel._quantile_result import Quantile
 from surrel._result import Result
 from surrel._types import Seed
 from surrel.particles._chain import Chain, ChainMethod, PathKeeper
+from surrel.particles._cmc import CMC
 from surrel.particles._gaisa import GAISA
 from surrel.particles._levels import sole_limit
 
@@ -42,11 +43,14 @@ def quantile_chain(
 
 
 def _checked(method: object) -> ChainMethod:
-    method = GAISA() if method is None else method
+    if method is None:
+        return GAISA()
+    if isinstance(method, estimators.CMC):  # the same method, under the same name
+        return CMC()
     if not isinstance(method, ChainMethod):
         raise ArgumentError(
-            "The method for a MarkovProblem must be an object such as sr.particles.GAISA(), WIR(), "
-            f"IS(step=...), CMC() or PathMaxima(), not {method!r}."
+            "The method for a MarkovProblem must come from sr.particles, as sr.particles.GAISA(), "
+            f"WIR(), IS(step=...), CMC() and PathMaxima() do. It cannot be {method!r}."
         )
     return method
 

@@ -24,10 +24,8 @@ def jobs():
     seeds, unseen = range(10), generator.REPORTING
     yield from (Job("modes", 0, "four_branch", seed) for seed in seeds)
     yield from (Job("verdict", k, name, s) for s in seeds for name in NAMED for k in (0, 0.1, 10))
-    # Only a target below the truth can draw a false "meets".
-    yield from (Job("verdict", k, "generated", seed) for seed in unseen for k in FACTORS[:2])
+    yield from (Job("verdict", k, "generated", seed) for seed in unseen for k in FACTORS)
     yield from (Job("follow_up", 0, "generated", seed) for seed in unseen[:32])
-    yield from (Job("verdict", k, "generated", seed) for seed in unseen[:40] for k in FACTORS[2:])
 
 
 def solve(job):

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from benchmarks import generator
 from benchmarks.problems import CASES
 from surrel.estimators import AST, CMC
 from tests.support import plane, standard_problem
@@ -12,7 +13,7 @@ from tests.support import plane, standard_problem
 tail = stats.norm.sf
 
 
-@pytest.mark.parametrize(("factor", "verdict", "most"), [(10, "meets", 42), (0.1, "misses", 28)])
+@pytest.mark.parametrize(("factor", "verdict", "most"), [(10, "meets", 42), (0.1, "misses", 38)])
 def test_a_distant_target_is_decided_early(factor, verdict, most):
     case = CASES["truss"]
     result = sr.estimate(case.problem(), target=factor * case.probability, rng=0)
@@ -24,6 +25,21 @@ def test_a_distant_target_is_decided_early(factor, verdict, most):
 def test_a_hidden_mode_is_not_waved_through():
     problem = standard_problem(lambda u: np.minimum(5 - u[:, 0], 20 * (3 - u[:, 1])), dim=3)
     assert sr.estimate(problem, target=1e-4, rng=0).verdict == "misses"
+
+
+def test_a_target_is_not_missed_on_failures_that_the_surrogate_imagines():
+    """The first failing runs lie far out, and a smooth fit spreads them a thousandfold."""
+    case = generator.generate(10_019)
+    result = sr.estimate(case.problem(), target=2 * case.probability, budget=40, rng=10_019)
+    assert result.verdict != "misses"
+
+
+def test_a_target_is_missed_by_crashes_that_count_as_failures():
+    problem = standard_problem(
+        lambda u: np.where(u[:, 1] > 2, np.nan, 6 - u[:, 0]), on_crash="fail"
+    )
+    result = sr.estimate(problem, target=1e-4, budget=60, rng=0)
+    assert (result.verdict, result.status) == ("misses", "decided")
 
 
 def test_a_target_at_the_probability_is_undecided():

@@ -10,7 +10,8 @@ After the design, each run is the first of these that is called for:
 
 The more surprises there have been, the more probes and checks are called for. When nothing is,
 the study has ended. An interval well to one side of a target counts as narrow. If it lies above,
-the first three are skipped, as all they could find is more failures.
+the first three are skipped, as all they could find is more failures. In their place, *witnesses*
+drawn from the predicted failures must really fail.
 """
 
 from collections.abc import Iterator, Sequence
@@ -30,7 +31,7 @@ _ROUGHLY_KNOWN = 0.3  # a relative half-width
 # Surprises, as shares of a typical margin.
 _NEW_MODE = 0.3
 _AS_FORECAST = 1e-4
-_LEAST_FAILURES = 3  # of real runs, to say that a target is missed
+_WITNESSES = 3  # in a row; if a tenth of the predicted failures are real, one try in 1,000 passes
 
 
 class Agenda:
@@ -46,8 +47,10 @@ class Agenda:
     def offers(self) -> Iterator[tuple[Floats, Purpose]]:
         current, model, rng = self._round, self._round.model, self._rng
         if current.leaning == Verdict.MISSES:
-            if self._owes_confirmation() or np.sum(self._evidence.margins < 0) < _LEAST_FAILURES:
+            if self._owes_confirmation():
                 yield _rank(U(), current.candidates(self.runs)), Purpose.CONFIRM
+            elif self._owes_witnesses():
+                yield current.witnesses(self.runs, rng), Purpose.WITNESS
             elif self._owes_precision():
                 yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
             return
@@ -118,6 +121,11 @@ class Agenda:
         confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
         # A run or two of polish leaves a confirmation standing. More learning does not.
         return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] : -2]
+
+    def _owes_witnesses(self) -> bool:
+        margins, failed = self._evidence.margins, np.ones(len(self.runs), bool)
+        failed[: len(margins)] = margins < 0 if self._round.hopeful else ~(margins >= 0)
+        return bool(failed[self._purposes == Purpose.WITNESS][-_WITNESSES:].sum() < _WITNESSES)
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""

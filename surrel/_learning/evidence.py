@@ -22,6 +22,7 @@ class Purpose(StrEnum):
     TRACE = "trace"
     CHECK = "check"
     CONFIRM = "confirm"
+    WITNESS = "witness"
 
 
 class Point(NamedTuple):

@@ -82,9 +82,10 @@ class Round:
         if self.target is None:
             return Verdict.UNDECIDED
         low, high = (self.hopeful or self).rough.interval[0], self.rough.interval[1]
-        if high * _clearance(high, self.rough.probability) < self.target:
+        if high * min(_clearance(high, self.rough.probability), _MOST_CLEARANCE) < self.target:
             return Verdict.MEETS
-        if low > self.target * _clearance(self.rough.probability, low):
+        # No probes test this side, and an interval that spans decades may be wrong by decades.
+        if low > self.target * _clearance(high, low):
             return Verdict.MISSES
         return Verdict.UNDECIDED
 
@@ -141,6 +142,13 @@ class Round:
         index, shares = resample(found.weights, 200, rng)
         return self._with_belief(_WIDENING * found.points[index], shares, runs)
 
+    def witnesses(self, runs: Floats, rng: np.random.Generator) -> Floats:
+        """Independent draws from the predicted failures."""
+        found = (self.hopeful or self).failures
+        if not found.probability:
+            return self.candidates(runs).u
+        return rng.choice(found.points, 50, p=found.weights / found.weights.sum())
+
     def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some doubt, whatever their outputs."""
         size, unseen = len(points), runs[len(self.evidence) :]
@@ -163,4 +171,4 @@ class Round:
 
 
 def _clearance(larger: float, smaller: float) -> float:
-    return float(np.clip(larger / max(smaller, 1e-300), _LEAST_CLEARANCE, _MOST_CLEARANCE))
+    return max(larger / max(smaller, 1e-300), _LEAST_CLEARANCE)

@@ -73,9 +73,8 @@ def report(rows):
             CASES[name],
         )
         expected = len(case.laws) + 1 - 3 * math.log(case.probability)
-        print(
-            f"Moving particles, {name}: {np.mean([r['design'] for r in own]):g}, not {expected:.0f}"
-        )
+        runs = np.mean([row["design"] for row in own])
+        print(f"Moving particles, {name}: {runs:g} runs; {expected:.0f} by the formula")
     own = select(rows, suite="smart")
     print("²SMART:", cell(own), [f"{error(row):.1%}" for row in own], "covered", len(covering(own)))
     print([np.round(np.divide(row["interval"], row["truth"]), 2).tolist() for row in own])

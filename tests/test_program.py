@@ -1,4 +1,6 @@
 import json
+import signal
+import subprocess
 import sys
 import time
 
@@ -117,3 +119,18 @@ def test_placeholders_are_checked_against_the_inputs(program, argument, message)
 def test_bad_programs_are_refused(make, message):
     with pytest.raises(sr.ArgumentError, match=message):
         make()
+
+
+def test_an_interrupt_during_the_launch_ends_the_program(program, monkeypatch):
+    launch, started, handler = subprocess.Popen, [], signal.getsignal(signal.SIGINT)
+
+    def interrupted_launch(*arguments, **options):
+        started.append(launch(*arguments, **options))
+        signal.raise_signal(signal.SIGINT)
+        return started[0]
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted_launch)
+    with pytest.raises(KeyboardInterrupt):
+        program("import time; time.sleep(30)")(x=1.0)
+    assert started[0].poll() is not None
+    assert signal.getsignal(signal.SIGINT) is handler

@@ -17,6 +17,7 @@ from typing import Any
 from surrel import _checks
 from surrel._errors import ArgumentError, ModelError
 from surrel._problem.problem import Problem
+from surrel._running.interrupts import interrupts_held
 from surrel._running.outputs import STDERR, STDOUT, Output, inside_run_folder
 
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?)\s*)?\}\}")
@@ -140,24 +141,23 @@ class Program:
         return folder
 
     def _execute(self, command: list[str], folder: Path) -> None:
-        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                start_new_session=True,
-            )
-        _RUNNING[process] = id(self)
-        try:
-            status = process.wait(self._timeout)
-        except subprocess.TimeoutExpired:
-            raise TimeoutError(f"it timed out after {self._timeout:g} s") from None
-        finally:
-            if process.returncode is None:
-                _kill_tree(process)
-            del _RUNNING[process]
+        with contextlib.ExitStack() as stack:
+            out, err = (stack.enter_context((folder / log).open("wb")) for log in (STDOUT, STDERR))
+            with interrupts_held():  # or the program could be running with nothing to end it
+                process = subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=err,
+                    start_new_session=True,
+                )
+                _RUNNING[process] = id(self)
+                stack.callback(_release, process)
+            try:
+                status = process.wait(self._timeout)
+            except subprocess.TimeoutExpired:
+                raise TimeoutError(f"it timed out after {self._timeout:g} s") from None
         if status:
             raise ChildProcessError(f"it exited with status {status}")
 
@@ -190,6 +190,12 @@ def _read_template(path: str | os.PathLike[str]) -> str:
             f"The template {path} is not plain text. If it is UTF-16, save as UTF-8."
         )
     return data.decode(**_BYTES_AS_THEY_ARE)
+
+
+def _release(process: subprocess.Popen[bytes]) -> None:
+    if process.returncode is None:
+        _kill_tree(process)
+    del _RUNNING[process]
 
 
 def _kill_tree(process: subprocess.Popen[bytes]) -> None:

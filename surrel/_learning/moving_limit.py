@@ -22,7 +22,7 @@ from surrel.estimators._base import Level, default_budget
 from surrel.estimators._levels import find_level
 from surrel.surrogates._base import Diagnosable, Model
 
-_CRASH_SCORE = -1e3  # below any output's
+_CRASH_SCORE = -1e3  # a level among crashes comes back only near this, not equal to it
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class QuantileLearner(Learner):
             if not 0 < ratio * self.probability < 1:
                 return beyond
             score = self._score(model, ratio * self.probability, len(evidence), effort=25)
-            if score < _CRASH_SCORE / 2:
+            if isinstance(model, WithCrashes) and score < _CRASH_SCORE / 2:
                 return -math.inf
             return origin + float(scale_of(model).to_margin(np.array([score]))[0])
 

@@ -13,7 +13,7 @@ from tests.support import plane, standard_problem
 tail = stats.norm.sf
 
 
-@pytest.mark.parametrize(("factor", "verdict", "most"), [(10, "meets", 42), (0.1, "misses", 38)])
+@pytest.mark.parametrize(("factor", "verdict", "most"), [(10, "meets", 42), (0.1, "misses", 33)])
 def test_a_distant_target_is_decided_early(factor, verdict, most):
     case = CASES["truss"]
     result = sr.estimate(case.problem(), target=factor * case.probability, rng=0)

@@ -113,3 +113,9 @@ def test_the_audit_recovers_the_truth_from_a_bad_surrogate(studied, margin, trut
     assert max(audit.n_calls for audit in audits) <= 300
     if abs(np.log(truth / tail(3))) > 1:
         assert all("contradict" in str(audit) for audit in audits)
+
+
+def test_an_audit_that_meets_no_failure_says_what_its_bound_omits(studied):
+    audit = sr.audit(standard_problem(lambda u: 1 + u[:, 0] ** 2), studied[1], budget=20, rng=0)
+    assert (audit.probability, audit.status) == (0, "no failure found")
+    assert "did not meet" in audit.warnings[0]

@@ -123,8 +123,10 @@ class Agenda:
         return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] : -2]
 
     def _owes_witnesses(self) -> bool:
-        margins, failed = self._evidence.margins, np.ones(len(self.runs), bool)
-        failed[: len(margins)] = margins < 0 if self._round.hopeful else ~(margins >= 0)
+        """Whether too few have failed in a row. One that is still running is taken to fail."""
+        evidence, failed = self._evidence, np.ones(len(self.runs), bool)
+        by_crash = evidence.crashed & self._round.crashes_fail
+        failed[: len(evidence)] = (evidence.margins < 0) | by_crash
         return bool(failed[self._purposes == Purpose.WITNESS][-_WITNESSES:].sum() < _WITNESSES)
 
     def _owes_precision(self) -> bool:

@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 import surrel as sr
 from benchmarks.problems import standard
 from surrel._learning.evidence import Evidence, Purpose
-from surrel._learning.loop import Learner
+from surrel._learning.goals.probability import Goal
+from surrel._studies.campaign import Campaign
 from surrel.surrogates import Data, Kriging
 
 TWINS = {"gaussian": kernels.RBF([3.0] * 6), "matern52": kernels.Matern([3.0] * 6, nu=2.5)}
@@ -61,8 +62,9 @@ def step(runs, dim, rng):
     """One step of the loop after `runs` runs: a refit, an assessment and a choice."""
     problem = sr.Problem(None, standard(dim), fails_below=0)
     u = 1.5 * rng.standard_normal((runs, dim))
-    evidence = Evidence(u, margin(u), (Purpose.GIVEN,) * (runs - 1) + (Purpose.LEARN,))
-    learner = Learner(sr.ActiveLearning(), problem, runs + 1, seed=0)
+    purposes = (Purpose.GIVEN,) * (runs - 1) + (Purpose.LEARN,)
+    evidence = Evidence(u, margin(u), margin(u)[:, None], purposes)
+    learner = Campaign(problem, None, Goal(), budget=runs + 1, rng=0).learner
     first = seconds(learner.round, evidence.first(runs - 1))
     before = dict(learner._fits._fits)
 

@@ -14,6 +14,7 @@ from benchmarks.counting import Counted
 from benchmarks.problems import CASES
 from benchmarks.report import converged, covering, error, median, select, table
 from benchmarks.run import RESULTS, Job, execute, load
+from surrel._results.result import provenance
 
 PATH = RESULTS / "parts.jsonl"
 PROBLEMS = "four_branch", "poly_sqrt", "oscillator"
@@ -49,7 +50,7 @@ def solve(job):
             study.tell(run.id, counted(run.inputs[None]))
     result = study.result()
     outcome = {"status": result.status, "probability": result.probability}
-    outcome |= {"interval": result.interval, "design": result._origin.purposes.count("design")}
+    outcome |= {"interval": result.interval, "design": provenance(result).purposes.count("design")}
     return {
         **job._asdict(),
         "name": case.name,

@@ -10,24 +10,24 @@ from surrel import (
     sensitivity,
     surrogates,
 )
-from surrel._errors import ArgumentError, Interrupted, JournalError, ModelError, SurrelError
-from surrel._estimate import estimate
-from surrel._given_failure import given_failure
+from surrel._common.errors import ArgumentError, Interrupted, JournalError, ModelError, SurrelError
 from surrel._learning.method import ActiveLearning
 from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
 from surrel._problem.markov import MarkovProblem
 from surrel._problem.problem import Problem
-from surrel._quantile import quantile
-from surrel._quantile_result import Quantile
-from surrel._recommend import recommend
+from surrel._questions.audit import audit
+from surrel._questions.drivers import drivers
+from surrel._questions.given_failure import given_failure
+from surrel._questions.quantile import quantile
+from surrel._questions.recommend import recommend
+from surrel._questions.what_if import exceedance, what_if
 from surrel._report.page import report
-from surrel._result import Result
-from surrel._review.audit import audit
-from surrel._review.drivers import drivers
-from surrel._review.what_if import exceedance, what_if
+from surrel._results.quantile import Quantile
+from surrel._results.result import Result
 from surrel._running.outputs import Output
 from surrel._running.program import Program
-from surrel._study import Run, Study
+from surrel._studies.estimate import estimate
+from surrel._studies.study import Run, Study
 
 __all__ = [
     "ActiveLearning",

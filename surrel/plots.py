@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._problem.problem import Problem
-from surrel._result import Result
-from surrel._review.what_if import Exceedance
-from surrel._style import FAILED, INK, SAFE, axes
-from surrel._types import Floats, Ints
+from surrel._common import ArgumentError, Floats, Ints, checks
+from surrel._common.style import FAILED, INK, SAFE, axes
+from surrel._problem import Problem, statement
+from surrel._questions.what_if import Exceedance
+from surrel._results.result import Result, provenance
+from surrel._studies.provenance import Learned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +23,7 @@ _MOST_POINTS = 3_000
 
 def history(result: Result, ax: Axes | None = None) -> Axes:
     """The estimate and its interval against the number of runs."""
-    _checks.instance("result", result, Result, "an sr.Result")
+    checks.instance("result", result, Result, "an sr.Result")
     steps = [(s.n_calls, s.probability, *s.interval) for s in result.history if s.interval]
     runs, probability, low, high = np.reshape(steps, (-1, 4)).T
     if not np.any(probability > 0):
@@ -51,14 +50,14 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     are projected onto it, so they may seem to be on its wrong side. With one input, it shows the
     margin against that input.
     """
-    _checks.instance("problem", problem, Problem, "an sr.Problem")
-    _checks.instance("result", result, Result, "an sr.Result")
+    stated = statement(problem)
+    checks.instance("result", result, Result, "an sr.Result")
     if not len(result.x):
         raise ArgumentError("There are no runs to plot.")
     ax, x = axes(ax), result.x[:_MOST_POINTS]
     y = result.y if isinstance(result.y, np.ndarray) else np.column_stack(list(result.y.values()))
-    margins = problem._limits.margin(y.reshape(len(result.x), -1)[: len(x)])
-    random = problem._inputs.columns
+    margins = stated.limits.margin(y.reshape(len(result.x), -1)[: len(x)])
+    random = stated.inputs.columns
     if len(random) == 1:
         across, up, names = x[:, random[0]], margins, [problem.names[random[0]], "margin"]
         ax.axhline(0, color=INK, label="limit")
@@ -84,7 +83,7 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
 
 def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     """The failure probability against the limit, from `surrel.exceedance`."""
-    _checks.instance("curve", curve, Exceedance, "what sr.exceedance gave")
+    checks.instance("curve", curve, Exceedance, "what sr.exceedance gave")
     order = np.argsort(curve.limits)
     order = order[curve.probability[order] > 0]
     if not len(order):
@@ -102,7 +101,7 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
 
 def leave_one_out(result: Result, ax: Axes | None = None, *, output: str | None = None) -> Axes:
     """Each run's output against its prediction from the other runs (Kriging only)."""
-    _checks.instance("result", result, Result, "an sr.Result")
+    checks.instance("result", result, Result, "an sr.Result")
     if result.surrogate is None:
         raise ArgumentError("This result has no surrogate to cross-validate.")
     check, ax = result.surrogate.leave_one_out(output), axes(ax)
@@ -124,8 +123,8 @@ def _slice(problem: Problem, result: Result, x: Floats, margins: Floats) -> tupl
     likeliest = np.argsort(rank)[0]
     failures = u[failed] if failed.any() else u[[likeliest]]
     weights = np.ones(len(failures))
-    if result.surrogate is not None:  # its runs are no sample of the failures
-        found = result._origin.last_round.failures
+    if isinstance(origin := provenance(result), Learned):  # its runs are no sample of failures
+        found = origin.last_round.failures
         if found.probability:
             failures, weights = found.points, found.weights
     return x[likeliest], np.sort(np.argsort(-weights @ failures**2)[:2])

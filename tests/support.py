@@ -1,9 +1,13 @@
 """Helpers that the tests share."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy import stats
 
 import surrel as sr
+
+ROOT = Path(__file__).parents[1]
 
 
 def standard_problem(margin, dim=2, **options):

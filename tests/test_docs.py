@@ -2,15 +2,13 @@
 
 import doctest
 import re
-from pathlib import Path
 
 import matplotlib
 import pytest
 
 import surrel as sr
 from surrel._cli.study_file import load
-
-ROOT = Path(__file__).parents[1]
+from tests.support import ROOT
 
 
 def blocks(page, language):

@@ -12,13 +12,14 @@ import numpy as np
 
 from surrel._cli import exchange, review, starter
 from surrel._cli.study_file import Setup, load
-from surrel._errors import ArgumentError
-from surrel._estimate import estimate
-from surrel._quantile_result import Quantile
+from surrel._common import ArgumentError
+from surrel._questions.drivers import drivers
 from surrel._report.page import report as write_report
-from surrel._result import Result, Status, judged
-from surrel._review.drivers import drivers
-from surrel._study import Study
+from surrel._results import Quantile
+from surrel._results.result import Result, Status, judged
+from surrel._studies.campaign import Campaign
+from surrel._studies.estimate import estimate
+from surrel._studies.probability import goal_for, probability_of
 
 
 class Exit(IntEnum):
@@ -34,12 +35,6 @@ class Reply(NamedTuple):
     code: Exit
     text: str
     data: dict[str, Any]
-
-
-class _Onlooker(Study):
-    """Reads a journal without locking or changing it, so even while a study is running."""
-
-    _read_only = True
 
 
 def init(options: Namespace) -> Reply:
@@ -59,8 +54,8 @@ def check(options: Namespace) -> Reply:
     """Check the study file, and make one trial run, which the study keeps."""
     setup = load(options.study, with_model=True)
     with _open(setup) as study:
-        spent = sum(record.attempts for record in study._ledger.finished)
-        if spent >= study._budget or not (study.pending or study.ask()):
+        spent = sum(record.attempts for record in study.ledger.finished)
+        if spent >= study.budget or not (study.pending or study.ask(1)):
             return Reply(Exit.OK, "The study file is sound, and the study needs no more runs.", {})
     trial = replace(
         setup, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1, workers=1
@@ -71,7 +66,7 @@ def check(options: Namespace) -> Reply:
     outputs = {name: float(column[-1]) for name, column in columns.items()}
     lines = [f"  {name} = {value:.6g}" for name, value in inputs.items()]
     lines += ["It gave", *(f"  {name} = {value:.6g}" for name, value in outputs.items())]
-    lines.append(f"The design fails when {setup.problem._limits.description}.")
+    lines.append(f"The design fails when {study.problem.limits.description}.")
     text = "\n".join(["The trial run worked. It had", *lines])
     return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs})
 
@@ -95,8 +90,8 @@ def run(options: Namespace) -> Reply:
 def status(options: Namespace) -> Reply:
     """Show what the runs so far say."""
     setup = load(options.study, with_model=False)
-    study = _open(setup, _Onlooker)
-    result, pending = _judged(setup, study.result()), [run.id for run in study.pending]
+    study = _open(setup, read_only=True)
+    result, pending = _judged(setup, probability_of(study)), [run.id for run in study.pending]
     text = str(result) + f"\n  pending runs   {', '.join(map(str, pending))}" * bool(pending)
     return Reply(Exit.OK, text, {**summary(result), "pending": pending})
 
@@ -110,7 +105,9 @@ def ask(options: Namespace) -> Reply:
         if options.count > len(study.pending):
             study.ask(options.count - len(study.pending))
         exchange.write(study, table)
-        runs = [{"id": run.id, "inputs": run.inputs} for run in study.pending]
+        runs = [
+            {"id": run.id, "inputs": study.problem.inputs.arguments(run.x)} for run in study.pending
+        ]
     text = table.getvalue().rstrip("\n")
     if options.output and runs:
         options.output.write_text(
@@ -134,7 +131,7 @@ def report(options: Namespace) -> Reply:
     """Write the HTML report of the runs so far."""
     setup = load(options.study, with_model=False)
     path = options.output or options.study.with_suffix(".html")
-    result = _judged(setup, _open(setup, _Onlooker).result())
+    result = _judged(setup, probability_of(_open(setup, read_only=True)))
     return _with_report(setup, result, review.answer(setup, result, None), path)
 
 
@@ -149,8 +146,10 @@ def _facts(answer: Result | Quantile, *keys: str) -> dict[str, Any]:
     return dict(json.loads(json.dumps(facts), parse_constant=lambda name: None))
 
 
-def _open(setup: Setup, kind: type[Study] = Study) -> Study:
-    return kind(setup.problem, setup.method, **setup.study_options)
+def _open(setup: Setup, *, read_only: bool = False) -> Campaign:
+    options = setup.study_options
+    goal = goal_for(options.pop("target"))
+    return Campaign(setup.problem, setup.method, goal, **options, read_only=read_only)
 
 
 def _executor(setup: Setup) -> int | None:

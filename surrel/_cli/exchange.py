@@ -5,37 +5,37 @@ from pathlib import Path
 from typing import IO, Any
 
 from surrel import _tables
-from surrel._errors import ArgumentError, ModelError
-from surrel._running.record import Record
-from surrel._study import Study
+from surrel._common import ArgumentError, ModelError
+from surrel._running import Record
+from surrel._studies.campaign import Campaign
 
 _CRASHED = {"nan", "-nan", "inf", "-inf", "crash", "crashed", "error", "diverged"}
 _ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id vouches for it
 
 
-def write(study: Study, file: IO[str]) -> None:
+def write(study: Campaign, file: IO[str]) -> None:
     """Write all pending runs, with empty cells for their outputs."""
-    problem = study._problem
-    outputs = problem._limits.outputs
-    rows = ([r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study._ledger.split()[1])
-    _tables.write(file, [_id_column(study), *problem.names, *outputs], rows)
+    problem = study.problem
+    outputs = problem.limits.outputs
+    rows = ([r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study.pending)
+    _tables.write(file, [_id_column(study), *problem.inputs.names, *outputs], rows)
 
 
-def read(study: Study, path: Path) -> dict[str, int]:
+def read(study: Campaign, path: Path) -> dict[str, int]:
     """Enter the rows of a table, all of them or none. Returns how many rows were of each kind."""
-    problem, id_column = study._problem, _id_column(study)
-    known = dict(study._ledger.records)
+    problem, id_column = study.problem, _id_column(study)
+    known = dict(study.ledger.records)
     new: dict[int, Record] = {}
     counts = {"new": 0, "known": 0, "blank": 0}
-    for row in _tables.read(path, problem._limits.outputs, [id_column, *problem.names]):
-        texts = [row.cells[name] for name in problem._limits.outputs]
+    for row in _tables.read(path, problem.limits.outputs, [id_column, *problem.inputs.names]):
+        texts = [row.cells[name] for name in problem.limits.outputs]
         if not any(texts):
             counts["blank"] += 1
             continue
         crashed = any(text.lower() in _CRASHED for text in texts)
-        values = {} if crashed else {name: row.number(name) for name in problem._limits.outputs}
-        record = _by_id(row, id_column, known, problem.names) or _by_inputs(
-            row, known, problem.names
+        values = {} if crashed else {name: row.number(name) for name in problem.limits.outputs}
+        record = _by_id(row, id_column, known, problem.inputs.names) or _by_inputs(
+            row, known, problem.inputs.names
         )
         if (
             record
@@ -45,27 +45,29 @@ def read(study: Study, path: Path) -> dict[str, int]:
         ):
             counts["known"] += 1
             continue
-        output: Any = values if problem._limits.by_name else next(iter(values.values()), None)
+        output: Any = values if problem.limits.by_name else next(iter(values.values()), None)
         if crashed:
             output = RuntimeError(f"{row.place} says that the run crashed")
-        inputs = {} if record else {n: row.number(n) for n in problem.names if n in row.cells}
+        inputs = (
+            {} if record else {n: row.number(n) for n in problem.inputs.names if n in row.cells}
+        )
         try:
             if record:
-                finished = study._finish(record, output)
+                finished = study.finish(record, output)
             else:
-                finished = study._given(inputs, output, max(known, default=-1) + 1)
+                finished = study.given(inputs, output, max(known, default=-1) + 1)
         except (ArgumentError, ModelError) as error:
             raise type(error)(f"{row.place}: {error}") from None
         counts["known" if finished is record else "new"] += 1
         if finished is not record:
             known[finished.id] = new[finished.id] = finished
-    study._enter(list(new.values()))
+    study.enter(list(new.values()))
     return counts
 
 
-def _id_column(study: Study) -> str:
-    taken = {name.lower() for name in (*study._problem.names, *study._problem._limits.outputs)}
-    if len({*study._problem.names} & {*study._problem._limits.outputs}):
+def _id_column(study: Campaign) -> str:
+    taken = {name.lower() for name in (*study.problem.inputs.names, *study.problem.limits.outputs)}
+    if len({*study.problem.inputs.names} & {*study.problem.limits.outputs}):
         raise ArgumentError("An input and an output have the same name. A table needs two.")
     return "run id" if "id" in taken else "id"
 

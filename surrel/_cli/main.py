@@ -12,7 +12,7 @@ from pathlib import Path
 
 from surrel._cli import commands, tail
 from surrel._cli.commands import Exit, Reply
-from surrel._errors import JournalError, ModelError, SurrelError
+from surrel._common import JournalError, ModelError, SurrelError
 
 _EPILOG = """\
 exit codes: 0 done; 2 bad arguments or files; 3 `run` or `tail` has no sure answer;

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from surrel._cli.study_file import Setup
-from surrel._quantile import QuantileStudy, as_quantile, quantile
-from surrel._quantile_result import Quantile
-from surrel._result import Result
-from surrel._review.audit import audit, recalled_audit
-from surrel._review.what_if import what_if
+from surrel._learning.goals.quantile import QuantileGoal
+from surrel._questions.audit import audit, recalled_audit
+from surrel._questions.quantile import as_quantile, level_of, quantile
+from surrel._questions.what_if import what_if
+from surrel._results import Quantile, Result
+from surrel._studies.campaign import Campaign
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,6 @@ class Answers:
         parts[:0] = [str(self.quantile)] if self.quantile else []
         parts += [f"Audit\n{self.audit}"] if self.audit else []
         return "".join(f"\n\n{part}" for part in parts)
-
-
-class _Onlooker(QuantileStudy):
-    _read_only = True
 
 
 def answer(setup: Setup, result: Result, running: dict[str, Any] | None) -> Answers:
@@ -50,8 +47,8 @@ def _quantile(
     options |= {"budget": max(left, 1), "rng": result.seed}
     if running is not None and left > 0:
         return quantile(problem, probability, method, **options, **running)
-    runs = _Onlooker(problem, probability, method, **options).result()
-    return as_quantile(problem, probability, runs)
+    onlooker = Campaign(problem, method, QuantileGoal(probability), **options, read_only=True)
+    return as_quantile(problem, probability, level_of(onlooker))
 
 
 def _audit(

@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from surrel import _checks, _tables
-from surrel._errors import ArgumentError
+from surrel import _tables
+from surrel._common import ArgumentError, checks
 
 MOST_BYTES = 1_000_000
 
@@ -22,7 +22,7 @@ class Section(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
             if key not in known:
-                advice = _checks.hint(key, known) or f" The keys here are {', '.join(known)}."
+                advice = checks.hint(key, known) or f" The keys here are {', '.join(known)}."
                 if key in StudyFile.model_fields:
                     advice = " It belongs at the top of the file, above the first [section]."
                 raise ValueError(f"unknown key {key!r}.{advice}")

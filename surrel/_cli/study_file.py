@@ -13,14 +13,12 @@ import cloudpickle
 import numpy as np
 from scipy import stats
 
-from surrel import _checks
 from surrel._cli import schema
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
-from surrel._problem import laws
-from surrel._problem.problem import Problem
-from surrel._quantile import check_quantile
-from surrel._review.what_if import check_change
+from surrel._problem import Problem, laws, statement
+from surrel._questions.quantile import check_quantile
+from surrel._questions.what_if import check_change
 from surrel._running.outputs import Output
 from surrel._running.program import Program
 
@@ -81,8 +79,8 @@ def load(path: Path, *, with_model: bool) -> Setup:
             method=method,
             journal=_path(path.parent, file.journal or f"{path.stem}.jsonl"),
             budget=file.budget,
-            seed=None if file.seed is None else _checks.count("seed", file.seed, least=0),
-            workers=_checks.count("workers", file.workers),
+            seed=None if file.seed is None else checks.count("seed", file.seed, least=0),
+            workers=checks.count("workers", file.workers),
             target=_probability("target", file.target),
             start=None if file.start is None else _path(path.parent, file.start),
             review=_review(file, file.review, problem, method) if file.review else None,
@@ -101,7 +99,7 @@ def _limits(file: schema.StudyFile, section: Any) -> dict[str, Any]:
 
 
 def _probability(key: str, value: float | None) -> float | None:
-    return None if value is None else _checks.number(key, value, above=0, below=1)
+    return None if value is None else checks.number(key, value, above=0, below=1)
 
 
 def _review(
@@ -120,10 +118,8 @@ def _review(
             limits = _limits(file, case)
             has_limits = any(limit is not None for limit in limits.values())
             changed[case.name] = problem.changed(inputs=laws, **limits if has_limits else {})
-            check_change(problem, changed[case.name])
-    audit = (
-        None if section.audit is None else _checks.count("review.audit", section.audit, least=10)
-    )
+            check_change(statement(problem), statement(changed[case.name]))
+    audit = None if section.audit is None else checks.count("review.audit", section.audit, least=10)
     return Review(_probability("review.quantile", section.quantile), audit, changed)
 
 
@@ -141,7 +137,7 @@ def _path(folder: Path, written: str) -> Path:
 
 def _law(name: str, entry: Any) -> Any:
     if not isinstance(entry, dict):
-        _checks.number(f"inputs.{name} (unless a table with a law)", entry)
+        checks.number(f"inputs.{name} (unless a table with a law)", entry)
         return entry
     with _blame(f"inputs.{name}"):
         parameters = dict(entry)
@@ -150,7 +146,7 @@ def _law(name: str, entry: Any) -> Any:
         if law not in (*_BY_MOMENTS, *scipy_laws):
             raise ArgumentError(
                 f"law must be one of {', '.join(_BY_MOMENTS)} or the name of a SciPy distribution, "
-                f"not {law!r}.{_checks.hint(law, (*_BY_MOMENTS, *scipy_laws))}"
+                f"not {law!r}.{checks.hint(law, (*_BY_MOMENTS, *scipy_laws))}"
             )
         make: Callable[..., Any]
         if law == "uniform" and {"low", "high"} & set(parameters):
@@ -161,8 +157,8 @@ def _law(name: str, entry: Any) -> Any:
             make = getattr(stats, law)
             keys = [*(getattr(make, "shapes", "") or "").replace(",", " ").split(), "loc", "scale"]
         for key, value in parameters.items():
-            _checks.choice(f"a key of the {law} law", key, keys)
-            _checks.number(key, value)
+            checks.choice(f"a key of the {law} law", key, keys)
+            checks.number(key, value)
         try:
             return make(**parameters)
         except TypeError as error:
@@ -172,7 +168,7 @@ def _law(name: str, entry: Any) -> Any:
 
 
 def _between(low: float, high: float) -> Any:
-    return stats.uniform(low, _checks.number("high", high, above=low) - low)
+    return stats.uniform(low, checks.number("high", high, above=low) - low)
 
 
 def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> dict[str, Any]:
@@ -181,7 +177,7 @@ def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> di
     matrix = np.eye(len(names))
     for pair in pairs:
         for name in pair.inputs:
-            _checks.choice("correlation.inputs", name, names)
+            checks.choice("correlation.inputs", name, names)
         if len(pair.inputs) != 2 or pair.inputs[0] == pair.inputs[1]:
             raise ArgumentError(f"correlation.inputs must name two inputs, not {pair.inputs}.")
         i, j = map(names.index, pair.inputs)
@@ -236,6 +232,6 @@ def _function(reference: str, folder: Path) -> Callable[..., Any]:
     functions = [
         key for key, value in namespace.items() if callable(value) and not inspect.isclass(value)
     ]
-    _checks.choice(f"the function in {file}", name, functions)
+    checks.choice(f"the function in {file}", name, functions)
     function: Callable[..., Any] = namespace[name]
     return function

@@ -8,9 +8,8 @@ from typing import Any
 
 from surrel import extremes
 from surrel._cli.commands import Exit, Reply
-from surrel._errors import ArgumentError
-from surrel._quantile_result import Quantile
-from surrel._result import Result
+from surrel._common import ArgumentError
+from surrel._results import Quantile, Result
 from surrel._tables.column import read_column
 from surrel.extremes._fit import Fit
 

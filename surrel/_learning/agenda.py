@@ -9,76 +9,106 @@ After the design, each run is the first of these that is called for:
 5. *learn* by the criterion, while the interval is too wide.
 
 The more surprises there have been, the more probes and checks are called for. When nothing is,
-the study has ended. An interval well to one side of a target counts as narrow. If it lies above,
-the first three are skipped, as all they could find is more failures. In their place, *witnesses*
-drawn from the predicted failures must really fail.
+the study has ended.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
+from surrel._common import Bools, Floats
 from surrel._learning import probes
 from surrel._learning.design import design_size
-from surrel._learning.evidence import Point, Purpose
+from surrel._learning.evidence import PROBES, Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
-from surrel._result import Verdict
-from surrel._types import Bools, Floats
 from surrel.criteria import Candidates, Criterion, MaxMin, U
 
-_ROUGHLY_KNOWN = 0.3  # a relative half-width
-# Surprises, as shares of a typical margin.
-_NEW_MODE = 0.3
-_AS_FORECAST = 1e-4
-_WITNESSES = 3  # in a row; if a tenth of the predicted failures are real, one try in 1,000 passes
+Offers: TypeAlias = tuple[Floats, Purpose]
+
+_ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far probes must reach
+_NEARLY_SHARP = 3  # tolerances; checks made sooner would test a limit state that still moves
+_LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
+_NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
+_NEW_MODE = 0.3  # of a typical margin: so large a surprise is no error of a known mode
+_AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
+_TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
+_TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
+_STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
+_CHECKS = 3  # or one with two inputs, where the probes have all but encircled the limit state
+_CHECKS_PER_SURPRISE = 2  # one on either side of whatever was overlooked
+_MOST_CHECKS_IN_2D, _MORE_CHECKS_PER_INPUT = 5, 6  # the limit state has more outskirts with each
+_OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
+_POLISH = 2  # runs of learning that leave a confirmation standing
+_HOPEFUL_TOLERANCES = 2  # the hopeful reading of crashes sets only one end of the interval
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a goal asks of one round."""
+
+    negligible: float
+    """The probability of a missed failure region that would not matter."""
+    is_met: bool
+    """Whether the surrogate, by its own account, needs no more runs."""
+    decisive: tuple[float, float] | None = None
+    """An interval inside this range answers the question, however wide it is."""
+
+    @property
+    def reach(self) -> float:
+        return probes.reach(self.negligible)
+
+    def is_decided_by(self, interval: tuple[float, float]) -> bool:
+        low, high = self.decisive or (1, 0)
+        return low < interval[0] and interval[1] < high
 
 
 class Agenda:
     """What is still to be done, most urgent first."""
 
-    def __init__(self, current: Round, unseen: Sequence[Point], budget: int) -> None:
-        self._round, self._evidence = current, current.evidence
+    def __init__(
+        self, current: Round, demand: Demand, unseen: Sequence[Point], budget: int
+    ) -> None:
+        self._round, self._demand, self._evidence = current, demand, current.evidence
         self.runs = np.vstack([current.evidence.u, *(point.u for point in unseen)])
         self._purposes = np.array([*current.evidence.purposes, *(p.purpose for p in unseen)])
         self._dim, self._left = self.runs.shape[1], budget - len(self.runs)
         self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
 
-    def offers(self) -> Iterator[tuple[Floats, Purpose]]:
-        current, model, rng = self._round, self._round.model, self._rng
-        if current.leaning == Verdict.MISSES:
-            if self._owes_confirmation():
-                yield _rank(U(), current.candidates(self.runs)), Purpose.CONFIRM
-            elif self._owes_witnesses():
-                yield current.witnesses(self.runs, rng), Purpose.WITNESS
-            elif self._owes_precision():
-                yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
-            return
+    def offers(self) -> Iterator[Offers]:
+        current, demand, model, rng = self._round, self._demand, self._round.model, self._rng
         if loose_end := self._loose_end():
             yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
         if self._is_time_to_probe() and self.owes_probes():
-            yield probes.probe_points(model, self.runs, current.reach, rng), Purpose.PROBE
+            yield probes.probe_points(model, self.runs, demand.reach, rng), Purpose.PROBE
         if current.found_nothing:
             if self._count(Purpose.CHECK) < design_size(self._dim):
                 yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
             return
         if self._owes_checks():
             yield _rank(MaxMin(), current.outskirts(self.runs, rng)), Purpose.CHECK
-        if current.is_sharp and self._owes_confirmation():
-            yield _rank(U(), current.candidates(self.runs)), Purpose.CONFIRM
-        # To end on a row of crashes could be to take an outage for a property of the design.
-        may_be_outage = self._evidence.crashed[-3:].all()
-        if not current.is_sharp or may_be_outage or self._owes_precision():
-            yield _rank(current.method.criterion, current.candidates(self.runs)), Purpose.LEARN
-        hopeful = current.hopeful if current.leaning == Verdict.UNDECIDED else None
-        if hopeful and hopeful.rough.probability and hopeful.rough.spread > 2 * current.tolerance:
-            yield _rank(current.method.criterion, hopeful.candidates(self.runs)), Purpose.LEARN
+        if demand.is_met and self._owes_confirmation():
+            yield self._confirmation()
+        if not demand.is_met or self._evidence.crashed[-_OUTAGE:].all() or self._owes_precision():
+            yield self._lesson(current)
+        hopeful = None if demand.decisive else current.hopeful
+        enough = _HOPEFUL_TOLERANCES * current.tolerance
+        if hopeful and hopeful.rough.probability and hopeful.rough.spread > enough:
+            yield self._lesson(hopeful)
+
+    def _lesson(self, of: Round) -> Offers:
+        return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
+
+    def _confirmation(self) -> Offers:
+        return _rank(U(), self._round.candidates(self.runs)), Purpose.CONFIRM
 
     def _loose_end(self) -> tuple[Floats, float] | None:
         """The innermost failure traced from the last failed probe, and the next step's length."""
         size, failed = len(self._evidence), self._evidence.margins < 0
         starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
-        if not len(starts) or self._count(Purpose.TRACE) >= 4 * self._dim:
+        if not len(starts) or self._count(Purpose.TRACE) >= _TRACES_PER_INPUT * self._dim:
             return None
         steps = np.flatnonzero(self._purposes == Purpose.TRACE)
         steps = steps[steps > starts[-1]]
@@ -87,52 +117,47 @@ class Agenda:
         radii = np.linalg.norm(trail, axis=1)
         if self._round.surprises[starts[-1]] > _NEW_MODE:
             # A new mode. It takes about d runs inside it to learn which way it faces.
-            unfinished = len(hits) < self._dim - 1 and len(steps) < 3 * (self._dim - 1)
+            unfinished = len(hits) < self._dim - 1 and len(steps) < _TRIES_PER_HIT * (self._dim - 1)
         else:
-            is_remote = radii.min() ** 2 > self._round.reach**2 + self._dim
+            is_remote = radii.min() ** 2 > self._demand.reach**2 + self._dim
             unfinished = is_remote and len(steps) < self._dim - 1
         misses = np.sum(steps < size) - len(hits)
-        stride = 0.6 ** np.clip(misses - len(hits) / 2, 0, 4)
+        stride = _STRIDE_FACTOR ** np.clip(misses - len(hits) / 2, 0, _MOST_SHORTENINGS)
         return (trail[radii.argmin()], stride) if unfinished else None
 
     def _is_time_to_probe(self) -> bool:
-        last_chance = self._left <= min(probes.probe_count(self._dim), len(self.runs) // 7)
-        return self._round.is_sharp or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
+        last_chance = self._left <= min(
+            probes.probe_count(self._dim), len(self.runs) // _LAST_CHANCE
+        )
+        return self._demand.is_met or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
 
     def owes_probes(self) -> bool:
-        current, usual = self._round, probes.probe_count(self._dim)
+        usual = probes.probe_count(self._dim)
         # Probes count only if they reach about as far as today's estimate asks.
-        far = np.linalg.norm(self.runs, axis=1) > current.reach - 0.5
-        made = np.sum(far & np.isin(self._purposes, [Purpose.PROBE, Purpose.GIVEN_PROBE]))
+        far = np.linalg.norm(self.runs, axis=1) > self._demand.reach - _NEAR_ENOUGH
+        made = np.sum(far & np.isin(self._purposes, PROBES))
         return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
 
     def _owes_checks(self) -> bool:
-        if not self._round.is_sharp and self._round.rough.spread > 3 * self._round.tolerance:
+        current = self._round
+        if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
             return False
-        # With two inputs the limit state is a curve, which the probes have all but encircled.
-        owed = 1 if self._dim == 2 else 3
-        owed += 2 * (self._surprises(Purpose.CHECK).sum() + self._round.trouble)
-        return bool(self._count(Purpose.CHECK) < min(owed, max(3, 6 * self._dim - 7)))
+        owed = 1 if self._dim == 2 else _CHECKS
+        owed += _CHECKS_PER_SURPRISE * (self._surprises(Purpose.CHECK).sum() + current.trouble)
+        most = max(_CHECKS, _MOST_CHECKS_IN_2D + _MORE_CHECKS_PER_INPUT * (self._dim - 2))
+        return bool(self._count(Purpose.CHECK) < min(owed, most))
 
     def _owes_confirmation(self) -> bool:
         """Whether no run has yet borne out the surrogate's claim to be sharp."""
         foreseen = np.ones(len(self.runs), bool)
         foreseen[: len(self._evidence)] = self._round.surprises < _AS_FORECAST
         confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
-        # A run or two of polish leaves a confirmation standing. More learning does not.
-        return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] : -2]
-
-    def _owes_witnesses(self) -> bool:
-        """Whether too few have failed in a row. One that is still running is taken to fail."""
-        evidence, failed = self._evidence, np.ones(len(self.runs), bool)
-        by_crash = evidence.crashed & self._round.crashes_fail
-        failed[: len(evidence)] = (evidence.margins < 0) | by_crash
-        return bool(failed[self._purposes == Purpose.WITNESS][-_WITNESSES:].sum() < _WITNESSES)
+        return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] : -_POLISH]
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""
         precise, tolerance = self._round.precise, self._round.tolerance
-        if Verdict.of(precise.interval, self._round.target) == self._round.leaning != "undecided":
+        if self._demand.is_decided_by(precise.interval):
             return False
         hopeless = 2 * precise.sampling_cov > tolerance and precise.spread <= tolerance
         return precise.half_width > tolerance and not hopeless

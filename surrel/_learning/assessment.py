@@ -11,15 +11,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from surrel._sampling import resample
-from surrel._types import Floats, Margin
+from surrel._common import Floats, Margin
+from surrel._common.sampling import resample
 from surrel.estimators._base import Estimate, Estimator, default_budget
 from surrel.surrogates import Model
 
-NEGLIGIBLE = 1e-12
-_PLAUSIBLE = 2.5  # standard deviations
-_MOST_CALLS = 4_000_000
-_DEGREES_OF_FREEDOM = 10
+NEGLIGIBLE = 1e-12  # below any requirement that a design is given
+_PLAUSIBLE = 2.5  # standard deviations; a point further from the limit is all but surely safe
+_GUIDING_COV, _REPORTING_COV = 0.25, 0.04  # of the plausible set, which only scales the doubt
+_COV_SLACK = 1.25  # a reported coefficient of variation is itself about this uncertain
+_CALLS_PER_INPUT = 200  # an estimator's search takes longer with each input
+_FINE_COV, _FINE_EFFORT = 0.1, 3  # the usual calls never reach a finer one, so start with more
+_GROWTH = (2, 20)  # of the calls between tries: enough to help, and not misled by a poor first try
+_MOST_CALLS, _FULL_SPEED_INPUTS = 4_000_000, 10  # some seconds; fewer calls where each costs more
+_MOST_POINTS = 20_000  # more would add nothing to the sums below
+_GUIDING_POINTS, _REPORTING_POINTS = 400, 1_000  # their joint draws cost the cube
+_SPARE_DRAWS = 200  # leave five beyond each end of the interval, however few the points
+_NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
+_DEGREES_OF_FREEDOM = 10  # the variance is known about as well as from ten errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +67,9 @@ def assess(
         mean, sd = model.predict(u)
         return np.asarray(mean - _PLAUSIBLE * np.hypot(sd, noise))
 
-    plausible = _estimate(inner, pessimistic, dim, rng, 0.25 if cov is None else 0.04)
+    plausible = _estimate(
+        inner, pessimistic, dim, rng, _GUIDING_COV if cov is None else _REPORTING_COV
+    )
     u, weights = _thin(plausible, rng)
     if not len(u):
         return Assessment(0.0, (0.0, _bound(plausible)), math.inf, math.inf, 0.0, 0.0, u, weights)
@@ -79,9 +90,9 @@ def assess(
     t = np.abs(mean) / np.hypot(sd, noise)
     wrong = ndtr(-t)
     misclassified = float(weights @ wrong)
-    # The floor keeps some points by the limit state even when the surrogate is sure of them all.
-    interest = np.maximum(np.sqrt(wrong), 0.02 * (t <= np.quantile(t, 0.05)))
-    index, shares = resample(weights * interest, 400 if cov is None else 1_000, rng)
+    interest = np.maximum(np.sqrt(wrong), _LEAST_INTEREST * (t <= np.quantile(t, _NEAREST_SHARE)))
+    size = _GUIDING_POINTS if cov is None else _REPORTING_POINTS
+    index, shares = resample(weights * interest, size, rng)
     points, weights = u[index], shares * (weights @ interest) / interest[index]
 
     smooth, noisy = _draw_changes(model, points, weights, mean[index], shared_error, rng)
@@ -105,20 +116,22 @@ def assess(
     )
 
 
+def usual_calls(inner: Estimator, dim: int) -> int:
+    return min(default_budget(inner), _MOST_CALLS) + _CALLS_PER_INPUT * dim
+
+
 def _estimate(
     inner: Estimator, margin: Margin, dim: int, rng: np.random.Generator, cov: float
 ) -> Estimate:
     """Raise the estimator's budget until its coefficient of variation is about `cov`."""
-    budget = min(default_budget(inner), _MOST_CALLS) + 200 * dim
-    most = _MOST_CALLS // max(1, dim // 10)
-    if cov < 0.1:
-        budget *= 3
+    budget = usual_calls(inner, dim) * (_FINE_EFFORT if cov < _FINE_COV else 1)
+    most = _MOST_CALLS // max(1, dim // _FULL_SPEED_INPUTS)
     while True:
         estimate = inner.run(margin, dim, budget, rng)
         empty = estimate.probability == 0 and _bound(estimate) < NEGLIGIBLE
-        if estimate.cov <= 1.25 * cov or empty or budget >= most:
+        if estimate.cov <= _COV_SLACK * cov or empty or budget >= most:
             return estimate
-        budget = min(most, int(budget * np.clip((estimate.cov / cov) ** 2, 2, 20)))
+        budget = min(most, int(budget * np.clip((estimate.cov / cov) ** 2, *_GROWTH)))
 
 
 def _bound(estimate: Estimate) -> float:
@@ -126,9 +139,9 @@ def _bound(estimate: Estimate) -> float:
 
 
 def _thin(estimate: Estimate, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    if len(estimate.points) <= 20_000:
+    if len(estimate.points) <= _MOST_POINTS:
         return estimate.points, estimate.weights
-    index, shares = resample(estimate.weights, 20_000, rng)
+    index, shares = resample(estimate.weights, _MOST_POINTS, rng)
     return estimate.points[index], shares * estimate.probability
 
 
@@ -146,7 +159,7 @@ def _draw_changes(
     gives Student's tails. And at kinks and jumps its errors lean one way, rather than cancel as it
     expects, so an error of `shared_error` standard deviations is common to all points.
     """
-    count, noise = 2 * len(u) + 200, getattr(model, "noise", 0.0)
+    count, noise = 2 * len(u) + _SPARE_DRAWS, getattr(model, "noise", 0.0)
     covariance = model.covariance(u)
     sd = np.sqrt(covariance.diagonal())
     errors = rng.standard_normal((count, len(u))) @ _root(covariance / sd / sd[:, None]).T

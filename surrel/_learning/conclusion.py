@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surrel._common.threads import one_thread
 from surrel._learning import probes
+from surrel._learning.agenda import Demand
 from surrel._learning.assessment import NEGLIGIBLE, Assessment
 from surrel._learning.design import design_size
-from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.loop import Learner
 from surrel._learning.round import Round
-from surrel._result import Status, Verdict, crash_warning
-from surrel._threads import one_thread
+from surrel._results.result import Status, crash_warning
+
+_GUESS = 0.5  # a relative half-width, past which the surrogate cannot judge its own error
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class Conclusion:
     warnings: tuple[str, ...]
     last_round: Round | None = None
     misclassification: float | None = None
-    verdict: Verdict = Verdict.UNDECIDED
+    is_final: bool = False
+    """Whether the interval has had all the tests that the goal calls for."""
 
 
 def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
@@ -37,25 +41,16 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
         owed = wanted.purpose if wanted else None
         if current.hopeful:
             answer = _both_readings(answer, current.hopeful.precise, evidence)
-        status = _status(learner, current, answer, owed)
+        demand = learner.goal.demand(current)
+        status = _status(learner, current.evidence, demand, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
-        unseen = (
-            current.negligible if status == Status.DECIDED else _unseen_bound(learner, evidence)
-        )
+        unseen = demand.negligible if status == Status.DECIDED else _unseen_bound(learner, evidence)
         high = max(high, NEGLIGIBLE, unseen)
     warnings = tuple(_warnings(learner, current, answer, owed, status))
     ended = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS)
-    verdict = Verdict.of((low, high), learner.target) if ended else Verdict.UNDECIDED
-    return Conclusion(
-        answer.probability,
-        (low, high),
-        status,
-        warnings,
-        current,
-        answer.misclassification,
-        verdict,
-    )
+    wrong = answer.misclassification
+    return Conclusion(answer.probability, (low, high), status, warnings, current, wrong, ended)
 
 
 def _both_readings(answer: Assessment, hopeful: Assessment, evidence: Evidence) -> Assessment:
@@ -65,13 +60,14 @@ def _both_readings(answer: Assessment, hopeful: Assessment, evidence: Evidence) 
     return replace(answer, interval=interval, warnings=(*answer.warnings, warning))
 
 
-def _status(learner: Learner, current: Round, answer: Assessment, owed: Purpose | None) -> Status:
-    evidence, tolerance = current.evidence, learner.method.tolerance
+def _status(
+    learner: Learner, evidence: Evidence, demand: Demand, answer: Assessment, owed: Purpose | None
+) -> Status:
     if owed or len(evidence) < design_size(learner.inputs.dim):
         return _unfinished(learner, evidence)
-    if Verdict.of(answer.interval, learner.target) == current.leaning != Verdict.UNDECIDED:
+    if demand.is_decided_by(answer.interval):
         return Status.DECIDED
-    if answer.half_width <= tolerance:
+    if answer.half_width <= learner.method.tolerance:
         return Status.CONVERGED
     if answer.probability == 0 and np.all(evidence.margins >= 0):
         return Status.NO_FAILURE
@@ -87,7 +83,7 @@ def _warnings(
 ) -> Iterator[str]:
     tolerance, inner = learner.method.tolerance, type(learner.method.inner).__name__
     if status in (Status.BUDGET_SPENT, Status.IN_PROGRESS):
-        if answer.spread > 0.5:
+        if answer.spread > _GUESS:
             yield (
                 "The surrogate has not learned the limit state. The estimate is a rough guess, and "
                 "the true probability may lie outside even this interval."
@@ -119,7 +115,7 @@ def _warnings(
 def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
     failed = evidence.margins < 0
     stopped = len(evidence) < learner.budget and learner.propose(evidence, []) is None
-    if evidence.crashed.any() or (len(evidence) < 3 and not stopped):
+    if evidence.crashed.any() or (len(evidence) < FEWEST_RUNS and not stopped):
         warning = "There are too few completed runs to estimate anything."
         return Conclusion(np.nan, (0.0, 1.0), _unfinished(learner, evidence), (warning,))
     same = "Every run gave the same output. Check the limit, and that the model uses its inputs."
@@ -127,8 +123,7 @@ def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
     if failed.all():
         status = Status.ALL_FAILED if stopped else _unfinished(learner, evidence)
         interval = min(1 - bound, 0.05 ** (1 / len(failed))), 1.0
-        verdict = Verdict.of(interval, learner.target) if stopped else Verdict.UNDECIDED
-        return Conclusion(1.0, interval, status, (same,), verdict=verdict)
+        return Conclusion(1.0, interval, status, (same,), is_final=stopped)
     status = Status.NO_FAILURE if stopped else _unfinished(learner, evidence)
     assumed = "The upper bound assumes that any failure region extends outward, as a half-space."
     return Conclusion(0.0, (0.0, bound), status, (same, assumed))

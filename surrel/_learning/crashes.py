@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel._types import Bools, Floats
+from surrel._common import Bools, Floats
 from surrel.surrogates import Model
 
 

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
-from surrel._sampling import squared_distances, unit_vectors
-from surrel._types import Floats
+from surrel._common import Floats
+from surrel._common.sampling import squared_distances, unit_vectors
 
 _RARE_DISTANCE = 4.9  # of a design point, for a probability near 1e-6
+_LEAST_SIZE, _SPARE_RUNS = 7, 5  # beyond a plane's unknowns, enough to see how it errs
+_INNERMOST = 0.3  # of the radius; runs nearer the median have shown no change already
+_OFFERS = 200  # the farthest of so many is about as far as any
 
 
 def design_size(dim: int) -> int:
     """Enough to fit a plane and see how it errs. Later runs are better placed than these."""
-    return max(7, min(2 * dim, dim + 5))
+    return max(_LEAST_SIZE, min(2 * dim, dim + _SPARE_RUNS))
 
 
 def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
@@ -29,6 +32,6 @@ def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
     if count < size:
         radius *= ((count + 1) / size) ** (1 / max(dim, 2))
     else:
-        radius *= rng.uniform(0.3, 1) * math.sqrt(1 + count / size)
-    offers = radius * unit_vectors(200, dim, rng)
+        radius *= rng.uniform(_INNERMOST, 1) * math.sqrt(1 + count / size)
+    offers = radius * unit_vectors(_OFFERS, dim, rng)
     return np.asarray(offers[np.argsort(-squared_distances(offers, runs).min(axis=1))])

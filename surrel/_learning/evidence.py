@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel._types import Bools, Floats
+from surrel._common import Bools, Floats
+
+FEWEST_RUNS = 3  # to fit a level and a slope, and see an error
 
 
 class Purpose(StrEnum):
@@ -23,6 +25,9 @@ class Purpose(StrEnum):
     CHECK = "check"
     CONFIRM = "confirm"
     WITNESS = "witness"
+
+
+PROBES = (Purpose.PROBE, Purpose.GIVEN_PROBE)
 
 
 class Point(NamedTuple):
@@ -58,9 +63,9 @@ class Evidence:
 
     @property
     def informative_from(self) -> int | None:
-        """The first number of runs with three outputs and something to tell runs apart by."""
+        """The first number of runs with enough outputs and something to tell runs apart by."""
         varies = np.cumsum((self.parts != self.parts[:1]).any(axis=1)) > 0
-        enough = np.flatnonzero(varies & (np.cumsum(~self.crashed) >= 3))
+        enough = np.flatnonzero(varies & (np.cumsum(~self.crashed) >= FEWEST_RUNS))
         return int(enough[0]) + 1 if len(enough) else None
 
     def first(self, size: int) -> "Evidence":

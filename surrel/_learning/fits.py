@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surrel._common import Floats
 from surrel._learning.crashes import Constant, WithCrashes, without_crashes
 from surrel._learning.design import design_size
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.method import ActiveLearning
 from surrel._learning.system import System, parts_of
-from surrel._problem.problem import Problem
-from surrel._types import Floats
+from surrel._problem import Statement
 from surrel.surrogates import SVM
 from surrel.surrogates._base import Data, Diagnosable, Model
 
-_FORECAST_SDS = 3.0
+_FORECAST_SDS = 3.0  # a sound forecast is missed by more once in some hundreds of runs
+_EARLY_SHARE = 4  # the first run in this many shows a typical margin; later ones hug the limit
 _RUN_UP = (0.45, 0.6, 0.8)  # shares of the runs that a study starts with
 _RUNS_PER_REFIT = 50  # a fit serves until the runs have grown by one in this many
 
@@ -44,9 +45,9 @@ class Fits:
     whenever it is asked for, and whether or not the study was resumed on the way.
     """
 
-    def __init__(self, method: ActiveLearning, problem: Problem, seed: int) -> None:
+    def __init__(self, method: ActiveLearning, problem: Statement, seed: int) -> None:
         self._surrogate, self._seed = method.surrogate, seed
-        self._inputs, self._limits = problem._inputs, problem._limits
+        self._inputs, self._limits = problem.inputs, problem.limits
         self._unguided = {Purpose.GIVEN, Purpose.GIVEN_PROBE}
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)
@@ -113,6 +114,6 @@ def _misses(model: Model, all_margins: Floats, u: Floats, known: int) -> Floats:
         return np.where(wrong & (np.abs(mean) > sd * _FORECAST_SDS / 2), 1.0, 0.0)
     band = _FORECAST_SDS * np.hypot(sd, model.noise)
     low, high = model.to_margin(mean - band), model.to_margin(mean + band)
-    first = np.abs(all_margins[: max(design_size(u.shape[1]), known // 4)])
+    first = np.abs(all_margins[: max(design_size(u.shape[1]), known // _EARLY_SHARE)])
     typical = np.median(first) or np.abs(all_margins).max()
     return np.asarray(np.maximum(low - margins, margins - high).clip(0) / typical)

@@ -4,19 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surrel._learning.agenda import Agenda
+from surrel._common import Floats
+from surrel._common.threads import one_thread
 from surrel._learning.design import design_points, design_size
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
+from surrel._learning.goals.probability import Goal
 from surrel._learning.method import ActiveLearning
 from surrel._learning.opening import Opening
 from surrel._learning.round import Round
-from surrel._problem.problem import Problem
-from surrel._threads import one_thread
-from surrel._types import Floats
-from surrel.estimators._base import prepare
+from surrel._problem import Statement
+from surrel.estimators._base import Estimator
 
 _FLAT_DESIGNS = 4  # how many designs' worth of runs to spend on an output that never varies
+_FAILED_DESIGNS = 2  # and if it always fails, since nothing worse can turn up
 
 
 class Learner:
@@ -25,13 +26,14 @@ class Learner:
     def __init__(
         self,
         method: ActiveLearning,
-        problem: Problem,
+        inner: Estimator,
+        problem: Statement,
+        goal: Goal,
         budget: int,
         seed: int,
-        target: float | None = None,
     ) -> None:
-        self.method, self.inputs, self.budget, self.seed = method, problem._inputs, budget, seed
-        self.inner, self.target = prepare(method.inner, problem), target
+        self.method, self.inner, self.goal = method, inner, goal
+        self.inputs, self.budget, self.seed = problem.inputs, budget, seed
         self._crashes_fail = problem.on_crash == "fail"
         self._fits = Fits(method, problem, seed)
         self._opening = method.design and Opening(
@@ -54,31 +56,35 @@ class Learner:
         with one_thread():
             current = self.round(evidence.first(checkpoints[-1]))
             # Plain learning can wait for the next checkpoint. Other decisions need every run.
-            if current.is_sharp or Purpose.TRACE in evidence.purposes[-1:]:
+            if self.goal.demand(current).is_met or Purpose.TRACE in evidence.purposes[-1:]:
                 current = self.round(evidence)
             later = map(Point, evidence.u, evidence.purposes)
             return self.wanted(current, [*later, *pending][len(current.evidence) :])
 
     def round(self, evidence: Evidence) -> Round:
         if self.latest is None or len(self.latest.evidence) != len(evidence):
-            self.latest = self._round(evidence)
+            self.latest = self.goal.focus(self.fitted(evidence))
         return self.latest
 
     def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:
         """The run that this round calls for, budget aside, given those that it has not seen."""
-        agenda = Agenda(current, unseen, self.budget)
+        agenda = self.goal.agenda(current, unseen, self.budget)
         points = (self._first_new(offers, agenda.runs, why) for offers, why in agenda.offers())
         return next(filter(None, points), None)
 
-    def _round(self, evidence: Evidence) -> Round:
-        fit, method = self._fits.fit(evidence), self.method
-        return Round(evidence, *fit, method, self.inner, self.seed, self._crashes_fail, self.target)
+    def fitted(self, evidence: Evidence) -> Round:
+        """The round before the goal has focused it."""
+        runs = self.goal.measured(evidence)
+        fit = self._fits.fit(runs)
+        return Round(runs, *fit, self.method, self.inner, self.seed, self._crashes_fail)
 
     def _explore(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """Go on with the design until the output varies, or has been flat for long."""
         runs = np.vstack([evidence.u, *(point.u for point in pending)])
         all_failed = len(evidence) > 1 and np.all(evidence.margins < 0)
-        if len(runs) >= (2 if all_failed else _FLAT_DESIGNS) * design_size(self.inputs.dim):
+        if len(runs) >= (_FAILED_DESIGNS if all_failed else _FLAT_DESIGNS) * design_size(
+            self.inputs.dim
+        ):
             return None
         offers = design_points(runs, generator(self.seed, Stream.CHOOSE, len(runs)))
         return self._first_new(offers, runs, Purpose.DESIGN)

@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from surrel import _checks, criteria, designs, estimators
-from surrel._errors import ArgumentError
+from surrel import criteria, designs, estimators
+from surrel._common import ArgumentError, checks
 from surrel.criteria import Criterion
 from surrel.designs import Design
 from surrel.estimators import Estimator
 from surrel.surrogates import SVM, Data, Kriging, Model, Surrogate
 
-MOST_INPUTS = 100
-MOST_RUNS = 2_000
+MOST_INPUTS = 100  # past this, a length for each input cannot be learned from a budget's runs
+MOST_RUNS = 2_000  # a fit costs their cube
 
 Part = TypeVar("Part")
 
@@ -92,7 +92,7 @@ class ActiveLearning:
             surrogate=_part("surrogate", surrogate, _SURROGATES, "fit", Surrogate),
             criterion=_part("criterion", criterion, _CRITERIA, "score", Criterion),
             inner=_part("inner", inner, _INNER, "run", Estimator),
-            tolerance=_checks.number("tolerance", tolerance, above=0, below=1),
+            tolerance=checks.number("tolerance", tolerance, above=0, below=1),
             design=None if design is None else _part("design", design, _DESIGNS, "plan", Design),
         )
         if reason := getattr(self.inner, "_not_inner", None):
@@ -111,14 +111,14 @@ class ActiveLearning:
                 f"Active learning takes at most {MOST_INPUTS} random inputs, not {dim}. "
                 "Fix the least important as constants, or use sr.estimators.AST()."
             )
-        _checks.suits(self.surrogate, dim)
+        checks.suits(self.surrogate, dim)
 
 
 def _part(
     role: str, given: str | Part, names: Mapping[str, Callable[[], Part]], method: str, kind: Any
 ) -> Part:
     if isinstance(given, str):
-        _checks.choice(role, given.lower(), names)
+        checks.choice(role, given.lower(), names)
         return names[given.lower()]()
     if isinstance(given, type):
         raise ArgumentError(f"{role} is the class {given.__name__}. Call it: {given.__name__}().")

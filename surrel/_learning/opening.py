@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from surrel._common import Floats
+from surrel._common.sampling import squared_distances
 from surrel._learning.crashes import Constant
-from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
-from surrel._problem.inputs import Inputs
-from surrel._sampling import squared_distances
-from surrel._types import Floats
+from surrel._problem import Inputs
 from surrel.designs import Design
 from surrel.surrogates import Data, Model, Surrogate
 
@@ -44,7 +44,7 @@ class Opening:
     def _fit(self, u: Floats, margins: Floats) -> Model:
         completed = np.isfinite(margins)
         u, margins = u[completed], margins[completed]
-        if len(u) < 3 or np.ptp(margins) == 0:
+        if len(u) < FEWEST_RUNS or np.ptp(margins) == 0:
             return Constant(1.0)
         known, previous = self._fitted or (margins, None)
         if not np.array_equal(known, margins[: len(known)]):

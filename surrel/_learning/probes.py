@@ -11,22 +11,31 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from surrel._sampling import unit_vectors
-from surrel._types import Floats
+from surrel._common import Floats
+from surrel._common.sampling import unit_vectors
 from surrel.surrogates import Model
 
-_DIRECTIONS = 1_500
-_OFFERS = 120
+_DIRECTIONS = 1_500  # resolve the share that is open to a per cent or so
+_AXIS_SHARE = 3  # one direction in this many is an axis, as one input often drives a failure mode
+_OFFERS, _RADII = 120, 4  # directions, and distances along each; more find no better probe
 _OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
-_FEW_OPEN = 0.02
+_FEW_OPEN = 0.02  # of the directions; a probe for fewer is not worth a run
+_MOST_PROBES = 16  # in many inputs no affordable number covers the sphere, so they are capped
+_LEAST_REACH = 2.5  # a nearer half-space would have shown in the first runs
+_TRACE_OFFERS, _TRACE_KEPT = 500, 0.02  # keep at least this share, those likeliest to fail
+_TRACE_STEP = (0.05, 0.4)  # shares of the way inward: a short step is sure, a long one tells more
+_TRACE_SWERVE = 1.2  # a little wider than the inputs' own scatter, to show how the region faces
+_HORIZON = 7  # standard deviations, past which a half-space is negligible
+_SEARCH_STEPS = (2, 2, 1, 1, 0.5, 0.5, 0.25, 0.1)  # shrink from the ball's size to a fine aim
+_CHILDREN, _PARENTS = 600, 40  # of each step: enough to keep several valleys in play
 
 
 def probe_count(dim: int) -> int:
-    return min(2 * dim, 16)
+    return min(2 * dim, _MOST_PROBES)
 
 
 def reach(negligible: float) -> float:
-    return max(2.5, -float(ndtri(negligible)))
+    return max(_LEAST_REACH, -float(ndtri(negligible)))
 
 
 def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Generator) -> Floats:
@@ -44,7 +53,7 @@ def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Gen
     aims = np.concatenate([aims, np.sign(aims + 1e-9 * rng.standard_normal(aims.shape))])
     aims /= np.linalg.norm(aims, axis=1, keepdims=True)
     farthest = (distance + _OVERSHOOT) / np.abs(aims).max(axis=1)
-    radii = np.linspace(distance + _OVERSHOOT / 10, farthest, 4)
+    radii = np.linspace(distance + _OVERSHOOT / 10, farthest, _RADII)
     offers = (radii[:, :, None] * aims).reshape(-1, runs.shape[1])
     offers = offers[model.predict(offers)[0] > 0]  # an expected failure would tell nothing
     ruled_out = np.sum(offers @ open_.T > distance, axis=1)
@@ -57,11 +66,11 @@ def trace_points(model: Model, failure: Floats, stride: float, rng: np.random.Ge
     One far failure says little about how near its region comes, and a surrogate will explain it
     away. Each offer steps inward and sideways, which shows the surrogate how the region lies.
     """
-    memory = 1 - stride * rng.uniform(0.05, 0.4, (500, 1))
-    sideways = rng.standard_normal((500, len(failure)))
-    offers = memory * failure + 1.2 * np.sqrt(1 - memory**2) * sideways
+    memory = 1 - stride * rng.uniform(*_TRACE_STEP, (_TRACE_OFFERS, 1))
+    sideways = rng.standard_normal((_TRACE_OFFERS, len(failure)))
+    offers = memory * failure + _TRACE_SWERVE * np.sqrt(1 - memory**2) * sideways
     mean, sd = model.predict(offers)
-    plausible = mean / sd <= max(0.0, np.quantile(mean / sd, 0.02))
+    plausible = mean / sd <= max(0.0, np.quantile(mean / sd, _TRACE_KEPT))
     offers = offers[plausible]
     return np.asarray(offers[np.argsort(np.linalg.norm(offers, axis=1))])
 
@@ -69,14 +78,14 @@ def trace_points(model: Model, failure: Floats, stride: float, rng: np.random.Ge
 def lowest_points(model: Model, runs: Floats, rng: np.random.Generator) -> Floats:
     """Offers where the score may be lowest, for when no failure at all seems plausible."""
     dim = runs.shape[1]
-    radius = math.sqrt(dim + 49)
+    radius = math.sqrt(dim + _HORIZON**2)
     offers = runs
-    for step in 2, 2, 1, 1, 0.5, 0.5, 0.25, 0.1:
-        parents = offers[rng.integers(len(offers), size=600)]
+    for step in _SEARCH_STEPS:
+        parents = offers[rng.integers(len(offers), size=_CHILDREN)]
         offers = parents + step * rng.standard_normal(parents.shape)
         offers *= radius / np.maximum(np.linalg.norm(offers, axis=1, keepdims=True), radius)
         mean, sd = model.predict(offers)
-        offers = offers[np.argsort(mean - sd)[:40]]
+        offers = offers[np.argsort(mean - sd)[:_PARENTS]]
     return offers
 
 
@@ -89,6 +98,5 @@ def unseen_bound(runs: Floats, rng: np.random.Generator) -> float:
 
 
 def _directions(dim: int, rng: np.random.Generator) -> Floats:
-    """Random directions, and the axes: real failure modes are often driven by one input."""
-    axes = np.resize(np.concatenate([np.eye(dim), -np.eye(dim)]), (_DIRECTIONS // 3, dim))
+    axes = np.resize(np.concatenate([np.eye(dim), -np.eye(dim)]), (_DIRECTIONS // _AXIS_SHARE, dim))
     return np.concatenate([axes, unit_vectors(_DIRECTIONS - len(axes), dim, rng)])

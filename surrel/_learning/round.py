@@ -5,24 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
-from surrel._learning import probes
-from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess
+from surrel._common import Bools, Floats
+from surrel._common.sampling import resample
+from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess, usual_calls
 from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
-from surrel._result import Verdict
-from surrel._sampling import resample
-from surrel._types import Bools, Floats
 from surrel.criteria import Candidates
 from surrel.estimators import IS, Estimate, Estimator
 from surrel.surrogates import Model
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
-_UNCHECKED_SHARE = 0.8
-_WIDENING = 1.7
-_LEAST_CLEARANCE, _MOST_CLEARANCE = 1.15, 3.0
+_UNCHECKED_SHARE = 0.8  # of the tolerance: probes and checks look for no smaller error
+_WIDENING = 1.7  # of the inputs' scatter, to reach the limit state's outskirts
+_OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 5_000, 200  # a check needs a fair place, not the best one
 _SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
+_USUAL_SURPRISES = 2  # any surrogate meets a couple while it has few runs
+_SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs everywhere alike
+_SHARED_PER_SURPRISE = 0.12  # an often surprised model is of the wrong kind, and leans one way
+_CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
+_LEFT_BY_A_RUN = 1e-3  # of the variance at a run under way, so that close ones can be solved for
+_LEAST_VARIANCE = 1e-6  # of what it was, so that rounding leaves none negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,6 @@ class Round:
     inner: Estimator
     seed: int
     crashes_fail: bool
-    target: float | None
 
     @cached_property
     def rough(self) -> Assessment:
@@ -48,7 +51,6 @@ class Round:
 
     def reported(self, cov: float) -> Assessment:
         assessment = self._assess(Stream.REPORT, cov)
-        # Probes and checks look only for errors near the tolerance, so no finer claim is made.
         (low, high), probability = assessment.interval, assessment.probability
         unchecked = _UNCHECKED_SHARE * self.method.tolerance * min(probability, 1 - probability)
         interval = min(low, probability - unchecked), max(high, probability + unchecked)
@@ -59,7 +61,7 @@ class Round:
         """A modest sample of the predicted failures."""
         size, dim = self.evidence.u.shape
         rng = generator(self.seed, Stream.LEVEL, size)
-        return IS().run(lambda u: self.model.predict(u)[0], dim, 10_000 + 200 * dim, rng)
+        return IS().run(lambda u: self.model.predict(u)[0], dim, usual_calls(IS(), dim), rng)
 
     @cached_property
     def hopeful(self) -> "Round | None":
@@ -74,20 +76,7 @@ class Round:
         if self.hopeful is None or not self.rough.probability:
             return self.method.tolerance
         gap = 1 - self.hopeful.rough.probability / self.rough.probability
-        return max(self.method.tolerance, gap / 4)
-
-    @cached_property
-    def leaning(self) -> Verdict:
-        """The side of the target on which the interval lies, with as much again to spare."""
-        if self.target is None:
-            return Verdict.UNDECIDED
-        low, high = (self.hopeful or self).rough.interval[0], self.rough.interval[1]
-        if high * min(_clearance(high, self.rough.probability), _MOST_CLEARANCE) < self.target:
-            return Verdict.MEETS
-        # No probes test this side, and an interval that spans decades may be wrong by decades.
-        if low > self.target * _clearance(high, low):
-            return Verdict.MISSES
-        return Verdict.UNDECIDED
+        return max(self.method.tolerance, _CRASH_GAP_SHARE * gap)
 
     @property
     def found_nothing(self) -> bool:
@@ -98,8 +87,7 @@ class Round:
     @property
     def is_sharp(self) -> bool:
         """Whether the surrogate, by its own account, needs no more runs."""
-        decided = self.leaning != Verdict.UNDECIDED
-        return decided or self.found_nothing or self.rough.spread <= self.tolerance
+        return self.found_nothing or self.rough.spread <= self.tolerance
 
     @property
     def surprised(self) -> Bools:
@@ -107,23 +95,15 @@ class Round:
 
     @property
     def trouble(self) -> int:
-        """The surprises beyond the couple that any surrogate meets while it has few runs."""
-        return max(0, int(self.surprised.sum()) - 2)
+        return max(0, int(self.surprised.sum()) - _USUAL_SURPRISES)
 
     @property
     def negligible(self) -> float:
         """The probability of a missed failure region that would not matter."""
         probability, high = self.rough.probability, self.rough.interval[1]
-        if self.target and self.leaning == Verdict.MEETS:
-            return max(self.method.tolerance * probability, (self.target - high) / 4)
         if self.found_nothing:
             return max(NEGLIGIBLE, self.method.tolerance * high)
         return self.method.tolerance * (probability or high)
-
-    @property
-    def reach(self) -> float:
-        """The distance at which a half-space has that probability."""
-        return probes.reach(self.negligible)
 
     def candidates(self, runs: Floats) -> Candidates:
         """The points in doubt."""
@@ -136,25 +116,20 @@ class Round:
         true probability.
         """
         dim = runs.shape[1]
-        found = IS().run(lambda u: self.model.predict(_WIDENING * u)[0], dim, 5_000, rng)
+        found = IS().run(lambda u: self.model.predict(_WIDENING * u)[0], dim, _OUTSKIRT_CALLS, rng)
         if not found.probability:
             return self.candidates(runs)
-        index, shares = resample(found.weights, 200, rng)
+        index, shares = resample(found.weights, _OUTSKIRT_POINTS, rng)
         return self._with_belief(_WIDENING * found.points[index], shares, runs)
-
-    def witnesses(self, runs: Floats, rng: np.random.Generator) -> Floats:
-        """Independent draws from the predicted failures."""
-        found = (self.hopeful or self).failures
-        if not found.probability:
-            return self.candidates(runs).u
-        return rng.choice(found.points, 50, p=found.weights / found.weights.sum())
 
     def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some doubt, whatever their outputs."""
         size, unseen = len(points), runs[len(self.evidence) :]
         joint = self.model.covariance(np.concatenate([points, unseen]))
-        floor = 1e-6 * joint.diagonal()
-        nugget = 1e3 * floor[size:] + getattr(self.model, "noise", 0.0) ** 2
+        floor = _LEAST_VARIANCE * joint.diagonal()
+        nugget = (
+            _LEFT_BY_A_RUN / _LEAST_VARIANCE * floor[size:] + getattr(self.model, "noise", 0.0) ** 2
+        )
         cross = joint[size:, :size]
         gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
         covariance = joint[:size, :size] - cross.T @ gain
@@ -164,11 +139,6 @@ class Round:
 
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
-        # A model that has often been surprised is of the wrong kind, and its errors lean one way.
-        shared_error = min(0.3 + 0.12 * self.trouble, 1.0)
+        shared_error = min(_SHARED_ERROR + _SHARED_PER_SURPRISE * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
         return assess(self.model, self.inner, dim, shared_error, rng, cov)
-
-
-def _clearance(larger: float, smaller: float) -> float:
-    return max(larger / max(smaller, 1e-300), _LEAST_CLEARANCE)

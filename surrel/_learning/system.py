@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from surrel._problem.limits import Limits
-from surrel._types import Floats, Ints
+from surrel._common import Floats, Ints
+from surrel._problem import Limits
 from surrel.surrogates import Model
 
-_FAR = 20.0  # standard deviations of the inputs
+_FAR = 20.0  # standard deviations of the inputs: where a limit with no slope is taken to lie
+_SLOPE_POINTS = 300  # give a slope within some per cent
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class System:
     @cached_property
     def _slopes(self) -> Floats:
         """Divided by these, the scores are roughly distances in standard normal space."""
-        u = np.random.default_rng(0).standard_normal((300, self.dim))
+        u = np.random.default_rng(0).standard_normal((_SLOPE_POINTS, self.dim))
         means = np.array([part.predict(u)[0] for part in self.parts])
         return np.asarray(np.maximum(means.std(axis=1), np.abs(means).mean(axis=1) / _FAR))
 

@@ -1,1 +1,9 @@
-"""What the user states: the model, its uncertain inputs and its limits."""
+"""A problem: its inputs, its limits, and the map to standard normal space."""
+
+from surrel._problem.inputs import Inputs
+from surrel._problem.limits import Limits
+from surrel._problem.markov import MarkovProblem
+from surrel._problem.parsed import Statement
+from surrel._problem.problem import Problem, statement
+
+__all__ = ["Inputs", "Limits", "MarkovProblem", "Problem", "Statement", "statement"]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surrel._common import Floats
 from surrel._problem.inputs import Inputs
 from surrel._problem.marginal import Marginal
-from surrel._types import Floats
 
 _FINE, _COARSE = 1e-5, 1e-2  # a moved bound must sweep over enough points to be felt
 

@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, stats
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, Floats, checks
 from surrel._problem import nataf
 from surrel._problem.marginal import Marginal
 from surrel._problem.rosenblatt import Maps, Rosenblatt
-from surrel._types import Floats
 
 _GRID = np.linspace(-12, 12, 4801)
 _TILE = 1_024  # points
@@ -42,7 +40,7 @@ class Inputs:
             name: law for name, law in laws.items() if isinstance(law, Real | np.bool_)
         }
         for name, value in self.constants.items():
-            _checks.number(f"Input {name!r}", float(value))
+            checks.number(f"Input {name!r}", float(value))
         self.random = tuple(name for name in laws if name not in self.constants)
         if not self.random:
             raise ArgumentError("inputs has no random input. Give at least one a distribution.")
@@ -100,14 +98,14 @@ class Inputs:
         """Check one run's inputs, given by name or in order, and return them as a row."""
         if isinstance(values, Mapping):
             for name in values:
-                _checks.choice("An input's name", name, self.names)
+                checks.choice("An input's name", name, self.names)
             values = self.constants | dict(values)
             if missing := [name for name in self.names if name not in values]:
                 raise ArgumentError(f"The run has no value for the inputs {missing}.")
             values = [values[name] for name in self.names]
         if np.shape(values) != (len(self.names),):
             raise ArgumentError(f"A run needs one value for each of the inputs {list(self.names)}.")
-        x = np.array([_checks.number(n, v) for n, v in zip(self.names, values, strict=True)])
+        x = np.array([checks.number(n, v) for n, v in zip(self.names, values, strict=True)])
         for name, constant in self.constants.items():
             if not np.isclose(x[self.names.index(name)], float(constant), rtol=1e-6, atol=0):
                 raise ArgumentError(f"The run is of another design: {name!r} must be {constant}.")
@@ -116,6 +114,19 @@ class Inputs:
                 value = x[self.names.index(name)]
                 raise ArgumentError(f"{name}={value} is not inside the range of its law.")
         return x
+
+    def standard_rows(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """Check physical points, given as rows or as columns by name, and map them."""
+        if isinstance(x, Mapping):
+            columns = self.constants | dict(x)
+            if set(columns) != set(self.names):
+                raise ArgumentError(f"x has the inputs {list(x)}, not {list(self.names)}.")
+            x = np.column_stack(np.broadcast_arrays(*(columns[name] for name in self.names)))
+        u = np.atleast_2d(map_rows(self.to_standard, "x", x, len(self.names)))
+        if not np.isfinite(u).all():
+            row = np.flatnonzero(~np.isfinite(u).all(axis=1))[0]
+            raise ArgumentError(f"Row {row} of x lies outside the range of the inputs' laws.")
+        return u
 
     def arguments(self, x: Floats) -> dict[str, Any] | Floats:
         """What the model is called with, for one point ``(d,)`` or for many ``(n, d)``."""
@@ -219,6 +230,15 @@ def _scaled(scores: Floats, means: Floats, sds: Floats) -> Floats:
         np.multiply(flat[part].reshape(-1, width), sds[:width], out=rows)
         rows += means[:width]
     return x.reshape(scores.shape)
+
+
+def map_rows(function: Callable[[Floats], Floats], name: str, rows: Any, width: int) -> Floats:
+    points = np.asarray(rows, dtype=float)
+    if points.ndim not in (1, 2) or points.shape[-1] != width:
+        raise ArgumentError(
+            f"{name} must have shape ({width},) or (n, {width}), not {points.shape}."
+        )
+    return function(points) if points.ndim == 2 else function(points[None])[0]
 
 
 def named(inputs: object) -> dict[str, Any]:

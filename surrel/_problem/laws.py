@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, checks
 
 
 def normal(mean: float, std: float | None = None, *, cov: float | None = None) -> Any:
@@ -36,7 +35,7 @@ def gumbel(mean: float, std: float | None = None, *, cov: float | None = None) -
 def weibull(mean: float, std: float | None = None, *, cov: float | None = None) -> Any:
     """The two-parameter Weibull law of minima with this mean and `std` or `cov`."""
     mean, std = _moments("weibull", mean, std, cov, positive=True)
-    _checks.number("weibull: cov", std / mean, above=1e-5, below=1e5)
+    checks.number("weibull: cov", std / mean, above=1e-5, below=1e5)
 
     def excess(inverse_shape: float) -> float:
         ratio = special.gammaln(1 + 2 * inverse_shape) - 2 * special.gammaln(1 + inverse_shape)
@@ -66,11 +65,11 @@ def uniform(*, mean: float, std: float | None = None, cov: float | None = None) 
 def _moments(
     law: str, mean: float, std: float | None, cov: float | None, *, positive: bool = False
 ) -> tuple[float, float]:
-    mean = _checks.number(f"{law}: mean", mean, above=0 if positive else -math.inf)
+    mean = checks.number(f"{law}: mean", mean, above=0 if positive else -math.inf)
     if (std is None) == (cov is None):
         raise ArgumentError(f"{law}: give exactly one of std and cov (std / mean).")
     if std is not None:
-        return mean, _checks.number(f"{law}: std", std, above=0)
+        return mean, checks.number(f"{law}: std", std, above=0)
     if mean == 0:
         raise ArgumentError(f"{law}: cov says nothing when the mean is 0. Give std.")
-    return mean, abs(mean) * _checks.number(f"{law}: cov", cov, above=0)
+    return mean, abs(mean) * checks.number(f"{law}: cov", cov, above=0)

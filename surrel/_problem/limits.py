@@ -8,9 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrel import _checks
-from surrel._errors import ArgumentError, ModelError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats, ModelError, checks
 
 Bound: TypeAlias = float | Mapping[str, float] | None
 System: TypeAlias = str | Sequence[Sequence[str]]
@@ -130,7 +128,7 @@ class Limits:
             if name not in returned:
                 raise ModelError(
                     f"The model returned {list(returned)}, without the output {name!r} that "
-                    f"a limit names.{_checks.hint(name, returned)}"
+                    f"a limit names.{checks.hint(name, returned)}"
                 )
         return np.column_stack([_column(f"Output {o!r}", returned[o], n) for o in self.outputs])
 
@@ -143,13 +141,13 @@ def _limits(argument: str, bound: Bound, sign: int) -> list[Limit]:
     if bound is None:
         return []
     if not isinstance(bound, Mapping):
-        return [Limit(_SOLE_OUTPUT, _checks.number(argument, bound), sign)]
-    return [Limit(o, _checks.number(f"{argument}[{o!r}]", v), sign) for o, v in bound.items()]
+        return [Limit(_SOLE_OUTPUT, checks.number(argument, bound), sign)]
+    return [Limit(o, checks.number(f"{argument}[{o!r}]", v), sign) for o, v in bound.items()]
 
 
 def _cut_sets(system: System, outputs: tuple[str, ...]) -> list[list[int]]:
     if isinstance(system, str) or not isinstance(system, Sequence):
-        _checks.choice("system", system, ("series", "parallel"))
+        checks.choice("system", system, ("series", "parallel"))
         columns = list(range(len(outputs)))
         return [columns] if system == "parallel" else [[j] for j in columns]
     for cut in system:
@@ -158,7 +156,7 @@ def _cut_sets(system: System, outputs: tuple[str, ...]) -> list[list[int]]:
                 f"system must list cut sets, such as [['a', 'b'], ['c']], but it holds {cut!r}."
             )
         for name in cut:
-            _checks.choice("An output in system", name, outputs)
+            checks.choice("An output in system", name, outputs)
     if unused := [name for name in outputs if not any(name in cut for cut in system)]:
         raise ArgumentError(f"system leaves out {unused}. Add them, or drop their limits.")
     return [[outputs.index(name) for name in cut] for cut in system]

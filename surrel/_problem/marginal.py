@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats
 
 _FAMILIAR_NAMES = {"norm": "normal", "lognorm": "lognormal", "gumbel_r": "Gumbel"}
 _LARGEST_SCORE = 37.0  # the normal tail underflows beyond it

@@ -1,12 +1,10 @@
 """The statement of a problem of failure over time."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, checks
 from surrel._problem.limits import Limits
 
 
@@ -60,10 +58,10 @@ class MarkovProblem:
         check_function("initial", self.initial, "rng", "n")
         check_function("step", self.step, "rng", "states", "k")
         check_function("score", self.score, "states")
-        object.__setattr__(self, "n_steps", _checks.count("n_steps", self.n_steps))
+        object.__setattr__(self, "n_steps", checks.count("n_steps", self.n_steps))
         for name in "fails_above", "fails_below":
             if getattr(self, name) is not None:
-                _checks.number(name, getattr(self, name))
+                checks.number(name, getattr(self, name))
         object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, "series"))
 
 
@@ -72,11 +70,5 @@ def check_function(name: str, function: object, *arguments: str) -> None:
     wanted = f"{name} must be a function {name}({', '.join(arguments)})"
     if not callable(function):
         raise ArgumentError(f"{wanted}, not {function!r}.")
-    try:
-        signature = inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):  # compiled functions may not have one
-        return
-    try:
-        signature.bind(*arguments)
-    except TypeError:
-        raise ArgumentError(f"{wanted}, but it takes {signature}.") from None
+    if unfit := checks.misfit(function, *arguments):
+        raise ArgumentError(f"{wanted}, but it takes {unfit[0]}.")

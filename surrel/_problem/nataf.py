@@ -14,9 +14,8 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, Floats
 from surrel._problem.marginal import Marginal
-from surrel._types import Floats
 
 _TERMS = 200  # smooth laws need ten; the steps of a discrete law need the rest
 

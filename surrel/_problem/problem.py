@@ -1,19 +1,16 @@
 """The statement of a reliability problem."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._problem.inputs import Inputs, named
+from surrel._common import ArgumentError, Floats, checks
+from surrel._problem.inputs import Inputs, map_rows, named
 from surrel._problem.limits import Bound, Limits, System
+from surrel._problem.parsed import Statement
 from surrel._problem.rosenblatt import Maps
-from surrel._types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,77 +68,67 @@ class Problem:
     rosenblatt: Maps | None = None
     on_crash: str = "learn"
     retries: int = 0
-    _inputs: Inputs = field(init=False, repr=False)
-    _limits: Limits = field(init=False, repr=False)
+    _statement: Statement = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.model is not None and not callable(self.model):
             raise ArgumentError(f"model must be a function, not {self.model!r}.")
-        _checks.flag("vectorized", self.vectorized)
-        _checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
-        _checks.count("retries", self.retries, least=0)
+        checks.flag("vectorized", self.vectorized)
+        checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
+        checks.count("retries", self.retries, least=0)
         inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt)
-        object.__setattr__(self, "_inputs", inputs)
-        object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, self.system))
+        limits = Limits(self.fails_above, self.fails_below, self.system)
+        stated = Statement(inputs, limits, self.vectorized, self.on_crash, self.retries)
+        object.__setattr__(self, "_statement", stated)
         if self.model is not None:
-            _check_signature(self.model, self._inputs)
+            _check_signature(self.model, inputs)
         if check := getattr(self.model, "_check_problem", None):  # an external program
-            check(self)
+            check(stated)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The inputs' names, constants included: the columns of physical points."""
-        return self._inputs.names
+        return self._statement.inputs.names
 
     @property
     def dim(self) -> int:
         """The number of random inputs: the columns of standard points."""
-        return self._inputs.dim
+        return self._statement.inputs.dim
 
     def changed(self, *, inputs: Mapping[str, Any] | None = None, **arguments: Any) -> Self:
         """This problem with new laws for some `inputs`, by name, or with other arguments new."""
         for name in arguments:
-            _checks.choice("An argument", name, [f.name for f in fields(self) if f.init])
+            checks.choice("An argument", name, [f.name for f in fields(self) if f.init])
         if not isinstance(inputs, Mapping | None):
             raise ArgumentError(f"inputs must be a dict of the laws that change, not {inputs!r}.")
         for name in inputs or ():
-            _checks.choice("A changed input", name, self.names)
+            checks.choice("A changed input", name, self.names)
         laws = named(self.inputs) | dict(inputs or {})
         return replace(
-            self, inputs=laws if self._inputs.by_keyword else list(laws.values()), **arguments
+            self,
+            inputs=laws if self._statement.inputs.by_keyword else list(laws.values()),
+            **arguments,
         )
 
     def to_physical(self, u: ArrayLike) -> Floats:
         """Map independent standard normal points, one per row, to the model's inputs."""
-        return _map_rows(self._inputs.to_physical, "u", u, self.dim)
+        return map_rows(self._statement.inputs.to_physical, "u", u, self.dim)
 
     def to_standard(self, x: ArrayLike) -> Floats:
         """Map the model's inputs, one run per row, to independent standard normal points."""
-        return _map_rows(self._inputs.to_standard, "x", x, len(self.names))
+        return map_rows(self._statement.inputs.to_standard, "x", x, len(self.names))
 
 
-def _map_rows(function: Callable[[Floats], Floats], name: str, rows: Any, width: int) -> Floats:
-    points = np.asarray(rows, dtype=float)
-    if points.ndim not in (1, 2) or points.shape[-1] != width:
-        raise ArgumentError(
-            f"{name} must have shape ({width},) or (n, {width}), not {points.shape}."
-        )
-    return function(points) if points.ndim == 2 else function(points[None])[0]
+def statement(problem: Problem) -> Statement:
+    checks.instance("problem", problem, Problem, "an sr.Problem")
+    return problem._statement
 
 
 def _check_signature(model: Callable[..., Any], inputs: Inputs) -> None:
-    try:
-        signature = inspect.signature(model, follow_wrapped=False)
-    except (TypeError, ValueError):  # compiled functions may not have one
-        return
-    try:
-        if inputs.by_keyword:
-            signature.bind(**dict.fromkeys(inputs.names))
-        else:
-            signature.bind(None)
-    except TypeError as error:
+    names = dict.fromkeys(inputs.names)
+    if unfit := checks.misfit(model, **names) if inputs.by_keyword else checks.misfit(model, None):
         call = f"the keywords {list(inputs.names)}" if inputs.by_keyword else "one array"
         raise ArgumentError(
-            f"model{signature} cannot be called with {call}: {error}. "
+            f"model{unfit[0]} cannot be called with {call}: {unfit[1]}. "
             "Inputs in a dict are passed by name; inputs in a list, as one array."
-        ) from None
+        )

@@ -5,8 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats
 
 Maps: TypeAlias = tuple[Callable[[Floats], Any], Callable[[Floats], Any]]
 

@@ -14,12 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from surrel import plots
-from surrel._errors import ArgumentError, SurrelError
-from surrel._problem.problem import Problem
-from surrel._quantile_result import Quantile
-from surrel._result import Result, Status
-from surrel._review.drivers import Drivers, drivers
-from surrel._review.what_if import exceedance
+from surrel._common import ArgumentError, SurrelError
+from surrel._problem import Limits, Problem, statement
+from surrel._questions.drivers import Drivers, drivers
+from surrel._questions.what_if import exceedance
+from surrel._results import Quantile, Result, Status
 
 _LIBRARIES = ("surrel", "numpy", "scipy", "scikit-learn", "torch", "gpytorch")
 _MOST_CRASHES = 50
@@ -59,6 +58,7 @@ def report(
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise ArgumentError(f"The report's path must end in .html, unlike {path}.")
     _check_answers(quantile, what_if, audit)
+    inputs, limits = statement(problem).inputs, statement(problem).limits
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("surrel", "_report"),
         autoescape=True,
@@ -71,14 +71,14 @@ def report(
         verdict=_verdict(result),
         meaning=_MEANINGS.get(result.status, "The study is unfinished, so this may still change."),
         facts=[row for row in result._rows() if row[0] not in ("warning", "verdict")],
-        failure=problem._limits.description,
-        inputs=problem._inputs.descriptions,
-        correlations=problem._inputs.correlations,
-        correlation_kind="rank correlation" if problem._inputs.by_rank else "correlation",
+        failure=limits.description,
+        inputs=inputs.descriptions,
+        correlations=inputs.correlations,
+        correlation_kind="rank correlation" if inputs.by_rank else "correlation",
         history=_picture(partial(plots.history, result)),
         limit_state=_picture(partial(plots.limit_state, problem, result)),
-        cross_validations=list(_cross_validations(problem, result)),
-        exceedance=_picture(partial(_draw_exceedance, problem, result, quantile)),
+        cross_validations=list(_cross_validations(limits, result)),
+        exceedance=_picture(partial(_draw_exceedance, limits, result, quantile)),
         drivers=_drivers(result),
         quantile=quantile,
         what_if=what_if,
@@ -101,8 +101,8 @@ def _check_answers(quantile: object, what_if: object, audit: object) -> None:
         raise ArgumentError("audit must be what sr.audit gave.")
 
 
-def _cross_validations(problem: Problem, result: Result) -> Iterator[tuple[str, object, object]]:
-    for output in problem._limits.outputs if result.surrogate else ():
+def _cross_validations(limits: Limits, result: Result) -> Iterator[tuple[str, object, object]]:
+    for output in limits.outputs if result.surrogate else ():
         with contextlib.suppress(SurrelError):
             picture = _picture(partial(plots.leave_one_out, result, output=output))
             assert result.surrogate
@@ -116,9 +116,9 @@ def _drivers(result: Result) -> Drivers | None:
         return None
 
 
-def _draw_exceedance(problem: Problem, result: Result, quantile: Quantile | None, ax: Any) -> None:
+def _draw_exceedance(limits: Limits, result: Result, quantile: Quantile | None, ax: Any) -> None:
     plots.exceedance(exceedance(result), ax)
-    ax.axvline(problem._limits.limits[0].value, color="black", lw=0.8, label="the design's limit")
+    ax.axvline(limits.limits[0].value, color="black", lw=0.8, label="the design's limit")
     if result.target:
         ax.axhline(result.target, color="firebrick", ls="--", lw=1, label="target")
     if quantile:

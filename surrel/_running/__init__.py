@@ -1,1 +1,9 @@
-"""Making runs of the model. Nothing here knows of probability."""
+"""Making runs and keeping them: the gate, workers, programs and the journal."""
+
+from surrel._running.gate import Gate, Job, Outcome
+from surrel._running.journal import JournalPath
+from surrel._running.ledger import Ledger
+from surrel._running.record import Record
+from surrel._running.workers import open_workers
+
+__all__ = ["Gate", "Job", "JournalPath", "Ledger", "Outcome", "Record", "open_workers"]

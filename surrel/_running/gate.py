@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from surrel._errors import ModelError, SurrelError
-from surrel._problem.problem import Problem
+from surrel._common import Floats, ModelError, SurrelError
+from surrel._problem import Statement
 from surrel._running.record import Record, is_breakdown
 from surrel._running.workers import Workers
-from surrel._types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +41,9 @@ class Outcome:
             return "The output was not a finite number."
         return f"{type(self.cause).__name__}: {self.cause}"
 
-    def finish(self, records: list[Record], problem: Problem) -> list[Record]:
+    def finish(self, records: list[Record], problem: Statement) -> list[Record]:
         """The records of the job's points, completed."""
-        named = problem._limits.name(self.returned, self.y)
+        named = problem.limits.name(self.returned, self.y)
         return [
             replace(record, error=self.error, attempts=self.job.attempt)
             if np.isnan(row[0])
@@ -62,7 +61,7 @@ class Gate:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Statement,
         workers: Workers,
         width: int,
         budget: int,
@@ -70,7 +69,7 @@ class Gate:
         *,
         sampling: bool,
     ) -> None:
-        self._problem, self._workers, self._on_runs = problem, workers, on_runs
+        self.problem, self._workers, self._on_runs = problem, workers, on_runs
         self.width, self.budget, self._sampling = width, budget, sampling
         self.calls = self.crashes_in_a_row = 0
         self.ever_worked = False
@@ -103,13 +102,13 @@ class Gate:
             raise
 
     def _start(self, job: Job, keep: Callable[[Outcome], None], waiting: int) -> None:
-        inputs = self._problem._inputs
+        inputs = self.problem.inputs
         with self._lock:
             self.calls += len(job.x) * (job.attempt == 1)  # a retry is counted when it is granted
             self._waiting = waiting
         try:
             future = self._workers.submit(
-                inputs.arguments(job.x if self._problem.vectorized else job.x[0])
+                inputs.arguments(job.x if self.problem.vectorized else job.x[0])
             )
         except RuntimeError as error:
             raise ModelError(f"The executor takes no more runs: {error}") from error
@@ -140,14 +139,14 @@ class Gate:
                 ready.appendleft(sequel)
 
     def _outcome(self, job: Job, future: Future[Any]) -> Outcome:
-        limits, size = self._problem._limits, len(job.x)
+        limits, size = self.problem.limits, len(job.x)
         if future.cancelled():
             raise ModelError("The executor cancelled a run.")
         cause = future.exception()
         if cause is None:
             returned = future.result()
             return Outcome(
-                job, limits.read(returned, size if self._problem.vectorized else None), returned
+                job, limits.read(returned, size if self.problem.vectorized else None), returned
             )
         if isinstance(cause, KeyboardInterrupt):
             raise cause
@@ -173,10 +172,10 @@ class Gate:
         if self._is_stopping:  # the stop itself may be what killed it
             return None
         affordable = not self._sampling and self.calls + self._waiting < self.budget
-        if job.attempt <= self._problem.retries and affordable:
+        if job.attempt <= self.problem.retries and affordable:
             self.calls += 1
             return replace(job, attempt=job.attempt + 1)
-        if self._problem.on_crash == "stop":
+        if self.problem.on_crash == "stop":
             if not crashed.all():
                 keep(outcome)
             raise self._error("A run crashed", outcome) from outcome.cause
@@ -191,7 +190,7 @@ class Gate:
 
     def _error(self, what: str, outcome: Outcome) -> SurrelError:
         x = outcome.job.x[np.isnan(outcome.y[:, 0])][-1]
-        point = ", ".join(f"{n}={v:.6g}" for n, v in zip(self._problem.names, x, strict=True))
+        point = ", ".join(f"{n}={v:.6g}" for n, v in zip(self.problem.inputs.names, x, strict=True))
         return ModelError(f"{what} at {point}. {outcome.error}")
 
     def _wind_down(self, wait: bool) -> None:

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from surrel._errors import ArgumentError, JournalError
-from surrel._problem.inputs import Inputs
+from surrel._common import ArgumentError, JournalError
+from surrel._problem import Inputs
 from surrel._running.record import Record, is_breakdown, trailing_crashes
 
 JournalPath: TypeAlias = str | os.PathLike[str]

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surrel import _checks
-from surrel._errors import JournalError
-from surrel._problem.problem import Problem
+from surrel._common import Floats, JournalError, Seed, checks
+from surrel._problem import Statement
 from surrel._running.journal import Journal, JournalPath
 from surrel._running.record import Record
-from surrel._types import Floats, Seed
 
 
 class Ledger:
@@ -18,17 +16,17 @@ class Ledger:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Statement,
         path: JournalPath | None,
         rng: Seed,
         question: str = "",
         *,
         read_only: bool = False,
     ) -> None:
-        self._limits, self._lock = problem._limits, threading.RLock()
-        self.seeds, self._asked = _checks.seeds(rng), problem._limits.description + question
+        self._limits, self._lock = problem.limits, threading.RLock()
+        self.seeds, self._asked = checks.seeds(rng), problem.limits.description + question
         self.records: dict[int, Record] = {}
-        self.journal = None if path is None else Journal(path, problem._inputs, read_only=read_only)
+        self.journal = None if path is None else Journal(path, problem.inputs, read_only=read_only)
         if journal := self.journal:
             try:
                 self._adopt(journal, keep_seed=rng is None)
@@ -88,6 +86,6 @@ class Ledger:
                     f"{journal.path} has the outputs {list(record.outputs)}. Use a new journal."
                 )
         if keep_seed and journal.settings:
-            self.seeds = _checks.Seeds(journal.settings["seed"], journal.settings["rng"])
+            self.seeds = checks.Seeds(journal.settings["seed"], journal.settings["rng"])
         journal.write_settings({**self.seeds._asdict(), "limits": self._asked})
         self.records = dict(journal.records)

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from surrel import _checks, _tables
-from surrel._errors import ArgumentError
+from surrel import _tables
+from surrel._common import ArgumentError, checks
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -80,7 +80,7 @@ class Output:
             try:
                 value = value[int(key) if isinstance(value, list) else key]
             except (LookupError, TypeError, ValueError):
-                hint = _checks.hint(key, value) if isinstance(value, dict) else ""
+                hint = checks.hint(key, value) if isinstance(value, dict) else ""
                 raise ValueError(
                     f"{self.file} has no {key!r} on the way to {keys!r}.{hint}"
                 ) from None

@@ -14,9 +14,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surrel import _checks
-from surrel._errors import ArgumentError, ModelError
-from surrel._problem.problem import Problem
+import numpy as np
+
+from surrel._common import ArgumentError, ModelError, checks
+from surrel._problem import Statement
 from surrel._running.interrupts import interrupts_held
 from surrel._running.outputs import STDERR, STDOUT, Output, inside_run_folder
 
@@ -78,7 +79,7 @@ class Program:
             inside_run_folder("A template's name", name): _read_template(path)
             for name, path in (templates or {}).items()
         }
-        self._timeout = None if timeout is None else _checks.number("timeout", timeout, above=0)
+        self._timeout = None if timeout is None else checks.number("timeout", timeout, above=0)
         self._folder = Path(folder).resolve()
         if os.path.dirname(self._command[0]) and Path(self._command[0]).exists():  # noqa: PTH120
             self._command[0] = str(Path(self._command[0]).absolute())
@@ -99,29 +100,29 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({shlex.join(self._command)})"
 
-    def _check_problem(self, problem: Problem) -> None:
+    def _check_problem(self, problem: Statement) -> None:
         if problem.vectorized:
             raise ArgumentError("A Program makes one run at a time. Leave vectorized out.")
         used = set()
         for text in *self._templates.values(), *self._command:
             for match in _PLACEHOLDER.finditer(text):
-                _checks.choice("A {{placeholder}}", match[1], problem.names)
+                checks.choice("A {{placeholder}}", match[1], problem.inputs.names)
                 used.add(match[1])
-        medians = problem._inputs.arguments(problem.to_physical([0] * problem.dim))
+        medians = problem.inputs.arguments(problem.inputs.quantiles(np.zeros(1))[0])
         for text in *self._templates.values(), *self._command:
             _fill(text, dict(medians))
-        if used and (unused := [m.name for m in problem._inputs.marginals if m.name not in used]):
+        if used and (unused := [m.name for m in problem.inputs.marginals if m.name not in used]):
             raise ArgumentError(
                 f"No template has a placeholder for the inputs {unused}, so the program would "
                 "never see them. Add {{name}} where each belongs."
             )
-        if problem._limits.by_name != isinstance(self._outputs, Mapping):
+        if problem.limits.by_name != isinstance(self._outputs, Mapping):
             raise ArgumentError(
                 "Give both the limits and the program's outputs as dicts, or neither."
             )
         if isinstance(self._outputs, Mapping):
-            for name in problem._limits.outputs:
-                _checks.choice("The output of a limit", name, list(self._outputs))
+            for name in problem.limits.outputs:
+                checks.choice("The output of a limit", name, list(self._outputs))
 
     def _terminate(self) -> None:
         for process, owner in list(_RUNNING.items()):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from surrel._types import Floats
+from surrel._common import Floats
 
 GIVEN = "given"
 """The purpose of a run that the user already had."""

@@ -7,8 +7,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, checks
 from surrel._running.program import Program
 
 
@@ -40,7 +39,7 @@ def open_workers(model: Callable[..., Any], executor: Any) -> Workers:
     if executor is None:
         return Workers(model)
     if isinstance(executor, int):
-        count = _checks.count("executor", executor)
+        count = checks.count("executor", executor)
         return _Threads(model, count) if isinstance(model, Program) else _Processes(model, count)
     if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):  # a Dask client
         # Dask would otherwise take two runs of one point for the same task.

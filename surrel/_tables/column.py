@@ -5,8 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, checks
 from surrel._tables.files import Grid, grids
 from surrel._tables.numbers import readings
 from surrel._tables.table import TITLE_ROWS, find_columns, read_rows
@@ -45,7 +44,7 @@ def read_column(path: Path, name: str | None) -> Column:
     if name is None:
         raise ArgumentError(f"{path} has no column of numbers.")
     raise ArgumentError(
-        f"{path} has no column of numbers headed {name!r}.{_checks.hint(name, seen - {name})}"
+        f"{path} has no column of numbers headed {name!r}.{checks.hint(name, seen - {name})}"
     )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError
 
 MOST_BYTES = 20_000_000
 MOST_CELLS = 2_000_000

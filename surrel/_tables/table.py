@@ -9,8 +9,7 @@ from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, checks
 from surrel._tables.files import MOST_CELLS, grids
 from surrel._tables.numbers import readings
 
@@ -67,7 +66,7 @@ def read(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> l
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
     missing = [name for name in required if _key(name) not in map(_key, seen)] or names
-    near = _checks.hint(missing[0], seen).replace("Did you mean", "Is it misspelt as")
+    near = checks.hint(missing[0], seen).replace("Did you mean", "Is it misspelt as")
     raise ArgumentError(
         f"{path} has no row of headings with {', '.join(map(repr, missing))}.{near}"
     )

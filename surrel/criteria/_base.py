@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from surrel._types import Floats
+from surrel._common import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

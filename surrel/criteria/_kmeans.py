@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel import _checks
-from surrel._sampling import squared_distances
-from surrel._types import Floats, Ints
+from surrel._common import Floats, Ints, checks
+from surrel._common.sampling import squared_distances
 from surrel.criteria._base import Candidates
 
 
@@ -27,7 +26,7 @@ class KMeans:
     clusters: int = 8
 
     def __post_init__(self) -> None:
-        _checks.count("clusters", self.clusters)
+        checks.count("clusters", self.clusters)
 
     def score(self, candidates: Candidates) -> Floats:
         distance = squared_distances(candidates.u, candidates.runs).min(axis=1)

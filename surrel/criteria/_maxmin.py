@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel import _checks
-from surrel._sampling import squared_distances
-from surrel._types import Floats
+from surrel._common import Floats, checks
+from surrel._common.sampling import squared_distances
 from surrel.criteria._base import Candidates
 
 _ON_LIMIT = 0.15  # the share of the candidates, nearest to the limit state, taken to lie on it
@@ -26,7 +25,7 @@ class MaxMin:
     generalised: bool = False
 
     def __post_init__(self) -> None:
-        _checks.flag("generalised", self.generalised)
+        checks.flag("generalised", self.generalised)
 
     def score(self, candidates: Candidates) -> Floats:
         u = candidates.u

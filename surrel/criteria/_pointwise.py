@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from surrel import _checks
-from surrel._types import Floats
+from surrel._common import Floats, checks
 from surrel.criteria._base import Candidates
 
 
@@ -61,8 +60,8 @@ class EGRA:
     width: float = 2.0
 
     def __post_init__(self) -> None:
-        _checks.choice("delta", self.delta, (1, 2))
-        _checks.number("width", self.width, above=0)
+        checks.choice("delta", self.delta, (1, 2))
+        checks.number("width", self.width, above=0)
 
     def score(self, candidates: Candidates) -> Floats:
         sd, k = candidates.sd, self.width

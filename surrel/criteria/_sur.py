@@ -7,8 +7,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr, owens_t
 
-from surrel import _checks
-from surrel._types import Floats
+from surrel._common import Floats, checks
 from surrel.criteria._base import Candidates
 
 _OUTCOMES, _OUTCOME_WEIGHTS = hermegauss(16)
@@ -30,7 +29,7 @@ class SUR:
     variant: int = 4
 
     def __post_init__(self) -> None:
-        _checks.choice("variant", self.variant, (1, 2, 3, 4))
+        checks.choice("variant", self.variant, (1, 2, 3, 4))
 
     def score(self, candidates: Candidates) -> Floats:
         """Minus the expected uncertainty. Rows below are candidates, columns integration points."""

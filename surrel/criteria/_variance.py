@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel import _checks
-from surrel._types import Floats
+from surrel._common import Floats, checks
 from surrel.criteria._base import Candidates
 
 
@@ -37,7 +36,7 @@ class MisclassificationReduction:
     width: float = 1.96
 
     def __post_init__(self) -> None:
-        _checks.number("width", self.width, above=0)
+        checks.number("width", self.width, above=0)
 
     def score(self, candidates: Candidates) -> Floats:
         offset = np.abs(candidates.mean) / candidates.sd

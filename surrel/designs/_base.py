@@ -5,7 +5,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from surrel._types import Floats
+from surrel._common import Floats
 from surrel.surrogates import Model
 
 Plan: TypeAlias = Generator[Floats, Floats, None]

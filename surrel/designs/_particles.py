@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel import _checks
-from surrel._types import Floats
+from surrel._common import Floats, checks
 from surrel.designs._base import Fit, Plan
-from surrel.estimators._splitting import Walker
+from surrel.estimators._splitting.engine import Walker
 from surrel.surrogates import Model
 
 _MOST_MOVES = 45  # of one particle: log(1 / p) for a probability of 1e-20
@@ -31,7 +30,7 @@ class MovingParticles:
     failures: int = 3
 
     def __post_init__(self) -> None:
-        _checks.count("failures", self.failures)
+        checks.count("failures", self.failures)
 
     def plan(self, dim: int, fit: Fit, rng: np.random.Generator) -> Plan:
         u = rng.standard_normal((max(dim + 1, 3, int(self.failures)), dim))

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel import _checks
-from surrel._sampling import squared_distances
-from surrel._types import Floats
+from surrel._common import Floats, checks
+from surrel._common.sampling import squared_distances
 from surrel.criteria._kmeans import representatives
 from surrel.designs._base import Fit, Plan
-from surrel.estimators._splitting import Walker
+from surrel.estimators._splitting.engine import Walker
 from surrel.surrogates import SVM, Data, Model
 
 _POPULATION = 4_000
@@ -45,8 +44,8 @@ class SMART:
 
     def __post_init__(self) -> None:
         if self.runs_per_level is not None:
-            _checks.count("runs_per_level", self.runs_per_level, least=12)
-        _checks.number("level_probability", self.level_probability, above=0.01, below=1)
+            checks.count("runs_per_level", self.runs_per_level, least=12)
+        checks.number("level_probability", self.level_probability, above=0.01, below=1)
 
     def plan(self, dim: int, fit: Fit, rng: np.random.Generator) -> Plan:
         batch = int(self.runs_per_level or 180 * dim**0.5) // (len(_STAGES) + 3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel import _checks
+from surrel._common import checks
 from surrel.designs._base import Fit, Plan
 
 _INERTIA, _PULL = 0.73, 1.5  # the constriction values of Clerc and Kennedy (2002)
@@ -30,8 +30,8 @@ class Swarm:
     generations: int = 4
 
     def __post_init__(self) -> None:
-        _checks.count("size", self.size, least=3)
-        _checks.count("generations", self.generations)
+        checks.count("size", self.size, least=3)
+        checks.count("generations", self.generations)
 
     def plan(self, dim: int, fit: Fit, rng: np.random.Generator) -> Plan:
         size = int(self.size)

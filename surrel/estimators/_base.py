@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._problem.problem import Problem
-from surrel._types import Floats, Margin
+from surrel._common import ArgumentError, Floats, Margin, checks
+from surrel._problem import Problem
 
 Z95 = 1.959963984540054
 
@@ -77,7 +75,7 @@ def default_budget(method: object) -> int:
 
 def prepare(estimator: Estimator, problem: Problem) -> Estimator:
     """The estimator to run on `problem`, or its refusal, before any run is paid."""
-    _checks.suits(estimator, problem.dim)
+    checks.suits(estimator, problem.dim)
     bind = getattr(estimator, "for_problem", None)
     return bind(problem) if bind else estimator
 
@@ -99,7 +97,7 @@ def standard_vector(name: str, value: ArrayLike) -> tuple[float, ...]:
     entries = np.asarray(value, dtype=object)
     if entries.ndim != 1 or not entries.size:
         raise ArgumentError(f"{name} must list a number for each random input, not {value!r}.")
-    return tuple(_checks.number(f"Each entry of {name}", entry) for entry in entries)
+    return tuple(checks.number(f"Each entry of {name}", entry) for entry in entries)
 
 
 def check_length(name: str, vector: ArrayLike | None, dim: int) -> None:
@@ -141,5 +139,5 @@ class Multilevel:
 
     def __post_init__(self) -> None:
         if self.samples_per_level is not None:
-            _checks.count("samples_per_level", self.samples_per_level, least=10)
-        _checks.number("level_probability", self.level_probability, above=0, below=1)
+            checks.count("samples_per_level", self.samples_per_level, least=10)
+        checks.number("level_probability", self.level_probability, above=0, below=1)

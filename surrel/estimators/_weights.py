@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from surrel._sampling import effective_size
-from surrel._types import Floats
+from surrel._common import Floats
+from surrel._common.sampling import effective_size
 from surrel.estimators._base import Estimate, lognormal_interval
 
 _LEAST_EFFECTIVE_SIZE = 15

@@ -5,21 +5,30 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from surrel import _checks
-from surrel._quantile_result import Quantile
-from surrel._result import USABLE_COV, Result, Status, Step
-from surrel._summary import Summary
-from surrel._types import Floats
+from surrel._common import Floats, checks
+from surrel._common.summary import Summary
+from surrel._results import Quantile
+from surrel._results.result import USABLE_COV, Result, Status, Step
 from surrel.estimators._base import Z95, zero_failure_bound
 from surrel.extremes._likelihood import GREATEST_SHAPE, Likelihood, Tail
 from surrel.extremes._sample import ALARM, Sample
 
 REACH = 10  # how many times rarer than the sample's last value a trusted answer may be
 _IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual law (Smith, 1985)
+
+
+class Drawn(NamedTuple):
+    """A fit as it is plotted: its `curve`, with a band, at some `levels`."""
+
+    sample: Sample
+    peaks: Floats
+    levels: Floats
+    curve: tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +68,7 @@ class Fit(Summary):
         of the sample, with an exact interval.
         """
         sample = self._sample
-        level = sample.sign * _checks.number("level", level)
+        level = sample.sign * checks.number("level", level)
         if level < self._origin:
             seen = len(sample.beyond(level))
             probability, warnings = seen / sample.size, sample.clustering()
@@ -87,7 +96,7 @@ class Fit(Summary):
     def quantile(self, probability: float) -> Quantile:
         """The level that one new value passes with this (small) `probability`."""
         sample = self._sample
-        probability = _checks.number("probability", probability, above=0, below=1)
+        probability = checks.number("probability", probability, above=0, below=1)
         rate = self._rate(probability)
         value = self._origin + float(self._likelihood.best.level(rate))
         if value < self._origin:
@@ -118,6 +127,15 @@ class Fit(Summary):
     @abstractmethod
     def _rate(self, probability: float) -> float:
         """The inverse of `_probability`."""
+
+    def _drawn(self) -> Drawn:
+        sample, likelihood = self._sample, self._likelihood
+        rarest, peaks = 1 / (REACH * sample.size), sample.beyond(self._origin)
+        last = max(self._origin + likelihood.best.level(rarest), peaks[-1])
+        levels = np.linspace(self._origin, last)
+        band = self._survival(likelihood.region, levels[:, None])
+        fitted = self._survival(likelihood.best, levels)
+        return Drawn(sample, peaks, levels, (fitted, band.min(axis=1), band.max(axis=1)))
 
     def _survival(self, tail: Tail, level: float | Floats) -> Floats:
         return self._probability(tail.rate(level - self._origin))

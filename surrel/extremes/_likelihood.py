@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from surrel._types import Floats
+from surrel._common import Floats
 from surrel.estimators._base import Z95
 
 LEAST_SHAPE, GREATEST_SHAPE = -1.0, 3.0  # beyond them the likelihood can grow without bound

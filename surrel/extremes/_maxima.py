@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats, checks
 from surrel.extremes._fit import Fit
 from surrel.extremes._likelihood import Likelihood
 from surrel.extremes._sample import FEWEST_DISTINCT, FEWEST_PEAKS, Sample
@@ -73,7 +71,7 @@ def block_maxima(y: ArrayLike, block_size: int | None = None, *, tail: str = "up
     sample = Sample(y, tail)
     if block_size is None:
         block_size = round(2 * sample.size ** (1 / 3))
-    size = _checks.count("block_size", block_size)
+    size = checks.count("block_size", block_size)
     if size > 1 and sample.is_sorted:
         raise ArgumentError("y is sorted, so its blocks mean nothing. Use peaks_over_threshold.")
     starts = size * np.arange(sample.size // size)

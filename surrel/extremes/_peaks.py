@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats, checks
 from surrel.extremes._fit import Fit
 from surrel.extremes._likelihood import Likelihood
 from surrel.extremes._sample import FEWEST_DISTINCT, FEWEST_PEAKS, Sample
@@ -80,7 +78,7 @@ def peaks_over_threshold(
     sample = Sample(y, tail)
     if threshold is None:
         return _choose(sample)
-    level = sample.sign * _checks.number("threshold", threshold)
+    level = sample.sign * checks.number("threshold", threshold)
     if not _is_enough(peaks := sample.beyond(level)):
         raise ArgumentError(
             f"threshold={threshold:g} leaves {len(peaks)} exceedances in the {tail} tail of the "

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrel._errors import ArgumentError
-from surrel._style import FAILED, INK, SAFE, axes
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats
+from surrel._common.style import FAILED, INK, SAFE, axes
 from surrel.estimators._base import Z95
 from surrel.extremes._fit import REACH, Fit
 from surrel.extremes._sample import FEWEST_PEAKS, Sample
@@ -55,12 +54,8 @@ def tail_plot(fit: Fit, ax: Axes | None = None) -> Axes:
     """The fitted probability of passing each level, beside the sample's."""
     if not isinstance(fit, Fit):
         raise ArgumentError("fit must come from peaks_over_threshold or block_maxima.")
-    sample, likelihood = fit._sample, fit._likelihood
-    rarest, peaks = 1 / (REACH * sample.size), sample.beyond(fit._origin)
-    levels = np.linspace(fit._origin, max(fit._origin + likelihood.best.level(rarest), peaks[-1]))
-    band = fit._survival(likelihood.region, levels[:, None])
-    fitted = fit._survival(likelihood.best, levels)
-    ax = _curve(ax, sample.sign * levels, fitted, band.min(axis=1), band.max(axis=1), "fit")
+    sample, peaks, levels, curve = fit._drawn()
+    ax, rarest = _curve(ax, sample.sign * levels, *curve, "fit"), 1 / (REACH * sample.size)
     ranks = np.unique(np.geomspace(1, len(peaks), 500).round().astype(int))
     shares = ranks / (sample.size + 1)
     ax.scatter(sample.sign * peaks[-ranks], shares, 8, INK, label="sample", zorder=3)

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats, checks
 
 FEWEST_PEAKS = 10
 FEWEST_DISTINCT = 5
@@ -19,7 +17,7 @@ class Sample:
     """`y` is as given; `values` and `ordered` are multiplied by `sign`."""
 
     def __init__(self, y: ArrayLike, tail: str) -> None:
-        _checks.choice("tail", tail, ("upper", "lower"))
+        checks.choice("tail", tail, ("upper", "lower"))
         self.y, self.tail = _checked(y), tail
         self.sign, self.size = 1 if tail == "upper" else -1, len(self.y)
         self.values = self.sign * self.y

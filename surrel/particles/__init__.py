@@ -1,14 +1,14 @@
 """Particle systems: failure over time, islands, and uncertain parameters."""
 
-from surrel.particles._cmc import CMC
-from surrel.particles._gaisa import GAISA
-from surrel.particles._ipmcmc import IPMCMC
-from surrel.particles._is import IS
-from surrel.particles._islands import Archipelago, FeynmanKac, run_islands
-from surrel.particles._maxima import PathMaxima
-from surrel.particles._posterior import Posterior
-from surrel.particles._rule import InteractionRule, interaction_rule
-from surrel.particles._wir import WIR
+from surrel.particles._islands.islands import Archipelago, FeynmanKac, run_islands
+from surrel.particles._islands.rule import InteractionRule, interaction_rule
+from surrel.particles._parameters.ipmcmc import IPMCMC
+from surrel.particles._parameters.posterior import Posterior
+from surrel.particles._paths.crude import CMC
+from surrel.particles._paths.gaisa import GAISA
+from surrel.particles._paths.importance import IS
+from surrel.particles._paths.maxima import PathMaxima
+from surrel.particles._paths.wir import WIR
 
 __all__ = [
     "CMC",

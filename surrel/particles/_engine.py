@@ -17,7 +17,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from surrel._types import Bools, Floats, Ints
+from surrel._common import Bools, Floats, Ints
 
 States = TypeVar("States", bound=tuple[Any, ...])
 """A named tuple of arrays, each with a row for every particle, island after island."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from surrel._types import Floats, Ints
+from surrel._common import Floats, Ints
 from surrel.estimators._base import lognormal_interval
 
 _FEW_FAMILIES = 10

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surrel import _checks
-from surrel._errors import ArgumentError
+from surrel._common import ArgumentError, Floats, checks
 from surrel._problem.limits import Limit, Limits
-from surrel._types import Floats
 
 SMALLEST_PROBABILITY = 1e-40
 
@@ -25,7 +23,7 @@ def checked_levels(levels: Sequence[float] | None) -> tuple[float, ...] | None:
         return None
     if isinstance(levels, str) or not np.iterable(levels):
         raise ArgumentError(f"levels must be a list of values of the output, not {levels!r}.")
-    values = tuple(_checks.number("Each of the levels", level) for level in levels)
+    values = tuple(checks.number("Each of the levels", level) for level in levels)
     if set(np.sign(np.diff(values))) not in (set(), {1}, {-1}):
         raise ArgumentError(
             f"levels must increase strictly (or decrease, for fails_below), but they are {values}."

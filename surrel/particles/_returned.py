@@ -5,8 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from surrel._errors import ModelError
-from surrel._types import Floats
+from surrel._common import Floats, ModelError
 
 Array: TypeAlias = NDArray[Any]
 

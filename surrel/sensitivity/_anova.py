@@ -1,35 +1,22 @@
 """Analysis of variance on a full factorial design."""
 
 from itertools import combinations
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from scipy.special import ndtri
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._fitted import FittedSurrogate
-from surrel._problem.problem import Problem
-from surrel._running.journal import JournalPath
-from surrel._types import Floats, Seed
+from surrel._common import ArgumentError, Floats, checks
+from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
-from surrel.sensitivity._experiment import Experiment, Measure, checked_budget
+from surrel.sensitivity._experiment import Experiment, Measure, Shared, spelt_out
 
 _METHOD = "Analysis of variance"
 _MOST_LEVELS = 32
 
 
-def anova(
-    problem: Problem,
-    *,
-    levels: int | None = None,
-    output: str | None = None,
-    surrogate: FittedSurrogate | None = None,
-    budget: int | None = None,
-    rng: Seed = None,
-    journal: JournalPath | None = None,
-    executor: Any = None,
-) -> Sensitivity:
+@spelt_out
+def anova(problem: Problem, *, levels: int | None = None, **shared: Unpack[Shared]) -> Sensitivity:
     """Sobol's decomposition on a grid: every level of each input with every level of the others.
 
     The measures are ``"total_order"``, ``"first_order"`` and ``"second_order"``, as shares of the
@@ -48,10 +35,10 @@ def anova(
     output, surrogate, rng, journal, executor
         As for `sobol`. The design is the same for every `rng`.
     """
-    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment = Experiment(problem, **shared)
     experiment.require_independence("anova")
     dim = problem.dim
-    levels = _levels(levels, dim, checked_budget(budget, 10_000, 1))
+    levels = _levels(levels, dim, experiment.budget(10_000, 1))
     experiment.start()
     grid = np.indices([levels] * dim).reshape(dim, -1).T
     y = experiment.run(ndtri((grid + 0.5) / levels))
@@ -65,7 +52,7 @@ def anova(
 def _levels(levels: int | None, dim: int, budget: int) -> int:
     if levels is None:
         levels = max((n for n in range(2, _MOST_LEVELS + 1) if n**dim <= budget), default=2)
-    levels = _checks.count("levels", levels, least=2)
+    levels = checks.count("levels", levels, least=2)
     if levels**dim > budget:
         raise ArgumentError(
             f"{levels} levels of {dim} inputs take {levels**dim:,} runs, but budget is "

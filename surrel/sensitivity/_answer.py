@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from surrel._summary import labelled
-from surrel._types import Floats
+from surrel._common import Floats
+from surrel._common.summary import labelled
 
 _PAIRS_SHOWN = 5
 _ROUNDING = 1e-7  # of the largest value; anything less is shown as 0

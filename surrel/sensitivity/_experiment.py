@@ -1,24 +1,24 @@
 """From a design to its outputs, and from arrays of indices to an answer by name."""
 
+import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._estimate import estimate
-from surrel._fitted import FittedSurrogate
-from surrel._problem.problem import Problem
-from surrel._running.journal import JournalPath
-from surrel._running.ledger import Ledger
-from surrel._types import Floats, Ints, Margin, Seed
+from surrel._common import ArgumentError, Floats, Ints, Margin, Seed, checks
+from surrel._problem import Limits, Problem, statement
+from surrel._results import FittedSurrogate
+from surrel._running import JournalPath, Ledger
+from surrel._studies.estimate import estimate
 from surrel.estimators._base import Z95, Estimate, nothing_found
 from surrel.sensitivity._answer import Index, Sensitivity
+
+Analysis = TypeVar("Analysis", bound=Callable[..., Sensitivity])
 
 _NUMBERS_AT_ONCE = 2_000_000  # few enough that a `Result` keeps every run
 _TRUSTED_DOUBT = 0.1  # a surrogate's own error, relative to the output's standard deviation
@@ -37,8 +37,27 @@ def around(values: Floats, half_widths: Floats, least: float, most: float = math
     return Measure(np.clip(values, least, most), ends.clip(least, most))
 
 
-def checked_budget(budget: int | None, default: int, least: int) -> int:
-    return default if budget is None else _checks.count("budget", budget, least=least)
+class Shared(TypedDict, total=False):
+    """The arguments that every analysis takes after its own. Each is None by default."""
+
+    output: str | None
+    surrogate: FittedSurrogate | None
+    budget: int | None
+    rng: Seed
+    journal: JournalPath | None
+    executor: Any
+
+
+def spelt_out(analysis: Analysis) -> Analysis:
+    """Show the shared arguments by name in the signature, for `help` and for editors."""
+    found = inspect.signature(analysis)
+    *own, _ = found.parameters.values()
+    own += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in Shared.__annotations__.items()
+    ]
+    vars(analysis)["__signature__"] = found.replace(parameters=own)
+    return analysis
 
 
 def unit_cube(dim: int) -> dict[str, Any]:
@@ -52,34 +71,39 @@ class Experiment:
     def __init__(
         self,
         problem: Problem,
-        output: str | None,
-        surrogate: FittedSurrogate | None,
-        rng: Seed,
-        executor: Any,
-        journal: JournalPath | None,
+        output: str | None = None,
+        surrogate: FittedSurrogate | None = None,
+        budget: int | None = None,
+        rng: Seed = None,
+        journal: JournalPath | None = None,
+        executor: Any = None,
     ) -> None:
-        _checks.instance("problem", problem, Problem, "an sr.Problem")
-        _check_output(problem, output)
+        self._stated, self._budget = statement(problem), budget
+        _check_output(self._stated.limits, output)
         if surrogate is not None:
             _check_surrogate(surrogate, executor, journal)
         elif problem.model is None:
             raise ArgumentError("This problem has no model. Give it one, or give a surrogate.")
         self._problem, self._output, self._surrogate = problem, output, surrogate
         self._rng, self._executor, self._journal = rng, executor, journal
-        self._names = list(problem._inputs.random)
+        self._names = list(self._stated.inputs.random)
         self._warnings: list[str] = []
         self._calls = 0
 
     def require_independence(self, method: str) -> None:
-        if not self._problem._inputs.is_independent:
+        if not self._stated.inputs.is_independent:
             raise ArgumentError(
                 f"{method} moves each input by itself, so the inputs must be independent. "
                 "For dependent ones, use regression."
             )
 
+    def budget(self, default: int, least: int) -> int:
+        given = self._budget
+        return default if given is None else checks.count("budget", given, least=least)
+
     def start(self) -> np.random.Generator:
         """The design's generator. A journal remembers its seed, and so the design."""
-        with closing(Ledger(self._problem, self._journal, self._rng)) as ledger:
+        with closing(Ledger(self._stated, self._journal, self._rng)) as ledger:
             self._seeds = ledger.seeds
         return np.random.default_rng(self._seeds.seed)
 
@@ -173,7 +197,7 @@ class Experiment:
         self._calls += runs.n_calls
         y = runs.y
         if isinstance(y, Mapping):
-            y = y[self._output or problem._limits.outputs[0]]
+            y = y[self._output or self._stated.limits.outputs[0]]
         # The runs are listed as they finished, which with workers is not as they were asked.
         found = dict(zip((x.tobytes() for x in runs.x), y.tolist(), strict=True))
         return np.array([found[x.tobytes()] for x in problem.to_physical(u)])
@@ -190,12 +214,11 @@ class _Design:
         return replace(nothing_found(dim, 1.0), interval=None)
 
 
-def _check_output(problem: Problem, output: str | None) -> None:
-    limits = problem._limits
+def _check_output(limits: Limits, output: str | None) -> None:
     if output is not None and not limits.by_name:
         raise ArgumentError("output is for a model that returns a dict. Leave it out.")
     if output is not None or len(limits.outputs) > 1:
-        _checks.choice("output", output, limits.outputs)
+        checks.choice("output", output, limits.outputs)
 
 
 def _check_surrogate(surrogate: object, executor: object, journal: object) -> None:

@@ -1,37 +1,24 @@
 """Morris's elementary effects."""
 
 import math
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._fitted import FittedSurrogate
-from surrel._problem.problem import Problem
-from surrel._running.journal import JournalPath
-from surrel._types import Seed
+from surrel._common import ArgumentError, checks
+from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
-from surrel.sensitivity._experiment import Experiment, Measure, around, checked_budget, unit_cube
+from surrel.sensitivity._experiment import Experiment, Measure, Shared, around, spelt_out, unit_cube
 
 _METHOD = "Elementary effects"
 _FEWEST_PATHS = 4
 _TAIL = 0.05  # an unbounded law has no quantile at 0 or 1
 
 
-def morris(
-    problem: Problem,
-    *,
-    levels: int = 4,
-    output: str | None = None,
-    surrogate: FittedSurrogate | None = None,
-    budget: int | None = None,
-    rng: Seed = None,
-    journal: JournalPath | None = None,
-    executor: Any = None,
-) -> Sensitivity:
+@spelt_out
+def morris(problem: Problem, *, levels: int = 4, **shared: Unpack[Shared]) -> Sensitivity:
     """Screen many inputs in few runs, by steps along random paths (Morris, 1991).
 
     Each input ranges from its 5 % to its 95 % quantile. A step's effect is the change in the
@@ -54,12 +41,12 @@ def morris(
     from SALib.analyze.morris import analyze
     from SALib.sample.morris import sample
 
-    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment = Experiment(problem, **shared)
     experiment.require_independence("morris")
-    if (levels := _checks.count("levels", levels, least=4)) % 2:
+    if (levels := checks.count("levels", levels, least=4)) % 2:
         raise ArgumentError(f"levels must be even, so that all are equally likely, not {levels}.")
     cube, width = unit_cube(problem.dim), problem.dim + 1
-    paths = checked_budget(budget, 20 * width, _FEWEST_PATHS * width) // width
+    paths = experiment.budget(20 * width, _FEWEST_PATHS * width) // width
     generator = experiment.start()
     # Without their rounding errors, the points that paths share are run only once.
     grid = np.rint(sample(cube, paths, levels, seed=generator) * (levels - 1)) / (levels - 1)

@@ -1,29 +1,19 @@
 """One input at a time."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from scipy.special import ndtri
 
-from surrel import _checks
-from surrel._fitted import FittedSurrogate
-from surrel._problem.problem import Problem
-from surrel._running.journal import JournalPath
-from surrel._types import Seed
+from surrel._common import checks
+from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
-from surrel.sensitivity._experiment import Experiment, Measure, checked_budget
+from surrel.sensitivity._experiment import Experiment, Measure, Shared, spelt_out
 
 
+@spelt_out
 def one_at_a_time(
-    problem: Problem,
-    *,
-    probability: float = 0.05,
-    output: str | None = None,
-    surrogate: FittedSurrogate | None = None,
-    budget: int | None = None,
-    rng: Seed = None,
-    journal: JournalPath | None = None,
-    executor: Any = None,
+    problem: Problem, *, probability: float = 0.05, **shared: Unpack[Shared]
 ) -> Sensitivity:
     """Move each input down and up from its median, and leave the others at theirs.
 
@@ -40,11 +30,11 @@ def one_at_a_time(
     output, surrogate, budget, rng, journal, executor
         As for `sobol`. The design is the same for every `rng`.
     """
-    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment = Experiment(problem, **shared)
     experiment.require_independence("one_at_a_time")
-    down = ndtri(_checks.number("probability", probability, above=0, below=0.5))
+    down = ndtri(checks.number("probability", probability, above=0, below=0.5))
     dim = problem.dim
-    checked_budget(budget, 2 * dim + 1, 2 * dim + 1)
+    experiment.budget(2 * dim + 1, 2 * dim + 1)
     experiment.start()
     y = experiment.run(np.vstack([np.zeros(dim), down * np.eye(dim), -down * np.eye(dim)]))
     changes = (y[1:] - y[0]).reshape(2, dim)

@@ -1,34 +1,22 @@
 """Standardised regression coefficients, correlations and partial correlations."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from scipy import stats
 
-from surrel import _checks
-from surrel._fitted import FittedSurrogate
-from surrel._problem.problem import Problem
-from surrel._running.journal import JournalPath
-from surrel._types import Floats, Seed
+from surrel._common import Floats, checks
+from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
-from surrel.sensitivity._experiment import Experiment, Measure, around, checked_budget
+from surrel.sensitivity._experiment import Experiment, Measure, Shared, around, spelt_out
 
 _MEASURES = ("src", "correlation", "partial_correlation")
 _TRUSTED_FIT = 0.7
 _JACKKNIFE_GROUPS = 50
 
 
-def regression(
-    problem: Problem,
-    *,
-    ranks: bool = False,
-    output: str | None = None,
-    surrogate: FittedSurrogate | None = None,
-    budget: int | None = None,
-    rng: Seed = None,
-    journal: JournalPath | None = None,
-    executor: Any = None,
-) -> Sensitivity:
+@spelt_out
+def regression(problem: Problem, *, ranks: bool = False, **shared: Unpack[Shared]) -> Sensitivity:
     """Linear measures, from one random sample. The inputs may be dependent.
 
     ``"src"`` is the standardised regression coefficient: for independent inputs its square is the
@@ -47,10 +35,10 @@ def regression(
     output, surrogate, rng, journal, executor
         As for `sobol`.
     """
-    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
-    method = "Rank regression" if _checks.flag("ranks", ranks) else "Linear regression"
+    experiment = Experiment(problem, **shared)
+    method = "Rank regression" if checks.flag("ranks", ranks) else "Linear regression"
     dim, fewest = problem.dim, problem.dim + problem.dim // 10 + 5
-    size = checked_budget(budget, max(200, 20 * dim), fewest)
+    size = experiment.budget(max(200, 20 * dim), fewest)
     y = experiment.run(experiment.start().standard_normal((size, dim)))
     table = np.column_stack([experiment.random_inputs, y])[experiment.complete(y[:, None], fewest)]
     if not len(table):

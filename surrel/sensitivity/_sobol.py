@@ -1,33 +1,21 @@
 """Sobol indices."""
 
-from typing import Any
+from typing import Unpack
 
 from scipy.special import ndtri
 
-from surrel import _checks
-from surrel._fitted import FittedSurrogate
-from surrel._problem.problem import Problem
-from surrel._running.journal import JournalPath
-from surrel._types import Seed
+from surrel._common import checks
+from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
-from surrel.sensitivity._experiment import Experiment, around, checked_budget, unit_cube
+from surrel.sensitivity._experiment import Experiment, Shared, around, spelt_out, unit_cube
 
 _METHOD = "Sobol indices"
 _FEWEST_GROUPS, _TRUSTED_GROUPS = 8, 64
 _HALF_CELL = 2.0**-31  # Sobol points lie on a grid that includes 0, whose score is infinite
 
 
-def sobol(
-    problem: Problem,
-    *,
-    second_order: bool = False,
-    output: str | None = None,
-    surrogate: FittedSurrogate | None = None,
-    budget: int | None = None,
-    rng: Seed = None,
-    journal: JournalPath | None = None,
-    executor: Any = None,
-) -> Sensitivity:
+@spelt_out
+def sobol(problem: Problem, *, second_order: bool = False, **shared: Unpack[Shared]) -> Sensitivity:
     """The share of the output's variance that is due to each input (Sobol, 2001).
 
     The measures are ``"total_order"``, the share in which an input has any part, and
@@ -64,11 +52,11 @@ def sobol(
     from SALib.analyze.sobol import analyze
     from SALib.sample.sobol import sample
 
-    experiment = Experiment(problem, output, surrogate, rng, executor, journal)
+    experiment = Experiment(problem, **shared)
     experiment.require_independence("sobol")
-    pairs, cube = _checks.flag("second_order", second_order), unit_cube(problem.dim)
+    pairs, cube = checks.flag("second_order", second_order), unit_cube(problem.dim)
     width = (1 + pairs) * problem.dim + 2
-    groups = checked_budget(budget, 1024 * width, _FEWEST_GROUPS * width) // width
+    groups = experiment.budget(1024 * width, _FEWEST_GROUPS * width) // width
     generator = experiment.start()
     design = sample(cube, 2 ** (groups.bit_length() - 1), calc_second_order=pairs, seed=generator)
     y = experiment.run(ndtri(design + _HALF_CELL)).reshape(-1, width)

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from surrel._types import Floats
+from surrel._common import Floats
 
 
 def _unchanged(u: Floats) -> Floats:

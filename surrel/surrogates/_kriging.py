@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from surrel import _checks
-from surrel._threads import one_thread
+from surrel._common import checks
+from surrel._common.threads import one_thread
 from surrel.surrogates._base import Data, Model
 
 KERNELS = ("gaussian", "matern52", "matern32", "matern12")
@@ -45,10 +45,10 @@ class Kriging:
     def __post_init__(self) -> None:
         gpytorch = sys.modules.get("gpytorch")  # whoever has a kernel has imported it
         if not (gpytorch and isinstance(self.kernel, gpytorch.kernels.Kernel)):
-            _checks.choice("kernel (unless a GPyTorch kernel)", self.kernel, ("auto", *KERNELS))
+            checks.choice("kernel (unless a GPyTorch kernel)", self.kernel, ("auto", *KERNELS))
         for name in "trend", "warp", "noise":
-            _checks.flag(name, getattr(self, name))
-        _checks.count("directions", self.directions, least=0)
+            checks.flag(name, getattr(self, name))
+        checks.count("directions", self.directions, least=0)
 
     def check(self, dim: int) -> None:
         """Refuse a GPyTorch kernel that does not take `dim` inputs."""
@@ -60,5 +60,7 @@ class Kriging:
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         from surrel.surrogates._gp import search
 
+        kernels = KERNELS if self.kernel == "auto" else (self.kernel,)
+        options = search.Options(kernels, self.trend, self.warp, self.directions, self.noise)
         with one_thread():
-            return search.fit(self, data, rng, previous)
+            return search.fit(options, data, rng, previous)

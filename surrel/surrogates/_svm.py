@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from surrel import _checks
-from surrel._errors import ArgumentError
-from surrel._sampling import chunks, squared_distances
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats, checks
+from surrel._common.sampling import chunks, squared_distances
 from surrel.surrogates._base import Data, Model
 
 _WIDTHS = 2.0 ** np.arange(2.5, -3.1, -0.5)  # in units of sqrt(d), smoothest first
@@ -40,7 +38,7 @@ class SVM:
     kind: str = "auto"
 
     def __post_init__(self) -> None:
-        _checks.choice("kind", self.kind, ("auto", "classifier", "regressor"))
+        checks.choice("kind", self.kind, ("auto", "classifier", "regressor"))
 
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         if np.ptp(data.margins) == 0:

@@ -14,8 +14,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import torch
 
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats
 
 Pullback: TypeAlias = Callable[[Floats], Floats]
 """From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
@@ -24,9 +23,10 @@ Cross: TypeAlias = Callable[[Floats], tuple[Floats, Any]]
 """From new points to their correlations with fixed ones, and a multiple of squared distances."""
 
 _TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
-_LOG_LENGTH_BOUNDS = (-3.5, 7.0)
-_LOG_LENGTH_SPREAD = 1.0
-_DIRECTION_SPREAD = 0.4
+_LOG_LENGTH_BOUNDS = (-3.5, 7.0)  # from finer than runs are ever spaced, to an inert input
+_LOG_LENGTH_SPREAD = 1.0  # lengths differ by a factor of about e, under Student's law of 4 degrees
+_TYPICAL_LENGTH = 2.5  # times the root of the dimension: about the distance between first runs
+_DIRECTION_SPREAD = 0.4  # without a firm prior, some steep direction explains any outlier away
 
 
 class Kernel(Protocol):
@@ -68,7 +68,6 @@ class Stationary:
         overall = (mean - _typical_log_length(dim)) / 2
         pull = 5 * spread / (4 + spread**2) / _LOG_LENGTH_SPREAD
         value = 2.5 * np.log1p(spread**2 / 4).sum() + overall**2 / 2
-        # Without a firm prior, a very short length along some direction explains any outlier away.
         steepness = directions / _DIRECTION_SPREAD
         value += steepness @ steepness / 2
         return value, np.concatenate(
@@ -202,7 +201,7 @@ class UserKernel:
 
 
 def _typical_log_length(dim: int) -> float:
-    return math.log(2.5 * math.sqrt(dim))
+    return math.log(_TYPICAL_LENGTH * math.sqrt(dim))
 
 
 def _exp(exponent: Floats) -> Floats:

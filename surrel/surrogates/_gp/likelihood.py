@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from surrel._types import Floats
+from surrel._common import Floats
 from surrel.surrogates._gp.kernels import Kernel
 from surrel.surrogates._gp.warp import Warp
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas
 
-from surrel._sampling import chunks
-from surrel._types import Floats
+from surrel._common import Floats
+from surrel._common.sampling import chunks
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import (
     KERNEL,
@@ -18,7 +18,9 @@ from surrel.surrogates._gp.likelihood import (
     inverse_factor,
 )
 
-_GLOBAL_SHARE = 0.25
+_GLOBAL_SHARE = 0.25  # of the variance stays, however well the runs nearby were predicted
+_LEAST_TYPICAL = 0.4  # of that share stays, however well most runs were
+_NOISE_ABOVE_FLOOR = 3  # e-folds; a smaller nugget only absorbs rounding
 _MEDIAN_SQUARED_ERROR = 0.455  # of a standard normal error
 
 
@@ -62,14 +64,14 @@ class Posterior:
         self._weights = np.column_stack([white @ root, ones @ root])
         self._least_variance = nugget * 1e-3
         self._noise_variance = nugget * self._variance
-        is_noisy = parameters[LOG_NUGGET] > LEAST_LOG_NUGGET + 3
+        is_noisy = parameters[LOG_NUGGET] > LEAST_LOG_NUGGET + _NOISE_ABOVE_FLOOR
         self.noise = math.sqrt(self._noise_variance) if is_noisy else 0.0
 
         # Dubrule (1983): a left-out run's error is α_i / P_ii, and its variance σ² / P_ii.
         diagonal = np.einsum("ij,ij->j", root, root) - self._weights[:, 1] ** 2 / self._precision
         self._left_out = self._weights[:, 0] / diagonal
         self._errors = self._left_out * np.sqrt(diagonal / self._variance)
-        typical = np.clip(np.median(self._errors**2) / _MEDIAN_SQUARED_ERROR, 0.4, 1)
+        typical = np.clip(np.median(self._errors**2) / _MEDIAN_SQUARED_ERROR, _LEAST_TYPICAL, 1)
         local = _GLOBAL_SHARE * typical + (1 - _GLOBAL_SHARE) * self._errors**2
         self._local = np.column_stack([local, np.ones(n)]).astype(np.float32)
 

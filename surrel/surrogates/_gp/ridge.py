@@ -6,18 +6,21 @@ finds it only from close by.
 
 import numpy as np
 
-from surrel._types import Floats
+from surrel._common import Floats
+
+_ROUNDS, _POWER = 20, -0.7  # reweighting for a norm below 1, which lets outliers go
+_OFF_MEDIANS, _OFF_SDS = 3, 0.02  # a run is off the plane past both its scatter and mere curvature
 
 
 def ridge_direction(x: Floats, scores: Floats, length: float, rng: np.random.Generator) -> Floats:
     """Fit a plane to most of the runs, and point toward those that leave it."""
     size, dim = x.shape
     x, weights = np.column_stack([x, np.ones(size)]), np.ones(size)
-    for _ in range(20):  # reweighting for a norm below 1, which lets outliers go
+    for _ in range(_ROUNDS):
         plane = np.linalg.lstsq(x * weights[:, None], scores * weights)[0]
         residuals = scores - x @ plane
-        weights = (np.abs(residuals) + 1e-6 * scores.std()) ** -0.7
-    off = np.abs(residuals) > 3 * np.median(np.abs(residuals)) + 0.02 * scores.std()
+        weights = (np.abs(residuals) + 1e-6 * scores.std()) ** _POWER
+    off = np.abs(residuals) > _OFF_MEDIANS * np.median(np.abs(residuals)) + _OFF_SDS * scores.std()
     # A kink shows in the slope of the runs off the plane, a jump in which runs they are.
     if rng.random() < 0.5 and off.sum() > dim:
         x, residuals = x[off], residuals[off]

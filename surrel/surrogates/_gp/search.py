@@ -8,12 +8,12 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from surrel._errors import ArgumentError
-from surrel._types import Floats
+from surrel._common import ArgumentError, Floats
 from surrel.surrogates._base import Data, Model
 from surrel.surrogates._gp import likelihood
 from surrel.surrogates._gp.kernels import Kernel, Stationary, UserKernel
@@ -28,13 +28,40 @@ from surrel.surrogates._gp.likelihood import (
 )
 from surrel.surrogates._gp.posterior import Posterior
 from surrel.surrogates._gp.ridge import ridge_direction
-from surrel.surrogates._kriging import KERNELS, Kriging
 
-_LEADERS = 3
+_LEADERS = 3  # a form that has just lost may win again with the next run
+_CHALLENGERS, _LATE_CHALLENGERS, _LATE = 3, 2, 150  # by so many runs the form seldom changes
+_FIRST_ROUNDS, _FIRST_EFFORT = 2, 3  # a first fit has no earlier search to build on
+_SHAKING, _SHAKEN_UNTIL = 4, 100  # an error of so many sds doubles the search, while that is cheap
+_STEPS, _STEPS_PER_DIRECTION = 25, 10  # of one descent; later fits carry it on
+_LOSS_TOLERANCE, _LINE_STEPS = 1e-4, 6  # a finer descent changes no choice between forms
+_DIRECTION_PRICE = 0.8  # of a parameter for each entry, since the prior holds them back too
+_SPARE_RUNS, _MOST_SPARE_RUNS = 7, 15  # with fewer, a warp or direction lets the trend fit them all
+_PLAIN_PARAMETERS, _LENGTH_WORTH = 3, 0.5  # a length is half a parameter: the prior ties them
 _REMEMBERED_SHARE = 0.15  # of the runs; older errors were made by a much poorer model
-_WORST_SQUARED_ERROR = 30
-_SOME_NOISE = -9.0  # a log nugget to start from: at the floor it has no gradient
+_PRIOR_ERRORS = 2  # standard errors that the record starts with, so that one run cannot decide
+_WORST_SQUARED_ERROR = 30  # or one new failure mode would widen every band for long
 _MOST_RUNS = 400  # the search costs their cube; the final model uses every run
+_SOME_NOISE, _NOISY = -9.0, -16  # log nuggets: to start from, as the floor is flat; and in use
+_NUGGET_RESCUE = 5  # e-folds added where rounding has spoilt the matrix
+_LOG_TREND_BOUNDS = (-12.0, 12.0)  # from unseen beside the kernel to hiding it
+_LOG_WIDTH_BOUNDS, _WARP_REACH = (-4.0, 5.0), 100  # from a logarithm to no bend among the runs
+_FRESH_TREND = (0.0, -3.0)  # log weights: most models are nearly linear, and a little curved
+_RIDGE_TREND, _RIDGE_LOG_LENGTH, _RIDGE_STEEPNESS = (1.0, -6.0), 6.0, 0.1  # a plane, bent one way
+_GENTLE_WARP, _LOG_WARP, _LOG_GAP = -0.5, -3.0, 0.5  # log widths; the pole's gap from the runs
+_SHORTENING = 1.5  # of the log lengths: a descent from long ones does not find a short optimum
+_WEIGHT_STEP, _MOST_CENTRE_STEP = 4, 1e3  # the loss is flat in log weights, and in a far centre
+_DIRECTION_STEP, _LEAST_STEEPNESS = 0.25, 0.05  # a direction moves by a share of its length
+
+
+class Options(NamedTuple):
+    """What `Kriging` permits. `kernels` are names from the smoothest down, or one of GPyTorch."""
+
+    kernels: tuple[Any, ...]
+    trend: bool
+    warp: bool
+    directions: int
+    noise: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +88,14 @@ def _inflation(form: Form, size: int, dim: int, record: Floats) -> float:
     Leave-one-out errors flatter a model whose parameters were fitted to the same runs, the more so
     the more parameters it has. The errors in `record`, made on runs not yet seen, do not.
     """
-    fitted = 3 + 2 * form.warped + dim * (0.5 + _rank(form))
+    fitted = _PLAIN_PARAMETERS + 2 * form.warped + dim * (_LENGTH_WORTH + _rank(form))
     memory = np.exp(-np.arange(len(record))[::-1] / (_REMEMBERED_SHARE * size))
-    observed = (memory @ np.minimum(record**2, _WORST_SQUARED_ERROR) + 2) / (memory.sum() + 2)
+    squares = memory @ np.minimum(record**2, _WORST_SQUARED_ERROR)
+    observed = (squares + _PRIOR_ERRORS) / (memory.sum() + _PRIOR_ERRORS)
     return math.sqrt(max(1 + fitted / size, observed))
 
 
-def fit(options: Kriging, data: Data, rng: np.random.Generator, previous: Model | None) -> Model:
+def fit(options: Options, data: Data, rng: np.random.Generator, previous: Model | None) -> Model:
     if len(data.u) < 3 or np.ptp(data.margins) == 0:
         raise ArgumentError("Kriging needs at least three runs, and two different outputs.")
     if not isinstance(previous, KrigingModel):
@@ -75,8 +103,8 @@ def fit(options: Kriging, data: Data, rng: np.random.Generator, previous: Model 
         unit = float(np.median(deviations[deviations > 0]))
         search = _Search(options, data, unit, rng)
         leaders = search.best([search.refine(start) for start in search.starts()])
-        for _ in range(2):
-            leaders = search.best(leaders + search.challenge(leaders[0], 3 * search.effort))
+        for _ in range(_FIRST_ROUNDS):
+            leaders = search.challenge(leaders, _FIRST_EFFORT)
         return KrigingModel(leaders, data, unit, np.empty(0))
 
     if len(data.u) == previous.size:
@@ -85,29 +113,27 @@ def fit(options: Kriging, data: Data, rng: np.random.Generator, previous: Model 
     surprises = previous.surprises(data.u[new], data.margins[new])
     search = _Search(options, data, previous.unit, rng)
     leaders = search.best([search.refine(leader) for leader in previous.leaders])
-    shaken = bool(np.any(np.abs(surprises) > 4)) and len(data.u) < 100
-    leaders = search.best(leaders + search.challenge(leaders[0], search.effort * (1 + shaken)))
+    shaken = bool(np.any(np.abs(surprises) > _SHAKING)) and len(data.u) < _SHAKEN_UNTIL
+    leaders = search.challenge(leaders, 1 + shaken)
     return KrigingModel(leaders, data, previous.unit, np.concatenate([previous.record, surprises]))
 
 
 class _Search:
-    def __init__(self, options: Kriging, data: Data, unit: float, rng: np.random.Generator) -> None:
+    def __init__(self, options: Options, data: Data, unit: float, rng: np.random.Generator) -> None:
         chosen = np.sort(rng.permutation(len(data.u))[:_MOST_RUNS])
         self._options, self._rng = options, rng
         self._x = {name: view(data.u[chosen]) for name, view in data.views.items()}
         self._margins = data.margins[chosen] / unit
         self._size, self._dim = len(chosen), data.u.shape[1]
-        self._names = KERNELS if options.kernel == "auto" else (options.kernel,)
-        # With fewer runs, a warp or a direction could make the trend alone pass through them all.
-        self._spare_runs = self._size - min(2 * self._dim + 7, self._dim + 15)
-        self.effort = 3 if self._size < 150 else 2
+        self._names = options.kernels
+        self._spare_runs = self._size - self._dim - min(self._dim + _SPARE_RUNS, _MOST_SPARE_RUNS)
 
     def starts(self) -> Iterator[Candidate]:
         kernel: Kernel
-        if isinstance(self._options.kernel, str):
+        if isinstance(self._names[0], str):
             kernel = Stationary(self._names[min(1, len(self._names) - 1)])
         else:
-            kernel = UserKernel(self._options.kernel)
+            kernel = UserKernel(self._names[0])
         for view in self._x:
             plain = self._afresh(Candidate(Form(kernel, view, False), np.zeros(5)))
             yield plain
@@ -122,12 +148,13 @@ class _Search:
             leaders.setdefault(candidate.form, candidate)
         return list(leaders.values())[:_LEADERS]
 
-    def challenge(self, leader: Candidate, count: int) -> list[Candidate]:
-        variants = list(self._variants(leader))
-        return [self.refine(variants[i]) for i in self._rng.permutation(len(variants))[:count]]
+    def challenge(self, leaders: list[Candidate], effort: int) -> list[Candidate]:
+        variants = list(self._variants(leaders[0]))
+        count = effort * (_CHALLENGERS if self._size < _LATE else _LATE_CHALLENGERS)
+        chosen = self._rng.permutation(len(variants))[:count]
+        return self.best(leaders + [self.refine(variants[i]) for i in chosen])
 
     def refine(self, start: Candidate) -> Candidate:
-        """Descend from `start` for a bounded number of steps; later fits carry the descent on."""
         form, x = start.form, self._x[start.form.view]
         low, high = np.transpose(self._bounds(form))
         best = replace(start, parameters=start.parameters.clip(low, high), loss=math.inf)
@@ -147,33 +174,37 @@ class _Search:
                 objective,
                 best.parameters / scale,
                 bounds=np.column_stack([low / scale, high / scale]),
-                maxfun=25 + 10 * _rank(form),
-                factr=1e-4 / np.finfo(float).eps,
-                maxls=6,
+                maxfun=_STEPS + _STEPS_PER_DIRECTION * _rank(form),
+                factr=_LOSS_TOLERANCE / np.finfo(float).eps,
+                maxls=_LINE_STEPS,
             )
         if best.loss == math.inf and best.parameters[LOG_NUGGET] < high[LOG_NUGGET]:
-            return self.refine(_with(best, LOG_NUGGET, best.parameters[LOG_NUGGET] + 5))
+            return self.refine(
+                _with(best, LOG_NUGGET, best.parameters[LOG_NUGGET] + _NUGGET_RESCUE)
+            )
         # Schwarz's price for the parameters that other forms do without.
-        extra = form.warped + 0.8 * _rank(form) * self._dim
+        extra = form.warped + _DIRECTION_PRICE * _rank(form) * self._dim
         return replace(best, loss=best.loss + extra * math.log(self._size) / 2)
 
     def _scale(self, start: Candidate) -> Floats:
         """A natural step for each parameter, so that the descent is well conditioned."""
         scale = np.ones_like(start.parameters)
-        scale[LOG_LINEAR:WARP_CENTRE] = 4
+        scale[LOG_LINEAR:WARP_CENTRE] = _WEIGHT_STEP
         warp = start.form.warp(start.parameters)
-        scale[WARP_CENTRE] = min(math.exp(-warp.log_slope(self._margins).max()), 1e3)
+        scale[WARP_CENTRE] = min(math.exp(-warp.log_slope(self._margins).max()), _MOST_CENTRE_STEP)
         if rank := _rank(start.form):
             directions = slice(self._dim, self._dim * (rank + 1))
             length = np.linalg.norm(start.parameters[directions].reshape(rank, -1), axis=1)
-            scale[directions] = np.repeat(np.maximum(length, 0.05) / 4, self._dim)
+            steps = _DIRECTION_STEP * np.maximum(length, _LEAST_STEEPNESS)
+            scale[directions] = np.repeat(steps, self._dim)
         return scale
 
     def _bounds(self, form: Form) -> list[tuple[float, float]]:
-        options, reach = self._options, 100 * (1 + np.abs(self._margins).max())
-        trend = (-12.0, 12.0) if options.trend else (NO_TREND, NO_TREND)
+        options, reach = self._options, _WARP_REACH * (1 + np.abs(self._margins).max())
+        trend = _LOG_TREND_BOUNDS if options.trend else (NO_TREND, NO_TREND)
         nugget = (LEAST_LOG_NUGGET, 1.0 if options.noise else LEAST_LOG_NUGGET)
-        return [*form.kernel.bounds(self._dim), trend, trend, nugget, (-reach, reach), (-4.0, 5.0)]
+        warp = (-reach, reach), _LOG_WIDTH_BOUNDS
+        return [*form.kernel.bounds(self._dim), trend, trend, nugget, *warp]
 
     def _variants(self, leader: Candidate) -> Iterator[Candidate]:
         form, parameters = leader.form, leader.parameters
@@ -185,7 +216,7 @@ class _Search:
             if view != form.view:
                 yield self._afresh(Candidate(replace(form, view=view), parameters))
         if self._options.noise:
-            noisy = parameters[LOG_NUGGET] > -16
+            noisy = parameters[LOG_NUGGET] > _NOISY
             yield _with(leader, LOG_NUGGET, LEAST_LOG_NUGGET if noisy else _SOME_NOISE)
         if isinstance(form.kernel, Stationary):
             yield from self._reshaped(leader, form.kernel)
@@ -195,7 +226,7 @@ class _Search:
         form = candidate.form
         if isinstance(form.kernel, Stationary):
             form = replace(form, kernel=Stationary(form.kernel.name))
-        rest = [0.0, -3.0, LEAST_LOG_NUGGET, *candidate.parameters[WARP_CENTRE:]]
+        rest = [*_FRESH_TREND, LEAST_LOG_NUGGET, *candidate.parameters[WARP_CENTRE:]]
         return Candidate(form, np.concatenate([form.kernel.start(self._dim), rest]))
 
     def _rewarped(self, candidate: Candidate) -> Iterator[Candidate]:
@@ -203,9 +234,9 @@ class _Search:
         if self._options.warp and self._spare_runs >= 0:
             warped = replace(candidate, form=replace(candidate.form, warped=True))
             for centre, log_width in (
-                (0.0, -0.5),
-                (self._margins.max() + 0.5, -3.0),
-                (self._margins.min() - 0.5, -3.0),
+                (0.0, _GENTLE_WARP),
+                (self._margins.max() + _LOG_GAP, _LOG_WARP),
+                (self._margins.min() - _LOG_GAP, _LOG_WARP),
             ):
                 yield _with(warped, slice(WARP_CENTRE, None), [centre, log_width])
 
@@ -217,7 +248,7 @@ class _Search:
         def variant(kernel: Stationary, *parts: Floats) -> Candidate:
             return Candidate(replace(form, kernel=kernel), np.concatenate([*parts, rest]))
 
-        yield variant(kernel, own[:dim] - 1.5, own[dim:])
+        yield variant(kernel, own[:dim] - _SHORTENING, own[dim:])
         for place, name in enumerate(self._names):
             if abs(place - self._names.index(kernel.name)) == 1:
                 yield variant(replace(kernel, name=name), own)
@@ -239,10 +270,10 @@ class _Search:
     def _ridge(self, leader: Candidate) -> Candidate:
         """A plane, and one direction toward the runs that leave it, as at a kink or a jump."""
         scores = leader.form.warp(leader.parameters)(self._margins)
-        direction = ridge_direction(self._x[leader.form.view], scores, 0.1, self._rng)
+        direction = ridge_direction(self._x[leader.form.view], scores, _RIDGE_STEEPNESS, self._rng)
         kernel = Stationary(self._names[min(2, len(self._names) - 1)], rank=1)
-        rest = [1.0, -6.0, *leader.parameters[LOG_NUGGET:]]
-        parameters = np.concatenate([np.full(self._dim, 6.0), direction, rest])
+        rest = [*_RIDGE_TREND, *leader.parameters[LOG_NUGGET:]]
+        parameters = np.concatenate([np.full(self._dim, _RIDGE_LOG_LENGTH), direction, rest])
         return Candidate(replace(leader.form, kernel=kernel), parameters)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel._types import Floats
+from surrel._common import Floats
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,49 @@
+"""The exceptions that surrel raises."""
+
+from typing import Any
+
+
+class SurrelError(Exception):
+    """Base class of surrel's errors."""
+
+
+class ArgumentError(SurrelError, ValueError):
+    """An argument cannot be used. The message names it and says what to do."""
+
+
+class ModelError(SurrelError):
+    """The model returned something other than its outputs, or its crashes stopped the study.
+
+    Attributes
+    ----------
+    result : Result or None
+        The runs made before the error, with what they say of the probability.
+    """
+
+    result: Any = None
+
+
+class JournalError(SurrelError):
+    """The journal is in use, belongs to other inputs, is damaged, or cannot be written.
+
+    Attributes
+    ----------
+    result : Result or None
+        If the error stopped an estimate, the runs made before it.
+    """
+
+    result: Any = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped an estimate.
+
+    Not a `SurrelError`, so that ``except Exception`` does not swallow the interrupt.
+
+    Attributes
+    ----------
+    result : Result or None
+        The runs made before the interrupt, with what they say of the probability.
+    """
+
+    result: Any = None

@@ -1,0 +1,1 @@
+"""What a study is for: where the surrogate's doubt matters, and when it is small enough."""

@@ -1,0 +1,32 @@
+"""The plainest goal, which the others adapt."""
+
+from collections.abc import Sequence
+
+from surrel._learning.agenda import Agenda, Demand
+from surrel._learning.evidence import Evidence, Point
+from surrel._learning.round import Round
+
+
+class Goal:
+    """The probability of failure, to the method's tolerance."""
+
+    @property
+    def description(self) -> str:
+        """What is asked besides. A journal counts it among the limits."""
+        return ""
+
+    def measured(self, evidence: Evidence) -> Evidence:
+        """The runs as the surrogate is to learn them."""
+        return evidence
+
+    def focus(self, fitted: Round) -> Round:
+        """The round whose limit state is the one that matters now."""
+        return fitted
+
+    def demand(self, current: Round) -> Demand:
+        """What would be a good enough answer."""
+        return Demand(current.negligible, current.is_sharp)
+
+    def agenda(self, current: Round, unseen: Sequence[Point], budget: int) -> Agenda:
+        """The runs that are called for, besides those that this round has not seen."""
+        return Agenda(current, self.demand(current), unseen, budget)

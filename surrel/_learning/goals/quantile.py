@@ -1,0 +1,87 @@
+"""The limit that is passed with a given probability: the loop's limit follows the estimate.
+
+The surrogate is fitted to the margins as they are. Each round shifts its score, so that it
+vanishes at the quantile.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surrel._common import ArgumentError, Floats
+from surrel._learning.assessment import usual_calls
+from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel._learning.design import design_size
+from surrel._learning.evidence import Evidence
+from surrel._learning.fits import Stream, generator
+from surrel._learning.goals.probability import Goal
+from surrel._learning.round import Round
+from surrel._learning.shifted import scale_of, shifted
+from surrel.estimators._base import Level
+from surrel.estimators._quantiles import CRASHED, find_level
+
+_REPORT_EFFORT = 25  # times the calls of a step, for a fifth of its sampling error
+_MOST_CALLS = 2_000_000  # some seconds
+_DEEPEST_SCORE = -1e3  # past every output; a limit among the crashes is put here
+
+
+@dataclass(frozen=True)
+class QuantileGoal(Goal):
+    probability: float
+
+    @property
+    def description(self) -> str:
+        return f", with the limit at probability {self.probability!r}"
+
+    def measured(self, evidence: Evidence) -> Evidence:
+        counts = np.unique(evidence.completed.margins, return_counts=True)[1]
+        if len(counts) == 2 and counts.min() > 1:
+            raise ArgumentError("A quantile needs a model that returns more than pass or fail.")
+        return evidence.shifted(_origin(evidence))
+
+    def focus(self, fitted: Round) -> Round:
+        score = float(np.nan_to_num(_score(fitted, self.probability, 1), neginf=_DEEPEST_SCORE))
+        evidence = fitted.evidence.shifted(_margin(fitted, score))
+        return replace(fitted, evidence=evidence, model=shifted(fitted.model, score))
+
+    def level(self, fitted: Round, evidence: Evidence, low: float, high: float) -> Level:
+        """The quantile of the margin, given the interval of its probability as two factors."""
+
+        def margin_at(ratio: float, beyond: float) -> float:
+            if not 0 < ratio * self.probability < 1:
+                return beyond
+            score = _score(fitted, ratio * self.probability, _REPORT_EFFORT)
+            if score == CRASHED:
+                return CRASHED
+            return _origin(evidence) + _margin(fitted, float(np.nan_to_num(score)))
+
+        # Where the probability may be higher than predicted, the level may be lower.
+        value = margin_at(1, math.nan)
+        lowest, highest = margin_at(1 / high, -math.inf), margin_at(1 / (low or math.nan), math.inf)
+        return Level(value, (min(lowest, value), max(highest, value)))
+
+
+def _origin(evidence: Evidence) -> float:
+    """The problem's own limit may be anywhere, so margins are measured from an early run."""
+    early = max(design_size(evidence.u.shape[1]), evidence.informative_from or 0)
+    return float(np.nanmin(evidence.margins[:early]))
+
+
+def _margin(fitted: Round, score: float) -> float:
+    return float(scale_of(fitted.model).to_margin(np.array([score]))[0])
+
+
+def _score(fitted: Round, probability: float, effort: int) -> float:
+    model, (size, dim) = fitted.model, fitted.evidence.u.shape
+    scale_of(model)
+
+    def mean(u: Floats) -> Floats:
+        scores = without_crashes(model).predict(u)[0]
+        if isinstance(model, WithCrashes):
+            return np.where(model.completes.predict(u)[0] < 0, CRASHED, scores)
+        return scores
+
+    budget = min(effort * usual_calls(fitted.inner, dim), _MOST_CALLS)
+    rng = generator(fitted.seed, Stream.LEVEL, size)
+    return find_level(fitted.inner, mean, dim, probability, budget, rng).value

@@ -1,0 +1,60 @@
+"""A surrogate whose limit has been moved."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from surrel._common import ArgumentError, Floats
+from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel.surrogates._base import Diagnosable, Model
+
+_LOG_SCORE_RANGE = 200  # wider than any model's scores, and far from overflow
+
+
+@dataclass(frozen=True)
+class Shifted:
+    model: Model
+    offset: float
+
+    @property
+    def noise(self) -> float:
+        return getattr(self.model, "noise", 0.0)
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        mean, sd = self.model.predict(u)
+        return mean - self.offset, sd
+
+    def covariance(self, u: Floats) -> Floats:
+        return self.model.covariance(u)
+
+
+def shifted(model: Model, offset: float) -> Model:
+    """`model` with its output's limit moved to the score `offset`. Crashes stay where they are."""
+    if isinstance(model, WithCrashes):
+        return replace(model, output=Shifted(model.output, offset))
+    return Shifted(model, offset)
+
+
+def scale_of(model: Model) -> Diagnosable:
+    output = without_crashes(model)
+    if not isinstance(output, Diagnosable):
+        raise ArgumentError(
+            f"Moving the limit needs a surrogate of one output's value, and this is {output}. "
+            "Use Kriging, on a model that returns more than pass or fail."
+        )
+    return output
+
+
+def score_of(model: Model, margin: float) -> float:
+    """Invert `to_margin`. Scores may be of any size, so the search is on their logarithm."""
+    to_margin, sign = scale_of(model).to_margin, math.copysign(1, margin)
+
+    def excess(log_score: float) -> float:
+        return float(abs(to_margin(np.array([sign * math.exp(log_score)]))[0]) - abs(margin))
+
+    most = _LOG_SCORE_RANGE
+    if excess(-most) >= 0:
+        return 0.0
+    return sign * math.exp(optimize.brentq(excess, -most, most) if excess(most) > 0 else most)

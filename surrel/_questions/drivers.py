@@ -1,0 +1,168 @@
+"""What drives a failure probability."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel._common import ArgumentError, Floats
+from surrel._common.sampling import effective_size
+from surrel._common.summary import Summary
+from surrel._common.threads import one_thread
+from surrel._learning.crashes import without_crashes
+from surrel._learning.fits import Stream, generator
+from surrel._learning.round import Round
+from surrel._learning.system import parts_of
+from surrel._problem import Statement
+from surrel._problem.derivatives import derivatives
+from surrel._questions.regions import find_regions
+from surrel._results.result import Provenance, Result, Status
+from surrel._studies.provenance import Learned, Sampled, required_provenance
+from surrel.estimators import IS, Estimate
+
+_SURROGATE_CALLS = 200_000
+_ENOUGH_POINTS = 500
+
+
+class Region(NamedTuple):
+    """A failure region: its `share` of the probability, and its most likely `point`.
+
+    That is the design point, at the distance `beta` from the origin of standard normal space.
+    """
+
+    share: float
+    beta: float
+    point: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Drivers(Summary):
+    """What drives a failure probability.
+
+    Attributes
+    ----------
+    importance : dict
+        Each random input's share in bringing failure about, the largest first. For a flat limit
+        state these are FORM's squared direction cosines.
+    by_mean, by_std : dict
+        The derivatives of the probability by each input's mean and standard deviation. Discrete
+        inputs, those of a Rosenblatt map and those without a variance are left out.
+    regions : tuple of (share, beta, point)
+        The separate failure regions, the largest first. Empty without a surrogate.
+    modes : dict
+        With several outputs, the share of the failures in which each passes its limit. Several
+        may at once, so the shares can sum to more than 1.
+    warnings : tuple of str
+    """
+
+    importance: Mapping[str, float]
+    by_mean: Mapping[str, float]
+    by_std: Mapping[str, float]
+    regions: tuple[Region, ...]
+    modes: Mapping[str, float]
+    warnings: tuple[str, ...]
+
+    def _headline(self) -> str:
+        return "What drives failure"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        for name, share in self.importance.items():
+            text = f"importance {share:6.1%}"
+            if name in self.by_mean:
+                text += f"   dP/dmean {self.by_mean[name]:+.2e}   dP/dstd {self.by_std[name]:+.2e}"
+            yield name, text
+        for k, (share, beta, point) in enumerate(self.regions, 1):
+            where = ", ".join(f"{name}={value:.4g}" for name, value in point.items())
+            yield f"region {k}", f"{share:.1%} of the failures, beta {beta:.2f}, at {where}"
+        for name, share in self.modes.items():
+            yield f"mode {name}", f"in {share:.1%} of the failures"
+        for warning in self.warnings:
+            yield "warning", warning
+
+
+def drivers(result: Result) -> Drivers:
+    """Which inputs, regions and failure modes make up the probability. It takes no new runs.
+
+    After active learning they are those of the surrogate, and after a sampling estimator those of
+    its failing runs.
+    """
+    origin = required_provenance(result)
+    problem, learned = origin.problem, origin.last_round if isinstance(origin, Learned) else None
+    sampled = origin.failures if isinstance(origin, Sampled) else None
+    if result.interval is None:
+        raise ArgumentError("This method drew no sample of the failures. See result.details.")
+    if result.status == Status.ALL_FAILED:
+        raise ArgumentError("Every run failed alike, so nothing can be said of the causes.")
+    with one_thread():
+        failures = _sample(learned, problem.inputs.dim) if learned else sampled
+        if failures is None or not failures.probability:
+            raise ArgumentError("No failure was found, so nothing can be said of its causes.")
+        u, weights = failures.points, failures.weights * result.probability / failures.probability
+        regions = tuple(_regions(problem, learned, failures)) if learned else ()
+        slopes = derivatives(problem.inputs, u, weights)
+    worth = min(effective_size(weights), max(failures.cov, 1e-3) ** -2)
+    importance = _importance(problem.inputs.scores(u), weights / weights.sum(), worth)
+    ranked = sorted(zip(problem.inputs.random, importance, strict=True), key=lambda p: -p[1])
+    warnings = [f"The study's status is '{result.status}', so these are rough."]
+    warnings *= not result.converged
+    if worth < _ENOUGH_POINTS:
+        warnings.append(f"These rest on the equal of only {worth:.0f} independent failures.")
+    return Drivers(
+        importance={name: float(share) for name, share in ranked},
+        by_mean={name: float(pair[0]) for name, pair in slopes.items()},
+        by_std={name: float(pair[1]) for name, pair in slopes.items()},
+        regions=regions,
+        modes=_modes(result, origin, failures) if len(problem.limits.outputs) > 1 else {},
+        warnings=tuple(warnings),
+    )
+
+
+def _sample(learned: Round, dim: int) -> Estimate:
+    rng = generator(learned.seed, Stream.REPORT, 0)
+    return IS().run(lambda u: learned.model.predict(u)[0], dim, _SURROGATE_CALLS, rng)
+
+
+def _importance(scores: Floats, shares: Floats, worth: float) -> Floats:
+    """How far failure moves each score's mean and variance from 0 and 1.
+
+    Beyond a plane with unit normal α, the mean is ``m α_i`` and the variance ``1 - c α_i²``, so
+    the sum below is in proportion to ``α_i²``. The variance also shows an input that fails on both
+    sides. A change that is within its sampling error counts as none.
+    """
+    mean = shares @ scores
+    moves = mean**2, np.abs(shares @ (scores - mean) ** 2 - 1)
+    real = moves[0] * (moves[0] > 16 / worth) + moves[1] * (moves[1] > 4 * np.sqrt(2 / worth))
+    return np.asarray(real / (real.sum() or 1))
+
+
+def _regions(problem: Statement, learned: Round, failures: Estimate) -> Iterator[Region]:
+    rng = generator(learned.seed, Stream.CHOOSE, 0)
+    points, shares = find_regions(
+        lambda u: learned.model.predict(u)[0], failures.points, failures.weights, rng
+    )
+    for u, share in zip(points, shares.tolist(), strict=True):
+        x = dict(
+            zip(problem.inputs.names, problem.inputs.to_physical(u[None])[0].tolist(), strict=True)
+        )
+        yield Region(share, float(np.linalg.norm(u)), {n: x[n] for n in problem.inputs.random})
+
+
+def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, float]:
+    problem, limits = origin.problem, origin.problem.limits
+    if isinstance(origin, Learned):
+        parts = parts_of(without_crashes(origin.last_round.model))
+        margins = np.column_stack([part.predict(failures.points)[0] for part in parts])
+        weights = failures.weights
+    else:  # only the points that were run have outputs
+        assert isinstance(result.y, Mapping)
+        rows = {x.tobytes(): row for row, x in enumerate(result.x)}
+        found = np.array(
+            [rows.get(x.tobytes(), -1) for x in problem.inputs.to_physical(failures.points)]
+        )
+        margins = limits.margins(np.column_stack(list(result.y.values()))[found[found >= 0]])
+        weights = failures.weights[found >= 0]
+    if not len(weights):
+        return {}
+    shares = weights @ (limits.by_output(margins) < 0) / weights.sum()
+    return dict(zip(limits.outputs, shares.tolist(), strict=True))

@@ -1,0 +1,113 @@
+"""Which assumptions matter? The law of uncertain parameters, given failure."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surrel._common import ArgumentError, Floats, Seed, checks
+from surrel._learning.method import ActiveLearning
+from surrel._problem import Problem
+from surrel._results import Result
+from surrel._running import JournalPath
+from surrel._studies.estimate import estimate
+from surrel._studies.provenance import Learned
+from surrel.particles._parameters.averaged import averaged_problem
+from surrel.particles._parameters.direct import on_model
+from surrel.particles._parameters.ipmcmc import IPMCMC
+from surrel.particles._parameters.learned import on_surrogate
+from surrel.particles._parameters.parameters import Parameters
+from surrel.particles._parameters.posterior import Posterior
+
+
+def given_failure(
+    problem: Problem,
+    priors: Mapping[str, Any],
+    method: IPMCMC | None = None,
+    *,
+    laws: Mapping[str, Callable[..., Any]] | None = None,
+    surrogate: bool | ActiveLearning = False,
+    budget: int | None = None,
+    rng: Seed = None,
+    journal: JournalPath | None = None,
+    executor: int | Executor | Any = None,
+    batch: int | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Find the law of uncertain parameters given that the design fails, by i-PMCMC.
+
+    A parameter whose law given failure is far from its prior is one that must be known well.
+
+    Parameters
+    ----------
+    problem : Problem
+    priors : dict
+        A SciPy distribution for each uncertain parameter; they are independent. A parameter is a
+        constant among the problem's inputs, or an argument of a function in `laws`.
+    method : IPMCMC, optional
+    laws : dict, optional
+        For each input whose law is uncertain, a function that gives that law from parameters, which
+        it takes by name. It is much faster if it takes arrays, as SciPy's distributions do.
+    surrogate : bool or ActiveLearning
+        Whether to learn a surrogate first, under the inputs' law averaged over the priors, and run
+        i-PMCMC on that. Without one it takes millions of runs.
+    budget : int, optional
+        A hard cap on the model's runs: by default 300 with a surrogate, and 200 million without.
+    rng, executor
+        As for `estimate`.
+    journal, batch, progress
+        As for `estimate`, and only with a surrogate.
+
+    Examples
+    --------
+    >>> import surrel as sr
+    >>> from scipy import stats
+    >>> problem = sr.Problem(lambda y: y, {"y": stats.norm()}, fails_above=4, vectorized=True)
+    >>> laws = {"y": lambda mean: stats.norm(mean, 1)}
+    >>> found = sr.given_failure(problem, {"mean": stats.norm()}, laws=laws, rng=0)
+    >>> round(found.mean["mean"], 1), round(found.std["mean"], 1)
+    (2.2, 0.7)
+    """
+    method = IPMCMC() if method is None else method
+    if not isinstance(problem, Problem) or problem.model is None:
+        raise ArgumentError(f"problem must be an sr.Problem that has a model, not {problem!r}.")
+    if not isinstance(method, IPMCMC):
+        raise ArgumentError(
+            f"method must be an sr.particles.IPMCMC(), not {method!r}. The laws are a keyword, "
+            "laws={...}, and so is active learning: surrogate=sr.ActiveLearning()."
+        )
+    parameters = Parameters(problem, priors, laws)
+    if isinstance(surrogate, ActiveLearning) or checks.flag("surrogate", surrogate):
+        if method.levels is not None:
+            raise ArgumentError("A surrogate places its own levels. Leave levels out.")
+        learned = estimate(
+            averaged_problem(parameters),
+            surrogate if isinstance(surrogate, ActiveLearning) else None,
+            budget=budget,
+            rng=rng,
+            journal=journal,
+            executor=executor,
+            batch=batch,
+            progress=progress,
+        )
+        # The seed may have come from the journal, and a resumed study must end as it would have.
+        seed = checks.seeds(rng if learned.seed is None else learned.seed).seed
+        found = on_surrogate(
+            parameters, method, learned, partial(_belief, learned), np.random.default_rng([seed, 1])
+        )
+        return replace(found, seed=learned.seed)
+    for name, value in ("journal", journal), ("batch", batch), ("progress", progress):
+        if value is not None:
+            raise ArgumentError(f"{name} is for a costly model. Give surrogate=True, or drop it.")
+    budget = method.default_budget if budget is None else checks.count("budget", budget)
+    seeds = checks.seeds(rng)
+    found = on_model(parameters, method, budget, np.random.default_rng(seeds.seed), executor)
+    return replace(found, seed=seeds.rng)
+
+
+def _belief(result: Result, x: Floats) -> tuple[Floats, Floats]:
+    learned = Learned.of(result, "given_failure")
+    return learned.last_round.model.predict(learned.problem.inputs.standard_rows(x))

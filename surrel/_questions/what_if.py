@@ -1,0 +1,175 @@
+"""The probability under other laws or limits, with no new runs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surrel._common import ArgumentError, Floats, checks
+from surrel._common.sampling import squared_distances
+from surrel._common.threads import one_thread
+from surrel._learning.fits import Stream, generator
+from surrel._learning.goals.probability import Goal
+from surrel._learning.probes import probe_points
+from surrel._learning.round import Round
+from surrel._learning.shifted import scale_of, score_of, shifted
+from surrel._problem import Problem, Statement, statement
+from surrel._results import Result, Status, Step, Verdict
+from surrel._studies.provenance import Learned
+from surrel._studies.study import Study
+from surrel.estimators import IS
+from surrel.estimators._quantiles import find_level
+
+_USUAL_SHARE = 0.05  # of a study's own failures count as far from its runs
+_NOTICEABLE = 0.1
+_CURVE_POINTS, _CURVE_RANGE, _CURVE_COV = 9, 100, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Exceedance:
+    """The `probability` of passing each of the `limits`, with the ends of its 95 % interval."""
+
+    limits: Floats
+    probability: Floats
+    low: Floats
+    high: Floats
+
+
+def what_if(result: Result, problem: Problem) -> Result:
+    """Estimate `problem` from the runs of `result`, with no new ones.
+
+    `problem` has the same model with other laws, correlations or limits: see `Problem.changed`.
+    The surrogate is fitted afresh. The more of the new failure region lies farther from the runs
+    than the old one did, the more the interval is widened beyond the surrogate's own doubt.
+
+    The status is "converged" only if the interval is as narrow as the study asked for, and its
+    probes reach far enough for the new problem too. Otherwise it is "extrapolated", and
+    ``sr.estimate(problem, start=result)`` carries on learning.
+    """
+    learned = Learned.of(result, "what_if")
+    checks.instance("problem", problem, Problem, "an sr.Problem, such as problem.changed(...)")
+    old, inputs = learned.last_round, statement(problem).inputs
+    check_change(learned.problem, statement(problem))
+    found = Study(problem, old.method, rng=old.seed, start=result).result()
+    if found.surrogate is None or found.interval is None:
+        return replace(found, status=Status.EXTRAPOLATED)
+
+    new = Learned.of(found, "what_if").last_round
+    with one_thread():
+        failures = inputs.to_physical(new.failures.points)
+        x = failures[:, [problem.names.index(name) for name in result.names]]
+        share = _unexplored(old, learned.problem.inputs.to_standard(x), new.failures.weights)
+        rng, reach = generator(new.seed, Stream.CHOOSE, 0), Goal().demand(new).reach
+        is_open = len(probe_points(new.model, new.evidence.u, reach, rng)) > 0
+        unprobed = is_open and Goal().agenda(new, [], 0).owes_probes()
+    low, high = interval = _widened(found.interval, share)
+    warnings = [w for w in found.warnings if "unfinished" not in w]
+    if share > _NOTICEABLE:
+        warnings.append(
+            f"About {share:.0%} of this probability lies where no run has been. "
+            "The interval is widened for that, but is a guess there."
+        )
+    verdict = Verdict.of(None if warnings else interval, result.target)
+    if unprobed:
+        verdict = Verdict.UNDECIDED if verdict == Verdict.MEETS else verdict
+        warnings.append("The search for missed failure regions does not reach far enough for this.")
+    is_narrow = high - low <= 2 * new.method.tolerance * found.probability
+    trusted = is_narrow and not unprobed and result.status != Status.BUDGET_SPENT
+    return replace(
+        found,
+        interval=interval,
+        status=Status.CONVERGED if trusted else Status.EXTRAPOLATED,
+        warnings=tuple(warnings),
+        history=(Step(len(found.x), found.probability, interval),),
+        target=result.target,
+        verdict=None if result.target is None else str(verdict),
+    )
+
+
+def check_change(old: Statement, new: Statement) -> None:
+    before, after = old.inputs.constants, new.inputs.constants
+    for name in sorted(before.keys() | after.keys()):
+        if name not in after:
+            raise ArgumentError(f"The runs never varied {name!r}, so they cannot say what it does.")
+        if before.get(name) != after[name]:
+            raise ArgumentError(
+                f"The runs were not made at {name} = {after[name]}. To ask about an input, it must "
+                "be random, before and after."
+            )
+    if missing := set(new.limits.outputs) - set(old.limits.outputs):
+        raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
+
+
+def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:
+    """The probability against the limit, from the surrogate of `result`, with no new runs.
+
+    By default the `limits` lie about the problem's own, from a hundred times its probability to a
+    hundredth. The band widens away from the runs, as in `what_if`.
+    """
+    learned = Learned.of(result, "exceedance")
+    current, limit = learned.last_round, learned.problem.limits.sole("exceedance")
+    scale = scale_of(current.model)
+    with one_thread():
+        if limits is None:
+            scores = _scores_around(current)
+            values = limit.output_at(scale.to_margin(scores))
+        else:
+            values = _checked(limits)
+            margins = limit.sign * (limit.value - values)
+            scores = np.array([score_of(current.model, margin) for margin in margins])
+        rows = [_at_score(current, score) for score in scores]
+    return Exceedance(values, *np.transpose(rows))
+
+
+def _checked(limits: ArrayLike) -> Floats:
+    values = np.atleast_1d(limits)
+    if values.ndim > 1 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise ArgumentError(f"limits must be a list of finite numbers, not {limits!r}.")
+    if not len(values):
+        raise ArgumentError("limits is empty.")
+    return values.astype(float)
+
+
+def _scores_around(current: Round) -> Floats:
+    probability = current.rough.probability
+    if not 0 < probability < 1:
+        raise ArgumentError("The probability is 0 or 1, so give the limits of the curve.")
+    dim, rng = current.evidence.u.shape[1], generator(current.seed, Stream.LEVEL, 0)
+    ends = [
+        find_level(IS(), lambda u: current.model.predict(u)[0], dim, end, 10_000, rng).value
+        for end in (
+            probability / _CURVE_RANGE,
+            min(probability * _CURVE_RANGE, 0.5 + probability / 2),
+        )
+    ]
+    return np.interp(np.linspace(-1, 1, _CURVE_POINTS), [-1, 0, 1], [ends[0], 0, ends[1]])
+
+
+def _at_score(current: Round, score: float) -> tuple[float, float, float]:
+    moved = replace(current, model=shifted(current.model, score))
+    answer = moved.reported(_CURVE_COV)
+    low = (moved.hopeful.reported(_CURVE_COV) if moved.hopeful else answer).interval[0]
+    share = _unexplored(current, moved.failures.points, moved.failures.weights)
+    return answer.probability, *_widened((low, answer.interval[1]), share)
+
+
+def _unexplored(studied: Round, u: Floats, weights: Floats) -> float:
+    """The share of these failures that lies farther from the runs than the study's own do."""
+    own = studied.failures
+    if not len(u) or not own.probability:
+        return 1.0
+
+    def gaps(points: Floats) -> Floats:
+        points = np.nan_to_num(points, nan=99, posinf=99, neginf=-99)
+        return np.asarray(squared_distances(points, studied.evidence.u).min(axis=1))
+
+    usual = np.quantile(
+        gaps(own.points), 1 - _USUAL_SHARE, weights=own.weights, method="inverted_cdf"
+    )
+    far = float(weights[gaps(u) > usual].sum() / weights.sum())
+    return max(0.0, (far - 2 * _USUAL_SHARE) / (1 - 2 * _USUAL_SHARE))
+
+
+def _widened(interval: tuple[float, float], unexplored: float) -> tuple[float, float]:
+    """What lies out there may be off by a factor of about two, either way."""
+    return interval[0] * (1 - unexplored / 2), min(1.0, interval[1] * (1 + unexplored))

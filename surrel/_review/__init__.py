@@ -1,1 +1,0 @@
-"""The questions that follow a probability, answered from its runs."""

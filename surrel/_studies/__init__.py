@@ -1,0 +1,1 @@
+"""Ask, tell and budget: a method and a model, joined through the gate."""

@@ -1,0 +1,150 @@
+"""An estimator run straight on the model."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from surrel._common import Floats, SurrelError
+from surrel._common.sampling import effective_size
+from surrel._results.result import Result, Status, Step, crash_warning, sampled_status
+from surrel._running import Gate, Job, Ledger, Outcome, Record
+from surrel._studies.provenance import Sampled
+from surrel.estimators._base import Estimate, Estimator, lognormal_interval
+
+_KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
+_LARGE_BLOCK = 3_000_000
+
+
+class Sampler:
+    """Gives an estimator the model as a margin function, in which a crash has the margin `crashed`.
+
+    A resumed estimator starts again from its seed, and finds its earlier runs in the journal.
+    """
+
+    def __init__(self, ledger: Ledger, gate: Gate, crashed: float = -1.0) -> None:
+        self._problem = problem = gate.problem
+        self._ledger, self._gate, self._crash_margin = ledger, gate, crashed
+        room = min(gate.budget, _KEPT_NUMBERS // len(problem.inputs.names))
+        self._x = np.empty((room, len(problem.inputs.names)))
+        self._y = np.empty((room, len(problem.limits.outputs)))
+        self._runs = self._points = 0
+        self._crashes: dict[int, str] = {}
+        self._crashed_points: set[bytes] = set()
+        self._journalled = {record.x.tobytes(): record for record in ledger.finished}
+        self._seen: dict[bytes, Floats] = {}
+
+    def run(self, estimator: Estimator) -> Result:
+        # Once it has freed a block this large, glibc reuses the batches' memory. Until then it
+        # hands that back to the system after each, which halves the speed of a cheap model.
+        np.empty(_LARGE_BLOCK)
+        rng = np.random.default_rng(self._ledger.seeds.seed)
+        answer = estimator.run(self._margin, self._problem.inputs.dim, self._gate.budget, rng)
+        status = sampled_status(answer.cov, answer.warnings)
+        if answer.probability == 0:
+            status = Status.NO_FAILURE
+        elif answer.warnings and 2 * self._points < self._gate.budget:
+            status = Status.IMPRECISE  # it stopped of its own accord
+        if self._crashed_points and self._problem.on_crash == "learn":
+            sampled, answer = answer.interval, self._both_readings(answer)
+            spans = answer.interval and sampled and answer.interval[0] >= 0.9 * sampled[0]
+            if status == Status.CONVERGED and not spans:
+                status = Status.IMPRECISE
+        runs = self.runs_so_far()
+        return replace(
+            runs,
+            probability=answer.probability,
+            interval=answer.interval,
+            cov=answer.cov,
+            status=status,
+            details=answer.details,
+            warnings=answer.warnings + runs.warnings,
+            history=(Step(self._runs, answer.probability, answer.interval),),
+            _provenance=Sampled(self._problem, failures=answer),
+        )
+
+    def runs_so_far(self) -> Result:
+        x, y = self._x[: self._runs], self._y[: self._runs]
+        return Result(
+            warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
+            n_calls=self._runs,
+            x=x,
+            y=self._problem.limits.present(y),
+            names=self._problem.inputs.names,
+            crashes=self._crashes,
+            seed=self._ledger.seeds.rng,
+        )
+
+    def _margin(self, u: Floats) -> Floats:
+        self._points += len(u)
+        if self._points > self._gate.budget:
+            raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
+        x = self._problem.inputs.to_physical(u)
+        remembers = self._journalled or self._problem.inputs.all_discrete
+        margins = self._problem.limits.margin((self._recall if remembers else self._make)(u, x))
+        if (crashed := np.isnan(margins)).any():
+            self._crashed_points.update(point.tobytes() for point in u[crashed])
+            margins[crashed] = self._crash_margin
+        return margins
+
+    def _recall(self, u: Floats, x: Floats) -> Floats:
+        """Make only the runs that have not been made before."""
+        keys, new = [row.tobytes() for row in x], {}
+        for k, key in enumerate(keys):
+            if key in self._journalled and key not in self._seen:
+                record = self._journalled[key]
+                self._seen[key] = self._ledger.table([record])[0]
+                self._count(x[[k]], self._seen[key][None], record.error)
+                self._gate.ever_worked |= record.error is None
+            elif key not in self._seen:
+                new[key] = k
+        rows = list(new.values())
+        self._seen.update(zip(new, self._make(u[rows], x[rows]), strict=True))
+        return np.reshape([self._seen[key] for key in keys], (-1, self._y.shape[1]))
+
+    def _make(self, u: Floats, x: Floats) -> Floats:
+        parts: dict[int, Floats] = {}
+        size = max(1, -(-len(x) // self._gate.width)) if self._problem.vectorized else 1
+        jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
+
+        def keep(outcome: Outcome) -> None:
+            job, first = outcome.job, self._ledger.next_id
+            parts[job.key] = outcome.y
+            self._count(job.x, outcome.y, outcome.error)
+            if self._ledger.journal:
+                asked = [
+                    Record(first + k, "sample", u[job.key + k], x) for k, x in enumerate(job.x)
+                ]
+                self._ledger.enter(outcome.finish(asked, self._problem))
+
+        self._gate.drive(lambda count: list(islice(jobs, count)), keep)
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate([self._y[:0], *(parts[key] for key in sorted(parts))])
+
+    def _count(self, x: Floats, y: Floats, error: str | None) -> None:
+        if (kept := min(len(x), len(self._x) - self._runs)) > 0:
+            self._x[self._runs : self._runs + kept] = x[:kept]
+            self._y[self._runs : self._runs + kept] = y[:kept]
+            if (crashed := np.isnan(y[:kept, 0])).any():
+                rows = self._runs + np.flatnonzero(crashed)
+                self._crashes.update(dict.fromkeys(rows.tolist(), error or ""))
+        self._runs += len(x)
+
+    def _both_readings(self, answer: Estimate) -> Estimate:
+        """Stretch the interval down to the share of the failing points that did not crash."""
+        if not len(answer.points):
+            warning = f"{len(self._crashes):,} of the runs crashed, and count as failures."
+            return replace(answer, warnings=(*answer.warnings, warning))
+        real = answer.weights[[p.tobytes() not in self._crashed_points for p in answer.points]]
+        hopeful, low = float(real.sum()), 0.0
+        warnings = (*answer.warnings, crash_warning(len(self._crashes), hopeful))
+        if answer.interval is None:
+            return replace(answer, warnings=warnings)
+        if hopeful:
+            # The fewer points that remain are less sure in proportion, and so is their share.
+            whole, part = effective_size(answer.weights), effective_size(real)
+            cov = math.sqrt(max(answer.cov**2 * whole / part, answer.cov**2 + 1 / part - 1 / whole))
+            low = min(lognormal_interval(hopeful, cov)[0], answer.interval[0])
+        return replace(answer, interval=(low, answer.interval[1]), warnings=warnings)

@@ -1,0 +1,89 @@
+"""The runs of earlier studies, carried over to a new one."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from surrel._common import ArgumentError, Floats, Ints
+from surrel._learning.evidence import PROBES, Purpose
+from surrel._learning.method import MOST_RUNS
+from surrel._problem import Statement
+from surrel._results import Quantile
+from surrel._results.result import Result, provenance
+from surrel._running import Record
+from surrel._running.journal import Journal, JournalPath
+
+Start: TypeAlias = Result | Quantile | JournalPath | list[Result | Quantile | JournalPath]
+
+_FARTHEST = 11.9  # standard deviations; a surrogate has no place for a run beyond
+
+
+def carried_over(start: Start, problem: Statement) -> list[Record]:
+    """The runs of `start` as runs of `problem`, bar those far outside its laws. Ids are 0."""
+    if isinstance(start, list | tuple):
+        return [record for source in start for record in carried_over(source, problem)]
+    names, records = _earlier(start)
+    if set(names) != set(problem.inputs.names):
+        raise ArgumentError(
+            f"The runs have the inputs {list(names)}, not {list(problem.inputs.names)}."
+        )
+    x = np.reshape([r.x for r in records], (-1, len(names)))
+    x = x[:, [names.index(name) for name in problem.inputs.names]]
+    for name, value in problem.inputs.constants.items():
+        if not np.allclose(x[:, problem.inputs.names.index(name)], float(value), rtol=1e-6, atol=0):
+            raise ArgumentError(
+                f"The runs were not made at {name} = {value}, and a surrogate cannot learn from "
+                "runs of another design. To ask about an input, keep it random."
+            )
+    outputs = problem.limits.outputs
+    for record in records:
+        if record.outputs and (missing := set(outputs) - set(record.outputs)):
+            raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
+    u = problem.inputs.to_standard(x, continued=True)
+    with np.errstate(invalid="ignore"):
+        rows = np.flatnonzero(np.all(np.abs(problem.inputs.scores(u)) < _FARTHEST, axis=1))
+    # A probe rules out what lies behind it, which says nothing if it is itself impossible.
+    possible = np.asarray(np.isfinite(problem.inputs.to_standard(x)).all(axis=1))
+    purposes = [
+        carried_purpose(r) if ok else Purpose.GIVEN for r, ok in zip(records, possible, strict=True)
+    ]
+    if len(rows) > MOST_RUNS:
+        y = np.array([[(records[k].outputs or {}).get(o, np.nan) for o in outputs] for k in rows])
+        rows = rows[most_useful(problem.limits.margin(y))]
+    return [Record(0, purposes[k], u[k], x[k], records[k].outputs, records[k].error) for k in rows]
+
+
+def carried_purpose(record: Record) -> Purpose:
+    return Purpose.GIVEN_PROBE if record.purpose in PROBES else Purpose.GIVEN
+
+
+def most_useful(margins: Floats) -> Ints:
+    """An estimator can leave too many runs for a surrogate. Keep mostly those by the limit."""
+    if len(margins) <= MOST_RUNS // 4:
+        return np.arange(len(margins))
+    ranks = np.linspace(0, 1, MOST_RUNS // 4) ** 3 * (len(margins) - 1)
+    return np.unique(np.argsort(np.abs(margins))[ranks.astype(int)])
+
+
+def _earlier(start: Any) -> tuple[tuple[str, ...], list[Record]]:
+    if isinstance(start, str | os.PathLike):
+        if not os.path.isfile(start):  # noqa: PTH113
+            raise ArgumentError(f"start must be a result or a journal, but there is no {start}.")
+        journal = Journal(start, None, read_only=True)
+        return journal.names, [r for r in journal.records.values() if r.is_finished]
+    runs = start._runs if isinstance(start, Quantile) else start
+    if not isinstance(runs, Result):
+        raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
+    return runs.names, list(_records(runs))
+
+
+def _records(result: Result) -> Iterator[Record]:
+    columns = result.y if isinstance(result.y, Mapping) else {"output": result.y}
+    known = provenance(result)
+    purposes = known.purposes if known and known.purposes else [Purpose.GIVEN] * len(result.x)
+    for k, (x, purpose) in enumerate(zip(result.x, purposes, strict=True)):
+        outputs = {name: float(column[k]) for name, column in columns.items()}
+        error = result.crashes.get(k)
+        yield Record(k, purpose, x, x, outputs if error is None else None, error)

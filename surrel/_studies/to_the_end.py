@@ -1,0 +1,127 @@
+"""Running a study or an estimator to its end: workers, progress, and what outlives an error."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from surrel._common import Seed, checks
+from surrel._common.errors import ArgumentError, Interrupted, JournalError, ModelError
+from surrel._problem import Problem, statement
+from surrel._results import Result, Status
+from surrel._running import Gate, Job, JournalPath, Ledger, open_workers
+from surrel._running.progress import Progress
+from surrel._running.record import trailing_crashes
+from surrel._studies.campaign import Campaign
+from surrel._studies.direct import Sampler
+from surrel.estimators._base import Estimator
+
+_STATUS_AFTER: dict[type, Status] = {
+    ModelError: Status.MODEL_ERROR,
+    JournalError: Status.JOURNAL_ERROR,
+}
+
+
+@dataclass(frozen=True)
+class Driver:
+    problem: Problem
+    budget: int
+    executor: Any
+    batch: int | None
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        if self.problem.model is None:
+            raise ArgumentError("This problem has no model. Give it one, or use sr.Study.")
+
+    def learn(self, begin: Callable[[], Campaign], answer: Callable[[Campaign], Result]) -> Result:
+        with ExitStack() as stack:
+            gate, display, halt = self._open(stack, sampling=False)
+            campaign = stack.enter_context(begin())
+            salvage = partial(_salvage, campaign, answer)
+            return _guard(lambda: answer(_learn(campaign, gate, display)), salvage, halt, display)
+
+    def sample(
+        self, estimator: Estimator, journal: JournalPath | None, rng: Seed, crashed: float = -1.0
+    ) -> Result:
+        if self.problem.retries:
+            raise ArgumentError(
+                "retries is for active learning: an estimator plans on its whole budget. "
+                "Set it to 0, and retry inside the model."
+            )
+        with ExitStack() as stack:
+            gate, display, halt = self._open(stack, sampling=True)
+            ledger = stack.enter_context(closing(Ledger(gate.problem, journal, rng)))
+            sampler = Sampler(ledger, gate, crashed)
+            return _guard(lambda: sampler.run(estimator), sampler.runs_so_far, halt, display)
+
+    def _open(self, stack: ExitStack, sampling: bool) -> tuple[Gate, Progress, Callable[[], None]]:
+        wanted = None if self.progress is None else checks.flag("progress", self.progress)
+        display = Progress(self.budget, wanted)
+        assert self.problem.model is not None
+        workers = stack.enter_context(closing(open_workers(self.problem.model, self.executor)))
+        width = workers.count if self.batch is None else checks.count("batch", self.batch)
+        gate = Gate(
+            statement(self.problem),
+            workers,
+            width,
+            self.budget,
+            display.show_runs,
+            sampling=sampling,
+        )
+        return gate, display, workers.close
+
+
+def _guard(
+    work: Callable[[], Result],
+    salvage: Callable[[], Result],
+    halt: Callable[[], None],
+    display: Progress,
+) -> Result:
+    """Whatever stops the work, the runs made go out with the exception."""
+    with display:
+        try:
+            result = work()
+        except Exception as error:  # a fault in a user's own part, or in surrel, too
+            status = _STATUS_AFTER.get(type(error), Status.INTERRUPTED)
+            vars(error)["result"] = runs = replace(salvage(), status=status)
+            error.add_note(f"The {runs.n_calls} runs made are in this exception's result.")
+            raise
+        except KeyboardInterrupt as cause:
+            halt()
+            interrupt = Interrupted("The runs made are in this exception's result.")
+            interrupt.result = replace(salvage(), status=Status.INTERRUPTED)
+            raise interrupt from cause
+        for step in result.history[-1:]:
+            display.show_estimate(step)
+        return result
+
+
+def _salvage(campaign: Campaign, answer: Callable[[Campaign], Result]) -> Result:
+    """The answer if it can be had, or the bare runs if that fails or is interrupted too."""
+    try:
+        return answer(campaign)
+    except (Exception, KeyboardInterrupt):
+        return campaign.runs(campaign.ledger.finished)
+
+
+def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
+    finished, unfinished = campaign.ledger.split()
+    gate.calls = sum(record.attempts for record in finished)
+    gate.crashes_in_a_row = trailing_crashes(finished)
+    gate.ever_worked = gate.crashes_in_a_row < len(finished)
+
+    def supply(count: int) -> list[Job]:
+        count = min(count, gate.budget - gate.calls)
+        if count <= 0:
+            return []
+        # Runs that were under way when the study last stopped come first.
+        ids = [unfinished.pop(0).id for _ in unfinished[:count]]
+        ids = ids or [run.id for run in campaign.ask(count)]
+        if campaign.history:
+            display.show_estimate(campaign.history[max(campaign.history)])
+        return [Job(id, campaign.ledger.records[id].x[None]) for id in ids]
+
+    gate.drive(supply, campaign.keep)
+    return campaign

@@ -1,0 +1,1 @@
+"""Design points, and exact probabilities along lines."""

@@ -1,0 +1,1 @@
+"""Runs drawn from another density, and weighted back."""

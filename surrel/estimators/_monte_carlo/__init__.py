@@ -1,0 +1,1 @@
+"""Equally likely runs, counted: crude Monte Carlo, and ways to lower its variance."""

@@ -1,0 +1,1 @@
+"""Feynman-Kac models over many workers: each island is a particle system."""

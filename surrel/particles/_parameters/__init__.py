@@ -1,0 +1,1 @@
+"""Uncertain parameters, given failure: the particles are islands, each with its parameters."""

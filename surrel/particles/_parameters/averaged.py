@@ -1,0 +1,110 @@
+"""The inputs' law averaged over the priors, under which a surrogate learns.
+
+Each marginal is a quadrature of the input's law over its parameters. Inputs that share a parameter
+become dependent, and a Gaussian copula stands in for that. It only guides the runs: the answer is
+computed with the exact laws. Nothing here is random, so a journal knows the problem again.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, special, stats
+
+from surrel._common import ArgumentError, Floats
+from surrel._problem import Problem
+from surrel.particles._parameters.parameters import Family, Law, Parameters
+
+_NODES = 1_024
+_WIDENING = 1.5  # of the nodes, since failure comes from the priors' tails
+_SCORES = np.linspace(-9, 9, 91)
+_MOST_VALUES = 10_000
+
+
+def averaged_problem(parameters: Parameters) -> Problem:
+    laws = {name: parameters.priors[name].law for name in parameters.constants}
+    laws |= {name: _average(law, parameters) for name, law in parameters.laws.items()}
+    ranks = _rank_correlation(parameters)
+    return parameters.problem.changed(inputs=laws, correlation=None, rank_correlation=ranks)
+
+
+class Averaged:
+    """A continuous law, from a table of values and their standard normal scores."""
+
+    def __init__(self, values: Floats, scores: Floats) -> None:
+        # A smooth curve, since a surrogate would take the table's corners for the model's.
+        self._scores = np.linspace(scores[0], scores[-1], 8_000)
+        self._values = interpolate.PchipInterpolator(scores, values)(self._scores)
+        self._chances = stats.norm.pdf(self._scores) / stats.norm.pdf(self._scores).sum()
+
+    def cdf(self, x: Floats) -> Any:
+        return special.ndtr(np.interp(x, self._values, self._scores))
+
+    def sf(self, x: Floats) -> Any:
+        return special.ndtr(-np.interp(x, self._values, self._scores))
+
+    def ppf(self, q: Floats) -> Any:
+        return np.interp(special.ndtri(q), self._scores, self._values)
+
+    def isf(self, q: Floats) -> Any:
+        return np.interp(-special.ndtri(q), self._scores, self._values)
+
+    def mean(self) -> float:
+        return float(self._chances @ self._values)
+
+    def std(self) -> float:
+        return float(np.sqrt(self._chances @ (self._values - self.mean()) ** 2))
+
+
+def _average(law: Law, parameters: Parameters) -> Any:
+    nodes = _WIDENING * _normal_points(_NODES, len(law.parameters))
+    weights = np.exp(-(1 - _WIDENING**-2) * np.sum(nodes**2, axis=1) / 2)
+    weights /= weights.sum()
+    priors = parameters.priors
+    family = law.at({n: priors[n].to_physical(nodes[:, j]) for j, n in enumerate(law.parameters)})
+    values = family.to_physical(np.tile(_SCORES, (_NODES, 1)))
+    if law.is_discrete:
+        return _discrete(law.name, family, weights, values)
+    grid = np.unique(np.quantile(values, [0, 0.01, 0.1, 0.5, 0.9, 0.99, 1], axis=0))
+    grid = np.union1d(grid, np.sort(values[:, len(_SCORES) // 2])[::8])
+    with np.errstate(all="ignore"):
+        below, above = weights @ family.cdf(grid), weights @ family.sf(grid)
+        scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    inside = np.abs(scores) < 12
+    # Values that nearly coincide would give the curve wild slopes.
+    apart = np.unique(np.round(scores[inside] / 0.02), return_index=True)[1]
+    return Averaged(grid[inside][apart], scores[inside][apart])
+
+
+def _discrete(name: str, family: Family, weights: Floats, values: Floats) -> Any:
+    low, high = values.min(), values.max()
+    if high - low > _MOST_VALUES or np.any(values % 1):
+        raise ArgumentError(
+            f"With a surrogate, laws[{name!r}] must be continuous, or take at most "
+            f"{_MOST_VALUES:,} whole values."
+        )
+    grid = np.arange(low, high + 1)
+    chances = weights @ np.maximum(family.sf(grid - 1) - family.sf(grid), 0)
+    return stats.rv_discrete(values=(grid.astype(int), chances / chances.sum()))
+
+
+def _rank_correlation(parameters: Parameters) -> Floats | None:
+    """Spearman's matrix for the pairs that are correlated or share a parameter, if any are."""
+    inputs, count = parameters.stated.inputs, len(parameters.names)
+    sources = {name: {name} for name in parameters.constants}
+    sources |= {name: set(law.parameters) for name, law in parameters.laws.items()}
+    pairs = [(a, b) for a, b, _ in inputs.correlations]
+    pairs += [(a, b) for a in sources for b in sources if a < b and sources[a] & sources[b]]
+    if not pairs:
+        return None
+    points = _normal_points(4 * _NODES, count + inputs.dim)
+    x = parameters.to_physical(points[:, :count], points[:, count:])
+    matrix = np.eye(len(inputs.names))
+    for i, j in (map(inputs.names.index, pair) for pair in pairs):
+        # Rounded, so that the last digits of another machine do not change the problem.
+        matrix[i, j] = matrix[j, i] = round(stats.spearmanr(x[:, i], x[:, j]).statistic, 3)
+    return matrix
+
+
+def _normal_points(count: int, dim: int) -> Floats:
+    cells = stats.qmc.Sobol(dim, scramble=False).random(count)
+    return np.asarray(special.ndtri(cells + 0.5 / count))

@@ -1,0 +1,1 @@
+"""Failure over time: the particles are the paths of a Markov problem."""

@@ -223,6 +223,8 @@ def _sync_folder(folder: Path) -> None:
 def _encode(record: Record) -> dict[str, Any]:
     event = {"id": record.id, "purpose": record.purpose, "x": record.x.tolist()}
     event["u"] = record.u.tolist()
+    if record.folder is not None:
+        event["folder"] = record.folder
     if not record.is_finished:
         return {"event": "asked", **event}
     outcome = {"outputs": record.outputs} if record.error is None else {"error": record.error}
@@ -239,6 +241,7 @@ def _decode(event: dict[str, Any], dim: int, width: int) -> Record:
         outputs=None if outputs is None else {k: float(v) for k, v in dict(outputs).items()},
         error=event.get("error"),
         attempts=int(event.get("attempts", 0)),
+        folder=event.get("folder"),
     )
 
 

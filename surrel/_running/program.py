@@ -100,6 +100,15 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({shlex.join(self._command)})"
 
+    def _describe(self) -> dict[str, Any]:
+        """All that decides a run's outputs, for the journal's record of the model."""
+        return {
+            "command": self._command,
+            "templates": self._templates,
+            "copy": self._copy,
+            "outputs": self._outputs,
+        }
+
     def _check_problem(self, problem: Statement) -> None:
         if problem.vectorized:
             raise ArgumentError("A Program makes one run at a time. Leave vectorized out.")

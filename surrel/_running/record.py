@@ -22,6 +22,8 @@ class Record:
     error: str | None = None
     attempts: int = 0
     """The runs that it cost: none if it was given, several if it was retried."""
+    folder: str | None = None
+    """Where an external program made it, or is making it."""
 
     @property
     def is_finished(self) -> bool:

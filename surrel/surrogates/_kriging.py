@@ -53,7 +53,7 @@ class Kriging:
     def check(self, dim: int) -> None:
         """Refuse a GPyTorch kernel that does not take `dim` inputs."""
         if not isinstance(self.kernel, str):
-            from surrel.surrogates._gp.kernels import UserKernel
+            from surrel.surrogates._gp.user_kernel import UserKernel
 
             UserKernel(self.kernel).check(dim)
 

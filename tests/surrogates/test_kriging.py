@@ -11,9 +11,10 @@ from scipy.spatial.distance import cdist
 
 from surrel.surrogates import Data, Kriging
 from surrel.surrogates._gp import likelihood
-from surrel.surrogates._gp.kernels import Stationary, UserKernel
+from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import NO_TREND, Form
 from surrel.surrogates._gp.posterior import Posterior
+from surrel.surrogates._gp.user_kernel import UserKernel
 
 TWINS = {
     "gaussian": gpytorch.kernels.RBFKernel,

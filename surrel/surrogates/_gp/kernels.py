@@ -1,10 +1,9 @@
 """Correlation functions of a flat parameter vector, with their priors and gradients.
 
 The named kernels equal GPyTorch's, but run in place and have closed-form gradients, because the
-model search evaluates them thousands of times. Any other GPyTorch kernel goes through autograd.
+model search evaluates them thousands of times. Any other is a `UserKernel`.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import torch
 
-from surrel._common import ArgumentError, Floats
+from surrel._common import Floats
 
 Pullback: TypeAlias = Callable[[Floats], Floats]
 """From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
@@ -136,68 +135,6 @@ class Stationary:
         if self.name == "matern32":
             return first, -1.5 * decay
         return first + squared * decay * (5 / 3), (-5 / 6) * first
-
-
-class UserKernel:
-    """A private float64 copy of a GPyTorch kernel. The parameters are its raw ones."""
-
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = copy.deepcopy(kernel).double()
-        self._free = [p for p in self._kernel.parameters() if p.requires_grad]
-        self._start = self._flatten(self._free)
-
-    def check(self, dim: int) -> None:
-        try:
-            self.matrix(self._start, np.eye(dim + 1, dim))
-        except (RuntimeError, IndexError, ValueError) as error:
-            raise ArgumentError(f"kernel does not work on {dim} inputs: {error}") from error
-
-    def start(self, dim: int) -> Floats:
-        return self._start
-
-    def bounds(self, dim: int) -> list[tuple[float, float]]:
-        return [(value - 12, value + 200) for value in self._start]
-
-    def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
-        self._load(parameters)
-        with torch.enable_grad():
-            loss = torch.zeros((), dtype=torch.float64)
-            for _, module, prior, value, _ in self._kernel.named_priors():
-                loss = loss - prior.log_prob(value(module)).sum()
-        return loss.item(), self._gradient(loss, torch.ones_like(loss))
-
-    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
-        self._load(parameters)
-        with torch.enable_grad():
-            matrix = self._kernel(torch.tensor(x)).to_dense()
-        return matrix.detach().numpy().copy(), lambda by: self._gradient(matrix, torch.tensor(by))
-
-    def cross(self, parameters: Floats, x: Floats) -> Cross:
-        return partial(self._correlate, parameters, x)
-
-    def diagonal(self, parameters: Floats, x: Floats) -> Floats:
-        self._load(parameters)
-        with torch.no_grad():
-            return np.asarray(self._kernel(torch.tensor(x), diag=True).numpy())
-
-    def _correlate(self, parameters: Floats, x: Floats, new: Floats) -> tuple[Floats, Any]:
-        self._load(parameters)
-        with torch.no_grad():
-            correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
-        return correlation.numpy(), (_left(new) @ _right(x)).astype(np.float32)
-
-    def _load(self, parameters: Floats) -> None:
-        torch.nn.utils.vector_to_parameters(torch.tensor(parameters), self._free)
-
-    def _gradient(self, output: torch.Tensor, by_output: torch.Tensor) -> Floats:
-        if not output.requires_grad:
-            return np.zeros_like(self._start)
-        parts = torch.autograd.grad(output, self._free, by_output, materialize_grads=True)
-        return self._flatten(list(parts))
-
-    @staticmethod
-    def _flatten(tensors: list[torch.Tensor]) -> Floats:
-        return np.concatenate([np.empty(0), *(t.detach().numpy().ravel() for t in tensors)])
 
 
 def _typical_log_length(dim: int) -> float:

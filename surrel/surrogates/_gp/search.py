@@ -16,7 +16,7 @@ from scipy import optimize
 from surrel._common import ArgumentError, Floats
 from surrel.surrogates._base import Data, Model
 from surrel.surrogates._gp import likelihood
-from surrel.surrogates._gp.kernels import Kernel, Stationary, UserKernel
+from surrel.surrogates._gp.kernels import Kernel, Stationary
 from surrel.surrogates._gp.likelihood import (
     KERNEL,
     LEAST_LOG_NUGGET,
@@ -28,6 +28,7 @@ from surrel.surrogates._gp.likelihood import (
 )
 from surrel.surrogates._gp.posterior import Posterior
 from surrel.surrogates._gp.ridge import ridge_direction
+from surrel.surrogates._gp.user_kernel import UserKernel
 
 _LEADERS = 3  # a form that has just lost may win again with the next run
 _CHALLENGERS, _LATE_CHALLENGERS, _LATE = 3, 2, 150  # by so many runs the form seldom changes

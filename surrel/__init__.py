@@ -1,33 +1,66 @@
 """Small failure probabilities of costly simulators, in few runs and with honest intervals."""
 
-from surrel import (
-    criteria,
-    designs,
-    estimators,
-    extremes,
-    particles,
-    plots,
-    sensitivity,
-    surrogates,
-)
-from surrel._common.errors import ArgumentError, Interrupted, JournalError, ModelError, SurrelError
-from surrel._learning.method import ActiveLearning
-from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
-from surrel._problem.markov import MarkovProblem
-from surrel._problem.problem import Problem
-from surrel._questions.audit import audit
-from surrel._questions.drivers import drivers
-from surrel._questions.given_failure import given_failure
-from surrel._questions.quantile import quantile
-from surrel._questions.recommend import recommend
-from surrel._questions.what_if import exceedance, what_if
-from surrel._report.page import report
-from surrel._results.quantile import Quantile
-from surrel._results.result import Result
-from surrel._running.outputs import Output
-from surrel._running.program import Program
-from surrel._studies.estimate import estimate
-from surrel._studies.study import Run, Study
+import importlib as _importlib
+from typing import TYPE_CHECKING
+
+# Names load when first used, so that the command line starts without NumPy and SciPy. The imports
+# are for type checkers, editors and the API page; `_HOMES` says the same to Python.
+if TYPE_CHECKING:
+    from surrel import (
+        criteria,
+        designs,
+        estimators,
+        extremes,
+        particles,
+        plots,
+        sensitivity,
+        surrogates,
+    )
+    from surrel._common.errors import (
+        ArgumentError,
+        Interrupted,
+        JournalError,
+        ModelError,
+        SurrelError,
+    )
+    from surrel._learning.method import ActiveLearning
+    from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
+    from surrel._problem.markov import MarkovProblem
+    from surrel._problem.problem import Problem
+    from surrel._questions.audit import audit
+    from surrel._questions.drivers import drivers
+    from surrel._questions.given_failure import given_failure
+    from surrel._questions.quantile import quantile
+    from surrel._questions.recommend import recommend
+    from surrel._questions.what_if import exceedance, what_if
+    from surrel._report.page import report
+    from surrel._results.quantile import Quantile
+    from surrel._results.result import Result
+    from surrel._running.outputs import Output
+    from surrel._running.program import Program
+    from surrel._studies.estimate import estimate
+    from surrel._studies.study import Run, Study
+
+_HOMES = {
+    "_common.errors": ("ArgumentError", "Interrupted", "JournalError", "ModelError", "SurrelError"),
+    "_learning.method": ("ActiveLearning",),
+    "_problem.laws": ("gamma", "gumbel", "lognormal", "normal", "uniform", "weibull"),
+    "_problem.markov": ("MarkovProblem",),
+    "_problem.problem": ("Problem",),
+    "_questions.audit": ("audit",),
+    "_questions.drivers": ("drivers",),
+    "_questions.given_failure": ("given_failure",),
+    "_questions.quantile": ("quantile",),
+    "_questions.recommend": ("recommend",),
+    "_questions.what_if": ("exceedance", "what_if"),
+    "_report.page": ("report",),
+    "_results.quantile": ("Quantile",),
+    "_results.result": ("Result",),
+    "_running.outputs": ("Output",),
+    "_running.program": ("Program",),
+    "_studies.estimate": ("estimate",),
+    "_studies.study": ("Run", "Study"),
+}
 
 __all__ = [
     "ActiveLearning",
@@ -68,3 +101,21 @@ __all__ = [
     "weibull",
     "what_if",
 ]
+
+
+def _load(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_importlib.import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
+    return _importlib.import_module(f"{__name__}.{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+    __getattr__ = _load

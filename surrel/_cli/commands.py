@@ -4,13 +4,13 @@ import io
 import json
 from argparse import Namespace
 from dataclasses import replace
-from enum import IntEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from surrel._cli import exchange, review, starter
+from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
 from surrel._common import ArgumentError
 from surrel._questions.drivers import drivers
@@ -22,23 +22,7 @@ from surrel._studies.estimate import estimate
 from surrel._studies.probability import goal_for, probability_of
 
 
-class Exit(IntEnum):
-    OK = 0
-    BAD_INPUT = 2
-    NOT_CONVERGED = 3
-    MODEL_ERROR = 4
-    JOURNAL_ERROR = 5
-    INTERRUPTED = 130
-
-
-class Reply(NamedTuple):
-    code: Exit
-    text: str
-    data: dict[str, Any]
-
-
 def init(options: Namespace) -> Reply:
-    """Write a small study to start from."""
     files = {options.study: starter.STUDY, options.study.with_name("model.py"): starter.MODEL}
     for path in files:
         if path.exists():
@@ -51,7 +35,6 @@ def init(options: Namespace) -> Reply:
 
 
 def check(options: Namespace) -> Reply:
-    """Check the study file, and make one trial run, which the study keeps."""
     setup = load(options.study, with_model=True)
     with _open(setup) as study:
         spent = sum(record.attempts for record in study.ledger.finished)
@@ -72,7 +55,6 @@ def check(options: Namespace) -> Reply:
 
 
 def run(options: Namespace) -> Reply:
-    """Run the study, or carry on with it, and write its report."""
     setup = load(options.study, with_model=True)
     given = {key: getattr(options, key) for key in ("budget", "workers")}
     setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
@@ -88,7 +70,6 @@ def run(options: Namespace) -> Reply:
 
 
 def status(options: Namespace) -> Reply:
-    """Show what the runs so far say."""
     setup = load(options.study, with_model=False)
     study = _open(setup, read_only=True)
     result, pending = _judged(setup, probability_of(study)), [run.id for run in study.pending]
@@ -97,7 +78,6 @@ def status(options: Namespace) -> Reply:
 
 
 def ask(options: Namespace) -> Reply:
-    """Write a CSV table of the runs to make: those still pending, and new ones up to COUNT."""
     if options.output and options.output.exists():
         raise ArgumentError(f"{options.output} exists, and may hold results. Choose another name.")
     table = io.StringIO()
@@ -120,7 +100,6 @@ def ask(options: Namespace) -> Reply:
 
 
 def tell(options: Namespace) -> Reply:
-    """Read finished runs from a CSV or xlsx table."""
     with _open(load(options.study, with_model=False)) as study:
         counts = {**exchange.read(study, options.table), "pending": len(study.pending)}
     text = "{new} new runs, {known} known already, {blank} without output; {pending} pending."
@@ -128,7 +107,6 @@ def tell(options: Namespace) -> Reply:
 
 
 def report(options: Namespace) -> Reply:
-    """Write the HTML report of the runs so far."""
     setup = load(options.study, with_model=False)
     path = options.output or options.study.with_suffix(".html")
     result = _judged(setup, probability_of(_open(setup, read_only=True)))

@@ -1,46 +1,84 @@
-"""Parsing the command line, and turning errors into messages and exit codes."""
+"""Parsing the command line, and turning errors into messages and exit codes.
+
+Nothing heavy is imported until a command is known, so that help comes at once, and Ctrl-C finds
+its handler in place.
+"""
 
 import argparse
 import contextlib
+import importlib
 import json
 import signal
 import sys
 import threading
-from collections.abc import Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-from surrel._cli import commands, tail
-from surrel._cli.commands import Exit, Reply
-from surrel._common import JournalError, ModelError, SurrelError
+from surrel._cli.reply import Exit, Reply
+from surrel._cli.streams import unbreakable_streams
 
+# Each command is the function of its name, in the module named here.
+_COMMANDS = {
+    "init": ("commands", "Write a small study to start from."),
+    "check": ("commands", "Check the study file, and make one trial run, which the study keeps."),
+    "run": ("commands", "Run the study, or carry on with it, and write its report."),
+    "status": ("commands", "Show what the runs so far say."),
+    "ask": ("commands", "Write a table of the runs to make: those pending, then new ones."),
+    "tell": ("commands", "Read finished runs from a CSV or xlsx table."),
+    "report": ("commands", "Write the HTML report of the runs so far."),
+    "tail": ("tail", "Fit the tail of a fixed sample, and say how often a level is passed."),
+}
 _EPILOG = """\
 exit codes: 0 done; 2 bad arguments or files; 3 `run` or `tail` has no sure answer;
 4 the model failed; 5 the journal cannot be used; 130 interrupted"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
+    options = argparse.Namespace(json=False)
+    with unbreakable_streams():
+        try:
+            if threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
+            options = _parser().parse_args(arguments)
+            return _carry_out(_load(options.command), options)
+        except KeyboardInterrupt:
+            message = "Interrupted. Every finished run is saved; the same command carries on."
+            return _fail(Exit.INTERRUPTED, message, options.json)
+
+
+def _load(command: str) -> Callable[[argparse.Namespace], Reply]:
+    """Interrupts wait for the imports: libraries swallow one, or report it as a broken install."""
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    held = [
+        n for n, handler in handlers.items() if is_main and handler is signal.default_int_handler
+    ]
+    caught: list[int] = []
+    try:
+        for number in held:
+            signal.signal(number, lambda received, _: caught.append(received))
+        module = importlib.import_module(f"surrel._cli.{_COMMANDS[command][0]}")
+    finally:
+        for number in held:
+            signal.signal(number, signal.default_int_handler)
+    if caught:
+        raise KeyboardInterrupt
+    function: Callable[[argparse.Namespace], Reply] = getattr(module, command)
+    return function
+
+
+def _carry_out(command: Callable[[argparse.Namespace], Reply], options: argparse.Namespace) -> int:
+    from surrel._common import JournalError, ModelError, SurrelError
+
     try:
         with contextlib.redirect_stdout(sys.stderr):  # a model's prints must not spoil the reply
-            reply: Reply = options.command(options)
-    except KeyboardInterrupt:
-        message = "Interrupted. Every finished run is saved; the same command carries on."
-        return _fail(Exit.INTERRUPTED, message, options.json)
+            reply = command(options)
     except (SurrelError, OSError) as error:
         codes: dict[type, Exit] = {ModelError: Exit.MODEL_ERROR, JournalError: Exit.JOURNAL_ERROR}
         return _fail(codes.get(type(error), Exit.BAD_INPUT), str(error), options.json)
-    _print(json.dumps(reply.data) if options.json else reply.text)
+    print(json.dumps(reply.data) if options.json else reply.text)
     return reply.code
-
-
-def _print(text: str) -> None:
-    try:
-        print(text)
-    except UnicodeEncodeError:  # a name that the locale cannot spell
-        sys.stdout.buffer.write(f"{text}\n".encode())
 
 
 def _fail(code: Exit, message: str, as_json: bool) -> int:
@@ -54,15 +92,14 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="surrel", description="Estimate how likely a design is to fail.", epilog=_EPILOG
     )
-    parser.add_argument("--version", action="version", version=version("surrel"))
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     sub = {}
-    for name in "init", "check", "run", "status", "ask", "tell", "report", "tail":
-        command = getattr(tail if name == "tail" else commands, name)
-        sub[name] = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
-        sub[name].set_defaults(command=command)
+    for name, (_, purpose) in _COMMANDS.items():
+        sub[name] = subparsers.add_parser(name, help=purpose, description=purpose)
+        sub[name].set_defaults(command=name)
         sub[name].add_argument("--json", action="store_true", help="reply with one JSON object")
-    tail.add_arguments(sub.pop("tail"))
+    _add_tail_arguments(sub.pop("tail"))
     for on_a_study in sub.values():
         on_a_study.add_argument(
             "study", nargs="?", type=_study_path, default="study.toml", help="default: study.toml"
@@ -74,6 +111,28 @@ def _parser() -> argparse.ArgumentParser:
     sub["tell"].add_argument("table", type=Path)
     sub["report"].add_argument("-o", "--output", type=Path, help="default: beside the study file")
     return parser
+
+
+def _add_tail_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("table", type=Path, metavar="FILE", help="CSV or xlsx, with a row for each value")
+    add("-c", "--column", help="its heading; needed if several columns hold numbers")
+    add("--lower", action="store_true", help="study the lower tail, not the upper")
+    many: dict[str, Any] = {"type": float, "action": "append", "default": []}
+    add("-l", "--level", **many, help="give the probability of passing it; may be repeated")
+    add("-p", "--probability", **many, help="give the level passed so often; may be repeated")
+    method = parser.add_mutually_exclusive_group()
+    method.add_argument("--threshold", type=float, help="default: chosen by a test of fit")
+    method.add_argument("--block-size", type=int, help="fit block maxima; 1 if they are maxima")
+    add("--plot", type=Path, metavar="IMAGE", help="save the fit and the mean excess")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(version("surrel"))
+        parser.exit()
 
 
 def _study_path(text: str) -> Path:

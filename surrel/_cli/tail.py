@@ -2,34 +2,19 @@
 
 import math
 import textwrap
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from surrel import extremes
-from surrel._cli.commands import Exit, Reply
+from surrel._cli.reply import Exit, Reply
 from surrel._common import ArgumentError
 from surrel._results import Quantile, Result
 from surrel._tables.column import read_column
 from surrel.extremes._fit import Fit
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("table", type=Path, metavar="FILE", help="CSV or xlsx, with a row for each value")
-    add("-c", "--column", help="its heading; needed if several columns hold numbers")
-    add("--lower", action="store_true", help="study the lower tail, not the upper")
-    many: dict[str, Any] = {"type": float, "action": "append", "default": []}
-    add("-l", "--level", **many, help="give the probability of passing it; may be repeated")
-    add("-p", "--probability", **many, help="give the level passed so often; may be repeated")
-    method = parser.add_mutually_exclusive_group()
-    method.add_argument("--threshold", type=float, help="default: chosen by a test of fit")
-    method.add_argument("--block-size", type=int, help="fit block maxima; 1 if they are maxima")
-    add("--plot", type=Path, metavar="IMAGE", help="save the fit and the mean excess")
-
-
 def tail(options: Namespace) -> Reply:
-    """Fit the tail of a fixed sample, and say how often a level is passed."""
     column, side = read_column(options.table, options.column), "lower" if options.lower else "upper"
     fit: Fit
     if options.block_size is None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from surrel._cli import exchange, review, starter
+from surrel import _tables
+from surrel._cli import exchange, remarks, review, starter
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
-from surrel._common import ArgumentError
+from surrel._common import ArgumentError, SurrelError
 from surrel._questions.drivers import drivers
 from surrel._report.page import report as write_report
 from surrel._results import Quantile
@@ -39,23 +41,32 @@ def check(options: Namespace) -> Reply:
     with _open(setup) as study:
         spent = sum(record.attempts for record in study.ledger.finished)
         if spent >= study.budget or not (study.pending or study.ask(1)):
-            return Reply(Exit.OK, "The study file is sound, and the study needs no more runs.", {})
+            found = [*setup.remarks, *remarks.on_runs(study)]
+            verdict = "can be used" if found else "is sound"
+            text = f"The study file {verdict}, and the study needs no more runs."
+            return Reply(Exit.OK, "\n".join([text, *_marked(found)]), {"remarks": found})
     trial = replace(
         setup, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1, workers=1
     )
-    result = _estimate(trial, progress=False)
+    try:
+        result = _estimate(trial, progress=False)
+    except SurrelError:
+        _warn(setup.remarks)  # one may be the cause
+        raise
+    found = [*setup.remarks, *remarks.on_runs(_open(setup, read_only=True))]
     inputs = dict(zip(result.names, result.x[-1].tolist(), strict=True))
     columns = {"output": result.y} if isinstance(result.y, np.ndarray) else result.y
     outputs = {name: float(column[-1]) for name, column in columns.items()}
     lines = [f"  {name} = {value:.6g}" for name, value in inputs.items()]
     lines += ["It gave", *(f"  {name} = {value:.6g}" for name, value in outputs.items())]
     lines.append(f"The design fails when {study.problem.limits.description}.")
-    text = "\n".join(["The trial run worked. It had", *lines])
-    return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs})
+    text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
+    return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs, "remarks": found})
 
 
 def run(options: Namespace) -> Reply:
     setup = load(options.study, with_model=True)
+    _warn(setup.remarks)
     given = {key: getattr(options, key) for key in ("budget", "workers")}
     setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
     progress = False if options.json else None
@@ -80,19 +91,19 @@ def status(options: Namespace) -> Reply:
 def ask(options: Namespace) -> Reply:
     if options.output and options.output.exists():
         raise ArgumentError(f"{options.output} exists, and may hold results. Choose another name.")
-    table = io.StringIO()
-    with _open(load(options.study, with_model=False)) as study:
+    setup = load(options.study, with_model=False)
+    _warn(setup.remarks)
+    with _open(setup) as study:
         if options.count > len(study.pending):
             study.ask(options.count - len(study.pending))
-        exchange.write(study, table)
+        headings, rows = exchange.pending(study)
         runs = [
             {"id": run.id, "inputs": study.problem.inputs.arguments(run.x)} for run in study.pending
         ]
+    _tables.write(table := io.StringIO(), headings, rows)
     text = table.getvalue().rstrip("\n")
     if options.output and runs:
-        options.output.write_text(
-            table.getvalue(), encoding="utf-8" if text.isascii() else "utf-8-sig"
-        )
+        _tables.save(options.output, headings, rows)
         text = f"Wrote {len(runs)} runs to {options.output}. Fill in the outputs, then: surrel tell"
     elif options.output:
         text = "The study needs no more runs. Next: surrel report"
@@ -124,6 +135,15 @@ def _facts(answer: Result | Quantile, *keys: str) -> dict[str, Any]:
     return dict(json.loads(json.dumps(facts), parse_constant=lambda name: None))
 
 
+def _marked(found: list[str]) -> list[str]:
+    return [f"Remark: {remark}" for remark in found]
+
+
+def _warn(found: list[str]) -> None:
+    for line in _marked(found):
+        print(line, file=sys.stderr)
+
+
 def _open(setup: Setup, *, read_only: bool = False) -> Campaign:
     options = setup.study_options
     goal = goal_for(options.pop("target"))
@@ -144,6 +164,8 @@ def _judged(setup: Setup, result: Result) -> Result:
 
 
 def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Path) -> Reply:
+    if path.resolve() in (setup.journal.resolve(), setup.start and setup.start.resolve()):
+        raise ArgumentError(f"{path} is a journal. Choose another name for the report.")
     write_report(setup.problem, result, path, title=setup.title, **vars(answers))
     data = {**summary(result), "report": str(path)}
     if answers.quantile:

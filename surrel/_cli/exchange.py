@@ -1,24 +1,36 @@
 """The tables that `surrel ask` writes and `surrel tell` reads."""
 
 import math
+import statistics
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from surrel import _tables
 from surrel._common import ArgumentError, ModelError
 from surrel._running import Record
 from surrel._studies.campaign import Campaign
+from surrel._tables.cells import UNCALCULATED
+from surrel._tables.numbers import readings
+from surrel._tables.summaries import CLOSING_ROWS
 
-_CRASHED = {"nan", "-nan", "inf", "-inf", "crash", "crashed", "error", "diverged"}
+_CRASH_WORDS = "crashed", "error", "diverged", "timeout", "aborted", "killed", "nan", "inf"
+_CRASHED = {*_CRASH_WORDS, "crash", "timed out", "time out", "time-out", "infinity"}
+_STATISTICS: dict[str, Callable[[list[float]], float]] = {
+    "sum": math.fsum,
+    "mean": statistics.fmean,
+    "count": len,
+    "standard deviation": statistics.stdev,
+}
 _ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id vouches for it
 
 
-def write(study: Campaign, file: IO[str]) -> None:
-    """Write all pending runs, with empty cells for their outputs."""
+def pending(study: Campaign) -> tuple[list[str], list[list[object]]]:
+    """The headings, and a row for each pending run with empty cells for its outputs."""
     problem = study.problem
     outputs = problem.limits.outputs
-    rows = ([r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study.pending)
-    _tables.write(file, [_id_column(study), *problem.inputs.names, *outputs], rows)
+    rows = [[r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study.pending]
+    return [_id_column(study), *problem.inputs.names, *outputs], rows
 
 
 def read(study: Campaign, path: Path) -> dict[str, int]:
@@ -27,13 +39,15 @@ def read(study: Campaign, path: Path) -> dict[str, int]:
     known = dict(study.ledger.records)
     new: dict[int, Record] = {}
     counts = {"new": 0, "known": 0, "blank": 0}
-    for row in _tables.read(path, problem.limits.outputs, [id_column, *problem.inputs.names]):
+    rows = _tables.read(path, problem.limits.outputs, [id_column, *problem.inputs.names])
+    _refuse_summaries(rows, id_column, problem.limits.outputs[0])
+    for row in rows:
         texts = [row.cells[name] for name in problem.limits.outputs]
         if not any(texts):
             counts["blank"] += 1
             continue
-        crashed = any(text.lower() in _CRASHED for text in texts)
-        values = {} if crashed else {name: row.number(name) for name in problem.limits.outputs}
+        crashed = any(text.lower().lstrip("+-") in _CRASHED for text in texts)
+        values = {} if crashed else {name: _output(row, name) for name in problem.limits.outputs}
         record = _by_id(row, id_column, known, problem.inputs.names) or _by_inputs(
             row, known, problem.inputs.names
         )
@@ -63,6 +77,37 @@ def read(study: Campaign, path: Path) -> dict[str, int]:
             known[finished.id] = new[finished.id] = finished
     study.enter(list(new.values()))
     return counts
+
+
+def _output(row: _tables.Row, name: str) -> float:
+    """Words such as "failed" and "#N/A" are refused: they may not mean that the solver crashed."""
+    text = row.cells[name]
+    if not text or text == UNCALCULATED or readings(text):
+        return row.number(name)
+    raise ArgumentError(
+        f"{row.place}: {text!r} under {name!r} is not a number. If the run gave no result, write "
+        f"one of {', '.join(_CRASH_WORDS)}. If it is not finished, leave the cell empty. If the "
+        "design failed, give the output that shows it."
+    )
+
+
+def _refuse_summaries(rows: list[_tables.Row], id_column: str, output: str) -> None:
+    """Below runs with ids, a row of sums or means would pass for a run of the user's own."""
+    runs = [row for row in rows if row.cells.get(id_column)]
+    for row in rows[-CLOSING_ROWS:] if len(runs) > 1 else ():
+        if row.cells.get(id_column) or row.line < runs[-1].line or not readings(row.cells[output]):
+            continue
+        columns = {
+            name: [run.number(name) for run in runs if readings(run.cells[name])]
+            for name, text in row.cells.items()
+            if readings(text)
+        }
+        for what, statistic in _STATISTICS.items():
+            if all(len(c) > 1 and _is(row, name, statistic(c)) for name, c in columns.items()):
+                raise ArgumentError(
+                    f"{row.place} is the {what} of the rows above, not a run. Delete it. If it is "
+                    "a run of your own, tell it in a table by itself."
+                )
 
 
 def _id_column(study: Campaign) -> str:

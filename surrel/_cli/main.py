@@ -11,8 +11,9 @@ import json
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from surrel._cli.reply import Exit, Reply
@@ -41,13 +42,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
             options = _parser().parse_args(arguments)
-            return _carry_out(_load(options.command), options)
+            return _carry_out(options)
         except KeyboardInterrupt:
             message = "Interrupted. Every finished run is saved; the same command carries on."
             return _fail(Exit.INTERRUPTED, message, options.json)
 
 
-def _load(command: str) -> Callable[[argparse.Namespace], Reply]:
+def _load(module: str) -> ModuleType:
     """Interrupts wait for the imports: libraries swallow one, or report it as a broken install."""
     is_main = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
@@ -58,25 +59,37 @@ def _load(command: str) -> Callable[[argparse.Namespace], Reply]:
     try:
         for number in held:
             signal.signal(number, lambda received, _: caught.append(received))
-        module = importlib.import_module(f"surrel._cli.{_COMMANDS[command][0]}")
+        loaded = importlib.import_module(f"surrel._cli.{module}")
     finally:
         for number in held:
             signal.signal(number, signal.default_int_handler)
     if caught:
         raise KeyboardInterrupt
-    function: Callable[[argparse.Namespace], Reply] = getattr(module, command)
-    return function
+    return loaded
 
 
-def _carry_out(command: Callable[[argparse.Namespace], Reply], options: argparse.Namespace) -> int:
-    from surrel._common import JournalError, ModelError, SurrelError
+def _carry_out(options: argparse.Namespace) -> int:
+    paths = _load("paths")
+    from surrel._common.errors import JournalError, JournalInUse, ModelError, SurrelError
 
     try:
+        paths.check(options)
+        command = getattr(_load(_COMMANDS[options.command][0]), options.command)
         with contextlib.redirect_stdout(sys.stderr):  # a model's prints must not spoil the reply
-            reply = command(options)
+            reply: Reply = command(options)
+    except JournalInUse as error:
+        message = (
+            f"{error.path} is in use, most likely by a `surrel run` that is still going. Nothing "
+            "was changed. Wait for it to end, or stop it with Ctrl-C, then repeat this command. "
+            "`surrel status` works meanwhile."
+        )
+        return _fail(Exit.JOURNAL_ERROR, message, options.json)
+    except JournalError as error:
+        return _fail(Exit.JOURNAL_ERROR, str(error), options.json)
+    except ModelError as error:
+        return _fail(Exit.MODEL_ERROR, str(error), options.json)
     except (SurrelError, OSError) as error:
-        codes: dict[type, Exit] = {ModelError: Exit.MODEL_ERROR, JournalError: Exit.JOURNAL_ERROR}
-        return _fail(codes.get(type(error), Exit.BAD_INPUT), str(error), options.json)
+        return _fail(Exit.BAD_INPUT, str(error), options.json)
     print(json.dumps(reply.data) if options.json else reply.text)
     return reply.code
 
@@ -107,7 +120,9 @@ def _parser() -> argparse.ArgumentParser:
     sub["run"].add_argument("--budget", type=_positive, help="in place of the study file's")
     sub["run"].add_argument("--workers", type=_positive, help="in place of the study file's")
     sub["ask"].add_argument("-n", "--count", type=_positive, default=1, help="default: 1")
-    sub["ask"].add_argument("-o", "--output", type=Path, help="default: standard output")
+    sub["ask"].add_argument(
+        "-o", "--output", type=Path, help="a .csv, .tsv or .xlsx file; default: standard output"
+    )
     sub["tell"].add_argument("table", type=Path)
     sub["report"].add_argument("-o", "--output", type=Path, help="default: beside the study file")
     return parser

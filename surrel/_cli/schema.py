@@ -12,6 +12,13 @@ from surrel._common import ArgumentError, checks
 
 MOST_BYTES = 1_000_000
 
+_SIGNS = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{ZERO WIDTH SPACE}": ""}
+_TOKEN = re.compile(
+    r'"{3}(?s:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|'
+    r"'{3}(?s:.*?)'{3,5}|'[^'\n]*'|#.*|"
+    r"[“„”](?P<curly>[^“”\n]*)[“”]|‘(?P<single>[^’\n]*)’|(?P<space>[^\S\0-~])|[^\0-~]"
+)
+
 
 class Section(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True)
@@ -23,8 +30,8 @@ class Section(BaseModel):
         for key in data if isinstance(data, dict) else ():
             if key not in known:
                 advice = checks.hint(key, known) or f" The keys here are {', '.join(known)}."
-                if key in StudyFile.model_fields:
-                    advice = " It belongs at the top of the file, above the first [section]."
+                if home := home_of(key):
+                    advice = f" It belongs {home}."
                 raise ValueError(f"unknown key {key!r}.{advice}")
         return data
 
@@ -93,6 +100,20 @@ class StudyFile(Section):
     review: ReviewSection | None = None
 
 
+def home_of(key: str) -> str | None:
+    """Where a setting belongs, if there is one of this name."""
+    if key in StudyFile.model_fields:
+        return "at the top of the file, above the first [section]"
+    for name, section in (
+        ("model", ModelSection),
+        ("method", MethodSection),
+        ("review", ReviewSection),
+    ):
+        if key in (field.alias or own for own, field in section.model_fields.items()):
+            return f"under [{name}]"
+    return None
+
+
 def parse(path: Path) -> StudyFile:
     if not path.is_file():
         raise ArgumentError("there is no such study file. `surrel init` writes one to start from.")
@@ -100,17 +121,33 @@ def parse(path: Path) -> StudyFile:
         raise ArgumentError(f"a study file may have at most {MOST_BYTES:,} bytes.")
     text, *other_readings = _tables.decode(path.read_bytes())
     # Western accents come one or two at a time. Other code pages, read as theirs, give gibberish.
-    if other_readings and re.search(r"[^\0-~]{3}|Ã[^\0-~]|\ufffd", text):
+    if other_readings and re.search(r"[^\0-~\xa0]{3}|Ã[^\0-~]|\ufffd", text):
         raise ArgumentError("its encoding is not known. Save it as UTF-8.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _as_typed(text.replace("\r\n", "\n").replace("\r", "\n"))
     try:
         return StudyFile.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         is_escape = re.search("escape|hex", str(error), re.IGNORECASE)
         advice = " Put Windows paths and patterns in 'single quotes'." if is_escape else ""
+        at = re.search(r"at line (\d+)", str(error))
+        if at and re.search(r"=\s*-?\d+,\d", text.split("\n")[int(at[1]) - 1]):
+            advice = " Write numbers with a decimal point, and no commas."
         raise ArgumentError(f"this is not valid TOML: {error}.{advice}") from None
     except ValidationError as error:
         raise ArgumentError(" ".join(map(_explain, error.errors()))) from None
+
+
+def _as_typed(text: str) -> str:
+    """Undo what a word processor or a web page does to spaces, quotes and signs, outside text."""
+
+    def plain(match: re.Match[str]) -> str:
+        if match["curly"] is not None:
+            return f'"{match["curly"]}"'
+        if match["single"] is not None:
+            return f"'{match['single']}'"
+        return " " if match["space"] else _SIGNS.get(match[0], match[0])
+
+    return _TOKEN.sub(plain, text)
 
 
 def _explain(error: Any) -> str:

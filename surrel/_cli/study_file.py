@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 from scipy import stats
 
-from surrel._cli import schema
+from surrel._cli import remarks, schema
 from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, laws, statement
@@ -44,6 +44,7 @@ class Setup:
     target: float | None
     start: Path | None
     review: Review | None
+    remarks: list[str]
 
     @property
     def study_options(self) -> dict[str, Any]:
@@ -57,6 +58,8 @@ def load(path: Path, *, with_model: bool) -> Setup:
     """Commands that make no runs do without the model, which may exist only on another machine."""
     with _blame(str(path)):
         file = schema.parse(path)
+    remarked = remarks.on_file(file, path.parent)
+    with _blame(str(path), *remarked):
         inputs = {name: _law(name, entry) for name, entry in file.inputs.items()}
         if with_model and file.model is None:
             raise ArgumentError(
@@ -84,6 +87,7 @@ def load(path: Path, *, with_model: bool) -> Setup:
             target=_probability("target", file.target),
             start=None if file.start is None else _path(path.parent, file.start),
             review=_review(file, file.review, problem, method) if file.review else None,
+            remarks=remarked,
         )
 
 
@@ -124,11 +128,11 @@ def _review(
 
 
 @contextlib.contextmanager
-def _blame(key: str) -> Iterator[None]:
+def _blame(key: str, *advice: str) -> Iterator[None]:
     try:
         yield
     except ArgumentError as error:
-        raise ArgumentError(f"{key}: {error}") from error.__cause__
+        raise ArgumentError("\n".join([f"{key}: {error}", *advice])) from error.__cause__
 
 
 def _path(folder: Path, written: str) -> Path:
@@ -157,6 +161,8 @@ def _law(name: str, entry: Any) -> Any:
             make = getattr(stats, law)
             keys = [*(getattr(make, "shapes", "") or "").replace(",", " ").split(), "loc", "scale"]
         for key, value in parameters.items():
+            if key not in keys and (home := schema.home_of(key)):
+                raise ArgumentError(f"{key} is not a key of a law. It belongs {home}.")
             checks.choice(f"a key of the {law} law", key, keys)
             checks.number(key, value)
         try:

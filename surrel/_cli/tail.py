@@ -31,6 +31,11 @@ def tail(options: Namespace) -> Reply:
         lost = f"{column.blanks:,} rows have no value. If they were extreme, the tail is too light."
         warnings += (lost,)
         lines.append(_warning(lost))
+    if column.set_aside:
+        listed = ", ".join(column.set_aside[:12]) + ", ..." * (len(column.set_aside) > 12)
+        aside = f"Set aside as a summary of the other rows: {listed}. If that is right, delete it."
+        warnings += (aside,)
+        lines.append(_warning(aside))
     past = "below" if options.lower else "above"
     for level, result in exceedances:
         lines += _answer(f"Probability {past} {level:g}: {result.probability:.3e}", result, fit)

@@ -35,6 +35,20 @@ class JournalError(SurrelError):
     result: Any = None
 
 
+class JournalInUse(JournalError):
+    """Another study holds the journal. The command line has its own advice for that."""
+
+    def __init__(self, path: object) -> None:
+        super().__init__(path)
+        self.path = path
+
+    def __str__(self) -> str:
+        return (
+            f"{self.path} is in use by another study. Wait for that one, or if it is a Study in "
+            "this program, close() it first."
+        )
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped an estimate.
 

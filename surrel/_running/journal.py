@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from surrel._common import ArgumentError, JournalError
+from surrel._common.errors import JournalInUse
 from surrel._problem import Inputs
 from surrel._running.record import Record, is_breakdown, trailing_crashes
 
@@ -119,10 +120,7 @@ class Journal:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            raise JournalError(
-                f"{self.path} is in use by another study. Wait for that one, or if it is a Study "
-                "in this program, close() it first."
-            ) from None
+            raise JournalInUse(self.path) from None
         self._lock = lock
 
     def _mend(self, torn: bytes, sound_bytes: int, *, is_empty: bool) -> None:

@@ -1,13 +1,11 @@
 """Reading a number from what an external program wrote."""
 
-import json as json_format
-import mmap
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from surrel import _tables
-from surrel._common import ArgumentError, checks
+from surrel._common import ArgumentError
+from surrel._tables import results
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -16,7 +14,8 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 class Output:
     """Where a `Program` leaves one number. Give exactly one of `pattern`, `json` and `column`.
 
-    Numbers may be written as Fortran does: ``1.0D+03``, or ``1.0-103``.
+    Numbers may be written as Fortran does: ``1.0D+03``, or ``1.0-103``. If the last value is
+    empty, NaN, a row of stars or plainly cut short, the run has crashed: no earlier one stands in.
 
     Parameters
     ----------
@@ -53,38 +52,20 @@ class Output:
                 )
 
     def _read(self, folder: Path) -> float:
+        last = self._read_all(folder)[-1]
+        if isinstance(last, results.Lost):
+            raise ValueError(last.reason)
+        return last
+
+    def _read_all(self, folder: Path) -> results.Values:
         path = folder / self.file
         if not path.is_file() or not path.stat().st_size:
             raise ValueError(f"it left {self.file} {'empty' if path.is_file() else 'unwritten'}")
         if self.column is not None:
-            rows = _tables.read(path, [self.column])
-            if not rows:
-                raise ValueError(f"{self.file} has no row under {self.column!r}")
-            return rows[-1].number(self.column)
-        text = self._search(path) if self.json is None else self._look_up(path, self.json)
-        return _tables.fortran_float(text)
-
-    def _search(self, path: Path) -> str:
-        """Result files can be larger than memory, so they are mapped rather than read."""
-        pattern = re.compile(str(self.pattern).encode(), re.MULTILINE)
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            windows = b"\r\n" in data[:65_536]
-            found = pattern.findall(data[:].replace(b"\r\n", b"\n") if windows else data)
-        if not found:
-            raise ValueError(f"nothing in {self.file} matches {self.pattern!r}")
-        return str(found[-1].decode("latin-1"))
-
-    def _look_up(self, path: Path, keys: str) -> str:
-        value = json_format.loads(path.read_bytes())
-        for key in keys.split("."):
-            try:
-                value = value[int(key) if isinstance(value, list) else key]
-            except (LookupError, TypeError, ValueError):
-                hint = checks.hint(key, value) if isinstance(value, dict) else ""
-                raise ValueError(
-                    f"{self.file} has no {key!r} on the way to {keys!r}.{hint}"
-                ) from None
-        return str(int(value) if isinstance(value, bool) else value)
+            return results.in_column(path, self.column)
+        if self.json is not None:
+            return results.in_json(path, self.json)
+        return results.in_log(path, str(self.pattern))
 
 
 def inside_run_folder(argument: str, name: object) -> str:

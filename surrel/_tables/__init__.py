@@ -1,7 +1,7 @@
-"""Tables as people really save them: CSV in any dress, and spreadsheets."""
+"""Files as people and programs really save them: CSV in any dress, spreadsheets, and logs."""
 
-from surrel._tables.files import decode, write
-from surrel._tables.numbers import fortran_float
+from surrel._tables.files import check_size, save, write
 from surrel._tables.table import Row, read
+from surrel._tables.text import decode
 
-__all__ = ["Row", "decode", "fortran_float", "read", "write"]
+__all__ = ["Row", "check_size", "decode", "read", "save", "write"]

@@ -4,7 +4,12 @@ import re
 from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_ONLY_POINT = re.compile(r"-?\d+\.(\d{1,2}|\d{4,})")  # the common case, for speed
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{2,3})*%s\d{3}"
+
+
+class Stored(str):
+    """A number that a workbook holds as one. It has one meaning, and shows nobody's habits."""
 
 
 def fortran_float(text: str) -> float:
@@ -17,6 +22,10 @@ def fortran_float(text: str) -> float:
 
 def readings(text: str) -> dict[str, Decimal]:
     """What a cell means if the decimal mark is ``"."``, and if it is ``","``, where it can be."""
+    if isinstance(text, Stored) or text.isdecimal():
+        return dict.fromkeys(".,", Decimal(text))
+    if _ONLY_POINT.fullmatch(text):
+        return {".": Decimal(text)}
     text = text.strip().removeprefix("'").removeprefix("=").strip('"')
     text = _with_e(text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-"))
     text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(\D|$))", "", text)

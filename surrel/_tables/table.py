@@ -3,27 +3,36 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from surrel._common import ArgumentError, checks
-from surrel._tables.files import MOST_CELLS, grids
-from surrel._tables.numbers import readings
+from surrel._tables.cells import UNCALCULATED, cell, is_comment, is_units, width
+from surrel._tables.files import Grid, grids
+from surrel._tables.limits import check_cells
+from surrel._tables.numbers import Stored, readings
 
 TITLE_ROWS = 50
+HINTED_CELLS = 200  # of each row, are searched for a misspelt heading, which is slow
 
 
 @dataclass(frozen=True)
 class Row:
-    place: str
-    """The file and the row, for messages."""
+    file: str
+    line: int
+    whole: list[str]
+    """Every cell, wanted or not."""
     cells: dict[str, str]
     """The text under each heading that the table has."""
     marks: dict[str, str | None]
     """Each column's decimal mark, if the table shows it."""
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, row {self.line}"
 
     def number(self, column: str) -> float:
         return float(self.decimal(column))
@@ -31,6 +40,13 @@ class Row:
     def decimal(self, column: str) -> Decimal:
         text = self.cells[column]
         found = readings(text)
+        if text == UNCALCULATED:
+            raise ArgumentError(
+                f"{self.place}: the formula under {column!r} was never calculated. Open the "
+                "workbook in a spreadsheet program, recalculate it and save it."
+            )
+        if not text:
+            raise ArgumentError(f"{self.place}: the cell under {column!r} is empty.")
         if not found:
             raise ArgumentError(f"{self.place}: {text!r} under {column!r} is not a number.")
         if len(set(found.values())) == 1:
@@ -42,6 +58,10 @@ class Row:
             "Write it with one more decimal digit, or without a thousands separator."
         )
 
+    def rounding(self, column: str) -> float:
+        """Half a unit of the last digit that the cell shows."""
+        return 0.5 * 10.0 ** min(int(self.decimal(column).as_tuple().exponent), 300)
+
     def could_be(self, column: str, value: float) -> bool:
         """Whether the cell is `value`, rounded or cut off after the digits that it shows."""
         for shown in readings(self.cells[column]).values() or [self.decimal(column)]:
@@ -52,17 +72,27 @@ class Row:
         return False
 
 
-def read(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
-    """The rows under the first line of headings that has all of `required`."""
+def read(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, by_program: bool = False
+) -> list[Row]:
+    """The rows under the first line of headings that has all of `required`.
+
+    A program separates no thousands, and a cell that it leaves empty is a value lost.
+    """
     names, seen = [*required, *optional], set[str]()
     for grid in grids(path):
         rows = enumerate(grid.rows, 1)
         try:
             for _, headings in islice(rows, TITLE_ROWS):
-                seen.update(heading.strip() for heading in headings)
+                seen.update(heading.strip() for heading in headings[:HINTED_CELLS])
                 columns = find_columns(path, headings, names)
                 if set(required) <= set(columns) and len(columns) >= min(2, len(names)):
-                    return read_rows(path, rows, headings, columns, grid.points_are_decimal)
+                    table = read_rows(path, grid, rows, headings, columns, by_hand=not by_program)
+                    if by_program:
+                        kept = [row for row in table if _is_a_step(row, len(headings))]
+                        return with_marks(kept, "." if grid.delimiter == "," else ".,")
+                    kept = [row for row in table if any(row.cells.values())]
+                    return with_marks(kept, "." * grid.points_are_decimal)
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
     missing = [name for name in required if _key(name) not in map(_key, seen)] or names
@@ -78,7 +108,7 @@ def find_columns(path: Path, headings: list[str], names: list[str]) -> dict[str,
     columns = {}
     for name in names:
         found = [j for j, heading in enumerate(exact) if heading == name] or [
-            j for j, h in enumerate(exact) if h not in names and _key(name) in _keys(h)
+            j for j, h in enumerate(exact) if h and h not in names and _key(name) in _keys(h)
         ]
         rivals = [other for other in names if _key(other) == _key(name)]
         if len(found) > 1 or (found and exact[found[0]] != name and len(rivals) > 1):
@@ -96,40 +126,76 @@ def _key(heading: str) -> str:
 
 def _keys(heading: str) -> tuple[str, str]:
     """With and without a unit in brackets."""
-    return _key(heading), _key(re.sub(r"[(\[].*[)\]]$", "", heading))
+    return _key(heading), _key(re.sub(r"[(\[][^;\t|]*[)\]]$", "", heading))
 
 
 def read_rows(
     path: Path,
-    rows: Iterator[tuple[int, list[str]]],
+    grid: Grid,
+    rows: Iterable[tuple[int, list[str]]],
     headings: list[str],
     columns: dict[str, int],
-    points_are_decimal: bool,
+    *,
+    by_hand: bool,
 ) -> list[Row]:
+    """The rows that have cells, but for comments, units and repeated headings."""
+    body = [(line, cells) for line, cells in rows if cells and not is_comment(cells)]
+    check_cells(path, len(body) * len(headings))
     marks: dict[str, str | None] = {}
-    table = []
-    for number, cells in rows:
-        place = f"{path.name}, row {number}"
-        if number * len(headings) > MOST_CELLS:
-            raise ArgumentError(f"{path} has more than the limit of {MOST_CELLS:,} cells.")
-        picked = {name: "".join(cells[j : j + 1]).strip() for name, j in columns.items()}
-        if not any(picked.values()) or cells == headings or cells[0].startswith("#"):
+    table: list[Row] = []
+    n_headings, has_begun = width(headings), False
+    for line, cells in body:
+        if cells == headings or (not has_begun and is_units(cells)):
             continue
-        last_heading = max(j for j, heading in enumerate(headings) if heading.strip())
-        if readings("".join(cells[last_heading + 1 : last_heading + 2])):
+        picked = {name: cell(cells, j) for name, j in columns.items()}
+        table.append(row := Row(path.name, line, cells, picked, marks))
+        if not any(picked.values()):
+            continue
+        has_begun = True
+        if grid.delimiter is None or len(cells) <= n_headings:
+            continue
+        # A program that writes points, and ends each row with a delimiter, splits no number.
+        is_habit = not by_hand and len(cells) == len(table[0].whole) and "." in "".join(cells)
+        may_split = grid.delimiter == "," and not is_habit
+        if _has_slipped(cells, headings, max(columns.values()), may_split):
             raise ArgumentError(
-                f"{place} has more numbers than headings. A decimal comma in a comma-separated "
-                "file does that: use a point."
+                f"{row.place} is longer than its heading: it has more numbers than headings, or "
+                "they have slipped. A decimal comma in a comma-separated file does that: use a "
+                "point."
             )
-        table.append(Row(place, picked, marks))
+    return table
 
-    # A cell such as 1,234 is read by the cells that leave no doubt, in its own column if it can.
-    shown = {name: _marks_shown([row.cells[name] for row in table]) for name in columns}
+
+def _has_slipped(cells: list[str], headings: list[str], last: int, may_split: bool) -> bool:
+    """Whether a delimiter too many may have cut or moved a number, in the columns up to `last`."""
+    if readings(cell(cells, width(headings))):
+        return True
+    if len(cells) <= len(headings) or not any(map(readings, cells[last + 1 :])):
+        return False
+    halves = (f"{a.strip()},{b.strip()}" for a, b in pairwise(cells[: last + 2]) if a and b)
+    has_text = any(text.strip() and not readings(text) for text in cells[:last])
+    is_ragged = width(cells) > len(headings)
+    return (may_split and any(map(readings, halves))) or is_ragged or (may_split and has_text)
+
+
+def _is_a_step(row: Row, n_headings: int) -> bool:
+    """Whether a program's row should hold a value, unlike a closing remark."""
+    is_full = len(row.whole) >= n_headings
+    return any(row.cells.values()) or is_full or any(map(readings, row.whole))
+
+
+def with_marks(table: list[Row], presumed: str) -> list[Row]:
+    """Read a cell such as 1,234 by the cells that leave no doubt, in its own column if it can.
+
+    If none does, a mark among `presumed` is taken for a decimal one.
+    """
+    texts = {name: [row.cells[name] for row in table] for name in (table[0].cells if table else ())}
+    shown = {name: _marks_shown(cells) for name, cells in texts.items()}
     anywhere = set().union(*shown.values())
-    for name in columns:
-        used = {mark for mark in ".," if any(mark in row.cells[name] for row in table)}
-        evidence = shown[name] or used & (anywhere or ({"."} if points_are_decimal else set()))
-        marks[name] = evidence.pop() if len(evidence) == 1 else None
+    for name, cells in texts.items():
+        typed = "".join(text for text in cells if not isinstance(text, Stored))
+        evidence = shown[name] or set(typed) & (anywhere or set(presumed))
+        table[0].marks[name] = evidence.pop() if len(evidence) == 1 else None
     return table
 
 

@@ -86,6 +86,10 @@ def test_refuses_arguments(tail, arguments, message):
         pytest.param("# made by a script\n" + text(ALONE[1:]), None, id="comment"),
         pytest.param(text(ALONE, number=comma), None, id="one column with decimal commas"),
         pytest.param(text(ALONE, number=comma), "load", id="the same by name"),
+        pytest.param(text(ALONE[1:], number=comma), None, id="the same with no heading"),
+        pytest.param(text([ALONE[0], ["m/s2"], *ALONE[1:]]), None, id="a row of units"),
+        pytest.param(text([TABLE[0], ["-", "kN", "m/s"], *TABLE[1:]]), "load", id="units by name"),
+        pytest.param(text([TABLE[0], *([*r, ""] for r in TABLE[1:])]), "load", id="last commas"),
         pytest.param(text(ALONE).encode("utf-16"), None, id="utf-16"),
         pytest.param("Gusts, March\n\n" + text(ALONE), None, id="title"),
         pytest.param(text([["", "load"], *enumerate(SHORT)]), None, id="unnamed index"),
@@ -100,7 +104,7 @@ def test_refuses_arguments(tail, arguments, message):
     ],
 )
 def test_reads(surrel, data, column):
-    assert read_column(saved(data), column)[1:] == (SHORT, 0)
+    assert read_column(saved(data), column)[1:] == (SHORT, 0, [])
 
 
 @pytest.mark.parametrize(
@@ -109,7 +113,7 @@ def test_reads(surrel, data, column):
         ("", "no column of numbers"),
         ("load\n", "no column of numbers"),
         (text(TABLE), "Choose one with --column"),
-        (text(ALONE[1:], number=comma), "unclear what the columns are"),
+        (text(enumerate(range(500, 560))), "unclear what the columns are"),
         (text([ALONE[0], ["NaN"], *ALONE[1:]]), "row 2: 'NaN' under 'load' is not a number"),
         (text([ALONE[0], ["about 12"], *ALONE[1:]]), "row 2 could be headings or mistyped"),
         (text([*ALONE, ["high"]]), "row 62: 'high'"),

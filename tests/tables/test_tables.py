@@ -80,6 +80,9 @@ VARIANTS = {
     ),
     "no inputs": lambda t: text([row[::3] for row in t]),
     "no ids": lambda t: text([row[1:] for row in t]),
+    "units": lambda t: text([t[0], ["-", "N", "Pa", "µm/m"], *t[1:]]),
+    "a comma in a note": lambda t: text([[*t[0], "note"], *([*r, "ok, checked"] for r in t[1:])]),
+    "a comma at each end": lambda t: text([t[0], *([*row, ""] for row in t[1:])]),
     "xlsx": workbook,
 }
 
@@ -100,8 +103,9 @@ def test_in_part_and_twice(surrel, table):
     assert told() == dict(enumerate(OUTPUTS))
 
 
-def test_crashed_runs_and_runs_of_ones_own(surrel, table):
-    data = text([table[0], [*table[1][:3], "crashed"], ["", 900.0, 2e11, 7.0]])
+@pytest.mark.parametrize("word", ["crashed", "Timeout", "-inf"])
+def test_crashed_runs_and_runs_of_ones_own(surrel, table, word):
+    data = text([table[0], [*table[1][:3], word], ["", 900.0, 2e11, 7.0]])
     assert "2 new" in tell(surrel, data).out
     assert "0 new" in tell(surrel, data).out
     assert told() == {0: None, 3: 7}
@@ -118,6 +122,15 @@ def test_crashed_runs_and_runs_of_ones_own(surrel, table):
         (lambda t: text([t[0], [*t[1][:3], "1,5"]]), "more numbers than headings"),
         (lambda t: text([[*t[0][:3], "Dehnug µ"], *t[1:]]), "misspelt as 'Dehnug µ'"),
         (lambda t: text([[*row, row[3]] for row in t]), "unclear which column"),
+        (lambda t: text([[*t[0], "notes"], [*t[1][:3], 181, 25, ""]]), "longer than its heading"),
+        (lambda t: text([[*t[0], "notes"], [*t[1][:3], 181, 25, "ok"]]), "longer than its heading"),
+        (lambda t: text([*t[:3], [*t[3][:3], "failed"]]), "one of crashed, error"),
+        (lambda t: text([t[0][::-1], ["#N/A", *t[1][2::-1]]]), "one of crashed, error"),
+        (lambda t: workbook([*t[:3], [*t[3][:3], "#NUM!"]]), "row 6: '#NUM!'"),
+        (lambda t: workbook([*t[:3], [*t[3][:3], "=B4*2"]]), "row 6: the formula"),
+        (lambda t: text([*t, ["", *(sum(r[j] for r in t[1:]) / 3 for j in (1, 2, 3))]]), "mean"),
+        (lambda t: text(t) + "0,1,2,3\n" * 750_000, "2,000,000 cells"),
+        (lambda t: text(t) + "," * 5_000_000, "2,000,000 cells"),
         (lambda t: b"", "no row of headings"),
         (lambda t: workbook(t)[:500], "cannot be read as a workbook"),
         (lambda t: bytes(20_000_001), "limit of 20 MB"),
@@ -129,6 +142,17 @@ def test_a_refused_file_changes_nothing(surrel, table, spoil, message):
     assert reply.code == 2
     assert message in reply.err
     assert Path("study.jsonl").read_bytes() == before
+
+
+def test_ask_writes_a_workbook_that_tell_reads(surrel, table):
+    surrel("ask", "-o", "runs.xlsx")
+    book = openpyxl.load_workbook("runs.xlsx")
+    assert (book.active["C1"].value, book.active["C1"].data_type) == ("=E", "s")
+    for k, output in enumerate(OUTPUTS, 2):
+        book.active[f"D{k}"] = output
+    book.save("runs.xlsx")
+    assert surrel("tell", "runs.xlsx").code == 0
+    assert told() == dict(enumerate(OUTPUTS))
 
 
 def test_a_far_cell_does_not_exhaust_memory(surrel, table):

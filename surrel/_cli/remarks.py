@@ -1,0 +1,83 @@
+"""What is allowed in a study, but is more often a slip than meant."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surrel._cli import schema
+from surrel._studies.campaign import Campaign
+
+_TYPICAL = 0.5  # the farthest from the medians, in standard normal space, that a typical run is
+
+
+def on_file(file: schema.StudyFile, folder: Path) -> list[str]:
+    remarks = [*_misplaced(file, folder)]
+    what_ifs = file.review.what_if if file.review else []
+    for inputs in file.inputs, *(case.inputs for case in what_ifs):
+        for name, entry in inputs.items():
+            cov = entry.get("cov") if isinstance(entry, dict) else None
+            if isinstance(cov, int | float) and cov > 1:
+                remarks.append(
+                    f"inputs.{name} has cov = {cov:g}, a scatter of {100 * cov:g} % of its mean. "
+                    f"For {cov:g} %, write cov = {cov / 100:g}; for a standard deviation, std."
+                )
+    if file.target is not None and 0.5 < file.target < 1:
+        remarks.append(
+            f"target = {file.target:g} is the probability of failure to stay below. If it is "
+            f"meant as a reliability, write target = {1 - file.target:.6g}."
+        )
+    return remarks
+
+
+def on_runs(study: Campaign) -> list[str]:
+    """A design that fails with every input at its median is rare; a swapped limit is not."""
+    typical = [r for r in study.ledger.finished if r.outputs and np.linalg.norm(r.u) <= _TYPICAL]
+    limits = study.problem.limits
+    if not typical:
+        return []
+    margins = limits.margins(study.ledger.table(typical))[0]
+    return [
+        f"The design fails with typical inputs already: {limit.output} is "
+        f"{'above' if limit.sign > 0 else 'below'} {limit.value:g}. Are fails_above and "
+        "fails_below swapped, or is the limit in other units?"
+        for limit, margin in zip(limits.limits, margins, strict=True)
+        if margin < 0
+    ]
+
+
+def _misplaced(file: schema.StudyFile, folder: Path) -> Iterator[str]:
+    """In TOML a key belongs to the [section] above it, and these sections take any name."""
+    tables: dict[str, tuple[Any, str]] = {
+        "inputs": (file.inputs, "an input"),
+        "fails_above": (file.fails_above, "an output's limit"),
+        "fails_below": (file.fails_below, "an output's limit"),
+        "model.templates": (file.model and file.model.templates, "a template"),
+    }
+    for case in file.review.what_if if file.review else ():
+        tables[f"review.what_if.inputs of {case.name!r}"] = case.inputs, "an input"
+    for section, (table, meaning) in tables.items():
+        for key, value in table.items() if isinstance(table, dict) else ():
+            has_law = isinstance(value, dict) and "law" in value
+            if (home := schema.home_of(key)) and not has_law and not _is_used(key, file, folder):
+                yield (
+                    f"{key} stands under [{section}], so it is taken for {meaning}. If it is "
+                    f"meant as a setting, it belongs {home}."
+                )
+
+
+def _is_used(name: str, file: schema.StudyFile, folder: Path) -> bool:
+    """Whether the model asks for this name. Its files are searched, as they may not load here."""
+    if file.model is None:
+        return False
+    script, _, function = (file.model.function or "").rpartition(":")
+    texts = list(file.model.command or ())
+    for path in script, *file.model.templates.values():
+        with contextlib.suppress(OSError):
+            texts.append((folder / path.replace("\\", "/")).read_text("latin-1"))
+    argument = rf"def {re.escape(function)}\([^)]*\b{name}\b"
+    uses = re.search(argument if script else rf"\{{\{{\s*{name}\b", "\n".join(texts))
+    return bool(uses) or name in file.model.outputs

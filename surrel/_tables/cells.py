@@ -1,0 +1,51 @@
+"""What a cell or a row is, when it is not a number or a row of them."""
+
+import re
+
+from surrel._tables.numbers import Stored, readings
+
+UNCALCULATED = "(a formula with no result)"
+
+_SHEET_ERROR = re.compile(r"#(\S+[!?]|n/?[abdv]|н/д)", re.IGNORECASE)
+_NO_VALUE = re.compile(
+    r"[+-]?(nan|inf(inity)?)|n/?a|null|none|crash(ed)?|error|diverged|failed|timeout|\*+",
+    re.IGNORECASE,
+)
+_SYMBOL = (
+    r"([GMkhdcmuµμn]?(m|g|s|N|Nm|Pa|bar|J|W|Wh|V|A|Hz|K|[lL]|t|rad|[Oo]hm|Ω|F|H|T|Gy|Sv|S|mol)"
+    r"|°\s?[CF]?|deg\s?[CF]?|C|%|‰|min|h|hr|d|yr|in|ft|lbf?|[kp]si|ps[fi]|kips?|k[nt]s?|mph|kph|rpm"
+    r"|dBA?|ppm|cfs|(knot|met(er|re)|second|hour|day|year|cycle|degree|volt|unit)s?)"
+    r"(\^?-?\d|[²³])?"
+)
+_UNIT = re.compile(rf"[(\[].*[)\]]|-|(1/)?{_SYMBOL}([ /*·.-]{_SYMBOL}){{0,4}}")
+
+
+def cell(row: list[str], j: int) -> str:
+    if j >= len(row):
+        return ""
+    return row[j] if isinstance(row[j], Stored) else row[j].strip()
+
+
+def width(row: list[str]) -> int:
+    return next((j for j in range(len(row), 0, -1) if row[j - 1].strip()), 0)
+
+
+def is_sheet_error(text: str) -> bool:
+    return bool(_SHEET_ERROR.fullmatch(text))
+
+
+def is_value(text: str) -> bool:
+    """Whether it is a number, or stands in the place of one."""
+    is_lost = _NO_VALUE.fullmatch(text) or is_sheet_error(text) or text == UNCALCULATED
+    return bool(is_lost or readings(text))
+
+
+def is_comment(row: list[str]) -> bool:
+    return cell(row, 0).startswith("#") and not is_sheet_error(cell(row, 0))
+
+
+def is_units(row: list[str]) -> bool:
+    """A dash alone could be a lost value, so it takes a real unit to tell."""
+    texts = [text.strip() for text in row]
+    has_unit = any(text != "-" and _UNIT.fullmatch(text) for text in texts)
+    return has_unit and not any(map(is_value, texts))

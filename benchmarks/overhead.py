@@ -16,6 +16,7 @@ import surrel as sr
 from benchmarks.problems import standard
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.goals.probability import Goal
+from surrel._problem import statement
 from surrel._studies.campaign import Campaign
 from surrel.surrogates import Data, Kriging
 
@@ -63,7 +64,9 @@ def step(runs, dim, rng):
     problem = sr.Problem(None, standard(dim), fails_below=0)
     u = 1.5 * rng.standard_normal((runs, dim))
     purposes = (Purpose.GIVEN,) * (runs - 1) + (Purpose.LEARN,)
-    evidence = Evidence(u, margin(u), margin(u)[:, None], purposes)
+    evidence = Evidence(
+        u, margin(u), margin(u)[:, None], purposes, statement(problem).limits.parts(((),))
+    )
     learner = Campaign(problem, None, Goal(), budget=runs + 1, rng=0).learner
     first = seconds(learner.round, evidence.first(runs - 1))
     before = dict(learner._fits._fits)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         SurrelError,
     )
     from surrel._learning.method import ActiveLearning
+    from surrel._problem.field import field
     from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
     from surrel._problem.markov import MarkovProblem
     from surrel._problem.problem import Problem
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "_common.errors": ("ArgumentError", "Interrupted", "JournalError", "ModelError", "SurrelError"),
     "_learning.method": ("ActiveLearning",),
+    "_problem.field": ("field",),
     "_problem.laws": ("gamma", "gumbel", "lognormal", "normal", "uniform", "weibull"),
     "_problem.markov": ("MarkovProblem",),
     "_problem.problem": ("Problem",),
@@ -85,6 +87,7 @@ __all__ = [
     "estimators",
     "exceedance",
     "extremes",
+    "field",
     "gamma",
     "given_failure",
     "gumbel",

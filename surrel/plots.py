@@ -55,9 +55,8 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     if not len(result.x):
         raise ArgumentError("There are no runs to plot.")
     ax, x = axes(ax), result.x[:_MOST_POINTS]
-    y = result.y if isinstance(result.y, np.ndarray) else np.column_stack(list(result.y.values()))
-    margins = stated.limits.margin(y.reshape(len(result.x), -1)[: len(x)])
-    random = stated.inputs.columns
+    margins = stated.limits.margin(stated.limits.tabulate(result.y)[: len(x)])
+    random = list(stated.inputs.plain.values())
     if len(random) == 1:
         across, up, names = x[:, random[0]], margins, [problem.names[random[0]], "margin"]
         ax.axhline(0, color=INK, label="limit")

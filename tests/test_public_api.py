@@ -7,13 +7,23 @@ from pathlib import Path
 import surrel as sr
 from surrel._cli.main import _parser
 from surrel._cli.schema import Section
+from surrel._problem.field import Field
 from surrel._questions.drivers import Drivers, Region
 from surrel._questions.recommend import Recommendation
 from surrel._questions.what_if import Exceedance
 from surrel._results.surrogate import FittedSurrogate, LeaveOneOut, Prediction
 
 PINNED = Path(__file__).with_name("public_api.txt")
-RETURNED = FittedSurrogate, Prediction, LeaveOneOut, Drivers, Region, Exceedance, Recommendation
+RETURNED = (
+    Field,
+    FittedSurrogate,
+    Prediction,
+    LeaveOneOut,
+    Drivers,
+    Region,
+    Exceedance,
+    Recommendation,
+)
 
 
 def signature(function):

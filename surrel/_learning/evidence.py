@@ -1,6 +1,6 @@
 """The runs, as the learner sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import compress
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._common import Bools, Floats
+from surrel._problem.parts import Parts
 
 FEWEST_RUNS = 3  # to fit a level and a slope, and see an error
 
@@ -39,13 +40,15 @@ class Point(NamedTuple):
 class Evidence:
     """The finished runs, in the order in which they finished. It only ever grows.
 
-    `margins` are the system's, and `parts` has a column for each limit. A crashed run has NaN.
+    `margins` are the system's, and `parts` has a column for each part of the `system`. A crashed
+    run has NaN.
     """
 
     u: Floats
     margins: Floats
     parts: Floats
     purposes: tuple[Purpose, ...]
+    system: Parts
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -59,7 +62,7 @@ class Evidence:
         """Without the crashed runs."""
         kept = ~self.crashed
         purposes = tuple(compress(self.purposes, kept))
-        return Evidence(self.u[kept], self.margins[kept], self.parts[kept], purposes)
+        return Evidence(self.u[kept], self.margins[kept], self.parts[kept], purposes, self.system)
 
     @property
     def informative_from(self) -> int | None:
@@ -69,8 +72,10 @@ class Evidence:
         return int(enough[0]) + 1 if len(enough) else None
 
     def first(self, size: int) -> "Evidence":
-        return Evidence(self.u[:size], self.margins[:size], self.parts[:size], self.purposes[:size])
+        return Evidence(
+            self.u[:size], self.margins[:size], self.parts[:size], self.purposes[:size], self.system
+        )
 
     def shifted(self, level: float) -> "Evidence":
         """With the sole limit moved to the margin `level`."""
-        return Evidence(self.u, self.margins - level, self.parts - level, self.purposes)
+        return replace(self, margins=self.margins - level, parts=self.parts - level)

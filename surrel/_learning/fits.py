@@ -13,6 +13,7 @@ from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.method import ActiveLearning
 from surrel._learning.system import System, parts_of
 from surrel._problem import Statement
+from surrel._problem.views import Views
 from surrel.surrogates import SVM
 from surrel.surrogates._base import Data, Diagnosable, Model
 
@@ -47,7 +48,7 @@ class Fits:
 
     def __init__(self, method: ActiveLearning, problem: Statement, seed: int) -> None:
         self._surrogate, self._seed = method.surrogate, seed
-        self._inputs, self._limits = problem.inputs, problem.limits
+        self._inputs, self._views = problem.inputs, Views(problem.inputs).named
         self._unguided = {Purpose.GIVEN, Purpose.GIVEN_PROBE}
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)
@@ -79,7 +80,7 @@ class Fits:
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
         rng = generator(self._seed, Stream.FIT, len(evidence))
         completed, surprises = evidence.completed, np.zeros(len(evidence))
-        data = [Data(completed.u, margins, self._inputs.views) for margins in completed.parts.T]
+        data = [Data(completed.u, margins, self._views) for margins in completed.parts.T]
         before: Sequence[Model | None] = [None] * len(data)
         if previous:
             before = earlier = parts_of(without_crashes(previous.model))
@@ -90,9 +91,9 @@ class Fits:
                 surprises[new] = self._surprises(earlier, completed, len(completed) - len(new))
 
         parts = tuple(self._fit(*pair, rng) for pair in zip(data, before, strict=True))
-        model = System(parts, self._limits, self._inputs.dim) if parts[1:] else parts[0]
+        model = System(parts, evidence.system, self._inputs.dim) if parts[1:] else parts[0]
         if evidence.crashed.any():
-            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), self._inputs.views)
+            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), self._views)
             model = WithCrashes(model, SVM(kind="classifier").fit(runs, rng), crashes_fail=True)
         return Fit(model, surprises)
 

@@ -8,6 +8,7 @@ from surrel._learning.crashes import Constant
 from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._problem import Inputs
+from surrel._problem.views import Views
 from surrel.designs import Design
 from surrel.surrogates import Data, Model, Surrogate
 
@@ -49,6 +50,8 @@ class Opening:
         known, previous = self._fitted or (margins, None)
         if not np.array_equal(known, margins[: len(known)]):
             previous = None
-        model = self._surrogate.fit(Data(u, margins, self._inputs.views), self._rng, previous)
+        model = self._surrogate.fit(
+            Data(u, margins, Views(self._inputs).named), self._rng, previous
+        )
         self._fitted = margins, model
         return model

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from surrel._common import Floats, Ints
-from surrel._problem import Limits
+from surrel._problem.parts import Parts
 from surrel.surrogates import Model
 
 _FAR = 20.0  # standard deviations of the inputs: where a limit with no slope is taken to lie
@@ -22,7 +22,7 @@ class System:
     """Its score follows the nearest limit, and its doubt the limit that is likeliest passed."""
 
     parts: tuple[Model, ...]
-    limits: Limits
+    limits: Parts
     dim: int
 
     @cached_property
@@ -43,8 +43,7 @@ class System:
         return covariance
 
     def __str__(self) -> str:
-        names = (limit.output for limit in self.limits.limits)
-        return "; ".join(f"{name}: {part}" for name, part in zip(names, self.parts, strict=True))
+        return "; ".join(map(str, self.parts))
 
     @cached_property
     def _slopes(self) -> Floats:

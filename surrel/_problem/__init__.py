@@ -3,7 +3,8 @@
 from surrel._problem.inputs import Inputs
 from surrel._problem.limits import Limits
 from surrel._problem.markov import MarkovProblem
+from surrel._problem.outputs import Outputs
 from surrel._problem.parsed import Statement
 from surrel._problem.problem import Problem, statement
 
-__all__ = ["Inputs", "Limits", "MarkovProblem", "Problem", "Statement", "statement"]
+__all__ = ["Inputs", "Limits", "MarkovProblem", "Outputs", "Problem", "Statement", "statement"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,21 @@ from scipy import linalg, stats
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._problem import nataf
+from surrel._problem.groups import grouped, is_constant
 from surrel._problem.marginal import Marginal
 from surrel._problem.rosenblatt import Maps, Rosenblatt
 
-_GRID = np.linspace(-12, 12, 4801)
+_FIELD_WORTH = 15  # terms; by so many, the way in which their effect falls off can be seen
 _TILE = 1_024  # points
 
 
 class Inputs:
     """The joint law of a problem's inputs.
 
-    Standard points ``u`` have a column for each random input. Physical points ``x`` have one for
-    every input, constants too. Between them lie the scores: standard normal, but correlated.
-    An input of a Rosenblatt map has its score for a marginal, and is mapped after that.
+    Standard points ``u`` have a column for each random variable. Physical points ``x`` have one for
+    every input or entry of one, constants too. Between them lie the scores: standard normal, but
+    correlated. A field's term, or an input of a Rosenblatt map, has its score for a marginal, and
+    is mapped after that.
     """
 
     def __init__(
@@ -34,27 +35,34 @@ class Inputs:
         rosenblatt: Maps | None = None,
     ) -> None:
         self.by_keyword = isinstance(inputs, Mapping)
-        laws = named(inputs)
-        self.names = tuple(laws)
-        self.constants: dict[str, Any] = {
-            name: law for name, law in laws.items() if isinstance(law, Real | np.bool_)
-        }
-        for name, value in self.constants.items():
-            checks.number(f"Input {name!r}", float(value))
-        self.random = tuple(name for name in laws if name not in self.constants)
+        self.groups = grouped(inputs)
+        self.fields = [(group, group.field) for group in self.groups if group.field]
+        entries = {name: law for group in self.groups for name, law in group.entries.items()}
+        laws = {name: law for group in self.groups for name, law in group.laws.items()}
+        self.names, self.random, self.dim = tuple(entries), tuple(laws), len(laws)
+        self.constants = {name: value for name, value in entries.items() if is_constant(value)}
         if not self.random:
             raise ArgumentError("inputs has no random input. Give at least one a distribution.")
-        self.mapped = [name for name in self.random if laws[name] is None]
-        self._map = Rosenblatt(rosenblatt, self.mapped) if self.mapped or rosenblatt else None
+        self.mapped = [name for name, law in laws.items() if law is None]
+        self.map = Rosenblatt(rosenblatt, self.mapped) if self.mapped or rosenblatt else None
         self.marginals = [
-            Marginal(name, stats.norm() if name in self.mapped else laws[name])
-            for name in self.random
+            Marginal(name, stats.norm() if law is None else law) for name, law in laws.items()
         ]
-        self.dim = len(self.marginals)
         self.all_discrete = all(marginal.is_discrete for marginal in self.marginals)
-        self.columns = [self.names.index(name) for name in self.random]
-        self._mapped_columns = [self.names.index(name) for name in self.mapped]
+        self.column_of = {name: j for j, name in enumerate(self.names)}
+        self.plain = {j: self.column_of[name] for j, name in enumerate(laws) if name in entries}
+        """The column of each variable that is no field's term."""
+        self._mapped_columns = [self.column_of[name] for name in self.mapped]
         self._correlate(correlation, rank_correlation)
+
+    @property
+    def effective_dim(self) -> int:
+        """The variables that a surrogate must tell apart. A field's later terms follow a rule."""
+        return self.dim - sum(max(len(f.sizes) - _FIELD_WORTH, 0) for _, f in self.fields)
+
+    @property
+    def has_arrays(self) -> bool:
+        return any(group.is_array for group in self.groups)
 
     @property
     def is_independent(self) -> bool:
@@ -62,27 +70,43 @@ class Inputs:
 
     @property
     def descriptions(self) -> dict[str, str]:
+        """Of each column."""
         described = {name: f"constant {value}" for name, value in self.constants.items()}
-        described |= {marginal.name: str(marginal) for marginal in self.marginals}
-        if self._map:
-            medians = zip(self.mapped, self._map.median, strict=True)
+        described |= {self.random[j]: str(self.marginals[j]) for j in self.plain}
+        for group, field in self.fields:
+            described |= dict.fromkeys(group.entries, field.description)
+        if self.map:
+            medians = zip(self.mapped, self.map.median, strict=True)
             described |= {name: f"by a Rosenblatt map (median near {m:.2g})" for name, m in medians}
         return {name: described[name] for name in self.names}
 
+    @property
+    def summaries(self) -> dict[str, str]:
+        """Of each input as it was given: one line for a whole array."""
+        described = self.descriptions
+        return {g.name: g.summary([described[name] for name in g.entries]) for g in self.groups}
+
     def quantiles(self, scores: Floats) -> Floats:
         """Physical points at which every input has the same score, one row for each."""
-        return self._from_scores(np.tile(scores[:, None], self.dim))
+        shares = np.ones(self.dim)
+        for group, field in self.fields:  # whose terms share it
+            shares[group.variables] = len(field.sizes) ** -0.5
+        return self._from_scores(scores[:, None] * shares)
 
     def to_physical(self, u: Floats) -> Floats:
         return self._from_scores(self.scores(u))
 
     def to_standard(self, x: Floats, *, continued: bool = False) -> Floats:
-        if self._map:
+        if self.map:
             x = x.copy()
-            x[:, self._mapped_columns] = self._map.to_standard(x[:, self._mapped_columns])
-        pairs = zip(self.marginals, self.columns, strict=True)
+            x[:, self._mapped_columns] = self.map.to_standard(x[:, self._mapped_columns])
         score = Marginal.continued_score if continued else Marginal.to_score
-        return self.whiten(np.column_stack([score(marginal, x[:, j]) for marginal, j in pairs]))
+        scores = np.empty((len(x), self.dim))
+        for j, column in self.plain.items():
+            scores[:, j] = score(self.marginals[j], x[:, column])
+        for group, field in self.fields:
+            scores[:, group.variables] = field.to_standard(x[:, group.columns], continued)
+        return self.whiten(scores)
 
     def scores(self, u: Floats) -> Floats:
         return u if self._factor is None else u @ self._factor.T
@@ -97,9 +121,9 @@ class Inputs:
     def point(self, values: Any) -> Floats:
         """Check one run's inputs, given by name or in order, and return them as a row."""
         if isinstance(values, Mapping):
+            values = self.constants | self._by_column(values)
             for name in values:
-                checks.choice("An input's name", name, self.names)
-            values = self.constants | dict(values)
+                checks.choice("An input's name", name, self.column_of)
             if missing := [name for name in self.names if name not in values]:
                 raise ArgumentError(f"The run has no value for the inputs {missing}.")
             values = [values[name] for name in self.names]
@@ -107,18 +131,18 @@ class Inputs:
             raise ArgumentError(f"A run needs one value for each of the inputs {list(self.names)}.")
         x = np.array([checks.number(n, v) for n, v in zip(self.names, values, strict=True)])
         for name, constant in self.constants.items():
-            if not np.isclose(x[self.names.index(name)], float(constant), rtol=1e-6, atol=0):
+            if not np.isclose(x[self.column_of[name]], float(constant), rtol=1e-6, atol=0):
                 raise ArgumentError(f"The run is of another design: {name!r} must be {constant}.")
         for name, u in zip(self.random, self.to_standard(x[None])[0], strict=True):
             if not np.isfinite(u):
-                value = x[self.names.index(name)]
-                raise ArgumentError(f"{name}={value} is not inside the range of its law.")
+                what = f"{name}={x[self.column_of[name]]}" if name in self.column_of else name
+                raise ArgumentError(f"{what} is not inside the range of its law.")
         return x
 
     def standard_rows(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         """Check physical points, given as rows or as columns by name, and map them."""
         if isinstance(x, Mapping):
-            columns = self.constants | dict(x)
+            columns = self.constants | self._by_column(x)
             if set(columns) != set(self.names):
                 raise ArgumentError(f"x has the inputs {list(x)}, not {list(self.names)}.")
             x = np.column_stack(np.broadcast_arrays(*(columns[name] for name in self.names)))
@@ -133,22 +157,35 @@ class Inputs:
         if not self.by_keyword:
             return x.copy()
         if x.ndim == 2:
-            return dict(zip(self.names, x.T.copy(), strict=True))
+            return {name: value.copy() for name, value in self.by_input(x).items()}
         values = dict(zip(self.names, x.tolist(), strict=True))
         # Counts arrive as ints, so that they can size a mesh or index a table.
         whole = (m.name for m in self.marginals if m.is_discrete and values[m.name].is_integer())
-        return values | {name: int(values[name]) for name in whole} | self.constants
+        values |= {name: int(values[name]) for name in whole} | self.constants
+        return {
+            g.name: np.array([values[name] for name in g.entries]) if g.is_array else values[g.name]
+            for g in self.groups
+        }
 
-    @property
-    def views(self) -> dict[str, Callable[[Floats], Floats]]:
-        """The coordinates in which a surrogate may look at standard points, each of unit scale.
+    def by_input(self, x: Floats) -> dict[str, Any]:
+        """Split the last axis of physical points into numbers and arrays."""
+        places = {g.name: g.columns if g.is_array else g.columns.start for g in self.groups}
+        parts = {name: x[..., place] for name, place in places.items()}
+        return {name: part if part.ndim else float(part) for name, part in parts.items()}
 
-        A model is often simpler in physical units: a sum of lognormal loads is linear there.
-        """
-        views: dict[str, Callable[[Floats], Floats]] = {"normal": self._normal_view}
-        if self._map or not all(m.is_normal or m.is_discrete for m in self.marginals):
-            views["physical"] = self._physical_view
-        return views
+    def _by_column(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Spell out the arrays among `values`, along their last axis."""
+        values = dict(values)
+        for group in self.groups:
+            if group.is_array and group.name in values:
+                array = np.asarray(values.pop(group.name))
+                if array.shape[-1:] != (len(group.entries),):
+                    raise ArgumentError(
+                        f"{group.name} must have {len(group.entries)} entries, not the shape "
+                        f"{array.shape}."
+                    )
+                values |= dict(zip(group.entries, np.moveaxis(array, -1, 0), strict=True))
+        return values
 
     def _correlate(self, pearson: ArrayLike | None, spearman: ArrayLike | None) -> None:
         if pearson is not None and spearman is not None:
@@ -158,7 +195,10 @@ class Inputs:
         self.correlations: list[tuple[str, str, float]] = []
         if (given := spearman if self.by_rank else pearson) is None:
             return
-        matrix = nataf.checked_correlation(given, [name in self.random for name in self.names])
+        listed = (name for group in self.groups if not group.field for name in group.entries)
+        given = nataf.checked_correlation(given, [name not in self.constants for name in listed])
+        matrix = np.eye(self.dim)
+        matrix[np.ix_(list(self.plain), list(self.plain))] = given
         for i, j in np.argwhere(np.triu(matrix, 1)):
             self.correlations.append((self.random[i], self.random[j], float(matrix[i, j])))
             if mapped := {self.random[i], self.random[j]}.intersection(self.mapped):
@@ -173,52 +213,22 @@ class Inputs:
             return _scaled(scores, *self._normal_moments)
         x = np.empty((len(scores), len(self.names)), order="F")
         for name, value in self.constants.items():
-            x[:, self.names.index(name)] = value
-        for j, marginal in enumerate(self.marginals):
-            x[:, self.columns[j]] = marginal.to_physical(scores[:, j])
-        if self._map:
-            x[:, self._mapped_columns] = self._map.to_physical(x[:, self._mapped_columns])
+            x[:, self.column_of[name]] = value
+        for j, column in self.plain.items():
+            x[:, column] = self.marginals[j].to_physical(scores[:, j])
+        for group, field in self.fields:
+            x[:, group.columns] = field.to_physical(scores[:, group.variables])
+        if self.map:
+            x[:, self._mapped_columns] = self.map.to_physical(x[:, self._mapped_columns])
         return x
 
     @cached_property
     def _normal_moments(self) -> Floats | None:
         """Means and standard deviations, repeated for many points, if all inputs are normal."""
-        if self.constants or self.mapped or not all(m.is_normal for m in self.marginals):
+        is_plain = not (self.constants or self.mapped or self.fields)
+        if not is_plain or not all(m.is_normal for m in self.marginals):
             return None
         return np.tile(np.transpose([(m.median, m.scale) for m in self.marginals]), _TILE)
-
-    def _normal_view(self, u: Floats) -> Floats:
-        if not any(marginal.is_discrete for marginal in self.marginals):
-            return self.scores(u)
-        discrete = [marginal.is_discrete for marginal in self.marginals]
-        return np.where(discrete, self._physical_view(u), self.scores(u))
-
-    def _physical_view(self, u: Floats) -> Floats:
-        """Interpolate in a table, since SciPy takes a tenth of a millisecond per input and call."""
-        scores = self.scores(u)
-        place = np.clip((scores - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
-        cell = place.astype(np.intp)
-        place -= cell
-        cell += np.arange(self.dim) * len(_GRID)
-        table, spread = self._table
-        left = table.take(cell)
-        view: Floats = left + place * (table.take(cell + 1) - left)
-        for j, marginal in enumerate(self.marginals):
-            if marginal.is_discrete:
-                view[:, j] = (marginal.to_physical(scores[:, j]) - marginal.median) / spread[j]
-        if self._map:
-            mapped = [self.random.index(name) for name in self.mapped]
-            centred = self._map.to_physical(scores[:, mapped].clip(-8, 8)) - self._map.median
-            view[:, mapped] = centred / self._map.spread
-        return view
-
-    @cached_property
-    def _table(self) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):
-            table = np.array([m.continued(_GRID) - m.median for m in self.marginals])
-        bulk = np.ptp(table[:, np.abs(_GRID) <= 1.5], axis=1) / 3
-        spread = np.where(bulk > 0, bulk, 1.0)
-        return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread
 
 
 def _scaled(scores: Floats, means: Floats, sds: Floats) -> Floats:
@@ -239,16 +249,3 @@ def map_rows(function: Callable[[Floats], Floats], name: str, rows: Any, width: 
             f"{name} must have shape ({width},) or (n, {width}), not {points.shape}."
         )
     return function(points) if points.ndim == 2 else function(points[None])[0]
-
-
-def named(inputs: object) -> dict[str, Any]:
-    if isinstance(inputs, Mapping):
-        for name in inputs:
-            if not isinstance(name, str):
-                raise ArgumentError(f"Input names must be strings, not {name!r}.")
-        return dict(inputs)
-    if isinstance(inputs, Sequence | np.ndarray) and not isinstance(inputs, str):
-        return {f"x{i}": law for i, law in enumerate(inputs)}
-    raise ArgumentError(
-        f"inputs must be a dict of names and distributions, or a list of them, not {inputs!r}."
-    )

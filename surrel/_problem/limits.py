@@ -2,32 +2,25 @@
 
 import contextlib
 import math
+import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, ModelError, checks
+from surrel._problem.outputs import Outputs, Shapes, numbers, width
+from surrel._problem.parts import Limit, Parts
 
-Bound: TypeAlias = float | Mapping[str, float] | None
+Bound: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 System: TypeAlias = str | Sequence[Sequence[str]]
 
 _SOLE_OUTPUT = "output"
 
 
-class Limit(NamedTuple):
-    output: str
-    value: float
-    sign: int
-    """+1 if the output fails above the value, -1 if below."""
-
-    def output_at(self, margins: ArrayLike) -> Floats:
-        return self.value - self.sign * np.asarray(margins, dtype=np.float64)
-
-
 class Limits:
-    """A problem's limits. Outputs travel as ``(n, k)`` arrays, in the order of `outputs`."""
+    """A problem's limits."""
 
     def __init__(self, fails_above: Bound, fails_below: Bound, system: System) -> None:
         given = [bound for bound in (fails_above, fails_below) if bound is not None]
@@ -39,64 +32,70 @@ class Limits:
             raise ArgumentError("Say when the design fails: give fails_above or fails_below.")
         self.by_name = isinstance(given[0], Mapping)
         self.outputs = tuple(dict.fromkeys(limit.output for limit in self.limits))
-        for output in self.outputs:
-            value = {limit.sign: limit.value for limit in self.limits if limit.output == output}
-            if len(value) == 2 and value[-1] >= value[1]:
-                raise ArgumentError(
-                    f"fails_below ({value[-1]:g}) must be less than fails_above ({value[1]:g}), "
-                    f"or every value of {output!r} fails."
-                )
+        self._own = [[m for m in self.limits if m.output == output] for output in self.outputs]
+        self._least_shapes = tuple(_checked_shape(own) for own in self._own)
         self._cut_sets = _cut_sets(system, self.outputs)
-        self._owned = [[m.output == output for m in self.limits] for output in self.outputs]
-        # Outputs come in different units, so each is measured against its limit.
-        self._units = [
-            max(abs(m.value) for m in self.limits if m.output == limit.output) or 1.0
-            for limit in self.limits
-        ]
+        self._parts: dict[Shapes, Parts] = {}
 
-    def margin(self, y: Floats) -> Floats:
-        if len(self.limits) == 1:
-            return self.limits[0].sign * (self.limits[0].value - y[:, 0])
-        return self.join(self.margins(y) / self._units)
+    def parts(self, shapes: Shapes) -> Parts:
+        if shapes not in self._parts:
+            self._parts[shapes] = Parts.of(self._own, shapes, self._cut_sets)
+        return self._parts[shapes]
 
-    def margins(self, y: Floats) -> Floats:
-        """A column for each limit, in its output's units."""
-        columns = (m.sign * (m.value - y[:, self.outputs.index(m.output)]) for m in self.limits)
-        return np.column_stack(list(columns))
-
-    def by_output(self, margins: Floats) -> Floats:
-        """From a column for each limit to one for each output."""
-        return np.column_stack([margins[:, own].min(axis=1) for own in self._owned])
-
-    def join(self, margins: Floats) -> Floats:
-        """From a column for each limit to the system's margin."""
-        outputs = self.by_output(margins)
-        return np.asarray(np.min([outputs[:, cut].max(axis=1) for cut in self._cut_sets], axis=0))
+    def margin(self, y: Outputs) -> Floats:
+        """The system's. With one limit, it is in the output's units."""
+        parts = self.parts(y.shapes)
+        margins = parts.margins(y.values)
+        return margins[:, 0] if len(parts) == 1 else parts.join(margins / parts.unit)
 
     def sole(self, what: str) -> Limit:
-        if len(self.limits) > 1:
+        if len(self.limits) > 1 or np.ndim(self.limits[0].value):
             raise ArgumentError(
                 f"{what} needs a problem with one limit, but this fails when {self.description}. "
-                "Keep one of them with problem.changed."
+                "Keep one with problem.changed, or let the model divide each entry by its limit."
             )
         return self.limits[0]
 
-    def read(self, returned: object, n: int | None = None) -> Floats:
-        """Tabulate what the model returned for one run, or for `n`. A crash is a row of NaN."""
-        if returned is None or (isinstance(returned, float) and not math.isfinite(returned)):
-            return np.full((n or 1, len(self.outputs)), np.nan)
-        y = self._tabulate(returned, n)
-        finite = np.isfinite(y)
-        return y if finite.all() else np.where(finite.all(axis=1, keepdims=True), y, np.nan)
+    def crashed(self, n: int) -> Outputs:
+        return Outputs.of([np.full((n, *shape), np.nan) for shape in self._least_shapes])
 
-    def name(self, returned: object, y: Floats) -> list[dict[str, float]]:
-        """Each run's outputs by name, with those that have no limit if they are finite numbers."""
-        columns = dict(zip(self.outputs, y.T, strict=True))
+    def read(self, returned: object, n: int | None = None) -> Outputs:
+        """Tabulate what the model returned for one run, or for `n`."""
+        if returned is None or (isinstance(returned, float) and not math.isfinite(returned)):
+            return self.crashed(n or 1)
+        return self._fitting(Outputs.of(self._columns(returned, n)))
+
+    def tabulate(self, columns: Floats | Mapping[str, Any]) -> Outputs:
+        """Invert `present`."""
+        named = columns if isinstance(columns, Mapping) else {self.outputs[0]: columns}
+        return self._fitting(Outputs.of([np.asarray(named[name]) for name in self.outputs]))
+
+    def recall(self, runs: Sequence[Mapping[str, Any] | None]) -> Outputs:
+        """Invert `name`. None is a crashed run."""
+        made = [run for run in runs if run]
+        if not made:
+            return self.crashed(len(runs))
+        for run in made:
+            if any(np.shape(run[name]) != np.shape(made[0][name]) for name in self.outputs):
+                self.read_named(run).checked_shapes(self.read_named(made[0]).shapes, self.outputs)
+        blank = {name: np.full(np.shape(made[0][name]), np.nan) for name in self.outputs}
+        return self.tabulate({name: [(run or blank)[name] for run in runs] for name in blank})
+
+    def read_named(self, run: Mapping[str, Any]) -> Outputs:
+        return self.tabulate({name: [run[name]] for name in self.outputs})
+
+    def name(self, returned: object, y: Outputs) -> list[dict[str, Any]]:
+        """Each run's outputs by name, with those that have no limit if they are finite."""
+        columns = dict(zip(self.outputs, y.columns, strict=True))
         for key, value in returned.items() if isinstance(returned, Mapping) else ():
             with contextlib.suppress(ModelError):
-                columns.setdefault(str(key), _column(key, value, len(y)))
-        rows = ({key: float(column[i]) for key, column in columns.items()} for i in range(len(y)))
-        return [{key: value for key, value in row.items() if math.isfinite(value)} for row in rows]
+                columns.setdefault(str(key), numbers(key, value, len(y) if len(y) > 1 else None))
+        runs: list[dict[str, Any]] = [{} for _ in range(len(y))]
+        for key, column in columns.items():
+            finite = np.isfinite(column).reshape(len(y), -1).all(axis=1)
+            for k in np.flatnonzero(finite):
+                runs[k][key] = column[k] if column.ndim == 2 else float(column[k])
+        return runs
 
     @property
     def description(self) -> str:
@@ -104,21 +103,21 @@ class Limits:
 
         def fails(output: str) -> str:
             own = (limit for limit in self.limits if limit.output == output)
-            return " or ".join(f"{output} {'>' if m.sign > 0 else '<'} {m.value!r}" for m in own)
+            return " or ".join(f"{output} {'>' if m.sign > 0 else '<'} {_shown(m)}" for m in own)
 
         if len(self.outputs) == 1:
             return fails(self.outputs[0])
         cuts = (" and ".join(f"({fails(self.outputs[j])})" for j in cut) for cut in self._cut_sets)
         return ", or ".join(cuts)
 
-    def _tabulate(self, returned: object, n: int | None) -> Floats:
+    def _columns(self, returned: object, n: int | None) -> list[Floats]:
         if not self.by_name:
             if isinstance(returned, Mapping):
                 raise ModelError(
                     f"The model returned the outputs {list(returned)}, but the limit does not say "
                     "which one it is for. Give it as a dict, such as fails_above={name: value}."
                 )
-            return _column("The model", returned, n)[:, None]
+            return [numbers("The model", returned, n)]
         if not isinstance(returned, Mapping):
             raise ModelError(
                 f"The limits name the outputs {list(self.outputs)}, so the model must return "
@@ -130,19 +129,61 @@ class Limits:
                     f"The model returned {list(returned)}, without the output {name!r} that "
                     f"a limit names.{checks.hint(name, returned)}"
                 )
-        return np.column_stack([_column(f"Output {o!r}", returned[o], n) for o in self.outputs])
+        return [numbers(f"Output {o!r}", returned[o], n) for o in self.outputs]
 
-    def present(self, y: Floats) -> Floats | dict[str, Floats]:
+    def present(self, y: Outputs) -> Floats | dict[str, Floats]:
         """Give a table of outputs the form in which the model returns them."""
-        return dict(zip(self.outputs, y.T, strict=True)) if self.by_name else y[:, 0]
+        return dict(zip(self.outputs, y.columns, strict=True)) if self.by_name else y.columns[0]
+
+    def _fitting(self, y: Outputs) -> Outputs:
+        for name, wanted, shape in zip(self.outputs, self._least_shapes, y.shapes, strict=True):
+            if wanted and shape != wanted:
+                if y.crashed.all():
+                    return self.crashed(len(y))
+                raise ModelError(
+                    f"{name!r} has {wanted[0]} limits, but the model gave {width(shape)} values. "
+                    "Give one limit for all entries, or one for each."
+                )
+        return y
 
 
 def _limits(argument: str, bound: Bound, sign: int) -> list[Limit]:
     if bound is None:
         return []
     if not isinstance(bound, Mapping):
-        return [Limit(_SOLE_OUTPUT, checks.number(argument, bound), sign)]
-    return [Limit(o, checks.number(f"{argument}[{o!r}]", v), sign) for o, v in bound.items()]
+        return [Limit(_SOLE_OUTPUT, _value(argument, bound), sign)]
+    return [Limit(o, _value(f"{argument}[{o!r}]", v), sign) for o, v in bound.items()]
+
+
+def _value(argument: str, given: Any) -> float | Floats:
+    if not isinstance(given, list | tuple) and not np.ndim(given):
+        return checks.number(argument, given)
+    values = np.array([checks.number(f"Each entry of {argument}", entry) for entry in given])
+    if not len(values):
+        raise ArgumentError(f"{argument} is empty. Give one limit, or one for each entry.")
+    return values if len(values) > 1 else float(values[0])
+
+
+def _checked_shape(own: list[Limit]) -> tuple[int, ...]:
+    """The shape that its limits ask of an output."""
+    name, shapes = own[0].output, {np.shape(limit.value) for limit in own} - {()}
+    if len(shapes) > 1:
+        raise ArgumentError(f"fails_above and fails_below differ in length for {name!r}.")
+    if len(own) == 2:
+        above, below = np.broadcast_arrays(*(np.atleast_1d(limit.value) for limit in own))
+        if len(wrong := np.flatnonzero(below >= above)):
+            raise ArgumentError(
+                f"fails_below ({below[wrong[0]]:g}) must be less than fails_above "
+                f"({above[wrong[0]]:g}), or every value of {name!r} fails."
+            )
+    return max(shapes, default=())
+
+
+def _shown(limit: Limit) -> str:
+    if isinstance(limit.value, float):
+        return repr(limit.value)
+    low, high, digest = limit.value.min(), limit.value.max(), zlib.crc32(limit.value.tobytes())
+    return f"its {len(limit.value)} limits ({low:g} to {high:g}, checksum {digest:08x})"
 
 
 def _cut_sets(system: System, outputs: tuple[str, ...]) -> list[list[int]]:
@@ -160,16 +201,3 @@ def _cut_sets(system: System, outputs: tuple[str, ...]) -> list[list[int]]:
     if unused := [name for name in outputs if not any(name in cut for cut in system)]:
         raise ArgumentError(f"system leaves out {unused}. Add them, or drop their limits.")
     return [[outputs.index(name) for name in cut] for cut in system]
-
-
-def _column(source: str, returned: Any, n: int | None) -> Floats:
-    try:
-        values = np.asarray(returned)
-    except (TypeError, ValueError, RuntimeError):
-        values = np.asarray(None)
-    if values.dtype.kind not in "biuf":
-        raise ModelError(f"{source} gave {returned!r}. It must give a real number for each run.")
-    if values.size != (n or 1) or values.squeeze().ndim > 1:
-        wanted = "one number" if n is None else f"one number per run, shape ({n},)"
-        raise ModelError(f"{source} gave shape {values.shape}. It must give {wanted}.")
-    return values.astype(float).reshape(-1)

@@ -7,7 +7,8 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem.inputs import Inputs, map_rows, named
+from surrel._problem.groups import named
+from surrel._problem.inputs import Inputs, map_rows
 from surrel._problem.limits import Bound, Limits, System
 from surrel._problem.parsed import Statement
 from surrel._problem.rosenblatt import Maps
@@ -20,21 +21,24 @@ class Problem:
     Parameters
     ----------
     model : callable or None
-        One run of the simulator. It returns a number, or a dict of numbers if the limits are
-        dicts. None will do for a `Study` whose runs are made elsewhere.
+        One run of the simulator. It returns a number or an array, or a dict of those if the limits
+        are dicts. None will do for a `Study` whose runs are made elsewhere.
     inputs : dict or list
         A SciPy distribution for each random input and a number for each constant. From a dict
-        the model gets keywords; from a list, one array of shape ``(d,)``.
-    fails_above, fails_below : float or dict
+        the model gets keywords; from a list, one array of shape ``(d,)``. In a dict, a list of
+        laws or numbers, or a `field`, reaches the model as an array.
+    fails_above, fails_below : float, array or dict
         The design fails when the output is strictly past the limit. Give one, or both for a band.
+        An array fails when any entry does; its limit is one number, or one for each entry.
     system : "series", "parallel" or list of lists of output names
         With several outputs: the system fails when any output does, when all do, or when all
         those of one cut set do.
     vectorized : bool
         Whether the model takes many runs at once: keywords of shape ``(n,)`` or one ``(n, d)``
-        array, giving ``(n,)``.
+        array, giving ``(n,)``. Arrays have a row for each run, in and out.
     correlation : array_like, optional
-        The Pearson correlation matrix of the physical inputs, in their order (Nataf model).
+        The Pearson correlation matrix of the physical inputs, in their order (Nataf model). It has
+        a row for each entry of a list, and none for a field.
     rank_correlation : array_like, optional
         Spearman's matrix, in place of Pearson's.
     rosenblatt : (to_physical, to_standard), optional
@@ -87,12 +91,12 @@ class Problem:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The inputs' names, constants included: the columns of physical points."""
+        """The columns of physical points: every input, and ``"name[k]"`` for an array's entries."""
         return self._statement.inputs.names
 
     @property
     def dim(self) -> int:
-        """The number of random inputs: the columns of standard points."""
+        """The number of random variables: the columns of standard points."""
         return self._statement.inputs.dim
 
     def changed(self, *, inputs: Mapping[str, Any] | None = None, **arguments: Any) -> Self:
@@ -102,7 +106,7 @@ class Problem:
         if not isinstance(inputs, Mapping | None):
             raise ArgumentError(f"inputs must be a dict of the laws that change, not {inputs!r}.")
         for name in inputs or ():
-            checks.choice("A changed input", name, self.names)
+            checks.choice("A changed input", name, named(self.inputs))
         laws = named(self.inputs) | dict(inputs or {})
         return replace(
             self,
@@ -125,9 +129,9 @@ def statement(problem: Problem) -> Statement:
 
 
 def _check_signature(model: Callable[..., Any], inputs: Inputs) -> None:
-    names = dict.fromkeys(inputs.names)
+    names = dict.fromkeys(group.name for group in inputs.groups)
     if unfit := checks.misfit(model, **names) if inputs.by_keyword else checks.misfit(model, None):
-        call = f"the keywords {list(inputs.names)}" if inputs.by_keyword else "one array"
+        call = f"the keywords {list(names)}" if inputs.by_keyword else "one array"
         raise ArgumentError(
             f"model{unfit[0]} cannot be called with {call}: {unfit[1]}. "
             "Inputs in a dict are passed by name; inputs in a list, as one array."

@@ -150,6 +150,8 @@ def _regions(problem: Statement, learned: Round, failures: Estimate) -> Iterator
 
 def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, float]:
     problem, limits = origin.problem, origin.problem.limits
+    y = limits.tabulate(result.y)
+    system = limits.parts(y.shapes)
     if isinstance(origin, Learned):
         parts = parts_of(without_crashes(origin.last_round.model))
         margins = np.column_stack([part.predict(failures.points)[0] for part in parts])
@@ -160,9 +162,9 @@ def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, 
         found = np.array(
             [rows.get(x.tobytes(), -1) for x in problem.inputs.to_physical(failures.points)]
         )
-        margins = limits.margins(np.column_stack(list(result.y.values()))[found[found >= 0]])
+        margins = system.margins(y.values[found[found >= 0]])
         weights = failures.weights[found >= 0]
     if not len(weights):
         return {}
-    shares = weights @ (limits.by_output(margins) < 0) / weights.sum()
+    shares = weights @ (system.by_output(margins) < 0) / weights.sum()
     return dict(zip(limits.outputs, shares.tolist(), strict=True))

@@ -72,7 +72,7 @@ def report(
         meaning=_MEANINGS.get(result.status, "The study is unfinished, so this may still change."),
         facts=[row for row in result._rows() if row[0] not in ("warning", "verdict")],
         failure=limits.description,
-        inputs=inputs.descriptions,
+        inputs=inputs.summaries,
         correlations=inputs.correlations,
         correlation_kind="rank correlation" if inputs.by_rank else "correlation",
         history=_picture(partial(plots.history, result)),

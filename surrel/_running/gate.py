@@ -6,15 +6,17 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-import numpy as np
-
 from surrel._common import Floats, ModelError, SurrelError
 from surrel._problem import Statement
+from surrel._problem.outputs import Outputs, Shapes
 from surrel._running.record import Record, is_breakdown
 from surrel._running.workers import Workers
+
+_MOST_SHOWN = 20  # inputs in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,8 @@ class Job:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     job: Job
-    y: Floats
-    """The outputs that have limits. A row of NaN is a crashed run."""
+    y: Outputs
+    """Those that have limits."""
     returned: Any = None
     cause: BaseException | None = None
 
@@ -46,9 +48,9 @@ class Outcome:
         named = problem.limits.name(self.returned, self.y)
         return [
             replace(record, error=self.error, attempts=self.job.attempt)
-            if np.isnan(row[0])
+            if crashed
             else replace(record, outputs=outputs, attempts=self.job.attempt)
-            for record, row, outputs in zip(records, self.y, named, strict=True)
+            for record, crashed, outputs in zip(records, self.y.crashed, named, strict=True)
         ]
 
 
@@ -73,6 +75,7 @@ class Gate:
         self.width, self.budget, self._sampling = width, budget, sampling
         self.calls = self.crashes_in_a_row = 0
         self.ever_worked = False
+        self.shapes: Shapes | None = None
         self._flying: set[Future[Any]] = set()
         self._landed: SimpleQueue[tuple[Future[Any], Job | BaseException | None]] = SimpleQueue()
         self._lock = threading.Lock()
@@ -145,9 +148,9 @@ class Gate:
         cause = future.exception()
         if cause is None:
             returned = future.result()
-            return Outcome(
-                job, limits.read(returned, size if self.problem.vectorized else None), returned
-            )
+            y = limits.read(returned, size if self.problem.vectorized else None)
+            self.shapes = y.checked_shapes(self.shapes, limits.outputs)
+            return Outcome(job, y, returned)
         if isinstance(cause, KeyboardInterrupt):
             raise cause
         if isinstance(cause, BrokenExecutor):
@@ -160,11 +163,11 @@ class Gate:
                 f"The model raised {cause!r} on {size} points at once. To go on past bad points, "
                 "return NaN for them."
             ) from cause
-        return Outcome(job, np.full((1, len(limits.outputs)), np.nan), None, cause)
+        return Outcome(job, limits.crashed(1), None, cause)
 
     def _settle(self, outcome: Outcome, keep: Callable[[Outcome], None]) -> Job | None:
         """Keep an outcome, or return its retry."""
-        job, crashed = outcome.job, np.isnan(outcome.y[:, 0])
+        job, crashed = outcome.job, outcome.y.crashed
         if not crashed.any():
             self.crashes_in_a_row, self.ever_worked = 0, True
             keep(outcome)
@@ -189,8 +192,9 @@ class Gate:
         return None
 
     def _error(self, what: str, outcome: Outcome) -> SurrelError:
-        x = outcome.job.x[np.isnan(outcome.y[:, 0])][-1]
-        point = ", ".join(f"{n}={v:.6g}" for n, v in zip(self.problem.inputs.names, x, strict=True))
+        x = outcome.job.x[outcome.y.crashed][-1]
+        named = zip(self.problem.inputs.names, x, strict=True)
+        point = ", ".join(f"{n}={v:.6g}" for n, v in islice(named, _MOST_SHOWN))
         return ModelError(f"{what} at {point}. {outcome.error}")
 
     def _wind_down(self, wait: bool) -> None:

@@ -180,7 +180,7 @@ class Journal:
             return
         if self._lock is None:
             raise JournalError(f"{self.path} has been closed. Open a new Study on it.")
-        data = "".join(json.dumps(event, allow_nan=False) + "\n" for event in events).encode()
+        data = "".join(_dumps(event) + "\n" for event in events).encode()
         try:
             try:
                 _write(self.path, data)
@@ -218,6 +218,14 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def _dumps(event: dict[str, Any]) -> str:
+    return json.dumps(event, allow_nan=False, default=np.ndarray.tolist)
+
+
+def _value(stored: Any) -> Any:
+    return np.array(stored, float) if isinstance(stored, list) else float(stored)
+
+
 def _encode(record: Record) -> dict[str, Any]:
     event = {"id": record.id, "purpose": record.purpose, "x": record.x.tolist()}
     event["u"] = record.u.tolist()
@@ -236,7 +244,7 @@ def _decode(event: dict[str, Any], dim: int, width: int) -> Record:
         purpose=str(event["purpose"]),
         u=np.array(event["u"], float).reshape(dim),
         x=np.array(event["x"], float).reshape(width),
-        outputs=None if outputs is None else {k: float(v) for k, v in dict(outputs).items()},
+        outputs=None if outputs is None else {k: _value(v) for k, v in dict(outputs).items()},
         error=event.get("error"),
         attempts=int(event.get("attempts", 0)),
         folder=event.get("folder"),

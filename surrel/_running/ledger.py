@@ -3,10 +3,9 @@
 import threading
 from collections.abc import Sequence
 
-import numpy as np
-
-from surrel._common import Floats, JournalError, Seed, checks
+from surrel._common import JournalError, Seed, checks
 from surrel._problem import Statement
+from surrel._problem.outputs import Outputs, Shapes
 from surrel._running.journal import Journal, JournalPath
 from surrel._running.record import Record
 
@@ -61,11 +60,16 @@ class Ledger:
             if self.journal:
                 self.journal.write_estimate(runs, probability, interval)
 
-    def table(self, records: Sequence[Record]) -> Floats:
-        """The outputs that have limits, with a row of NaN for each crashed run."""
-        names = self._limits.outputs
-        rows = [[r.outputs[n] if r.outputs else np.nan for n in names] for r in records]
-        return np.reshape(rows, (-1, len(names)))
+    def table(self, records: Sequence[Record]) -> Outputs:
+        """The outputs that have limits."""
+        return self._limits.recall([record.outputs for record in records])
+
+    @property
+    def shapes(self) -> Shapes | None:
+        """Of the outputs, once a run has shown them."""
+        with self._lock:
+            made = next((record for record in self.records.values() if record.outputs), None)
+        return self.table([made]).shapes if made else None
 
     def close(self) -> None:
         with self._lock:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from surrel._common import Floats
 
@@ -17,8 +18,8 @@ class Record:
     purpose: str
     u: Floats
     x: Floats
-    outputs: Mapping[str, float] | None = None
-    """All that the model returned, so that a later limit may be on another output."""
+    outputs: Mapping[str, Any] | None = None
+    """All the numbers and arrays that the model returned, so that a limit may move to any."""
     error: str | None = None
     attempts: int = 0
     """The runs that it cost: none if it was given, several if it was retried."""

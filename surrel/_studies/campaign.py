@@ -98,7 +98,8 @@ class Campaign:
         u = np.reshape([record.u for record in used], (-1, self.problem.inputs.dim))
         limits, y = self.problem.limits, self.ledger.table(used)
         purposes = tuple(self._point(record).purpose for record in used)
-        return Evidence(u, limits.margin(y), limits.margins(y), purposes)
+        parts = limits.parts(y.shapes)
+        return Evidence(u, limits.margin(y), parts.margins(y.values), purposes, parts)
 
     def runs(self, finished: list[Record]) -> Result:
         """A result with these runs, and no answer."""
@@ -138,15 +139,17 @@ class Campaign:
         cause = output if isinstance(output, Exception) else None
         try:
             y = self.problem.limits.read(None if cause else output)
+            y.checked_shapes(self.ledger.shapes, self.problem.limits.outputs)
         except ModelError as error:
             raise ArgumentError(f"Run {record.id}: {error}") from None
         outcome = Outcome(Job(record.id, record.x[None]), y, output, cause)
-        crashed = np.isnan(y).all()
+        crashed = y.crashed.all()
         if crashed and self.problem.on_crash == "stop":
             raise ModelError(f"Run {record.id} crashed, and on_crash is 'stop'. {outcome.error}")
         if not record.is_finished:
             return outcome.finish([record], self.problem)[0]
-        if not np.array_equal(self.ledger.table([record]), y, equal_nan=True):
+        before = self.ledger.table([record])
+        if not (before.crashed.all() if crashed else np.array_equal(before.values, y.values)):
             told = record.outputs or "crashed"
             raise ArgumentError(f"Run {record.id} was already told as {told}, not {output!r}.")
         return record

@@ -8,12 +8,14 @@ import numpy as np
 
 from surrel._common import Floats, SurrelError
 from surrel._common.sampling import effective_size
+from surrel._problem.outputs import Outputs, width
 from surrel._results.result import Result, Status, Step, crash_warning, sampled_status
 from surrel._running import Gate, Job, Ledger, Outcome, Record
 from surrel._studies.provenance import Sampled
 from surrel.estimators._base import Estimate, Estimator, lognormal_interval
 
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
+_FIRST_ROWS = 500  # fit in memory even with the longest outputs
 _LARGE_BLOCK = 3_000_000
 
 
@@ -26,14 +28,14 @@ class Sampler:
     def __init__(self, ledger: Ledger, gate: Gate, crashed: float = -1.0) -> None:
         self._problem = problem = gate.problem
         self._ledger, self._gate, self._crash_margin = ledger, gate, crashed
-        room = min(gate.budget, _KEPT_NUMBERS // len(problem.inputs.names))
-        self._x = np.empty((room, len(problem.inputs.names)))
-        self._y = np.empty((room, len(problem.limits.outputs)))
+        self._x: list[Floats] = [np.empty((0, len(problem.inputs.names)))]
+        self._y = [problem.limits.crashed(0)]
+        gate.shapes = ledger.shapes
         self._runs = self._points = 0
         self._crashes: dict[int, str] = {}
         self._crashed_points: set[bytes] = set()
         self._journalled = {record.x.tobytes(): record for record in ledger.finished}
-        self._seen: dict[bytes, Floats] = {}
+        self._seen: dict[bytes, Outputs] = {}
 
     def run(self, estimator: Estimator) -> Result:
         # Once it has freed a block this large, glibc reuses the batches' memory. Until then it
@@ -65,7 +67,7 @@ class Sampler:
         )
 
     def runs_so_far(self) -> Result:
-        x, y = self._x[: self._runs], self._y[: self._runs]
+        x, y = np.concatenate(self._x), Outputs.joined(self._y)
         return Result(
             warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
             n_calls=self._runs,
@@ -80,31 +82,48 @@ class Sampler:
         self._points += len(u)
         if self._points > self._gate.budget:
             raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
-        x = self._problem.inputs.to_physical(u)
         remembers = self._journalled or self._problem.inputs.all_discrete
-        margins = self._problem.limits.margin((self._recall if remembers else self._make)(u, x))
+        outputs, blocks, done = self._recall if remembers else self._make, [np.empty(0)], 0
+        while done < len(u):
+            block = u[done : done + self._rows_at_once]
+            y = outputs(block, self._problem.inputs.to_physical(block))
+            blocks.append(self._problem.limits.margin(y))
+            done += len(block)
+        margins = np.concatenate(blocks)
         if (crashed := np.isnan(margins)).any():
             self._crashed_points.update(point.tobytes() for point in u[crashed])
             margins[crashed] = self._crash_margin
         return margins
 
-    def _recall(self, u: Floats, x: Floats) -> Floats:
+    @property
+    def _rows_at_once(self) -> int:
+        """As many as fit in memory, or few until it is known how long the outputs are."""
+        if self._gate.shapes is None:
+            return max(_FIRST_ROWS, self._gate.width)
+        return max(_KEPT_NUMBERS // self._width, self._gate.width)
+
+    @property
+    def _width(self) -> int:
+        return max(len(self._problem.inputs.names), sum(map(width, self._gate.shapes or ())))
+
+    def _recall(self, u: Floats, x: Floats) -> Outputs:
         """Make only the runs that have not been made before."""
         keys, new = [row.tobytes() for row in x], {}
         for k, key in enumerate(keys):
             if key in self._journalled and key not in self._seen:
                 record = self._journalled[key]
-                self._seen[key] = self._ledger.table([record])[0]
-                self._count(x[[k]], self._seen[key][None], record.error)
+                self._seen[key] = self._ledger.table([record])
+                self._count(x[[k]], self._seen[key], record.error)
                 self._gate.ever_worked |= record.error is None
             elif key not in self._seen:
                 new[key] = k
         rows = list(new.values())
-        self._seen.update(zip(new, self._make(u[rows], x[rows]), strict=True))
-        return np.reshape([self._seen[key] for key in keys], (-1, self._y.shape[1]))
+        made = self._make(u[rows], x[rows])
+        self._seen.update((key, made[k : k + 1]) for k, key in enumerate(new))
+        return Outputs.joined([self._seen[key] for key in keys])
 
-    def _make(self, u: Floats, x: Floats) -> Floats:
-        parts: dict[int, Floats] = {}
+    def _make(self, u: Floats, x: Floats) -> Outputs:
+        parts: dict[int, Outputs] = {}
         size = max(1, -(-len(x) // self._gate.width)) if self._problem.vectorized else 1
         jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
 
@@ -119,15 +138,13 @@ class Sampler:
                 self._ledger.enter(outcome.finish(asked, self._problem))
 
         self._gate.drive(lambda count: list(islice(jobs, count)), keep)
-        if len(parts) == 1:
-            return parts[0]
-        return np.concatenate([self._y[:0], *(parts[key] for key in sorted(parts))])
+        return Outputs.joined([parts[key] for key in sorted(parts)] or self._y[:1])
 
-    def _count(self, x: Floats, y: Floats, error: str | None) -> None:
-        if (kept := min(len(x), len(self._x) - self._runs)) > 0:
-            self._x[self._runs : self._runs + kept] = x[:kept]
-            self._y[self._runs : self._runs + kept] = y[:kept]
-            if (crashed := np.isnan(y[:kept, 0])).any():
+    def _count(self, x: Floats, y: Outputs, error: str | None) -> None:
+        if (kept := min(len(x), _KEPT_NUMBERS // self._width - self._runs)) > 0:
+            self._x.append(x[:kept])
+            self._y.append(y[:kept])
+            if (crashed := y.crashed[:kept]).any():
                 rows = self._runs + np.flatnonzero(crashed)
                 self._crashes.update(dict.fromkeys(rows.tolist(), error or ""))
         self._runs += len(x)

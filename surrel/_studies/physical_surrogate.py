@@ -9,7 +9,7 @@ from surrel._common import Floats, SurrelError, checks
 from surrel._learning.crashes import without_crashes
 from surrel._learning.system import parts_of
 from surrel._problem import Statement
-from surrel._problem.limits import Limit
+from surrel._problem.parts import Limit
 from surrel._results.surrogate import FittedSurrogate, LeaveOneOut, Points, Prediction
 from surrel.estimators._base import Z95
 from surrel.surrogates._base import Diagnosable, Model

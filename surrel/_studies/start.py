@@ -30,9 +30,9 @@ def carried_over(start: Start, problem: Statement) -> list[Record]:
             f"The runs have the inputs {list(names)}, not {list(problem.inputs.names)}."
         )
     x = np.reshape([r.x for r in records], (-1, len(names)))
-    x = x[:, [names.index(name) for name in problem.inputs.names]]
+    x = x[:, np.argsort([problem.inputs.column_of[name] for name in names])]
     for name, value in problem.inputs.constants.items():
-        if not np.allclose(x[:, problem.inputs.names.index(name)], float(value), rtol=1e-6, atol=0):
+        if not np.allclose(x[:, problem.inputs.column_of[name]], float(value), rtol=1e-6, atol=0):
             raise ArgumentError(
                 f"The runs were not made at {name} = {value}, and a surrogate cannot learn from "
                 "runs of another design. To ask about an input, keep it random."
@@ -50,7 +50,7 @@ def carried_over(start: Start, problem: Statement) -> list[Record]:
         carried_purpose(r) if ok else Purpose.GIVEN for r, ok in zip(records, possible, strict=True)
     ]
     if len(rows) > MOST_RUNS:
-        y = np.array([[(records[k].outputs or {}).get(o, np.nan) for o in outputs] for k in rows])
+        y = problem.limits.recall([records[k].outputs for k in rows])
         rows = rows[most_useful(problem.limits.margin(y))]
     return [Record(0, purposes[k], u[k], x[k], records[k].outputs, records[k].error) for k in rows]
 
@@ -84,6 +84,9 @@ def _records(result: Result) -> Iterator[Record]:
     known = provenance(result)
     purposes = known.purposes if known and known.purposes else [Purpose.GIVEN] * len(result.x)
     for k, (x, purpose) in enumerate(zip(result.x, purposes, strict=True)):
-        outputs = {name: float(column[k]) for name, column in columns.items()}
+        outputs = {
+            name: column[k] if column.ndim > 1 else float(column[k])
+            for name, column in columns.items()
+        }
         error = result.crashes.get(k)
         yield Record(k, purpose, x, x, outputs if error is None else None, error)

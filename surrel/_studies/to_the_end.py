@@ -109,6 +109,7 @@ def _salvage(campaign: Campaign, answer: Callable[[Campaign], Result]) -> Result
 def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
     finished, unfinished = campaign.ledger.split()
     gate.calls = sum(record.attempts for record in finished)
+    gate.shapes = campaign.ledger.shapes
     gate.crashes_in_a_row = trailing_crashes(finished)
     gate.ever_worked = gate.crashes_in_a_row < len(finished)
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem.limits import Limit, Limits
+from surrel._problem.limits import Limits
+from surrel._problem.parts import Limit
 
 SMALLEST_PROBABILITY = 1e-40
 

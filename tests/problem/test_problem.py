@@ -102,7 +102,7 @@ def test_a_model_that_cannot_take_the_inputs_is_refused():
         (None, 1, "not a finite number"),
         ("1.5", 1, "real number"),
         (1j, 1, "real number"),
-        ([1, 2], 1, "one number"),
+        ([[1, 2], [3, 4]], 1, "one number"),
         ({"stress": 1}, 1, "which one"),
         (1.0, {"stress": 1}, "must return a dict"),
         ({"stres": 1}, {"stress": 1}, "Did you mean 'stres'"),

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, Ints, Margin, ModelError, checks
-from surrel._problem import Inputs, Problem, Statement
+from surrel._problem import Inputs, Outputs, Problem, Statement
 from surrel._problem.derivatives import derivatives
 from surrel._running.workers import call
 from surrel.estimators._base import Estimate, Level
@@ -194,7 +194,7 @@ class _CheapModel:
             if self._problem.vectorized:
                 y = limits.read(call(self._model, inputs.arguments(x)), len(x))
             else:
-                y = np.concatenate(
+                y = Outputs.joined(
                     [limits.read(call(self._model, inputs.arguments(row))) for row in x]
                 )
         except Exception as error:

@@ -48,8 +48,7 @@ def on_model(
         descent = Descent(method, margin, (len(parameters.names), problem.dim), budget, rng)
         descent.run(given)
         found = infer(descent, parameters, margin, rng)
-    no_runs = np.empty((0, len(limits.outputs)))
-    x, y = np.empty((0, len(problem.names))), limits.present(no_runs)
+    x, y = np.empty((0, len(problem.names))), limits.present(limits.crashed(0))
     history = (Step(gate.calls, found.probability, found.interval),)
     found = replace(found, n_calls=gate.calls, history=history, x=x, y=y)
     if not margin.crashes:

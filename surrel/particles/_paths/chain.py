@@ -124,7 +124,7 @@ class Chain:
         scores = _returned.numbers("score", self.problem.score(states), len(states), k)
         # Not `Limits.margin`, which would rescale a band: options are in the score's units.
         sides = [m.value - scores if m.sign > 0 else scores - m.value for m in self.limits.limits]
-        return sides[0] if len(sides) == 1 else np.minimum(sides[0], sides[1])
+        return np.asarray(sides[0] if len(sides) == 1 else np.minimum(sides[0], sides[1]))
 
 
 @dataclass(frozen=True, kw_only=True)

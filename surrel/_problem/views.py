@@ -1,0 +1,91 @@
+"""The coordinates in which a surrogate may look at standard points, each of about unit scale."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from surrel._common import Floats
+from surrel._problem.inputs import Inputs
+
+_GRID = np.linspace(-12, 12, 4801)
+_SMOOTHNESS = {"smooth": 0.5, "very smooth": 1.0}  # powers of a term's rank, from an edge to a sum
+
+
+class Views:
+    """A model is often simpler in physical units: a sum of lognormal loads is linear there.
+
+    A field's terms count by their size. A model that averages over the field feels its later,
+    wavier terms even less than that, which the smooth views express.
+    """
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._discrete = [marginal.is_discrete for marginal in inputs.marginals]
+
+    @cached_property
+    def named(self) -> dict[str, Callable[[Floats], Floats]]:
+        inputs = self._inputs
+        views: dict[str, Callable[[Floats], Floats]] = {"normal": self._normal}
+        if inputs.map or not all(m.is_normal or m.is_discrete for m in inputs.marginals):
+            views["physical"] = self._physical
+        if not inputs.fields:
+            return views
+        powers = {"": 0.0} | {f"{words} ": power for words, power in _SMOOTHNESS.items()}
+        return {
+            words + name: partial(_weighted, view, self._weights(power))
+            for name, view in views.items()
+            for words, power in powers.items()
+        }
+
+    def _weights(self, power: float) -> Floats:
+        weights = np.ones(self._inputs.dim)
+        for group, field in self._inputs.fields:
+            own = field.sizes * np.arange(1, len(field.sizes) + 1) ** -power
+            weights[group.variables] = own / own[0]
+        return np.asarray(weights / np.sqrt(np.mean(weights**2)))
+
+    def _normal(self, u: Floats) -> Floats:
+        if not any(self._discrete):
+            return self._inputs.scores(u)
+        return np.where(self._discrete, self._physical(u), self._inputs.scores(u))
+
+    def _physical(self, u: Floats) -> Floats:
+        inputs = self._inputs
+        scores, (table, spread) = inputs.scores(u), self._table
+        view = looked_up(table, scores)
+        for j in np.flatnonzero(self._discrete):
+            marginal = inputs.marginals[j]
+            view[:, j] = (marginal.to_physical(scores[:, j]) - marginal.median) / spread[j]
+        if inputs.map:
+            mapped = [inputs.random.index(name) for name in inputs.mapped]
+            centred = inputs.map.to_physical(scores[:, mapped].clip(-8, 8)) - inputs.map.median
+            view[:, mapped] = centred / inputs.map.spread
+        return view
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            return standardised(np.array([m.continued(_GRID) for m in self._inputs.marginals]))
+
+
+def standardised(table: Floats) -> tuple[Floats, Floats]:
+    """Rows of values on the grid of scores, less their medians and over their spreads."""
+    table = table - table[:, [len(_GRID) // 2]]
+    bulk = np.ptp(table[:, np.abs(_GRID) <= 1.5], axis=1) / 3
+    spread = np.where(bulk > 0, bulk, 1.0)
+    return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread
+
+
+def looked_up(table: Floats, scores: Floats, rows: np.ndarray | None = None) -> Floats:
+    """Interpolate, since SciPy takes a tenth of a millisecond for each input and call."""
+    place = np.clip((scores - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
+    cell = place.astype(np.intp)
+    place -= cell
+    cell += (np.arange(scores.shape[1]) if rows is None else rows) * len(_GRID)
+    left = table.take(cell)
+    return np.asarray(left + place * (table.take(cell + 1) - left))
+
+
+def _weighted(view: Callable[[Floats], Floats], weights: Floats, u: Floats) -> Floats:
+    return view(u) * weights

@@ -39,14 +39,21 @@ def on_runs(study: Campaign) -> list[str]:
     limits = study.problem.limits
     if not typical:
         return []
-    margins = limits.margins(study.ledger.table(typical))[0]
-    return [
-        f"The design fails with typical inputs already: {limit.output} is "
-        f"{'above' if limit.sign > 0 else 'below'} {limit.value:g}. Are fails_above and "
-        "fails_below swapped, or is the limit in other units?"
-        for limit, margin in zip(limits.limits, margins, strict=True)
-        if margin < 0
-    ]
+    y = study.ledger.table(typical[:1])
+    parts = limits.parts(y.shapes)
+    margins = parts.margins(y.values)
+    remarks = []
+    for limit in limits.limits:
+        own = (parts.output == limits.outputs.index(limit.output)) & (parts.sign == limit.sign)
+        if (least := margins[0, own]).min() < 0:
+            k = int(least.argmin())
+            name = limit.output + f"[{k}]" * (len(least) > 1)
+            remarks.append(
+                f"The design fails with typical inputs already: {name} is "
+                f"{'above' if limit.sign > 0 else 'below'} {parts.limit[own][k]:g}. Are "
+                "fails_above and fails_below swapped, or is the limit in other units?"
+            )
+    return remarks
 
 
 def _misplaced(file: schema.StudyFile, folder: Path) -> Iterator[str]:

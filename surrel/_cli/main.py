@@ -41,6 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             if threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
+                hang_up = getattr(signal, "SIGHUP", None)  # the terminal has closed
+                if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN:  # as under nohup
+                    signal.signal(hang_up, signal.default_int_handler)
             options = _parser().parse_args(arguments)
             return _carry_out(options)
         except KeyboardInterrupt:

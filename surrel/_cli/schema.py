@@ -51,6 +51,8 @@ class ModelSection(Section):
     outputs: dict[str, OutputSection] = {}
     timeout: float | None = None
     folder: str = "runs"
+    crash_text: Any = ()
+    success_text: Any = ()
 
 
 class MethodSection(Section):

@@ -19,6 +19,7 @@ from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, laws, statement
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
+from surrel._running.copies import places
 from surrel._running.outputs import Output
 from surrel._running.program import Program
 
@@ -209,13 +210,16 @@ def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
                 )
         program, *arguments = section.command
         is_path = "/" in program or "\\" in program
+        decks = [_path(folder, path).parent for path in section.templates.values()]
         return Program(
             [_path(folder, program) if is_path else program, *arguments],
             outputs,
             templates={name: _path(folder, path) for name, path in section.templates.items()},
-            copy=[_path(folder, path) for path in section.copied],
+            copy=places([_path(folder, path) for path in section.copied], [folder, *decks]),
             timeout=section.timeout,
             folder=_path(folder, section.folder),
+            crash_text=section.crash_text,
+            success_text=section.success_text,
         )
 
 

@@ -7,16 +7,20 @@ from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from surrel._common import Floats, ModelError, SurrelError
 from surrel._problem import Statement
+from surrel._running.attempt import Attempt, RunLost
+from surrel._running.program import InFolder
 from surrel._problem.outputs import Outputs, Shapes
 from surrel._running.record import Record, is_breakdown
 from surrel._running.workers import Workers
 
 _MOST_SHOWN = 20  # inputs in a message
+_MOST_LOSSES = 5  # a run that is ended from outside so often cannot finish here
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,10 @@ class Job:
     key: int
     x: Floats
     attempt: int = 1
+    folder: str | None = None
+    """Where a program is to make it, or may have begun it. By default, a new folder."""
+    losses: int = 0
+    """How often it was ended from outside. That is no crash, and costs none of the budget."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,9 @@ class Outcome:
     def finish(self, records: list[Record], problem: Statement) -> list[Record]:
         """The records of the job's points, completed."""
         named = problem.limits.name(self.returned, self.y)
+        if self.job.folder:
+            folder = str(Attempt(Path(self.job.folder)).latest.folder)
+            records = [replace(record, folder=folder) for record in records]
         return [
             replace(record, error=self.error, attempts=self.job.attempt)
             if crashed
@@ -82,6 +93,19 @@ class Gate:
         self._is_stopping = False
         self._waiting = 0
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._workers.warnings
+
+    @property
+    def runs_programs(self) -> bool:
+        return self._workers.program is not None
+
+    def placed(self, record: Record) -> Record:
+        """The record with its folder, if the model is a program. Journal it before it is run."""
+        folder = self._workers.folder_for(record.folder)
+        return record if folder == record.folder else replace(record, folder=folder)
+
     def drive(self, supply: Callable[[int], list[Job]], keep: Callable[[Outcome], None]) -> None:
         """Run the jobs of `supply`, which is told how many could start, until it has no more.
 
@@ -107,12 +131,14 @@ class Gate:
     def _start(self, job: Job, keep: Callable[[Outcome], None], waiting: int) -> None:
         inputs = self.problem.inputs
         with self._lock:
-            self.calls += len(job.x) * (job.attempt == 1)  # a retry is counted when it is granted
+            is_new = job.attempt == 1 and not job.losses  # a retry is counted when it is granted
+            self.calls += len(job.x) * is_new
             self._waiting = waiting
+        arguments: Any = inputs.arguments(job.x if self.problem.vectorized else job.x[0])
+        if folder := self._workers.folder_for(job.folder):
+            job, arguments = replace(job, folder=folder), InFolder(arguments, folder)
         try:
-            future = self._workers.submit(
-                inputs.arguments(job.x if self.problem.vectorized else job.x[0])
-            )
+            future = self._workers.submit(arguments)
         except RuntimeError as error:
             raise ModelError(f"The executor takes no more runs: {error}") from error
         self._flying.add(future)
@@ -132,6 +158,7 @@ class Gate:
             try:
                 future, sequel = self._landed.get(timeout=0.5)  # so that Ctrl-C gets through
             except Empty:
+                self._workers.look_in()
                 continue
             wait = False
             self._flying.discard(future)
@@ -174,6 +201,11 @@ class Gate:
             return None
         if self._is_stopping:  # the stop itself may be what killed it
             return None
+        if isinstance(outcome.cause, RunLost):
+            if job.losses + 1 < _MOST_LOSSES:
+                return replace(job, losses=job.losses + 1)
+            what = f"Do runs outlast their jobs? One was ended from outside {_MOST_LOSSES} times,"
+            raise self._error(what, outcome) from outcome.cause
         affordable = not self._sampling and self.calls + self._waiting < self.budget
         if job.attempt <= self.problem.retries and affordable:
             self.calls += 1
@@ -200,7 +232,9 @@ class Gate:
     def _wind_down(self, wait: bool) -> None:
         """Start nothing more. After an error, the runs under way are paid for, so wait for them."""
         self._is_stopping = True
-        for future in self._flying:
-            future.cancel()
+        self._workers.call_off(self._flying, will_wait=wait)
         while wait and self._flying:
-            self._flying.discard(self._landed.get()[0])
+            try:
+                self._flying.discard(self._landed.get(timeout=2)[0])
+            except Empty:  # a run whose worker has died is waiting for another
+                self._workers.call_off(self._flying)

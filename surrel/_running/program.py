@@ -3,29 +3,41 @@
 import contextlib
 import json
 import os
-import re
 import shlex
 import shutil
-import signal
-import subprocess
-import tempfile
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surrel._common import ArgumentError, ModelError, checks
 from surrel._problem import Statement
-from surrel._running.interrupts import interrupts_held
+from surrel._running.attempt import Attempt, RunLost
+from surrel._running.copies import copy_into, places
+from surrel._running.interrupts import is_stop_status, pause_after_signal
+from surrel._running.origin import is_same, origin_of
 from surrel._running.outputs import STDERR, STDOUT, Output, inside_run_folder
+from surrel._running.telltales import Texts, telltales
+from surrel._running.templates import as_bytes, fill, placeholders, read_template
 
-_PLACEHOLDER = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?)\s*)?\}\}")
-_BYTES_AS_THEY_ARE = {"encoding": "utf-8", "errors": "surrogateescape"}
+# Not an argument, since every keyword of a call is an input, and a subclass may stand between.
+_ASSIGNED: ContextVar[str | None] = ContextVar("folder", default=None)
 
-# By the id of their Program, and not on it, since a Program must be picklable at any moment.
-_RUNNING: dict[subprocess.Popen[bytes], int] = {}
+
+class InFolder(NamedTuple):
+    """The arguments of a program's run, with the folder in which to make it or take it up."""
+
+    inputs: Any
+    folder: str
+
+    def call(self, program: Callable[..., Any]) -> Any:
+        token = _ASSIGNED.set(self.folder)
+        try:
+            return program(**self.inputs) if isinstance(self.inputs, dict) else program(self.inputs)
+        finally:
+            _ASSIGNED.reset(token)
 
 
 class Program:
@@ -34,9 +46,9 @@ class Program:
     Every attempt gets a new folder, which keeps its files, ``inputs.json``, ``stdout.txt`` and
     ``stderr.txt``. A non-zero exit, a time-out or an unreadable output is a crashed run.
 
-    In templates and in the command, ``{{name}}`` stands for an input's exact value, and
-    ``{{name:12.5e}}`` for it in one of Python's formats; a format ending in ``D`` writes a Fortran
-    exponent.
+    In templates and in the command, ``{{name}}`` stands for an input's value, with all the digits
+    that fit in 20 characters, and ``{{name:12.5e}}`` for it in one of Python's formats; a format
+    ending in ``D`` writes a Fortran exponent.
 
     Parameters
     ----------
@@ -46,12 +58,18 @@ class Program:
         A dict if the problem's limits are dicts.
     templates : dict, optional
         For each input file's name in the run's folder, the path of its template.
-    copy : list of paths, optional
-        Files and folders to copy into the run's folder unchanged.
+    copy : list of paths, or dict, optional
+        Files and folders to copy into the run's folder unchanged. ``mesh/plate.msh`` arrives both
+        under that path and as ``plate.msh``. A dict gives the names, as for `templates`.
     timeout : float, optional
         Seconds after which the program, and all that it started, is killed.
     folder : path
         Where the runs' folders go. On a cluster, every worker must be able to write there.
+    crash_text : str, list of str, or dict of them, optional
+        Text that marks a run as crashed, in capitals or not. It is sought in the standard output
+        and error and in the outputs' files, or in the files that a dict names.
+    success_text : str, list of str, or dict of them, optional
+        Text that a sound run must write, exactly. It is sought in the same way.
     """
 
     def __init__(
@@ -60,9 +78,11 @@ class Program:
         outputs: Output | Mapping[str, Output],
         *,
         templates: Mapping[str, str | os.PathLike[str]] | None = None,
-        copy: Sequence[str | os.PathLike[str]] = (),
+        copy: Sequence[str | os.PathLike[str]] | Mapping[str, str | os.PathLike[str]] = (),
         timeout: float | None = None,
         folder: str | os.PathLike[str] = "runs",
+        crash_text: Texts = (),
+        success_text: Texts = (),
     ) -> None:
         if isinstance(command, str) or not command:
             raise ArgumentError(
@@ -74,27 +94,45 @@ class Program:
         if not isinstance(templates or {}, Mapping) or isinstance(copy, str | os.PathLike):
             raise ArgumentError("templates must be a dict of names and paths, and copy a list.")
         self._command, self._outputs = [str(word) for word in command], outputs
-        self._copy = [_existing("copy", path) for path in copy]
         self._templates = {
-            inside_run_folder("A template's name", name): _read_template(path)
+            inside_run_folder("A template's name", name): read_template(
+                _existing("templates", path)
+            )
             for name, path in (templates or {}).items()
         }
+        if not isinstance(copy, Mapping):
+            decks = [Path(path).parent for path in (templates or {}).values()]
+            copy = places(map(Path, copy), [Path(), *decks])
+        self._copy = {
+            inside_run_folder("A copy's name", name): _existing("copy", path)
+            for name, path in copy.items()
+        }
+        self._results = tuple(dict.fromkeys([STDOUT, STDERR, *(r.file for r in readers)]))
+        self._telltales = [
+            *telltales("crash_text", crash_text, self._results, marks_crash=True),
+            *telltales("success_text", success_text, self._results, marks_crash=False),
+        ]
         self._timeout = None if timeout is None else checks.number("timeout", timeout, above=0)
         self._folder = Path(folder).resolve()
         if os.path.dirname(self._command[0]) and Path(self._command[0]).exists():  # noqa: PTH120
             self._command[0] = str(Path(self._command[0]).absolute())
 
     def __call__(self, /, **inputs: float) -> float | dict[str, float]:
-        folder = self._prepare(inputs)
+        attempt = Attempt(self._folder_for(_ASSIGNED.get()))
+        _ASSIGNED.set(None)  # a subclass's second call is another run
+        attempt, ending = self._see_through(attempt, inputs)
+        name, folder = Path(self._command[0]).name, attempt.folder
+        if not ending:
+            raise RunLost(f"{name} was stopped from outside. See {folder}.")
         try:
-            self._execute([_fill(word, inputs) for word in self._command], folder)
-            if isinstance(self._outputs, Output):
-                return self._outputs._read(folder)
-            return {name: output._read(folder) for name, output in self._outputs.items()}
+            _check_ending(ending)
+            return self._read(folder)
         except (OSError, ValueError) as error:
+            attempt.spend()
+            if is_stop_status(ending.get("status")):
+                pause_after_signal()
             raise ModelError(
-                f"{Path(self._command[0]).name}: {str(error).rstrip('.')}. "
-                f"See {folder}.{_last_words(folder)}"
+                f"{name}: {str(error).rstrip('.')}. See {folder}.{_last_words(folder)}"
             ) from None
 
     def __repr__(self) -> str:
@@ -105,8 +143,9 @@ class Program:
         return {
             "command": self._command,
             "templates": self._templates,
-            "copy": self._copy,
+            "copy": list(dict.fromkeys(self._copy.values())),
             "outputs": self._outputs,
+            "crash_text and success_text": self._telltales,
         }
 
     def _check_problem(self, problem: Statement) -> None:
@@ -114,12 +153,12 @@ class Program:
             raise ArgumentError("A Program makes one run at a time. Leave vectorized out.")
         used = set()
         for text in *self._templates.values(), *self._command:
-            for match in _PLACEHOLDER.finditer(text):
-                checks.choice("A {{placeholder}}", match[1], problem.inputs.names)
-                used.add(match[1])
+            for name in placeholders(text):
+                checks.choice("A {{placeholder}}", name, problem.inputs.names)
+                used.add(name)
         medians = problem.inputs.arguments(problem.inputs.quantiles(np.zeros(1))[0])
         for text in *self._templates.values(), *self._command:
-            _fill(text, dict(medians))
+            fill(text, dict(medians))
         if used and (unused := [m.name for m in problem.inputs.marginals if m.name not in used]):
             raise ArgumentError(
                 f"No template has a placeholder for the inputs {unused}, so the program would "
@@ -133,95 +172,76 @@ class Program:
             for name in problem.limits.outputs:
                 checks.choice("The output of a limit", name, list(self._outputs))
 
-    def _terminate(self) -> None:
-        for process, owner in list(_RUNNING.items()):
-            if owner == id(self):
-                _kill_tree(process)
+    def _folder_for(self, earlier: str | None) -> Path:
+        """An earlier folder counts by its name alone, since the study may have been moved."""
+        return self._folder / Path(earlier).name if earlier else Attempt.first(self._folder).folder
 
-    def _prepare(self, inputs: dict[str, float]) -> Path:
-        self._folder.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=self._folder))
-        shutil.copymode(self._folder, folder)  # mkdtemp would hide it from colleagues
-        for source in self._copy:
-            (shutil.copytree if source.is_dir() else shutil.copy)(source, folder / source.name)
-        (folder / "inputs.json").write_text(json.dumps(inputs, indent=1, default=float))
-        for name, template in self._templates.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(_fill(template, inputs).encode(**_BYTES_AS_THEY_ARE))
-        return folder
+    def _see_through(
+        self, attempt: Attempt, inputs: dict[str, float]
+    ) -> tuple[Attempt, dict[str, Any]]:
+        """Take up the latest attempt at a run, or else make a new one. Return it and its ending."""
+        command = [fill(word, inputs) for word in self._command]
+        command[0] = _located(command[0])
+        written = {"inputs.json": json.dumps(inputs, indent=1, default=_plain).encode()}
+        written |= {name: as_bytes(fill(text, inputs)) for name, text in self._templates.items()}
+        origin, attempt = origin_of(command, written, self._copy), attempt.latest
+        while not attempt.claim():
+            if ending := self._take_up(attempt, origin):
+                return attempt, ending
+            attempt = attempt.next
+        shutil.copymode(self._folder, attempt.folder)  # colleagues see what they saw above it
+        copy_into(attempt.folder, self._copy)
+        for name, data in written.items():
+            (path := attempt.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            path.unlink(missing_ok=True)  # a copy in its place may have a second name
+            path.write_bytes(data)
+        return attempt, attempt.run(command, self._timeout, list(self._results), origin)
 
-    def _execute(self, command: list[str], folder: Path) -> None:
-        with contextlib.ExitStack() as stack:
-            out, err = (stack.enter_context((folder / log).open("wb")) for log in (STDOUT, STDERR))
-            with interrupts_held():  # or the program could be running with nothing to end it
-                process = subprocess.Popen(
-                    command,
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    start_new_session=True,
-                )
-                _RUNNING[process] = id(self)
-                stack.callback(_release, process)
-            try:
-                status = process.wait(self._timeout)
-            except subprocess.TimeoutExpired:
-                raise TimeoutError(f"it timed out after {self._timeout:g} s") from None
-        if status:
-            raise ChildProcessError(f"it exited with status {status}")
+    def _take_up(self, attempt: Attempt, origin: dict[str, Any]) -> dict[str, Any]:
+        """The ending of someone else's attempt, if that says anything of today's model."""
+        launched = attempt.launched
+        if not launched or attempt.is_spent or not is_same(launched["origin"], origin):
+            attempt.stop()
+            return {}
+        was_called_off, ending = attempt.is_called_off, attempt.join(self._timeout)
+        if not ending and attempt.is_called_off and not was_called_off:  # by this very study
+            raise RunLost(f"The run in {attempt.folder} was stopped.")
+        has_more_time = "timeout" in ending and ending["timeout"] < (self._timeout or np.inf)
+        is_void = has_more_time or "error" in ending or is_stop_status(ending.get("status"))
+        return {} if is_void else ending
+
+    def _read(self, folder: Path) -> float | dict[str, float]:
+        for telltale in self._telltales:
+            telltale.check(folder)
+        if isinstance(self._outputs, Output):
+            return self._outputs._read(folder)
+        return {name: output._read(folder) for name, output in self._outputs.items()}
 
 
-def _fill(template: str, inputs: Mapping[str, Any]) -> str:
-    def number(match: re.Match[str]) -> str:
-        value, form = inputs[match[1]], match[2] or ""
-        try:
-            if form.endswith("D"):
-                return format(value, form[:-1] + "E").replace("E", "D")
-            return format(value, form)
-        except ValueError as error:
-            raise ArgumentError(f"The placeholder {match[0]} has a bad format: {error}.") from None
+def _plain(value: Any) -> Any:
+    return np.asarray(value, float).tolist()
 
-    return _PLACEHOLDER.sub(number, template)
+
+def _check_ending(ending: dict[str, Any]) -> None:
+    if "error" in ending:
+        raise OSError(ending["error"])
+    if "timeout" in ending:
+        raise TimeoutError(f"it timed out after {ending['timeout']:g} s")
+    if ending["status"]:
+        raise ChildProcessError(f"it exited with status {ending['status']}")
+
+
+def _located(program: str) -> str:
+    """Windows finds only an .exe by its bare name, and no .bat or .cmd."""
+    found = shutil.which(program) if Path(program).name == program else None
+    is_sure = found and (os.name == "nt" or Path(found).is_absolute())  # "." is the run's folder
+    return str(Path(found).absolute()) if found and is_sure else program
 
 
 def _existing(argument: str, path: str | os.PathLike[str]) -> Path:
     if not Path(path).exists():
         raise ArgumentError(f"{argument}: {path} does not exist.")
     return Path(path).resolve()
-
-
-def _read_template(path: str | os.PathLike[str]) -> str:
-    """Only the placeholders change: any ASCII-based encoding and any line ending survive."""
-    source = _existing("templates", path)
-    data = source.read_bytes() if source.is_file() else b"\0"
-    if b"\0" in data:
-        raise ArgumentError(
-            f"The template {path} is not plain text. If it is UTF-16, save as UTF-8."
-        )
-    return data.decode(**_BYTES_AS_THEY_ARE)
-
-
-def _release(process: subprocess.Popen[bytes]) -> None:
-    if process.returncode is None:
-        _kill_tree(process)
-    del _RUNNING[process]
-
-
-def _kill_tree(process: subprocess.Popen[bytes]) -> None:
-    """The group holds descendants whose parent has gone; the tree, those that left the group."""
-    import psutil
-
-    family = []
-    with contextlib.suppress(psutil.Error):
-        family = psutil.Process(process.pid).children(recursive=True)
-    if hasattr(os, "killpg"):
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-    for member in process, *family:
-        with contextlib.suppress(OSError, psutil.Error):
-            member.kill()
-    process.wait()
 
 
 def _last_words(folder: Path) -> str:

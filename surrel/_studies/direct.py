@@ -35,6 +35,7 @@ class Sampler:
         self._crashes: dict[int, str] = {}
         self._crashed_points: set[bytes] = set()
         self._journalled = {record.x.tobytes(): record for record in ledger.finished}
+        self._begun = {r.x.tobytes(): r for r in ledger.split()[1] if r.folder}
         self._seen: dict[bytes, Outputs] = {}
 
     def run(self, estimator: Estimator) -> Result:
@@ -53,6 +54,8 @@ class Sampler:
             spans = answer.interval and sampled and answer.interval[0] >= 0.9 * sampled[0]
             if status == Status.CONVERGED and not spans:
                 status = Status.IMPRECISE
+        if self._gate.warnings and status == Status.CONVERGED:
+            status = Status.IMPRECISE
         runs = self.runs_so_far()
         return replace(
             runs,
@@ -61,7 +64,7 @@ class Sampler:
             cov=answer.cov,
             status=status,
             details=answer.details,
-            warnings=answer.warnings + runs.warnings,
+            warnings=answer.warnings + runs.warnings + self._gate.warnings,
             history=(Step(self._runs, answer.probability, answer.interval),),
             _provenance=Sampled(self._problem, failures=answer),
         )
@@ -125,13 +128,23 @@ class Sampler:
     def _make(self, u: Floats, x: Floats) -> Outputs:
         parts: dict[int, Outputs] = {}
         size = max(1, -(-len(x) // self._gate.width)) if self._problem.vectorized else 1
-        jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
+        placed: dict[int, Record] = {}
+
+        def begin(start: int) -> Job:
+            if not (self._ledger.journal and self._gate.runs_programs):
+                return Job(start, x[start : start + size])
+            placed[start] = record = self._place(u[start], x[start])
+            return Job(start, x[start : start + 1], folder=record.folder)
+
+        jobs = map(begin, range(0, len(x), size))
 
         def keep(outcome: Outcome) -> None:
             job, first = outcome.job, self._ledger.next_id
             parts[job.key] = outcome.y
             self._count(job.x, outcome.y, outcome.error)
-            if self._ledger.journal:
+            if job.key in placed:
+                self._ledger.enter(outcome.finish([placed.pop(job.key)], self._problem))
+            elif self._ledger.journal:
                 asked = [
                     Record(first + k, "sample", u[job.key + k], x) for k, x in enumerate(job.x)
                 ]
@@ -139,6 +152,14 @@ class Sampler:
 
         self._gate.drive(lambda count: list(islice(jobs, count)), keep)
         return Outputs.joined([parts[key] for key in sorted(parts)] or self._y[:1])
+
+    def _place(self, u: Floats, x: Floats) -> Record:
+        """Journal a program's run before it starts, so that its folder can be found again."""
+        begun = self._begun.pop(x.tobytes(), None)
+        record = self._gate.placed(begun or Record(self._ledger.next_id, "sample", u, x))
+        if record is not begun:
+            self._ledger.enter([record])
+        return record
 
     def _count(self, x: Floats, y: Outputs, error: str | None) -> None:
         if (kept := min(len(x), _KEPT_NUMBERS // self._width - self._runs)) > 0:

@@ -40,7 +40,8 @@ class Driver:
             gate, display, halt = self._open(stack, sampling=False)
             campaign = stack.enter_context(begin())
             salvage = partial(_salvage, campaign, answer)
-            return _guard(lambda: answer(_learn(campaign, gate, display)), salvage, halt, display)
+            result = _guard(lambda: answer(_learn(campaign, gate, display)), salvage, halt, display)
+            return replace(result, warnings=result.warnings + gate.warnings)
 
     def sample(
         self, estimator: Estimator, journal: JournalPath | None, rng: Seed, crashed: float = -1.0
@@ -122,7 +123,9 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
         ids = ids or [run.id for run in campaign.ask(count)]
         if campaign.history:
             display.show_estimate(campaign.history[max(campaign.history)])
-        return [Job(id, campaign.ledger.records[id].x[None]) for id in ids]
+        runs = [gate.placed(campaign.ledger.records[id]) for id in ids]
+        campaign.enter(runs)
+        return [Job(run.id, run.x[None], folder=run.folder) for run in runs]
 
     gate.drive(supply, campaign.keep)
     return campaign

@@ -13,7 +13,7 @@ import numpy as np
 from surrel._common import ArgumentError, Floats, Ints, Margin, Seed, checks
 from surrel._problem import Limits, Problem, statement
 from surrel._results import FittedSurrogate
-from surrel._running import JournalPath, Ledger
+from surrel._running import JournalPath, Ledger, draws
 from surrel._studies.estimate import estimate
 from surrel.estimators._base import Z95, Estimate, nothing_found
 from surrel.sensitivity._answer import Index, Sensitivity
@@ -195,6 +195,8 @@ class Experiment:
             problem, _Design(u), budget=len(u), journal=self._journal, executor=self._executor
         )
         self._calls += runs.n_calls
+        if draws.WARNING in runs.warnings and draws.WARNING not in self._warnings:
+            self.warn(draws.WARNING)
         y = runs.y
         if isinstance(y, Mapping):
             y = y[self._output or self._stated.limits.outputs[0]]

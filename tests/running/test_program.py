@@ -79,10 +79,10 @@ for leaves_the_group in False, True:
     print(subprocess.Popen(["sleep", "100"], start_new_session=leaves_the_group).pid, flush=True)
 time.sleep(100)
 """
-    with pytest.raises(sr.ModelError, match="timed out after 2 s"):
-        program(script, timeout=2)()
+    with pytest.raises(sr.ModelError, match="timed out after 1 s"):
+        program(script, timeout=1)()
     children = next(tmp_path.glob("runs/*/stdout.txt")).read_text().split()
-    time.sleep(0.5)
+    time.sleep(0.1)
     alive = {p.pid for p in psutil.process_iter(["status"]) if p.info["status"] != "zombie"}
     assert len(children) == 2
     assert not alive & set(map(int, children))

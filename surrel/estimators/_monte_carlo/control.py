@@ -12,7 +12,7 @@ from scipy.special import chdtrc, ndtr
 from surrel._common import ArgumentError, Bools, Floats, Margin, checks
 from surrel._common.sampling import chunk_sizes
 from surrel._problem import Problem, Statement, statement
-from surrel._running.workers import call
+from surrel._running.calls import call
 from surrel.estimators._base import Estimate, Estimator, UsesLaws
 from surrel.estimators._monte_carlo.crude import CMC
 from surrel.estimators._monte_carlo.engine import Failures

@@ -11,7 +11,7 @@ import numpy as np
 from surrel._common import ArgumentError, Floats, Ints, Margin, ModelError, checks
 from surrel._problem import Inputs, Outputs, Problem, Statement
 from surrel._problem.derivatives import derivatives
-from surrel._running.workers import call
+from surrel._running.calls import call
 from surrel.estimators._base import Estimate, Level
 from surrel.estimators._budgeted import Meter
 from surrel.estimators._problem_aware import SeesProblem

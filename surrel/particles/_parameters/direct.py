@@ -51,6 +51,7 @@ def on_model(
     x, y = np.empty((0, len(problem.names))), limits.present(limits.crashed(0))
     history = (Step(gate.calls, found.probability, found.interval),)
     found = replace(found, n_calls=gate.calls, history=history, x=x, y=y)
+    found = replace(found, warnings=found.warnings + gate.warnings)
     if not margin.crashes:
         return found
     warning = f"{margin.crashes:,} of the runs crashed, and count as failures."

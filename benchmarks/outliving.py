@@ -1,0 +1,134 @@
+"""Whether runs outlive the study, by the solver's own log: under kills, and under Slurm.
+
+python -m benchmarks.outliving kills [COUNT]
+python -m benchmarks.outliving slurm SHARED_FOLDER
+
+Both need a POSIX system. The second needs dask-jobqueue, and a Slurm on this one machine.
+"""
+
+import json
+import os
+import resource
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import surrel as sr
+from surrel.estimators import CMC
+
+SOLVER = """
+echo "began $1 $OMP_NUM_THREADS" >> ../../solver.log
+sleep $2
+echo "y = $1"
+echo "ended $1" >> ../../solver.log
+"""
+
+
+def problem_in(folder, seconds):
+    command = ["sh", "-c", SOLVER, "solver", "{{a}}", str(seconds)]
+    model = sr.Program(command, sr.Output(pattern=r"y = (\S+)"), folder=folder / "runs")
+    return sr.Problem(model, {"a": sr.normal(0, 1)}, fails_above=2.5)
+
+
+def logged(folder, word):
+    log = folder / "solver.log"
+    lines = map(str.split, log.read_text().splitlines() if log.exists() else [])
+    return [line[1:] for line in lines if line[0] == word]
+
+
+def tally(folder):
+    events = map(json.loads, (folder / "study.jsonl").read_text().splitlines())
+    runs = [event for event in events if event.get("event") == "finished"]
+    kept = Counter(run["outputs"]["output"] for run in runs if "outputs" in run)
+    ended = Counter(float(line[0]) for line in logged(folder, "ended"))
+    return Counter(
+        {
+            "runs": len(runs),
+            "solves begun": len(logged(folder, "began")),
+            "solves ended": ended.total(),
+            "lost": len(ended.keys() - kept.keys()),
+            "made twice": ended.total() - len(ended),
+            "crashed or wrong": sum(
+                abs(run.get("outputs", {}).get("output", np.inf) - run["x"][0]) > 1e-12
+                for run in runs
+            ),
+        }
+    )
+
+
+def is_killed(study, delay):
+    """Run the study in a fork of this process, and kill it if it lasts that long."""
+    if not (child := os.fork()):
+        try:
+            study()
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+        os._exit(0)
+    time.sleep(delay)
+    os.kill(child, signal.SIGKILL)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert status in (0, -signal.SIGKILL)
+    return bool(status)
+
+
+def kills(count=200):
+    """Half of the kills hit active learning, and half a direct estimator."""
+    rng = np.random.default_rng(0)
+    warm = sr.Problem(lambda a: a, {"a": sr.normal(0, 1)}, fails_above=2.5)
+    sr.estimate(warm, rng=0)  # loads the libraries, once for all the forks
+    for name, method in ("active learning", None), ("CMC", CMC()):
+        total = Counter()
+        while total["kills"] < int(count) // 2:
+            with tempfile.TemporaryDirectory() as place:
+                folder, seed = Path(place), int(rng.integers(2**32))
+
+                def study(folder=folder, method=method, seed=seed):
+                    options = {"budget": 20, "executor": 2, "journal": folder / "study.jsonl"}
+                    sr.estimate(problem_in(folder, 0.3), method, rng=seed, **options)
+
+                # From 10 ms to 2 s, evenly in the logarithm: many land while runs are launched.
+                while is_killed(study, 0.01 * 200 ** rng.random()):
+                    total["kills"] += 1
+                    time.sleep(rng.choice([0, 0.5]))  # the solvers are still going, or have ended
+                total.update(tally(folder))
+        print(f"{name}: {dict(total)}", flush=True)
+    used = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    print(f"{sum(u.ru_utime + u.ru_stime for u in used):.0f} s of CPU, without orphaned solves")
+
+
+def slurm(place):
+    """The manual's recipe on the loopback address, with jobs that last a minute."""
+    from dask_jobqueue import SLURMCluster
+    from distributed import Client
+
+    folder = Path(tempfile.mkdtemp(dir=place))
+    cluster = SLURMCluster(
+        cores=1,
+        processes=1,
+        job_cpu=16,
+        memory="32GB",
+        walltime="00:01:00",
+        nanny=False,
+        job_script_prologue=["export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK"],
+        log_directory=str(folder / "jobs"),
+        scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+        worker_extra_args=["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"],
+    )
+    cluster.adapt(minimum_jobs=2, maximum_jobs=2)
+    with cluster, Client(cluster) as client:
+        options = {"executor": client, "batch": 2, "journal": folder / "study.jsonl"}
+        print(sr.estimate(problem_in(folder, 25), budget=20, rng=0, **options))
+    jobs = [path.read_text() for path in folder.glob("jobs/*.err")]
+    print(f"{len(jobs)} jobs, {sum('TIME LIMIT' in log for log in jobs)} expired")
+    print(dict(tally(folder)), "threads:", {line[1] for line in logged(folder, "began")})
+
+
+if __name__ == "__main__":
+    {"kills": kills, "slurm": slurm}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,111 @@
+"""The parent of one run of a program. It enforces the time-out, and notes how the run ended.
+
+It is a script, started in the run's folder, so that it can outlive surrel. It gets its orders on
+standard input only once its process id is on disk, so no program ever runs that cannot be found.
+To start quickly, it imports only the standard library.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+NOTES = Path(".surrel")
+LAUNCH, PULSE, END, STOP = (NOTES / name for name in ("launch", "pulse", "end", "stop"))
+STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+
+APART: dict[str, Any] = {"start_new_session": True}
+"""Keeps a new process from the terminal's Ctrl-C."""
+if sys.platform == "win32":
+    APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+_LOOK_SECONDS = 0.1  # how soon an order to stop, or the time-out, takes effect
+_PULSE_SECONDS = 5.0  # rare enough for a shared disk
+_ECHO_SECONDS = 1.0  # a scheduler signals all of a job's processes within this
+_DYING_SECONDS = 60.0  # twice what Slurm gives a signalled program to end
+
+
+def keep(orders: dict[str, Any]) -> dict[str, Any]:
+    """Make the run, and return its ending. That is empty if the run was stopped."""
+    parent, signalled = os.getppid(), list[float]()
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: signalled.append(time.monotonic()))
+    if STOP.exists():
+        return {}
+    try:
+        program = subprocess.Popen(orders["command"], stdin=subprocess.DEVNULL, **APART)
+    except (OSError, ValueError) as error:
+        return {"error": str(error)}
+    cut_short, is_over = list[dict[str, Any]](), threading.Event()
+    watch = threading.Thread(target=_watch, args=(program, orders, is_over, cut_short))
+    watch.start()
+    status, ended = program.wait(), time.monotonic()
+    is_over.set()
+    watch.join()
+    if cut_short and status:
+        return cut_short[0]
+    if status and os.getppid() != parent:  # whatever ended surrel may be ending the whole job
+        time.sleep(_ECHO_SECONDS)
+    if signalled and signalled[-1] > ended - _DYING_SECONDS:  # even status 0 may be a half result
+        return {}
+    for name in orders["results"]:  # or a power cut could leave the ending without them
+        with contextlib.suppress(OSError), Path(name).open("r+b") as file:
+            os.fsync(file.fileno())
+    return {"status": status}
+
+
+def _watch(
+    program: subprocess.Popen[bytes],
+    orders: dict[str, Any],
+    is_over: threading.Event,
+    cut_short: list[dict[str, Any]],
+) -> None:
+    start, timeout, last_beat = time.monotonic(), orders["timeout"], -1
+    while not is_over.is_set():
+        elapsed = time.monotonic() - start
+        if (beat := int(elapsed / _PULSE_SECONDS)) > last_beat:
+            last_beat = beat
+            with contextlib.suppress(OSError):
+                write(PULSE, {"pid": program.pid, "beat": beat})
+        if (is_late := timeout and elapsed > timeout) or STOP.exists():
+            cut_short.append({"timeout": timeout} if is_late else {})
+            sys.path.extend(orders["libraries"])
+            kill_tree(program.pid)
+            return
+        is_over.wait(_LOOK_SECONDS)
+
+
+def kill_tree(pid: int) -> None:
+    """The group holds descendants whose parent has gone; the tree, those that left the group."""
+    family = []
+    try:
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            family = [(root := psutil.Process(pid)), *root.children(recursive=True)]
+    finally:
+        if hasattr(os, "killpg"):
+            with contextlib.suppress(OSError):
+                os.killpg(pid, signal.SIGKILL)
+    for member in family:
+        with contextlib.suppress(OSError, psutil.Error):
+            member.kill()
+
+
+def write(path: Path, note: dict[str, Any]) -> None:
+    """A reader finds all of a note, or none."""
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps(note))
+    draft.replace(path)
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(json.JSONDecodeError):  # surrel died before it gave the orders
+        write(END, keep(json.load(sys.stdin)))

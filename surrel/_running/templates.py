@@ -1,0 +1,56 @@
+"""Putting a run's inputs in the place of the ``{{placeholders}}`` of a text."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from surrel._common import ArgumentError
+
+_PLACEHOLDER = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?)\s*)?\}\}")
+_BYTES_AS_THEY_ARE = {"encoding": "utf-8", "errors": "surrogateescape"}
+_FIELD = 20  # CalculiX reads this many characters of a number, and drops the rest in silence
+
+
+def read_template(path: Path) -> str:
+    """Only the placeholders change: any ASCII-based encoding and any line ending survive."""
+    data = path.read_bytes() if path.is_file() else b"\0"
+    if b"\0" in data:
+        raise ArgumentError(
+            f"The template {path} is not plain text. If it is UTF-16, save as UTF-8."
+        )
+    return data.decode(**_BYTES_AS_THEY_ARE)
+
+
+def as_bytes(text: str) -> bytes:
+    return text.encode(**_BYTES_AS_THEY_ARE)
+
+
+def placeholders(template: str) -> list[str]:
+    """The names that the template asks for."""
+    return [match[1] for match in _PLACEHOLDER.finditer(template)]
+
+
+def fill(template: str, inputs: Mapping[str, Any]) -> str:
+    def number(match: re.Match[str]) -> str:
+        value, form = inputs[match[1]], match[2]
+        if not form:
+            is_signed = template.endswith(("-", "+"), 0, match.start())  # as in -{{load}}
+            return _fitted(value, _FIELD - is_signed)
+        try:
+            if form.endswith("D"):
+                return format(value, form[:-1] + "E").replace("E", "D")
+            return format(value, form)
+        except ValueError as error:
+            raise ArgumentError(f"The placeholder {match[0]} has a bad format: {error}.") from None
+
+    return _PLACEHOLDER.sub(number, template)
+
+
+def _fitted(value: Any, width: int) -> str:
+    """The exact value if it fits, or else with as many digits as do."""
+    text, decimals = format(value), 16
+    while len(text) > width and isinstance(value, float):
+        mantissa, exponent = f"{value:.{decimals}e}".split("e")
+        text, decimals = f"{mantissa}e{int(exponent)}", decimals - 1
+    return text

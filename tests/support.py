@@ -1,5 +1,6 @@
 """Helpers that the tests share."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -44,3 +45,10 @@ def finish(study, model, batch=1):
         for run in runs:
             study.tell(run.id, model(run.inputs))
     return study.result()
+
+
+def wait_for(condition, seconds=60):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.01)

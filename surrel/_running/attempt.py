@@ -79,7 +79,7 @@ class Attempt:
     ) -> dict[str, Any]:
         """Launch the command under a keeper, and wait for its ending."""
         orders = {"command": command, "timeout": timeout, "results": results}
-        orders["libraries"] = list(map(str, sys.path))
+        orders |= {"parent": os.getpid(), "libraries": list(map(str, sys.path))}
         with contextlib.ExitStack() as stack:
             out, err = (stack.enter_context((self.folder / n).open("wb")) for n in (STDOUT, STDERR))
             with interrupts_held():  # or the program could be running with nothing to end it

@@ -33,7 +33,7 @@ _DYING_SECONDS = 60.0  # twice what Slurm gives a signalled program to end
 
 def keep(orders: dict[str, Any]) -> dict[str, Any]:
     """Make the run, and return its ending. That is empty if the run was stopped."""
-    parent, signalled = os.getppid(), list[float]()
+    signalled = list[float]()
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: signalled.append(time.monotonic()))
@@ -43,43 +43,45 @@ def keep(orders: dict[str, Any]) -> dict[str, Any]:
         program = subprocess.Popen(orders["command"], stdin=subprocess.DEVNULL, **APART)
     except (OSError, ValueError) as error:
         return {"error": str(error)}
-    cut_short, is_over = list[dict[str, Any]](), threading.Event()
-    watch = threading.Thread(target=_watch, args=(program, orders, is_over, cut_short))
-    watch.start()
+    (watch := _Watch(program, orders)).start()
     status, ended = program.wait(), time.monotonic()
-    is_over.set()
+    watch.is_over.set()
     watch.join()
-    if cut_short and status:
-        return cut_short[0]
-    if status and os.getppid() != parent:  # whatever ended surrel may be ending the whole job
-        time.sleep(_ECHO_SECONDS)
+    if watch.cut_short is not None and status:
+        return watch.cut_short
     if signalled and signalled[-1] > ended - _DYING_SECONDS:  # even status 0 may be a half result
         return {}
     for name in orders["results"]:  # or a power cut could leave the ending without them
         with contextlib.suppress(OSError), Path(name).open("r+b") as file:
             os.fsync(file.fileno())
-    return {"status": status}
+    return {"status": status, "was_awaited": ended - watch.parent_seen < _ECHO_SECONDS}
 
 
-def _watch(
-    program: subprocess.Popen[bytes],
-    orders: dict[str, Any],
-    is_over: threading.Event,
-    cut_short: list[dict[str, Any]],
-) -> None:
-    start, timeout, last_beat = time.monotonic(), orders["timeout"], -1
-    while not is_over.is_set():
-        elapsed = time.monotonic() - start
-        if (beat := int(elapsed / _PULSE_SECONDS)) > last_beat:
-            last_beat = beat
-            with contextlib.suppress(OSError):
-                write(PULSE, {"pid": program.pid, "beat": beat})
-        if (is_late := timeout and elapsed > timeout) or STOP.exists():
-            cut_short.append({"timeout": timeout} if is_late else {})
-            sys.path.extend(orders["libraries"])
-            kill_tree(program.pid)
-            return
-        is_over.wait(_LOOK_SECONDS)
+class _Watch(threading.Thread):
+    """Gives the pulse, and ends the program when it is late or told to stop."""
+
+    def __init__(self, program: subprocess.Popen[bytes], orders: dict[str, Any]) -> None:
+        super().__init__()
+        self._program, self._orders = program, orders
+        self.is_over, self.parent_seen = threading.Event(), time.monotonic()
+        self.cut_short: dict[str, Any] | None = None
+
+    def run(self) -> None:
+        start, timeout, last_beat = time.monotonic(), self._orders["timeout"], -1
+        while not self.is_over.is_set():
+            elapsed = time.monotonic() - start
+            if os.getppid() == self._orders["parent"]:
+                self.parent_seen = start + elapsed
+            if (beat := int(elapsed / _PULSE_SECONDS)) > last_beat:
+                last_beat = beat
+                with contextlib.suppress(OSError):
+                    write(PULSE, {"pid": self._program.pid, "beat": beat})
+            if (is_late := timeout and elapsed > timeout) or STOP.exists():
+                self.cut_short = {"timeout": timeout} if is_late else {}
+                sys.path.extend(self._orders["libraries"])
+                kill_tree(self._program.pid)
+                return
+            self.is_over.wait(_LOOK_SECONDS)
 
 
 def kill_tree(pid: int) -> None:

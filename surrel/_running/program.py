@@ -125,8 +125,7 @@ class Program:
         if not ending:
             raise RunLost(f"{name} was stopped from outside. See {folder}.")
         try:
-            _check_ending(ending)
-            return self._read(folder)
+            return self._read(folder, ending)
         except (OSError, ValueError) as error:
             attempt.spend()
             if is_stop_status(ending.get("status")):
@@ -208,9 +207,15 @@ class Program:
             raise RunLost(f"The run in {attempt.folder} was stopped.")
         has_more_time = "timeout" in ending and ending["timeout"] < (self._timeout or np.inf)
         is_void = has_more_time or "error" in ending or is_stop_status(ending.get("status"))
+        if ending.get("was_awaited"):  # and yet not kept: what ended the study may have ended it
+            try:
+                self._read(attempt.folder, ending)
+            except (OSError, ValueError):
+                return {}
         return {} if is_void else ending
 
-    def _read(self, folder: Path) -> float | dict[str, float]:
+    def _read(self, folder: Path, ending: dict[str, Any]) -> float | dict[str, float]:
+        _check_ending(ending)
         for telltale in self._telltales:
             telltale.check(folder)
         if isinstance(self._outputs, Output):

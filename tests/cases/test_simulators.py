@@ -10,6 +10,7 @@ import time
 
 import pytest
 
+import surrel as sr
 from tests.support import ROOT
 
 CASES = ROOT / "cases"
@@ -38,9 +39,46 @@ def finished(folder):
     return [tuple(json.loads(line)["x"]) for line in lines if '"finished"' in line]
 
 
-def attempts(folder):
-    texts = (path.read_text() for path in folder.glob("runs/*/inputs.json"))
-    return [tuple(json.loads(text).values()) for text in texts if text.endswith("}")]
+@needs("ccx")
+def test_calculix_reads_a_bare_placeholder_whole(tmp_path):
+    output = sr.Output(file="truss.dat", pattern=r"^ +4 +\S+ +(\S+)")
+    templates = {"truss.inp": CASES / "calculix/truss.inp"}
+    model = sr.Program(["ccx", "-i", "truss"], output, templates=templates, folder=tmp_path)
+    rest = {"E1": 2e11, "E2": 2e11, "A1": 2e-3, "A2": 1e-3}
+    short, long = (
+        model(**rest, **{f"P{k}": load for k in range(1, 7)})
+        for load in (2.7123457e-9, 2.712345678901234e-9)
+    )
+    assert long == pytest.approx(short, rel=1e-5, abs=0)
+
+
+@needs("ngspice")
+@pytest.mark.parametrize(
+    ("ending", "options", "message"),
+    [
+        ("quit $sim_status", {}, "status 1"),
+        ("quit", {"crash_text": "simulation(s) aborted"}, "it wrote"),
+    ],
+)
+def test_an_aborted_ngspice_run_is_a_crash(tmp_path, ending, options, message):
+    (deck := tmp_path / "rc.cir").write_text(f"""* From the time given, node c has no solution.
+v1 a 0 pulse(0 1 0 1u 1u 1 2)
+r1 a b 1k
+c1 b 0 1u
+b1 c 0 v = time > {{{{until}}}} ? (v(c) > 0.5 ? 0 : 1) : 0
+r2 c 0 1k
+.control
+tran 10u 5m
+meas tran peak max v(b)
+{ending}
+.endc
+.end
+""")
+    command, output = ["ngspice", "-b", "rc.cir"], sr.Output(pattern=r"^peak += +(\S+)")
+    model = sr.Program(command, output, templates={"rc.cir": deck}, folder=tmp_path, **options)
+    assert model(until=1.0) == pytest.approx(0.993, abs=0.001)
+    with pytest.raises(sr.ModelError, match=message):
+        model(until=5e-4)
 
 
 @needs("ccx")
@@ -48,17 +86,15 @@ def test_calculix_killed_three_times(tmp_path):
     folder = shutil.copytree(
         CASES / "calculix", tmp_path / "a study", ignore=shutil.ignore_patterns("runs", "*.jsonl")
     )
-    tries_when_done = {}
     for count in 5, 18, 30:
         with start(folder) as process:
             wait_until(lambda count=count: len(finished(folder)) >= count, process)
             process.kill()
-        tries_when_done = {x: attempts(folder).count(x) for x in finished(folder)} | tries_when_done
     with start(folder) as process:
         result = json.loads(process.communicate()[0])
     assert process.returncode == 0
     assert result["probability"] == pytest.approx(1.518e-3, rel=0.08)
-    assert {x: attempts(folder).count(x) for x in tries_when_done} == tries_when_done
+    assert len(list(folder.glob("runs/*/truss.dat"))) == result["n_calls"]
     assert len(set(finished(folder))) == len(finished(folder)) == result["n_calls"]
     assert "Warren truss in CalculiX" in (folder / "study.html").read_text()
 
@@ -73,7 +109,7 @@ def test_ngspice_against_a_direct_estimate(tmp_path):
     assert result["probability"] == pytest.approx(NGSPICE_REFERENCE, rel=0.12)
 
 
-@pytest.mark.parametrize(("workers", "stop"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
+@pytest.mark.parametrize(("workers", "stop"), [(1, "SIGINT"), (2, "SIGTERM"), (2, "SIGHUP")])
 def test_an_interrupt_stops_cleanly(tmp_path, workers, stop):
     (tmp_path / "study.toml").write_text(f"""
         fails_above = 1
@@ -88,7 +124,7 @@ def test_an_interrupt_stops_cleanly(tmp_path, workers, stop):
 
     with start(tmp_path) as process:
         wait_until(lambda: len(programs()) == workers, process)
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         _, errors = process.communicate(timeout=60)
     assert (process.returncode, "Traceback" in errors) == (130, False)
     assert not finished(tmp_path)

@@ -1,4 +1,6 @@
 import os
+import signal
+import subprocess
 import threading
 import time
 import uuid
@@ -7,15 +9,17 @@ from multiprocessing import get_context
 
 import dask
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from scipy import stats
 
 import surrel as sr
 from benchmarks.problems import CASES
+from surrel._running import workers as workers_module
 from surrel._running.workers import open_workers
 from surrel.estimators import CMC
-from tests.support import Spy
+from tests.support import Spy, wait_for
 
 TRUTH = stats.norm.sf(3)
 
@@ -24,8 +28,8 @@ def problem(model, **options):
     return sr.Problem(model, [stats.norm()] * 2, fails_below=0, **options)
 
 
-@pytest.fixture
-def client():
+@pytest.fixture(scope="module")
+def shared_client():
     config = {"distributed.scheduler.allowed-failures": 1}
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
@@ -34,6 +38,12 @@ def client():
         Client(cluster) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def client(shared_client):
+    shared_client.wait_for_workers(2)  # an earlier test may have killed one
+    return shared_client
 
 
 def test_batches_complement_each_other():
@@ -120,6 +130,86 @@ def test_bad_arguments_are_refused(options, message):
     lock = threading.Lock()
     with pytest.raises(sr.ArgumentError, match=message):
         sr.estimate(problem(lambda x: lock), **options)
+
+
+def test_a_worker_keeps_its_model_and_repeated_draws_are_noticed():
+    rng = np.random.default_rng(0)
+    noisy = problem(lambda x: 1 - rng.normal())
+    result = sr.estimate(noisy, CMC(), budget=600, executor=2, rng=0)
+    assert result.probability == pytest.approx(stats.norm.sf(1), abs=0.06)
+    assert not result.converged
+    assert "repeated each other's random numbers" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("seeded", [True, False])
+def test_dask_notices_only_draws_that_repeat(client, seeded):
+    idle, cache = np.random.default_rng(0), {}
+
+    def model(x):
+        rng = cache.setdefault("rng", np.random.default_rng(1 if seeded else None))
+        return rng.normal() if idle else None
+
+    result = sr.estimate(problem(model), CMC(), budget=20, executor=client, rng=0)
+    assert len(set(result.y)) >= 10
+    assert any("repeated" in warning for warning in result.warnings) == seeded
+
+
+def test_a_subprocess_that_is_stopped_before_the_study_is_no_crash():
+    def model(x):
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        subprocess.run(["sh", "-c", "kill $$"], check=True)
+
+    with pytest.raises(sr.Interrupted) as caught:
+        sr.estimate(problem(model), CMC(), budget=1, rng=0)
+    assert caught.value.result.n_calls == 0
+
+
+def test_dask_keeps_the_runs_under_way_after_an_error(client, tmp_path):
+    def model(x):
+        (tmp_path / str(x[0])).touch()
+        wait_for(lambda: len(list(tmp_path.iterdir())) > 1)
+        if x[0] == min(float(path.name) for path in tmp_path.iterdir()):
+            return None
+        time.sleep(1)
+        return 1.0
+
+    with pytest.raises(sr.ModelError) as caught:
+        sr.estimate(problem(model, on_crash="stop"), CMC(), budget=2, executor=client, rng=0)
+    assert caught.value.result.y.tolist() == [1]
+
+
+@pytest.mark.parametrize("kind", ["dask", "threads"])
+def test_an_interrupt_ends_the_programs_on_a_borrowed_executor(client, tmp_path, kind):
+    command = ["sh", "-c", "echo $$ > pid; exec sleep 60"]
+    model = sr.Program(command, sr.Output(json="y"), folder=tmp_path)
+
+    def pids():
+        return [int(text) for path in tmp_path.glob("*/pid") if (text := path.read_text())]
+
+    def interrupt():
+        wait_for(lambda: len(pids()) == 2)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    slow = sr.Problem(model, {"a": stats.norm()}, fails_above=1)
+    with ThreadPoolExecutor(2) as pool:
+        threading.Thread(target=interrupt).start()
+        with pytest.raises(sr.Interrupted):
+            sr.estimate(slow, CMC(), budget=9, batch=4, executor=client if kind == "dask" else pool)
+        assert [psutil.pid_exists(pid) for pid in pids()] == [False] * 2
+
+
+def test_a_cluster_without_workers_is_reported(caplog, monkeypatch):
+    monkeypatch.setattr(workers_module, "_ROLL_CALL_SECONDS", 0)
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=0, processes=False, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        study = pool.submit(sr.estimate, problem(np.sum), CMC(), budget=2, executor=client)
+        wait_for(lambda: "no worker is left" in caplog.text)
+        cluster.scale(1)
+        assert study.result().n_calls == 2
 
 
 def test_dask_runs_the_same_point_every_time(client):

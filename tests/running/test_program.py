@@ -1,4 +1,6 @@
+import contextlib
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from surrel._running.templates import fill
 
 
 @pytest.fixture
@@ -111,6 +114,7 @@ def test_placeholders_are_checked_against_the_inputs(program, argument, message)
         (lambda: sr.Program("solver -i job", sr.Output(json="y")), "list of words"),
         (lambda: sr.Program(["solver"], "out.txt"), "sr.Output"),
         (lambda: sr.Program(["solver"], sr.Output(json="y"), templates={"a": "none"}), "not exist"),
+        (lambda: sr.Program(["solver"], sr.Output(json="y"), crash_text=""), "some text"),
         (lambda: sr.Output(), "exactly one"),
         (lambda: sr.Output(pattern="y = .*"), "one group"),
         (lambda: sr.Output(file="../shared.out", json="y"), "inside the run's folder"),
@@ -134,3 +138,65 @@ def test_an_interrupt_during_the_launch_ends_the_program(program, monkeypatch):
         program("import time; time.sleep(30)")(x=1.0)
     assert started[0].poll() is not None
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+@pytest.mark.parametrize("value", [2.712345678901234e-9, -1.2345678901234567e-100, -1e-4 / 3, 0.1])
+def test_a_bare_placeholder_fits_20_characters(value):
+    bare, signed = fill("{{a}} -{{b}}", {"a": value, "b": abs(value)}).split()
+    assert max(len(bare), len(signed)) <= 20
+    assert (float(bare), float(signed)) == pytest.approx((value, -abs(value)), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"crash_text": "step too small"}, "wrote 'step too small' in stderr.txt"),
+        ({"crash_text": {"job.log": ["none", "at 900 °C"]}}, "in job.log"),
+        ({"success_text": ["y = 1", "done"]}, "did not write 'done'"),
+        ({"success_text": {"job.sta": "DONE"}}, "in job.sta"),
+        ({"crash_text": ["(", "melted"], "success_text": {"job.log": "melted"}}, None),
+    ],
+)
+def test_text_marks_a_crash(tmp_path, options, message):
+    (tmp_path / "job.log").write_text("melted at 900 °C", encoding="utf-16")
+    command = ["sh", "-c", "echo y = 1; echo NOT DONE; echo Step too small >&2"]
+    output, copy = sr.Output(pattern="y = (.*)"), [tmp_path / "job.log"]
+    model = sr.Program(command, output, copy=copy, folder=tmp_path / "runs", **options)
+    with pytest.raises(sr.ModelError, match=message) if message else contextlib.nullcontext():
+        assert model() == 1
+
+
+def test_a_copy_arrives_by_its_path_and_by_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    paths = ["plate.msh", "mesh/plate.msh", "mesh/rib.msh", "data/steel/e", "odd/odd"]
+    for number, path in enumerate(paths, 1):
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(str(number))
+    command = ["cat", *paths[:4], "rib.msh", "steel/e", "odd"]
+    copy = [*paths[:3], "data/steel", "odd/odd"]
+    assert sr.Program(command, sr.Output(pattern=r"(\d+)"), copy=copy)() == 1234345
+
+
+def test_a_study_file_has_copies_and_telltales(surrel, tmp_path):
+    (tmp_path / "study/mesh").mkdir(parents=True)
+    (tmp_path / "study/mesh/plate.msh").write_text("y = 1 aborted\n")
+    (tmp_path / "study/study.toml").write_text("""
+        fails_above = 2
+        inputs.a = { law = "norm" }
+        [model]
+        command = ["cat", "mesh/plate.msh", "plate.msh"]
+        copy = ['mesh\\plate.msh']
+        outputs.y.pattern = 'y = (.)'
+        crash_text = ["aborted"]
+    """)
+    reply = surrel("check", "study")
+    assert (reply.code, "it wrote 'aborted'" in reply.err) == (4, True)
+
+
+def test_a_bare_name_is_looked_up_as_the_shell_would(tmp_path, monkeypatch):
+    (script := tmp_path / "solver.cmd").write_text("#!/bin/sh\necho 7")
+    script.chmod(0o755)
+    monkeypatch.setattr(shutil, "which", {"solver": str(script)}.get)  # as on Windows
+    assert sr.Program(["solver"], sr.Output(pattern="(7)"), folder=tmp_path)() == 7
+    with pytest.raises(sr.ModelError, match="No such file"):
+        sr.Program(["absent-solver"], sr.Output(pattern="(7)"), folder=tmp_path)()

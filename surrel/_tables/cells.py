@@ -18,6 +18,7 @@ _SYMBOL = (
     r"(\^?-?\d|[²³])?"
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|-|(1/)?{_SYMBOL}([ /*·.-]{_SYMBOL}){{0,4}}")
+_RATIO = re.compile(r"[^\W\d_]+\^?\d?( ?/ ?[^\W\d_]+\^?\d?)+|[$€£¥]|EUR|USD|GBP")
 
 
 def cell(row: list[str], j: int) -> str:
@@ -45,7 +46,7 @@ def is_comment(row: list[str]) -> bool:
 
 
 def is_units(row: list[str]) -> bool:
-    """A dash alone could be a lost value, so it takes a real unit to tell."""
+    """A dash alone could be a lost value, so it takes a real unit to tell, or more dashes."""
     texts = [text.strip() for text in row]
-    has_unit = any(text != "-" and _UNIT.fullmatch(text) for text in texts)
-    return has_unit and not any(map(is_value, texts))
+    units = [text for text in texts if _UNIT.fullmatch(text) or _RATIO.fullmatch(text)]
+    return units not in ([], ["-"]) and not any(map(is_value, texts))

@@ -14,7 +14,7 @@ class Stored(str):
 
 def fortran_float(text: str) -> float:
     """Read ``1.0D+03`` too, and ``1.0-103``, whose exponent left no room for its letter."""
-    plain = _with_e(text.strip())
+    plain = _with_e(text.strip().replace("\N{MINUS SIGN}", "-"))
     if not (_PLAIN.fullmatch(plain) or plain.lstrip("+-") in ("nan", "inf", "infinity")):
         raise ValueError(f"{text!r} is not a number")
     return float(plain)

@@ -19,6 +19,7 @@ from surrel._tables.text import decode_log, marked_encoding
 
 _RECENT = 20  # values, which are enough to show how a program writes them
 _NO_NUMBER = r"[ \t]*[+-]?(?i:nan(?:\(\w*\)|[qs])?\b|inf(?:inity)?\b|\*{3,}|1\.#[a-z]+\d*)"
+_SIGNED = r"[ \t]*[+-]\.?\d[\d.]*(?:[eEdD][+-]?\d+)?"  # which ([\d.]+) passes over
 _REST_OF_NUMBER = re.compile(r"\.?#[A-Z]+|(\.\d+)?([eEdD][+-]?\d+)?")
 _PATTERN_PARTS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<|\(\??|\)", re.DOTALL)
 
@@ -65,7 +66,10 @@ def in_log(path: Path, pattern: str) -> Values:
         is_plain = pattern.isascii() and not marked_encoding(data[:400])
         if is_plain or len(data) > MOST_BYTES:
             windows = b"\r\n" in data[:65_536]
-            if values := _matches(pattern, data[:].replace(b"\r\n", b"\n") if windows else data):
+            values = _matches(pattern, data[:].replace(b"\r\n", b"\n") if windows else data)
+            # Such as a no-break space, which is a space only once it is decoded.
+            is_garbled = any(isinstance(v, Lost) and not v.reason.isascii() for v in values)
+            if values and (not is_garbled or len(data) > MOST_BYTES):
                 return values
         for text in () if is_plain and len(data) > MOST_BYTES else decode_log(data[:]):
             if values := _matches(pattern, text.replace("\r\n", "\n").replace("\r", "\n")):
@@ -98,7 +102,7 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
         found[matches[-1].start()] = Lost(f"its last value, {texts[-1]!r}, is cut short")
     starts, openings = list(found), {opening(match) for match in matches[-_RECENT:]}
     for gap in (gap for probe in _probes(pattern) if matches for gap in find(probe)):
-        previous = bisect.bisect(starts, gap.start()) - 1
+        previous = bisect.bisect_left(starts, gap.end()) - 1
         is_matched = previous >= 0 and gap.start() < matches[previous].end()
         line = text(*gap.span()).strip().rpartition("\n")[2]
         # Stars or nothing after a label may be a banner, unless the line opens as the others do.
@@ -108,7 +112,7 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
 
 
 def _probes(pattern: str) -> list[str]:
-    """Patterns for where a value belongs but `pattern` cannot match: NaN, stars, or nothing."""
+    """Patterns for where a value belongs but `pattern` cannot match: NaN, stars, a sign, nothing."""
     opened: list[re.Match[str]] = []
     for part in _PATTERN_PARTS.finditer(pattern):
         if part[0].startswith("("):
@@ -118,7 +122,7 @@ def _probes(pattern: str) -> list[str]:
             # With no word around it, the pattern would find a row of stars in any banner.
             if not re.search(r"[^\W\d]|[=:]", re.sub(r"\\.|\[.*?\]|\(\?\w*:?", "", before + after)):
                 return []
-            probes = [f"{before}({_NO_NUMBER}){after}"]
+            probes = [f"{before}({_NO_NUMBER}|{_SIGNED}){after}"]
             if label := re.fullmatch(r"(?s)(.*(?<!\?)[=:])(?:(?:\\s| )[*+?]?)*", before):
                 probes.append(rf"{label[1]}[ \t]*(?:$|[-+.\d][-+.\deEdD]*\Z)")
             return [probe for probe in probes if _is_valid(probe)]

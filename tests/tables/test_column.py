@@ -80,3 +80,8 @@ def test_a_formula_counts_only_once_calculated(tmp_path, stored):
     else:
         with pytest.raises(ArgumentError, match=r"row 3: the formula .* never calculated"):
             read_column(path, "v")
+
+
+@pytest.mark.parametrize("unit", ["m/s", "[kN]", "mm/Jahr", "EUR"])
+def test_a_row_of_units(column, unit):
+    assert column([["v"], [unit], [1.5], [2.5]]).values == [1.5, 2.5]

@@ -8,12 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from surrel import _tables
 from surrel._cli import exchange, remarks, review, starter
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
+from surrel._cli.trial import last_run, listed
 from surrel._common import ArgumentError, SurrelError
 from surrel._questions.drivers import drivers
 from surrel._report.page import report as write_report
@@ -54,11 +53,8 @@ def check(options: Namespace) -> Reply:
         _warn(setup.remarks)  # one may be the cause
         raise
     found = [*setup.remarks, *remarks.on_runs(_open(setup, read_only=True))]
-    inputs = dict(zip(result.names, result.x[-1].tolist(), strict=True))
-    columns = {"output": result.y} if isinstance(result.y, np.ndarray) else result.y
-    outputs = {name: float(column[-1]) for name, column in columns.items()}
-    lines = [f"  {name} = {value:.6g}" for name, value in inputs.items()]
-    lines += ["It gave", *(f"  {name} = {value:.6g}" for name, value in outputs.items())]
+    inputs, outputs = last_run(study.problem, result)
+    lines = [*listed(inputs), "It gave", *listed(outputs)]
     lines.append(f"The design fails when {study.problem.limits.description}.")
     text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
     return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs, "remarks": found})

@@ -1,10 +1,15 @@
 """The tables that `surrel ask` writes and `surrel tell` reads."""
 
 import math
+import re
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from surrel import _tables
 from surrel._common import ArgumentError, ModelError
@@ -28,7 +33,12 @@ _ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id 
 def pending(study: Campaign) -> tuple[list[str], list[list[object]]]:
     """The headings, and a row for each pending run with empty cells for its outputs."""
     problem = study.problem
-    outputs = problem.limits.outputs
+    shapes = study.ledger.shapes or problem.limits.crashed(1).shapes
+    outputs = [
+        heading
+        for name, shape in zip(problem.limits.outputs, shapes, strict=True)
+        for heading in ([f"{name}[{k}]" for k in range(shape[0])] if shape else [name])
+    ]
     rows = [[r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study.pending]
     return [_id_column(study), *problem.inputs.names, *outputs], rows
 
@@ -39,24 +49,23 @@ def read(study: Campaign, path: Path) -> dict[str, int]:
     known = dict(study.ledger.records)
     new: dict[int, Record] = {}
     counts = {"new": 0, "known": 0, "blank": 0}
-    rows = _tables.read(path, problem.limits.outputs, [id_column, *problem.inputs.names])
-    _refuse_summaries(rows, id_column, problem.limits.outputs[0])
+    others = [id_column, *problem.inputs.names]
+    rows = _tables.read(path, problem.limits.outputs, others, may_be_arrays=True)
+    if not rows:
+        return counts
+    columns = _output_columns(rows[0], problem.limits.outputs, others)
+    _refuse_summaries(rows, id_column, columns[problem.limits.outputs[0]][0])
     for row in rows:
-        texts = [row.cells[name] for name in problem.limits.outputs]
+        texts = [row.cells.get(heading, "") for heading in chain(columns, *columns.values())]
         if not any(texts):
             counts["blank"] += 1
             continue
         crashed = any(text.lower().lstrip("+-") in _CRASHED for text in texts)
-        values = {} if crashed else {name: _output(row, name) for name in problem.limits.outputs}
+        values = {} if crashed else {name: _output(row, own) for name, own in columns.items()}
         record = _by_id(row, id_column, known, problem.inputs.names) or _by_inputs(
             row, known, problem.inputs.names
         )
-        if (
-            record
-            and record.outputs
-            and values
-            and all(_is(row, n, record.outputs[n]) for n in values)
-        ):
+        if record and record.outputs and values and _repeats(row, columns, record.outputs):
             counts["known"] += 1
             continue
         output: Any = values if problem.limits.by_name else next(iter(values.values()), None)
@@ -79,11 +88,40 @@ def read(study: Campaign, path: Path) -> dict[str, int]:
     return counts
 
 
-def _output(row: _tables.Row, name: str) -> float:
+def _output_columns(
+    row: _tables.Row, outputs: Sequence[str], others: list[str]
+) -> dict[str, list[str]]:
+    """The heading of each output, or those of its entries."""
+    free = set(row.cells) - {*outputs, *others}
+    return {
+        name: list(takewhile(free.__contains__, (f"{name}[{k}]" for k in count()))) or [name]
+        for name in outputs
+    }
+
+
+def _output(row: _tables.Row, headings: list[str]) -> float | list[float]:
+    values = [_number(row, heading) for heading in headings]
+    return values if len(values) > 1 else values[0]
+
+
+def _repeats(row: _tables.Row, columns: dict[str, list[str]], told: Mapping[str, Any]) -> bool:
+    return all(
+        len(headings) == np.size(told[name])
+        and all(map(partial(_is, row), headings, np.ravel(told[name]).tolist()))
+        for name, headings in columns.items()
+    )
+
+
+def _number(row: _tables.Row, name: str) -> float:
     """Words such as "failed" and "#N/A" are refused: they may not mean that the solver crashed."""
     text = row.cells[name]
     if not text or text == UNCALCULATED or readings(text):
         return row.number(name)
+    if len(parts := re.findall(r"[^\s,;\[\]()]+", text)) > 1 and all(map(readings, parts)):
+        raise ArgumentError(
+            f"{row.place} has several numbers under {name!r}. Give each entry of an array a "
+            f"column: {name}[0], {name}[1] and so on."
+        )
     raise ArgumentError(
         f"{row.place}: {text!r} under {name!r} is not a number. If the run gave no result, write "
         f"one of {', '.join(_CRASH_WORDS)}. If it is not finished, leave the cell empty. If the "

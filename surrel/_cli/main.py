@@ -93,8 +93,12 @@ def _carry_out(options: argparse.Namespace) -> int:
         return _fail(Exit.MODEL_ERROR, str(error), options.json)
     except (SurrelError, OSError) as error:
         return _fail(Exit.BAD_INPUT, str(error), options.json)
-    print(json.dumps(reply.data) if options.json else reply.text)
+    print(json.dumps(reply.data, default=_as_list) if options.json else reply.text)
     return reply.code
+
+
+def _as_list(array: Any) -> Any:
+    return array.tolist()
 
 
 def _fail(code: Exit, message: str, as_json: bool) -> int:

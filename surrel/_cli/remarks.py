@@ -18,7 +18,7 @@ def on_file(file: schema.StudyFile, folder: Path) -> list[str]:
     remarks = [*_misplaced(file, folder)]
     what_ifs = file.review.what_if if file.review else []
     for inputs in file.inputs, *(case.inputs for case in what_ifs):
-        for name, entry in inputs.items():
+        for name, entry in _each_law(inputs):
             cov = entry.get("cov") if isinstance(entry, dict) else None
             if isinstance(cov, int | float) and cov > 1:
                 remarks.append(
@@ -54,6 +54,14 @@ def on_runs(study: Campaign) -> list[str]:
                 "fails_above and fails_below swapped, or is the limit in other units?"
             )
     return remarks
+
+
+def _each_law(inputs: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, entry in inputs.items():
+        if isinstance(entry, list):
+            yield from ((f"{name}[{k}]", law) for k, law in enumerate(entry))
+        else:
+            yield name, entry
 
 
 def _misplaced(file: schema.StudyFile, folder: Path) -> Iterator[str]:

@@ -1,9 +1,11 @@
 """The keys of a study file, and messages that name the one at fault."""
 
+import contextlib
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -40,7 +42,36 @@ class OutputSection(Section):
     file: str = "stdout.txt"
     pattern: str | None = None
     json_keys: str | None = Field(None, alias="json")
-    column: str | None = None
+    column: Any = None
+    block: str | None = None
+    take: str = "last"
+    combine: str | None = None
+    per: Any = None
+
+
+class TableSection(Section):
+    file: str
+    column: Any
+    block: str | None = None
+
+
+class RangeSection(Section):
+    first: float
+    last: float
+    count: int
+
+
+class MeasuredSection(Section):
+    points: Any
+    values: Any
+
+
+class FieldSection(Section):
+    points: Any
+    length: Any
+    correlation: str = "exponential"
+    measured: MeasuredSection | None = None
+    terms: int | None = None
 
 
 class ModelSection(Section):
@@ -102,6 +133,28 @@ class StudyFile(Section):
     review: ReviewSection | None = None
 
 
+_S = TypeVar("_S", bound=Section)
+
+
+def checked(section: type[_S], data: Any) -> _S:
+    try:
+        return section.model_validate(data)
+    except ValidationError as error:
+        raise ArgumentError(" ".join(map(_explain, error.errors()))) from None
+
+
+@contextlib.contextmanager
+def blame(key: str, *advice: str) -> Iterator[None]:
+    try:
+        yield
+    except ArgumentError as error:
+        raise ArgumentError("\n".join([f"{key}: {error}", *advice])) from error.__cause__
+
+
+def path_in(folder: Path, written: str) -> Path:
+    return folder / written.replace("\\", "/")
+
+
 def home_of(key: str) -> str | None:
     """Where a setting belongs, if there is one of this name."""
     if key in StudyFile.model_fields:
@@ -127,7 +180,7 @@ def parse(path: Path) -> StudyFile:
         raise ArgumentError("its encoding is not known. Save it as UTF-8.")
     text = _as_typed(text.replace("\r\n", "\n").replace("\r", "\n"))
     try:
-        return StudyFile.model_validate(tomllib.loads(text))
+        return checked(StudyFile, tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         is_escape = re.search("escape|hex", str(error), re.IGNORECASE)
         advice = " Put Windows paths and patterns in 'single quotes'." if is_escape else ""
@@ -135,8 +188,6 @@ def parse(path: Path) -> StudyFile:
         if at and re.search(r"=\s*-?\d+,\d", text.split("\n")[int(at[1]) - 1]):
             advice = " Write numbers with a decimal point, and no commas."
         raise ArgumentError(f"this is not valid TOML: {error}.{advice}") from None
-    except ValidationError as error:
-        raise ArgumentError(" ".join(map(_explain, error.errors()))) from None
 
 
 def _as_typed(text: str) -> str:
@@ -159,4 +210,4 @@ def _explain(error: Any) -> str:
     if error["type"] == "missing":
         return f"{key} is missing."
     wanted = "a table" if error["type"] == "model_type" else error["msg"].split("should be ")[-1]
-    return f"{key} must be {wanted}, not {error['input']!r}."
+    return f"{key} must be {wanted}, not {error['input']!r}.".lstrip()

@@ -1,29 +1,28 @@
 """From a study file to a problem and a method. Its paths are relative to its own folder."""
 
-import contextlib
 import inspect
 import sys
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
-from scipy import stats
 
-from surrel._cli import remarks, schema
+from surrel._cli import inputs, remarks, schema
+from surrel._cli.schema import blame as _blame
+from surrel._cli.schema import path_in as _path
 from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
-from surrel._problem import Problem, laws, statement
+from surrel._problem import Problem, statement
+from surrel._problem.groups import grouped
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
 from surrel._running.copies import places
 from surrel._running.outputs import Output
 from surrel._running.program import Program
-
-_BY_MOMENTS = ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform")
 
 
 @dataclass(frozen=True)
@@ -61,17 +60,17 @@ def load(path: Path, *, with_model: bool) -> Setup:
         file = schema.parse(path)
     remarked = remarks.on_file(file, path.parent)
     with _blame(str(path), *remarked):
-        inputs = {name: _law(name, entry) for name, entry in file.inputs.items()}
+        laws = inputs.read(file.inputs, path.parent)
         if with_model and file.model is None:
             raise ArgumentError(
                 "there is no [model]. Add one, or use `surrel ask` and `surrel tell`."
             )
         problem = Problem(
             _model(file.model, path.parent.resolve()) if with_model and file.model else None,
-            inputs,
-            **_limits(file, file),
+            laws,
+            **_limits(file, file, path.parent),
             system=file.system,
-            **_correlation(file.correlation, list(inputs)),
+            **_correlation(file.correlation, laws),
             on_crash=file.on_crash,
             retries=file.retries,
         )
@@ -87,13 +86,19 @@ def load(path: Path, *, with_model: bool) -> Setup:
             workers=checks.count("workers", file.workers),
             target=_probability("target", file.target),
             start=None if file.start is None else _path(path.parent, file.start),
-            review=_review(file, file.review, problem, method) if file.review else None,
+            review=_review(file, problem, method, path.parent),
             remarks=remarked,
         )
 
 
-def _limits(file: schema.StudyFile, section: Any) -> dict[str, Any]:
-    limits = {key: getattr(section, key) for key in ("fails_above", "fails_below")}
+def _limits(file: schema.StudyFile, section: Any, folder: Path) -> dict[str, Any]:
+    def limit(key: str, entry: Any) -> Any:
+        if isinstance(entry, dict) and not inputs.is_array(entry) and "." not in key:
+            return {name: limit(f"{key}.{name}", own) for name, own in entry.items()}
+        with _blame(key):
+            return inputs.array(entry, folder)
+
+    limits = {key: limit(key, getattr(section, key)) for key in ("fails_above", "fails_below")}
     outputs = list(file.model.outputs) if file.model else []
     if len(outputs) != 1:
         return limits
@@ -108,9 +113,11 @@ def _probability(key: str, value: float | None) -> float | None:
 
 
 def _review(
-    file: schema.StudyFile, section: schema.ReviewSection, problem: Problem, method: ActiveLearning
-) -> Review:
+    file: schema.StudyFile, problem: Problem, method: ActiveLearning, folder: Path
+) -> Review | None:
     """All that could be refused is refused here, before the study's runs are paid for."""
+    if not (section := file.review):
+        return None
     if section.quantile is not None:
         with _blame("review.quantile"):
             check_quantile(problem, method)
@@ -119,8 +126,8 @@ def _review(
         with _blame(f"review.what_if {case.name!r}"):
             if case.name in changed:
                 raise ArgumentError("another has that name.")
-            laws = {name: _law(name, entry) for name, entry in case.inputs.items()}
-            limits = _limits(file, case)
+            laws = inputs.read(case.inputs, folder)
+            limits = _limits(file, case, folder)
             has_limits = any(limit is not None for limit in limits.values())
             changed[case.name] = problem.changed(inputs=laws, **limits if has_limits else {})
             check_change(statement(problem), statement(changed[case.name]))
@@ -128,62 +135,22 @@ def _review(
     return Review(_probability("review.quantile", section.quantile), audit, changed)
 
 
-@contextlib.contextmanager
-def _blame(key: str, *advice: str) -> Iterator[None]:
-    try:
-        yield
-    except ArgumentError as error:
-        raise ArgumentError("\n".join([f"{key}: {error}", *advice])) from error.__cause__
-
-
-def _path(folder: Path, written: str) -> Path:
-    return folder / written.replace("\\", "/")
-
-
-def _law(name: str, entry: Any) -> Any:
-    if not isinstance(entry, dict):
-        checks.number(f"inputs.{name} (unless a table with a law)", entry)
-        return entry
-    with _blame(f"inputs.{name}"):
-        parameters = dict(entry)
-        law = parameters.pop("law", None)
-        scipy_laws = [n for n in dir(stats) if hasattr(getattr(stats, n), "numargs")]
-        if law not in (*_BY_MOMENTS, *scipy_laws):
-            raise ArgumentError(
-                f"law must be one of {', '.join(_BY_MOMENTS)} or the name of a SciPy distribution, "
-                f"not {law!r}.{checks.hint(law, (*_BY_MOMENTS, *scipy_laws))}"
-            )
-        make: Callable[..., Any]
-        if law == "uniform" and {"low", "high"} & set(parameters):
-            make, keys = _between, ["low", "high"]
-        elif law in _BY_MOMENTS:
-            make, keys = getattr(laws, law), ["mean", "std", "cov"]
-        else:
-            make = getattr(stats, law)
-            keys = [*(getattr(make, "shapes", "") or "").replace(",", " ").split(), "loc", "scale"]
-        for key, value in parameters.items():
-            if key not in keys and (home := schema.home_of(key)):
-                raise ArgumentError(f"{key} is not a key of a law. It belongs {home}.")
-            checks.choice(f"a key of the {law} law", key, keys)
-            checks.number(key, value)
-        try:
-            return make(**parameters)
-        except TypeError as error:
-            raise ArgumentError(
-                f"{law} takes {', '.join(keys)}: {str(error).split('() ')[-1]}."
-            ) from None
-
-
-def _between(low: float, high: float) -> Any:
-    return stats.uniform(low, checks.number("high", high, above=low) - low)
-
-
-def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> dict[str, Any]:
+def _correlation(pairs: list[schema.CorrelationSection], laws: dict[str, Any]) -> dict[str, Any]:
+    if not pairs:
+        return {}
     if len({pair.rank for pair in pairs}) > 1:
         raise ArgumentError("correlation.rank must be the same for all pairs.")
+    groups = grouped(laws)
+    names = [name for group in groups if not group.field for name in group.entries]
+    arrays = {group.name for group in groups if group.is_array}
     matrix = np.eye(len(names))
     for pair in pairs:
         for name in pair.inputs:
+            if name in arrays:
+                raise ArgumentError(
+                    f"correlation.inputs cannot name all of {name!r}. Name an entry of a list, "
+                    f"such as '{name}[0]'. A field has its own correlation, and no other."
+                )
             checks.choice("correlation.inputs", name, names)
         if len(pair.inputs) != 2 or pair.inputs[0] == pair.inputs[1]:
             raise ArgumentError(f"correlation.inputs must name two inputs, not {pair.inputs}.")
@@ -191,7 +158,7 @@ def _correlation(pairs: list[schema.CorrelationSection], names: list[str]) -> di
         if matrix[i, j]:
             raise ArgumentError(f"correlation lists {pair.inputs} twice.")
         matrix[i, j] = matrix[j, i] = pair.value
-    return {"rank_correlation" if pairs[0].rank else "correlation": matrix} if pairs else {}
+    return {"rank_correlation" if pairs[0].rank else "correlation": matrix}
 
 
 def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
@@ -205,9 +172,7 @@ def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
         outputs = {}
         for name, o in section.outputs.items():
             with _blame(f"outputs.{name}"):
-                outputs[name] = Output(
-                    file=o.file, pattern=o.pattern, json=o.json_keys, column=o.column
-                )
+                outputs[name] = Output(**o.model_dump(by_alias=True))
         program, *arguments = section.command
         is_path = "/" in program or "\\" in program
         decks = [_path(folder, path).parent for path in section.templates.values()]

@@ -1,71 +1,154 @@
-"""Reading a number from what an external program wrote."""
+"""Reading a number, or an array, from what an external program wrote."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from surrel._common import ArgumentError
-from surrel._tables import results
+import numpy as np
+
+from surrel._common import ArgumentError, Floats, checks
+from surrel._tables import arrays, blocks, results
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
+
+_REDUCTIONS: dict[str, Callable[[Floats], Any]] = {
+    "last": lambda values: values[-1, 0],
+    "largest": np.max,
+    "smallest": np.min,
+    "largest magnitude": lambda values: np.abs(values).max(),
+}
+_STRESSES = 3, 4, 6  # components: in plane stress; in plane strain or about an axis; in space
 
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """Where a `Program` leaves one number. Give exactly one of `pattern`, `json` and `column`.
+    """Where a `Program` leaves a number or an array. Give one of `pattern`, `json` and `column`.
 
-    Numbers may be written as Fortran does: ``1.0D+03``, or ``1.0-103``. If the last value is
-    empty, NaN, a row of stars or plainly cut short, the run has crashed: no earlier one stands in.
+    Numbers may be written as Fortran does: ``1.0D+03``, or ``1.0-103``. If a value that counts is
+    empty, NaN, a row of stars or plainly cut short, the run has crashed: no other one stands in.
 
     Parameters
     ----------
     file : str
         Relative to the run's folder. By default, the program's standard output.
     pattern : str
-        A regular expression with one group around the number. ``^`` and ``$`` match at each line,
-        and the last match counts, as the last iteration of a solver should.
+        A regular expression with one group around the number. ``^`` and ``$`` match at each line.
     json : str
-        Keys and list indices joined by dots, such as ``"cases.0.stress"``.
-    column : str
-        The heading of a column in a CSV file. Its last row counts.
+        Keys and list indices joined by dots, such as ``"cases.0.stress"``. With `take`, they may
+        lead to a list, and ``*`` stands for every item.
+    column : str, int, or a list of either
+        The heading of a column in a CSV file, or a place in rows of numbers, counted from 1.
+        Several columns are read row by row.
+    block : str, optional
+        With a `column` by its place: a regular expression for the line above the rows. They end at
+        the next line of text. Every block with such a heading is read.
+    take : "last", "all", "largest", "smallest" or "largest magnitude"
+        Which of the values count. By default the last, as a solver's last iteration should.
+        ``"all"`` gives an array. A magnitude has no sign.
+    combine : "magnitude" or "von mises", optional
+        Make one value of each row's columns: a vector's length, or the equivalent stress of
+        ``xx, yy, xy``, of ``xx, yy, zz, xy``, or of three normal and then three shear stresses.
+    per : str or int, optional
+        A column that numbers the elements or nodes. `take` then gives one value for each, and the
+        array is in the order of their numbers.
     """
 
     file: str = STDOUT
     pattern: str | None = None
     json: str | None = None
-    column: str | None = None
+    column: str | int | Sequence[str] | Sequence[int] | None = None
+    block: str | None = None
+    take: str = "last"
+    combine: str | None = None
+    per: str | int | None = None
 
     def __post_init__(self) -> None:
         given = [how for how in (self.pattern, self.json, self.column) if how is not None]
-        if len(given) != 1 or not isinstance(given[0], str):
+        if len(given) != 1 or not (self.column is not None or isinstance(given[0], str)):
             raise ArgumentError("An Output needs exactly one of pattern, json and column, as text.")
         inside_run_folder("file", self.file)
-        if self.pattern is not None:
-            try:
-                groups = re.compile(self.pattern.encode()).groups
-            except re.error as error:
-                raise ArgumentError(f"pattern {self.pattern!r} is invalid: {error}.") from None
-            if groups != 1:
-                raise ArgumentError(
-                    f"pattern {self.pattern!r} must have one group, (...), around the number. "
-                    "Write any other as (?:...)."
-                )
+        checks.choice("take", self.take, (*_REDUCTIONS, "all"))
+        if self.pattern is not None and _compiled(self.pattern).groups != 1:
+            raise ArgumentError(
+                f"pattern {self.pattern!r} must have one group, (...), around the number. "
+                "Write any other as (?:...)."
+            )
+        if isinstance(self.column, list | range):
+            object.__setattr__(self, "column", tuple(self.column))
+        if self.column is not None:
+            self._check_columns()
+        elif (self.block, self.combine, self.per) != (None, None, None):
+            raise ArgumentError("block, combine and per go with column, not with pattern or json.")
 
-    def _read(self, folder: Path) -> float:
-        last = self._read_all(folder)[-1]
-        if isinstance(last, results.Lost):
-            raise ValueError(last.reason)
-        return last
+    @property
+    def _columns(self) -> list[Any]:
+        return list(self.column) if isinstance(self.column, tuple) else [self.column]
 
-    def _read_all(self, folder: Path) -> results.Values:
+    def _check_columns(self) -> None:
+        n = len(self._columns)
+        arrays.check_columns(self._columns, self.block)
+        if self.per is not None:
+            arrays.check_columns([*self._columns, self.per], self.block)
+        if self.combine is not None:
+            checks.choice("combine", self.combine, ("magnitude", "von mises"))
+        elif n > 1 and self.take == "last":
+            raise ArgumentError("Several columns need combine, or a take other than 'last'.")
+        if self.combine == "von mises" and n not in _STRESSES:
+            raise ArgumentError(f"von mises needs 3, 4 or 6 columns of stresses, not {n}.")
+        if self.per is not None and self.take == "all":
+            raise ArgumentError("per gives one value for each element. Say which: take='largest'.")
+
+    def _read(self, folder: Path) -> float | Floats:
+        found = self._read_all(folder)
+        if self.take == "last" and self.per is None:
+            found = [values[-1:] for values in found]
+        table = results.whole(found)
+        if self.take != "last" and not np.isfinite(table).all():
+            raise ValueError(f"{self.file} has NaN or infinity among its values")
+        table, labels = (table, None) if self.per is None else (table[:, :-1], table[:, -1])
+        if self.combine:
+            table = _combined(table, self.combine)[:, None]
+        if self.take == "all":
+            return table.ravel()
+        reduce = _REDUCTIONS[self.take]
+        if labels is None:
+            return float(reduce(table))
+        order = np.argsort(labels, kind="stable")
+        groups = np.split(table[order], np.flatnonzero(np.diff(labels[order])) + 1)
+        return np.array([reduce(group) for group in groups])
+
+    def _read_all(self, folder: Path) -> list[results.Values]:
+        """Each column's values, with those of `per` last."""
         path = folder / self.file
         if not path.is_file() or not path.stat().st_size:
             raise ValueError(f"it left {self.file} {'empty' if path.is_file() else 'unwritten'}")
-        if self.column is not None:
-            return results.in_column(path, self.column)
+        if self.pattern is not None:
+            return [results.in_log(path, self.pattern)]
         if self.json is not None:
-            return results.in_json(path, self.json)
-        return results.in_log(path, str(self.pattern))
+            return [results.in_json(path, self.json, many=self.take != "last")]
+        columns = self._columns + [self.per] * (self.per is not None)
+        if isinstance(columns[0], str):
+            return results.in_columns(path, columns, many=self.take != "last" or bool(self.per))
+        return blocks.in_block(path, self.block, columns)
+
+
+def _combined(table: Floats, how: str) -> Floats:
+    if how == "magnitude":
+        return np.asarray(np.linalg.norm(table, axis=1))
+    if table.shape[1] == 3:
+        table = np.insert(table, 2, 0, axis=1)
+    normal, shear = table[:, :3], table[:, 3:]
+    differences = normal - np.roll(normal, 1, axis=1)
+    return np.asarray(np.sqrt((differences**2).sum(axis=1) / 2 + 3 * (shear**2).sum(axis=1)))
+
+
+def _compiled(pattern: str) -> re.Pattern[bytes]:
+    try:
+        return re.compile(pattern.encode())
+    except re.error as error:
+        raise ArgumentError(f"pattern {pattern!r} is invalid: {error}.") from None
 
 
 def inside_run_folder(argument: str, name: object) -> str:

@@ -19,6 +19,7 @@ from surrel._running.copies import copy_into, places
 from surrel._running.interrupts import is_stop_status, pause_after_signal
 from surrel._running.origin import is_same, origin_of
 from surrel._running.outputs import STDERR, STDOUT, Output, inside_run_folder
+from surrel._running.spreading import by_entry, spread, spread_words, unwritten
 from surrel._running.telltales import Texts, telltales
 from surrel._running.templates import as_bytes, fill, placeholders, read_template
 
@@ -48,7 +49,8 @@ class Program:
 
     In templates and in the command, ``{{name}}`` stands for an input's value, with all the digits
     that fit in 20 characters, and ``{{name:12.5e}}`` for it in one of Python's formats; a format
-    ending in ``D`` writes a Fortran exponent.
+    ending in ``D`` writes a Fortran exponent. A line that names an array is written once for each
+    entry, as are the lines between ``{{#each name}}`` and ``{{#end}}``; ``{{#}}`` counts them.
 
     Parameters
     ----------
@@ -117,7 +119,7 @@ class Program:
         if os.path.dirname(self._command[0]) and Path(self._command[0]).exists():  # noqa: PTH120
             self._command[0] = str(Path(self._command[0]).absolute())
 
-    def __call__(self, /, **inputs: float) -> float | dict[str, float]:
+    def __call__(self, /, **inputs: Any) -> Any:
         attempt = Attempt(self._folder_for(_ASSIGNED.get()))
         _ASSIGNED.set(None)  # a subclass's second call is another run
         attempt, ending = self._see_through(attempt, inputs)
@@ -150,15 +152,15 @@ class Program:
     def _check_problem(self, problem: Statement) -> None:
         if problem.vectorized:
             raise ArgumentError("A Program makes one run at a time. Leave vectorized out.")
-        used = set()
-        for text in *self._templates.values(), *self._command:
-            for name in placeholders(text):
-                checks.choice("A {{placeholder}}", name, problem.inputs.names)
-                used.add(name)
-        medians = problem.inputs.arguments(problem.inputs.quantiles(np.zeros(1))[0])
-        for text in *self._templates.values(), *self._command:
-            fill(text, dict(medians))
-        if used and (unused := [m.name for m in problem.inputs.marginals if m.name not in used]):
+        medians = dict(problem.inputs.arguments(problem.inputs.quantiles(np.zeros(1))[0]))
+        texts = [spread(text, medians) for text in self._templates.values()]
+        texts += spread_words(self._command, medians)
+        used, entries = {name for text in texts for name in placeholders(text)}, by_entry(medians)
+        for name in sorted(used - entries.keys()):
+            checks.choice("A {{placeholder}}", name, medians)
+        for text in texts:
+            fill(text, entries)
+        if used and (unused := unwritten(problem.inputs.groups, used)):
             raise ArgumentError(
                 f"No template has a placeholder for the inputs {unused}, so the program would "
                 "never see them. Add {{name}} where each belongs."
@@ -179,10 +181,12 @@ class Program:
         self, attempt: Attempt, inputs: dict[str, float]
     ) -> tuple[Attempt, dict[str, Any]]:
         """Take up the latest attempt at a run, or else make a new one. Return it and its ending."""
-        command = [fill(word, inputs) for word in self._command]
+        entries = by_entry(inputs)
+        command = [fill(word, entries) for word in spread_words(self._command, inputs)]
         command[0] = _located(command[0])
         written = {"inputs.json": json.dumps(inputs, indent=1, default=_plain).encode()}
-        written |= {name: as_bytes(fill(text, inputs)) for name, text in self._templates.items()}
+        for name, text in self._templates.items():
+            written[name] = as_bytes(fill(spread(text, inputs), entries))
         origin, attempt = origin_of(command, written, self._copy), attempt.latest
         while not attempt.claim():
             if ending := self._take_up(attempt, origin):
@@ -214,7 +218,7 @@ class Program:
                 return {}
         return {} if is_void else ending
 
-    def _read(self, folder: Path, ending: dict[str, Any]) -> float | dict[str, float]:
+    def _read(self, folder: Path, ending: dict[str, Any]) -> Any:
         _check_ending(ending)
         for telltale in self._telltales:
             telltale.check(folder)

@@ -7,7 +7,7 @@ from typing import Any
 
 from surrel._common import ArgumentError
 
-_PLACEHOLDER = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?)\s*)?\}\}")
+PLACEHOLDER = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?)\s*)?\}\}")
 _BYTES_AS_THEY_ARE = {"encoding": "utf-8", "errors": "surrogateescape"}
 _FIELD = 20  # CalculiX reads this many characters of a number, and drops the rest in silence
 
@@ -28,7 +28,7 @@ def as_bytes(text: str) -> bytes:
 
 def placeholders(template: str) -> list[str]:
     """The names that the template asks for."""
-    return [match[1] for match in _PLACEHOLDER.finditer(template)]
+    return [match[1] for match in PLACEHOLDER.finditer(template)]
 
 
 def fill(template: str, inputs: Mapping[str, Any]) -> str:
@@ -44,7 +44,7 @@ def fill(template: str, inputs: Mapping[str, Any]) -> str:
         except ValueError as error:
             raise ArgumentError(f"The placeholder {match[0]} has a bad format: {error}.") from None
 
-    return _PLACEHOLDER.sub(number, template)
+    return PLACEHOLDER.sub(number, template)
 
 
 def _fitted(value: Any, width: int) -> str:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from surrel._common import ArgumentError, checks
 from surrel._tables.cells import cell, is_comment, is_sheet_error, is_units, is_value, width
 from surrel._tables.files import Grid, grids
+from surrel._tables.limits import MOST_COLUMNS
 from surrel._tables.numbers import readings
 from surrel._tables.summaries import CLOSING_ROWS, summaries
 from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, find_columns, read_rows, with_marks
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|max(imum)?|min(imum)?):?")
-_MOST_COLUMNS = 16_384  # a spreadsheet's; no more are searched for numbers
 
 
 class Column(NamedTuple):
@@ -67,7 +67,7 @@ def _find_numbers(path: Path, rows: list[list[str]], grid: Grid) -> _Layout | No
     filled = [k for k, row in enumerate(rows) if width(row) and not is_comment(row)]
     numeric = [
         j
-        for j in range(min(max(map(width, rows), default=0), _MOST_COLUMNS))
+        for j in range(min(max(map(width, rows), default=0), MOST_COLUMNS))
         if 4 * sum(is_value(cell(rows[k], j)) for k in filled) > len(filled)
     ]
     if not numeric:

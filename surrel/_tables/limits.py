@@ -9,6 +9,7 @@ from surrel._common import ArgumentError
 
 MOST_BYTES = 20_000_000
 MOST_CELLS = 2_000_000
+MOST_COLUMNS = 16_384  # a spreadsheet's
 
 
 def read_bytes(path: Path) -> bytes:

@@ -4,6 +4,7 @@ A value that is lost must keep its place: if it were skipped, an earlier one wou
 """
 
 import bisect
+import itertools
 import json
 import mmap
 import re
@@ -11,13 +12,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from surrel._common import checks
+import numpy as np
+
+from surrel._common import Floats, checks
 from surrel._tables import table
 from surrel._tables.limits import MOST_BYTES
 from surrel._tables.numbers import fortran_float
+from surrel._tables.summaries import without_labelled_end
 from surrel._tables.text import decode_log, marked_encoding
 
 _RECENT = 20  # values, which are enough to show how a program writes them
+_TAKE = " To read many values, say which to take, such as 'all' or 'largest'."
 _NO_NUMBER = r"[ \t]*[+-]?(?i:nan(?:\(\w*\)|[qs])?\b|inf(?:inity)?\b|\*{3,}|1\.#[a-z]+\d*)"
 _SIGNED = r"[ \t]*[+-]\.?\d[\d.]*(?:[eEdD][+-]?\d+)?"  # which ([\d.]+) passes over
 _REST_OF_NUMBER = re.compile(r"\.?#[A-Z]+|(\.\d+)?([eEdD][+-]?\d+)?")
@@ -31,33 +36,59 @@ class Lost(NamedTuple):
 Values: TypeAlias = list[float | Lost]
 
 
-def in_column(path: Path, heading: str) -> Values:
-    rows = table.read(path, [heading], by_program=True)
+def whole(columns: list[Values]) -> Floats:
+    """The columns side by side, if no value is lost."""
+    for value in itertools.chain(*columns):
+        if isinstance(value, Lost):
+            raise ValueError(value.reason)
+    return np.array(columns, dtype=float).T
+
+
+def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
+    """Where `many` rows count, a closing one such as "Total" would pass for one more of them."""
+    rows = table.read(path, headings, by_program=True)
+    if many:
+        rows = without_labelled_end(rows, headings)
     if not rows:
-        raise ValueError(f"{path.name} has no row under {heading!r}")
-    values = [_attempt(row.number, heading) for row in rows]
-    last, texts = rows[-1], [row.cells[heading] for row in rows]
+        raise ValueError(f"{path.name} has no row under {headings[0]!r}")
+    last = rows[-1]
     lacks_cells = len(rows) > 1 and len(last.whole) < min(len(row.whole) for row in rows[:-1])
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 100, 0))
-        ends_file = file.read().replace(b"\0", b"").endswith(texts[-1].encode())
-    if texts[-1] and ends_file and (lacks_cells or _is_cut_short(texts)):
-        values[-1] = Lost(f"{last.place} is cut short")
-    return values
+        end = file.read().replace(b"\0", b"")
+    columns = [[attempt(row.number, heading) for row in rows] for heading in headings]
+    for heading, values in zip(headings, columns, strict=True):
+        texts = [row.cells[heading] for row in rows]
+        if texts[-1] and end.endswith(texts[-1].encode()) and (lacks_cells or is_cut_short(texts)):
+            values[-1] = Lost(f"{last.place} is cut short")
+    return columns
 
 
-def in_json(path: Path, keys: str) -> Values:
+def in_json(path: Path, keys: str, *, many: bool) -> Values:
     try:
-        value = json.loads(next(decode_log(path.read_bytes())))
+        found = [json.loads(next(decode_log(path.read_bytes())))]
     except json.JSONDecodeError as error:
         raise ValueError(f"{path.name} is cut short, or is not JSON: {error}") from None
-    for key in keys.split("."):
+
+    def under(value: Any, key: str) -> list[Any]:
+        if key == "*" and many and isinstance(value, list | dict):
+            return list(value.values()) if isinstance(value, dict) else value
         try:
-            value = value[int(key)] if isinstance(value, list) else value[key]
+            return [value[int(key)] if isinstance(value, list) else value[key]]
         except (LookupError, TypeError, ValueError):
             hint = checks.hint(key, value) if isinstance(value, dict) else ""
+            hint += _TAKE * (key == "*" and not many)
             raise ValueError(f"{path.name} has no {key!r} on the way to {keys!r}.{hint}") from None
-    return [_attempt(fortran_float, str(int(value) if isinstance(value, bool) else value))]
+
+    for key in keys.split("."):
+        found = [item for value in found for item in under(value, key)]
+    while many and any(isinstance(value, list) for value in found):
+        found = [item for v in found for item in (v if isinstance(v, list) else [v])]
+    if not found or isinstance(found[0], list):
+        raise ValueError(
+            f"{path.name} has a list at {keys!r}." + (_TAKE if found else " It is empty.")
+        )
+    return [attempt(fortran_float, str(int(v) if isinstance(v, bool) else v)) for v in found]
 
 
 def in_log(path: Path, pattern: str) -> Values:
@@ -97,8 +128,8 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
         # A group such as ([\d.]+) stops short of an exponent, and of the #INF in 1.#INF.
         is_partial = match.end(1) == match.end() and re.fullmatch(r"\s*[+-]?[\d.]+", number)
         texts.append(number + rest[0] if rest and is_partial else number)
-    found = {m.start(): _attempt(fortran_float, t) for m, t in zip(matches, texts, strict=True)}
-    if matches and matches[-1].end(1) == len(log) and _is_cut_short(texts):
+    found = {m.start(): attempt(fortran_float, t) for m, t in zip(matches, texts, strict=True)}
+    if matches and matches[-1].end(1) == len(log) and is_cut_short(texts):
         found[matches[-1].start()] = Lost(f"its last value, {texts[-1]!r}, is cut short")
     starts, openings = list(found), {opening(match) for match in matches[-_RECENT:]}
     for gap in (gap for probe in _probes(pattern) if matches for gap in find(probe)):
@@ -112,7 +143,7 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
 
 
 def _probes(pattern: str) -> list[str]:
-    """Patterns for where a value belongs but `pattern` cannot match: NaN, stars, a sign, nothing."""
+    """Patterns for where a value belongs but `pattern` cannot match: NaN, stars, a sign, a gap."""
     opened: list[re.Match[str]] = []
     for part in _PATTERN_PARTS.finditer(pattern):
         if part[0].startswith("("):
@@ -120,7 +151,8 @@ def _probes(pattern: str) -> list[str]:
         elif part[0] == ")" and opened and (group := opened.pop())[0] != "(?":
             before, after = pattern[: group.start()], pattern[part.end() :]
             # With no word around it, the pattern would find a row of stars in any banner.
-            if not re.search(r"[^\W\d]|[=:]", re.sub(r"\\.|\[.*?\]|\(\?\w*:?", "", before + after)):
+            literal = re.sub(r"\\.|\[.*?\]|\(\?\w*:?", "", before + after)
+            if not re.search(r"[^\W\d]|[=:]", literal):
                 return []
             probes = [f"{before}({_NO_NUMBER}|{_SIGNED}){after}"]
             if label := re.fullmatch(r"(?s)(.*(?<!\?)[=:])(?:(?:\\s| )[*+?]?)*", before):
@@ -137,7 +169,7 @@ def _is_valid(pattern: str) -> bool:
     return True
 
 
-def _is_cut_short(texts: Sequence[str]) -> bool:
+def is_cut_short(texts: Sequence[str]) -> bool:
     """Whether the last number stops short of a fixed format that those before it keep to."""
     *earlier, last = (text.strip().lower() for text in texts[-_RECENT:])
     forms = {_form(text) for text in earlier}
@@ -149,7 +181,7 @@ def _form(number: str) -> str:
     return re.sub(r"\d", "0", number.lstrip("+-0123456789")).replace("-", "+")
 
 
-def _attempt(read: Callable[[str], float], argument: str) -> float | Lost:
+def attempt(read: Callable[[str], float], argument: str) -> float | Lost:
     try:
         return read(argument)
     except ValueError as error:

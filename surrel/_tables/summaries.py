@@ -8,6 +8,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._tables.cells import is_value
+from surrel._tables.numbers import readings
 from surrel._tables.table import Row
 
 CLOSING_ROWS = 10  # enough for every usual statistic, one under another
@@ -33,6 +34,20 @@ def summaries(rows: Sequence[Row], column: str) -> dict[int, str]:
         elif names[0] == "the sum" and not above.min() <= values[k] <= above.max():
             closing = {j: name or "a figure below the sum" for j, name in enumerate(names, k)}
     return dict(sorted((closing | found).items()))
+
+
+def without_labelled_end(rows: list[Row], columns: Sequence[str]) -> list[Row]:
+    """Drop closing rows that have a word where all the others have their number.
+
+    No arithmetic decides here, since an array's length must not depend on its values.
+    """
+    end = len(rows)
+    while end and _is_label(label := rows[end - 1].whole[0].strip()):
+        if label in (rows[end - 1].cells[name] for name in columns[:1]):
+            break  # a value that is lost
+        end -= 1
+    is_numbered = end and all(readings(row.whole[0].strip()) for row in rows[:end])
+    return rows[:end] if is_numbered else rows
 
 
 def _totals(rows: Sequence[Row], column: str, values: Floats, rounding: float) -> dict[int, str]:

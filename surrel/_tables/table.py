@@ -3,10 +3,11 @@
 import csv
 import re
 import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from surrel._common import ArgumentError, checks
@@ -16,6 +17,7 @@ from surrel._tables.limits import check_cells
 from surrel._tables.numbers import Stored, readings
 
 TITLE_ROWS = 50
+_MOST_LISTED = 20  # headings in a message
 HINTED_CELLS = 200  # of each row, are searched for a misspelt heading, which is slow
 
 
@@ -73,11 +75,18 @@ class Row:
 
 
 def read(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, by_program: bool = False
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    by_program: bool = False,
+    keep_gaps: bool = False,
+    may_be_arrays: bool = False,
 ) -> list[Row]:
     """The rows under the first line of headings that has all of `required`.
 
-    A program separates no thousands, and a cell that it leaves empty is a value lost.
+    A program separates no thousands, and a cell that it leaves empty is a value lost. With
+    `keep_gaps`, so is a user's. If `required` `may_be_arrays`, each entry may have a column.
     """
     names, seen = [*required, *optional], set[str]()
     for grid in grids(path):
@@ -85,17 +94,24 @@ def read(
         try:
             for _, headings in islice(rows, TITLE_ROWS):
                 seen.update(heading.strip() for heading in headings[:HINTED_CELLS])
-                columns = find_columns(path, headings, names)
-                if set(required) <= set(columns) and len(columns) >= min(2, len(names)):
+                entries = _entries(path, headings, required if may_be_arrays else (), names)
+                columns = find_columns(path, headings, [*names, *chain(*entries.values())])
+                needed = chain(*(entries.get(name, [name]) for name in required))
+                if set(needed) <= set(columns) and len(columns) >= min(2, len(set(names))):
                     table = read_rows(path, grid, rows, headings, columns, by_hand=not by_program)
                     if by_program:
                         kept = [row for row in table if _is_a_step(row, len(headings))]
                         return with_marks(kept, "." if grid.delimiter == "," else ".,")
-                    kept = [row for row in table if any(row.cells.values())]
+                    kept = [
+                        row
+                        for row in table
+                        if any(row.cells.values()) or (keep_gaps and any(map(readings, row.whole)))
+                    ]
                     return with_marks(kept, "." * grid.points_are_decimal)
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
-    missing = [name for name in required if _key(name) not in map(_key, seen)] or names
+    keys = set(map(_key, seen))
+    missing = [name for name in required if _key(name) not in keys] or names[:_MOST_LISTED]
     near = checks.hint(missing[0], seen).replace("Did you mean", "Is it misspelt as")
     raise ArgumentError(
         f"{path} has no row of headings with {', '.join(map(repr, missing))}.{near}"
@@ -104,14 +120,16 @@ def read(
 
 def find_columns(path: Path, headings: list[str], names: list[str]) -> dict[str, int]:
     """Match exactly where possible, since inputs may differ only in case."""
-    exact = [heading.strip().removeprefix("'") for heading in headings]
-    columns = {}
+    exact, loose, wanted = defaultdict(list), defaultdict(list), set(names)
+    for j, heading in enumerate(headings):
+        if heading := heading.strip().removeprefix("'"):
+            exact[heading].append(j)
+            for key in () if heading in wanted else _keys(heading):
+                loose[key].append(j)
+    rivals, columns = Counter(map(_key, wanted)), {}
     for name in names:
-        found = [j for j, heading in enumerate(exact) if heading == name] or [
-            j for j, h in enumerate(exact) if h and h not in names and _key(name) in _keys(h)
-        ]
-        rivals = [other for other in names if _key(other) == _key(name)]
-        if len(found) > 1 or (found and exact[found[0]] != name and len(rivals) > 1):
+        found = exact.get(name) or loose.get(_key(name), [])
+        if len(found) > 1 or (found and name not in exact and rivals[_key(name)] > 1):
             raise ArgumentError(
                 f"{path}: it is unclear which column is {name!r}. Rename the others."
             )
@@ -120,13 +138,36 @@ def find_columns(path: Path, headings: list[str], names: list[str]) -> dict[str,
     return columns
 
 
+def _entries(
+    path: Path, headings: list[str], arrays: Sequence[str], taken: list[str]
+) -> dict[str, list[str]]:
+    """The names of the entries, ``name[0]`` and so on, of those `arrays` that have such columns."""
+    numbers, others = defaultdict(set), set(map(_key, taken))
+    for heading in headings if arrays else ():
+        entry = re.match(r"'?(.+?)\[(\d{1,9})\]", _key(heading))
+        if entry and entry[0] not in others:
+            numbers[entry[1]].add(int(entry[2]))
+    found = {}
+    for name in arrays:
+        if (own := numbers[_key(name)]) - {1}:  # [1] alone is a unit
+            if missing := set(range(len(own))) - own:
+                raise ArgumentError(
+                    f"{path} has no column {name}[{min(missing)}]. An array's entries are "
+                    "numbered from 0, with no gaps."
+                )
+            found[name] = [f"{name}[{k}]" for k in range(len(own))]
+    return found
+
+
 def _key(heading: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def _keys(heading: str) -> tuple[str, str]:
-    """With and without a unit in brackets."""
-    return _key(heading), _key(re.sub(r"[(\[][^;\t|]*[)\]]$", "", heading))
+def _keys(heading: str) -> set[str]:
+    """With and without a unit in brackets, which may follow an entry's number."""
+    units = r"[(\[][^;\t|]*[)\]]$", r"(?<=\d\])\s*[(\[][^;\t|]*[)\]]$"
+    is_entry = re.search(r"\[(0|[2-9]|\d\d+)\]", heading)
+    return {_key(heading), *(_key(re.sub(unit, "", heading)) for unit in units[bool(is_entry) :])}
 
 
 def read_rows(

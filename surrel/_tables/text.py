@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterator
+from pathlib import Path
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,3 +40,12 @@ def decode_log(data: bytes) -> Iterator[str]:
     yield data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
     if not data.isascii():
         yield from (data.decode(encoding, errors="replace") for encoding in _CODE_PAGES)
+
+
+def log_lines(path: Path) -> Iterator[str]:
+    """One at a time, since a listing can be larger than memory."""
+    with path.open("rb") as file:
+        encoding = marked_encoding(file.read(400))
+    errors = "replace" if encoding else "surrogateescape"
+    with path.open(encoding=encoding or "utf-8", errors=errors) as log:
+        yield from (line if line.isascii() else line.translate(_STRAY_BYTES) for line in log)

@@ -40,6 +40,11 @@ def sheets(path: Path, data: bytes) -> list[list[list[str]]]:
 def save(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     from openpyxl import Workbook
 
+    if len(headings) > limits.MOST_COLUMNS:
+        raise ArgumentError(
+            f"The table has {len(headings):,} columns, and a workbook holds "
+            f"{limits.MOST_COLUMNS:,}. Write a .csv file."
+        )
     book = Workbook()
     sheet = book.worksheets[0]
     sheet.append(headings)

@@ -20,7 +20,7 @@ def read(tmp_path):
     def read(data, how, every=False):
         (tmp_path / "out").write_bytes(data if isinstance(data, bytes) else data.encode())
         output = sr.Output(file="out", **how)
-        return (output._read_all if every else output._read)(tmp_path)
+        return output._read_all(tmp_path)[0] if every else output._read(tmp_path)
 
     return read
 
@@ -65,7 +65,10 @@ def test_the_last_value_is_read(read, data, how, value):
         ("step,stress,strain\n1,10.5,0.1\n2,2", STRESS),
         ("step,stress\n1,1.05E+01\n2,2.05", STRESS),
         ("step,stress,notes\n1,181,25,\n", STRESS),
-        *((f"T = 5\nT = {end}\n", DIGITS) for end in ("NaN", "-Infinity", "****", "", "1.#INF", "-6")),
+        *(
+            (f"T = 5\nT = {end}\n", DIGITS)
+            for end in ("NaN", "-Infinity", "****", "", "1.#INF", "-6")
+        ),
         ("T = 5\nT = NaN\n".encode("utf-16"), DIGITS),
         ("step 1: T = 5\nstep 2: T =", ANY),
         ("T = 5.1E+03\nT = 5.2E+0", ANY),

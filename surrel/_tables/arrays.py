@@ -1,0 +1,45 @@
+"""Columns of a user's file as an array, such as a mesh's points or a limit for each member."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surrel._common import ArgumentError, Floats
+from surrel._tables import blocks, limits, results, table, workbooks
+from surrel._tables.summaries import without_labelled_end
+
+
+def check_columns(columns: list[Any], block: Any) -> None:
+    are_places = all(type(column) is int and column > 0 for column in columns)
+    if not columns or not (are_places or all(isinstance(column, str) for column in columns)):
+        raise ArgumentError(
+            f"Give columns all by their headings, or all by their places from 1 on, not {columns}."
+        )
+    if block is not None and not are_places:
+        raise ArgumentError("In a block, give a column by its place in the row, such as column=3.")
+    try:
+        re.compile("" if block is None else block)
+    except (re.error, TypeError) as error:
+        raise ArgumentError(f"block {block!r} is not a regular expression: {error}.") from None
+
+
+def read_array(path: Path, columns: list[Any], block: str | None) -> Floats:
+    """A row for each of the file's. None may be left out, since the rest would shift."""
+    check_columns(columns, block)
+    if isinstance(columns[0], str):
+        rows = table.read(path, columns, keep_gaps=True)
+        rows = without_labelled_end(rows, columns)
+        if not rows:
+            raise ArgumentError(f"{path} has no row under {columns[0]!r}.")
+        return np.array([[row.number(name) for name in columns] for row in rows])
+    if workbooks.is_workbook(limits.read_bytes(path)):
+        raise ArgumentError(f"{path} is a workbook. Give its columns by their headings.")
+    try:
+        values = results.whole(blocks.in_block(path, block, columns))
+    except ValueError as error:
+        raise ArgumentError(f"{error}.") from None
+    if not np.isfinite(values).all():
+        raise ArgumentError(f"{path} has NaN or infinity among its values.")
+    return values

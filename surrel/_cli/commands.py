@@ -10,6 +10,7 @@ from typing import Any
 
 from surrel import _tables
 from surrel._cli import exchange, remarks, review, starter
+from surrel._cli.journal import load_to_compare, open_study
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
 from surrel._cli.trial import last_run, listed
@@ -18,9 +19,8 @@ from surrel._questions.drivers import drivers
 from surrel._report.page import report as write_report
 from surrel._results import Quantile
 from surrel._results.result import Result, Status, judged
-from surrel._studies.campaign import Campaign
 from surrel._studies.estimate import estimate
-from surrel._studies.probability import goal_for, probability_of
+from surrel._studies.probability import probability_of
 
 
 def init(options: Namespace) -> Reply:
@@ -37,23 +37,26 @@ def init(options: Namespace) -> Reply:
 
 def check(options: Namespace) -> Reply:
     setup = load(options.study, with_model=True)
-    with _open(setup) as study:
+    with open_study(setup) as study:
         spent = sum(record.attempts for record in study.ledger.finished)
-        if spent >= study.budget or not (study.pending or study.ask(1)):
+        is_edited = study.next_repeat() is not None
+        if not is_edited and (spent >= study.budget or not (study.pending or study.ask(1))):
             found = [*setup.remarks, *remarks.on_runs(study)]
             verdict = "can be used" if found else "is sound"
             text = f"The study file {verdict}, and the study needs no more runs."
             return Reply(Exit.OK, "\n".join([text, *_marked(found)]), {"remarks": found})
-    trial = replace(
-        setup, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1, workers=1
-    )
+    trial = replace(setup, budget=1, workers=1)  # after an edit, the repeat is the trial
+    if not is_edited:
+        trial = replace(trial, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1)
     try:
-        result = _estimate(trial, progress=False)
+        _estimate(trial, progress=False)
     except SurrelError:
         _warn(setup.remarks)  # one may be the cause
         raise
-    found = [*setup.remarks, *remarks.on_runs(_open(setup, read_only=True))]
-    inputs, outputs = last_run(study.problem, result)
+    study = open_study(setup, read_only=True)
+    edit = study.ledger.history.lineage.remarks[-1:] if is_edited else ()
+    found = [*setup.remarks, *edit, *remarks.on_runs(study)]
+    inputs, outputs = last_run(study)
     lines = [*listed(inputs), "It gave", *listed(outputs)]
     lines.append(f"The design fails when {study.problem.limits.description}.")
     text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
@@ -77,8 +80,8 @@ def run(options: Namespace) -> Reply:
 
 
 def status(options: Namespace) -> Reply:
-    setup = load(options.study, with_model=False)
-    study = _open(setup, read_only=True)
+    setup = load_to_compare(options.study)
+    study = open_study(setup, read_only=True)
     result, pending = _judged(setup, probability_of(study)), [run.id for run in study.pending]
     text = str(result) + f"\n  pending runs   {', '.join(map(str, pending))}" * bool(pending)
     return Reply(Exit.OK, text, {**summary(result), "pending": pending})
@@ -87,9 +90,9 @@ def status(options: Namespace) -> Reply:
 def ask(options: Namespace) -> Reply:
     if options.output and options.output.exists():
         raise ArgumentError(f"{options.output} exists, and may hold results. Choose another name.")
-    setup = load(options.study, with_model=False)
+    setup = load_to_compare(options.study, to_record=True)
     _warn(setup.remarks)
-    with _open(setup) as study:
+    with open_study(setup) as study:
         if options.count > len(study.pending):
             study.ask(options.count - len(study.pending))
         headings, rows = exchange.pending(study)
@@ -107,16 +110,16 @@ def ask(options: Namespace) -> Reply:
 
 
 def tell(options: Namespace) -> Reply:
-    with _open(load(options.study, with_model=False)) as study:
+    with open_study(load_to_compare(options.study, to_record=True)) as study:
         counts = {**exchange.read(study, options.table), "pending": len(study.pending)}
     text = "{new} new runs, {known} known already, {blank} without output; {pending} pending."
     return Reply(Exit.OK, text.format(**counts), counts)
 
 
 def report(options: Namespace) -> Reply:
-    setup = load(options.study, with_model=False)
+    setup = load_to_compare(options.study)
     path = options.output or options.study.with_suffix(".html")
-    result = _judged(setup, probability_of(_open(setup, read_only=True)))
+    result = _judged(setup, probability_of(open_study(setup, read_only=True)))
     return _with_report(setup, result, review.answer(setup, result, None), path)
 
 
@@ -138,12 +141,6 @@ def _marked(found: list[str]) -> list[str]:
 def _warn(found: list[str]) -> None:
     for line in _marked(found):
         print(line, file=sys.stderr)
-
-
-def _open(setup: Setup, *, read_only: bool = False) -> Campaign:
-    options = setup.study_options
-    goal = goal_for(options.pop("target"))
-    return Campaign(setup.problem, setup.method, goal, **options, read_only=read_only)
 
 
 def _executor(setup: Setup) -> int | None:

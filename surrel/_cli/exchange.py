@@ -46,7 +46,7 @@ def pending(study: Campaign) -> tuple[list[str], list[list[object]]]:
 def read(study: Campaign, path: Path) -> dict[str, int]:
     """Enter the rows of a table, all of them or none. Returns how many rows were of each kind."""
     problem, id_column = study.problem, _id_column(study)
-    known = dict(study.ledger.records)
+    known = study.known
     new: dict[int, Record] = {}
     counts = {"new": 0, "known": 0, "blank": 0}
     others = [id_column, *problem.inputs.names]

@@ -27,6 +27,10 @@ _COMMANDS = {
     "status": ("commands", "Show what the runs so far say."),
     "ask": ("commands", "Write a table of the runs to make: those pending, then new ones."),
     "tell": ("commands", "Read finished runs from a CSV or xlsx table."),
+    "runs": ("journal", "List the runs with their ids, and the model that made them."),
+    "withdraw": ("journal", "Stop using some runs, or all. The journal keeps them."),
+    "correct": ("journal", "Give a run its right output. The journal keeps the old one."),
+    "keep": ("journal", "Use the earlier runs although the model has been edited."),
     "report": ("commands", "Write the HTML report of the runs so far."),
     "tail": ("tail", "Fit the tail of a fixed sample, and say how often a level is passed."),
 }
@@ -120,6 +124,7 @@ def _parser() -> argparse.ArgumentParser:
         sub[name].set_defaults(command=name)
         sub[name].add_argument("--json", action="store_true", help="reply with one JSON object")
     _add_tail_arguments(sub.pop("tail"))
+    _add_amending_arguments(sub.pop("withdraw"), sub.pop("correct"))
     for on_a_study in sub.values():
         on_a_study.add_argument(
             "study", nargs="?", type=_study_path, default="study.toml", help="default: study.toml"
@@ -147,6 +152,23 @@ def _add_tail_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument("--threshold", type=float, help="default: chosen by a test of fit")
     method.add_argument("--block-size", type=int, help="fit block maxima; 1 if they are maxima")
     add("--plot", type=Path, metavar="IMAGE", help="save the fit and the mean excess")
+
+
+def _add_amending_arguments(
+    withdraw: argparse.ArgumentParser, correct: argparse.ArgumentParser
+) -> None:
+    for parser, words in (withdraw, "ids"), (correct, "id, then a number, NAME=NUMBER or crashed"):
+        text = f"the study file, unless study.toml; then the {words}"
+        parser.add_argument("words", nargs="*", action=_AfterStudy, metavar="WORD", help=text)
+        parser.add_argument("--reason", default="", help="kept in the journal")
+    withdraw.add_argument("--all", action="store_true", help="every finished run, a review's too")
+
+
+class _AfterStudy(argparse.Action):
+    def __call__(self, _: object, options: argparse.Namespace, words: Any, *__: object) -> None:
+        has_study = bool(words) and not words[0].isdecimal()
+        options.study = _study_path(words[0] if has_study else "study.toml")
+        options.words = words[has_study:]
 
 
 class _Version(argparse.Action):

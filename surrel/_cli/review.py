@@ -60,6 +60,10 @@ def _audit(
     return audit(setup.problem, result, budget=runs, rng=result.seed, journal=journal, **running)
 
 
+def journals(setup: Setup) -> list[Path]:
+    return [_journal(setup, question) for question in ("quantile", "audit")]
+
+
 def _journal(setup: Setup, question: str) -> Path:
     """Each question has its own, so that its runs do not move the result that it rests on."""
     return setup.journal.with_suffix(f".{question}.jsonl")

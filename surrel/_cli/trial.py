@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from surrel._problem import Statement
-from surrel._results.result import Result
+from surrel._common import ModelError
+from surrel._studies.campaign import Campaign
 
 
-def last_run(problem: Statement, result: Result) -> tuple[dict[str, Any], dict[str, Any]]:
+def last_run(study: Campaign) -> tuple[dict[str, Any], dict[str, Any]]:
     """Its inputs and its outputs, each a number or an array."""
-    columns = {"output": result.y} if isinstance(result.y, np.ndarray) else result.y
-    outputs = {name: column[-1].tolist() for name, column in columns.items()}
-    return problem.inputs.by_input(result.x[-1]), outputs
+    run = [record for record in study.ledger.records.values() if record.is_finished][-1]
+    if run.outputs is None:
+        raise ModelError(f"The trial run crashed. {run.error}")
+    outputs = {n: np.asarray(run.outputs[n]).tolist() for n in study.problem.limits.outputs}
+    return study.problem.inputs.by_input(run.x), outputs
 
 
 def listed(values: Mapping[str, Any]) -> list[str]:

@@ -22,6 +22,7 @@ from surrel._results import Result, Verdict
 from surrel._running import Gate, JournalPath, Ledger
 from surrel._running.workers import Workers
 from surrel._studies.direct import Sampler
+from surrel._studies.model_check import ModelCheck
 from surrel._studies.provenance import Learned
 from surrel._studies.to_the_end import Driver
 from surrel.estimators import IS
@@ -66,7 +67,8 @@ def audit(
     if not isinstance(problem, Problem) or _gist(statement(problem)) != _gist(learned.problem):
         raise ArgumentError("problem must be the one that result came from: same laws and limits.")
     driver = Driver(problem, checks.count("budget", budget, least=10), executor, batch, progress)
-    return _compared(driver.sample(_Audit(learned.last_round.model), journal, rng), result)
+    design = _Audit(learned.last_round.model)
+    return _compared(driver.sample(design, journal, rng, witnesses=[learned.lineage]), result)
 
 
 def recalled_audit(
@@ -75,8 +77,11 @@ def recalled_audit(
     """The audit, if the journal has every one of its runs."""
     ledger = Ledger(statement(problem), journal, rng, read_only=True)
     gate = Gate(statement(problem), _Absent(), 1, budget, lambda count: None, sampling=True)
+    learned = Learned.of(result, "audit")
+    if not ModelCheck(ledger, gate.problem, problem.model, witnesses=[learned.lineage]).is_settled:
+        return None
     try:
-        found = Sampler(ledger, gate).run(_Audit(Learned.of(result, "audit").last_round.model))
+        found = Sampler(ledger, gate).run(_Audit(learned.last_round.model))
     except ModelError:
         return None
     return _compared(found, result)

@@ -110,6 +110,10 @@ def as_quantile(problem: Problem, probability: float, runs: Result) -> Quantile:
 
 def level_of(campaign: Campaign) -> Result:
     """The runs, with the quantile of the margin among the details."""
+    return campaign.answer(_level)
+
+
+def _level(campaign: Campaign) -> Result:
     finished, learner = campaign.ledger.finished, campaign.learner
     evidence = campaign.evidence(finished)
     found, details = conclude(learner, evidence), {}

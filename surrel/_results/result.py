@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from surrel._common import Floats
 from surrel._common.summary import Summary
 from surrel._problem import Statement
+from surrel._results.lineage import Lineage
 from surrel._results.surrogate import FittedSurrogate
 
 USABLE_COV = 0.3
@@ -73,6 +74,7 @@ class Provenance:
 
     problem: Statement
     purposes: tuple[str, ...] = ()
+    lineage: Lineage = field(default_factory=Lineage)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -3,28 +3,33 @@
 import threading
 from collections.abc import Sequence
 
+import numpy as np
+
 from surrel._common import JournalError, Seed, checks
 from surrel._problem import Statement
 from surrel._problem.outputs import Outputs, Shapes
+from surrel._results.lineage import Fingerprint
+from surrel._running.history import Amendment, Basis, Edition, History
 from surrel._running.journal import Journal, JournalPath
-from surrel._running.record import Record
+from surrel._running.record import REPEAT, Record
 
 
 class Ledger:
-    """Runs may be entered from any thread."""
+    """Runs may be entered from any thread. With no `question`, the settings stay as they are."""
 
     def __init__(
         self,
         problem: Statement,
         path: JournalPath | None,
         rng: Seed,
-        question: str = "",
+        question: str | None = "",
         *,
         read_only: bool = False,
     ) -> None:
         self._limits, self._lock = problem.limits, threading.RLock()
-        self.seeds, self._asked = checks.seeds(rng), problem.limits.description + question
+        self.seeds, self._question = checks.seeds(rng), question
         self.records: dict[int, Record] = {}
+        self.history = History()
         self.journal = None if path is None else Journal(path, problem.inputs, read_only=read_only)
         if journal := self.journal:
             try:
@@ -32,12 +37,26 @@ class Ledger:
             except BaseException:
                 journal.close()
                 raise
-        self.next_id = max(self.records, default=-1) + 1
+        self.next_id = self.history.next_id(self.records)
+
+    @property
+    def name(self) -> str:
+        return self.journal.path.name if self.journal else "this study"
 
     @property
     def finished(self) -> list[Record]:
         with self._lock:
-            return [record for record in self.records.values() if record.is_finished]
+            return [record for record in self.records.values() if record.is_evidence]
+
+    @property
+    def repeats(self) -> list[Record]:
+        with self._lock:
+            return [record for record in self.records.values() if record.purpose == REPEAT]
+
+    @property
+    def withdrawn(self) -> dict[int, Record]:
+        with self._lock:
+            return self.history.withdrawn(self.records)
 
     def split(self) -> tuple[list[Record], list[Record]]:
         """The finished runs in the order of finishing, and the pending ones, at one instant."""
@@ -55,6 +74,20 @@ class Ledger:
                 raise
             self._keep(records)
 
+    def amend(self, amendments: Sequence[Amendment]) -> None:
+        with self._lock:
+            if self.journal and amendments:
+                self.journal.write_amendments(amendments)
+            for amendment in amendments:
+                self.history.amend(self.records, amendment)
+
+    def note_model(self, model: Fingerprint, basis: Basis, remark: str | None = None) -> None:
+        with self._lock:
+            edition = Edition(model, self.next_id, basis, remark)
+            if self.journal:
+                self.journal.write_edition(edition)
+            self.history.editions.append(edition)
+
     def note_estimate(self, runs: int, probability: float, interval: Sequence[float]) -> None:
         with self._lock:
             if self.journal:
@@ -68,8 +101,14 @@ class Ledger:
     def shapes(self) -> Shapes | None:
         """Of the outputs, once a run has shown them."""
         with self._lock:
-            made = next((record for record in self.records.values() if record.outputs), None)
+            made = next((r for r in self.records.values() if r.outputs and r.is_evidence), None)
         return self.table([made]).shapes if made else None
+
+    def agree(self, one: Record, other: Record) -> bool:
+        """Whether two runs gave the same, as far as the limits go."""
+        if one.error is not None or other.error is not None:
+            return one.error is not None and other.error is not None
+        return np.array_equal(self.table([one]).values, self.table([other]).values)
 
     def close(self) -> None:
         with self._lock:
@@ -91,5 +130,7 @@ class Ledger:
                 )
         if keep_seed and journal.settings:
             self.seeds = checks.Seeds(journal.settings["seed"], journal.settings["rng"])
-        journal.write_settings({**self.seeds._asdict(), "limits": self._asked})
-        self.records = dict(journal.records)
+        if self._question is not None:
+            asked = self._limits.description + self._question
+            journal.write_settings({**self.seeds._asdict(), "limits": asked})
+        self.records, self.history = dict(journal.records), journal.history

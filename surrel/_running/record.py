@@ -8,6 +8,8 @@ from surrel._common import Floats
 
 GIVEN = "given"
 """The purpose of a run that the user already had."""
+REPEAT = "repeat"
+"""That of a run made again, to test an edited model. It is no evidence, and outside the budget."""
 
 _FIRST_CRASHES, _LATER_CRASHES = 4, 15
 
@@ -25,10 +27,16 @@ class Record:
     """The runs that it cost: none if it was given, several if it was retried."""
     folder: str | None = None
     """Where an external program made it, or is making it."""
+    model: str | None = None
+    """For a repeat, the digest of the model on test."""
 
     @property
     def is_finished(self) -> bool:
         return self.outputs is not None or self.error is not None
+
+    @property
+    def is_evidence(self) -> bool:
+        return self.is_finished and self.purpose != REPEAT
 
 
 def is_breakdown(crashes_in_a_row: int, ever_worked: bool) -> bool:

@@ -1,6 +1,8 @@
 """The runs of one active-learning study: a ledger that keeps them, and a learner that asks."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +15,10 @@ from surrel._learning.method import MOST_RUNS, ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
-from surrel._running.record import GIVEN, Record
-from surrel._studies.start import Start, carried_over, carried_purpose, most_useful
+from surrel._running.history import Amendment
+from surrel._running.record import GIVEN, REPEAT, Record
+from surrel._studies.model_check import ModelCheck
+from surrel._studies.start import Start, carried_purpose, most_useful, sources
 from surrel.estimators._base import prepare
 
 
@@ -48,19 +52,19 @@ class Campaign:
                 "If you can afford more, use sr.estimators.IS() or AST() straight on the model."
             )
         inner = prepare(method.inner, problem)
-        earlier = [] if start is None else carried_over(start, stated)
+        starts = [] if start is None else sources(start, stated)
         self.ledger = Ledger(stated, journal, rng, goal.description, read_only=read_only)
-        self.learner = Learner(method, inner, stated, goal, self.budget, self.ledger.seeds.seed)
-        known = {record.x.tobytes() for record in self.ledger.records.values()}
-        new = {r.x.tobytes(): r for r in earlier if r.x.tobytes() not in known}.values()
-        self.ledger.enter([replace(r, id=id) for id, r in enumerate(new, self.ledger.next_id)])
-        file = self.ledger.journal
+        seed, file = self.ledger.seeds.seed, self.ledger.journal
+        self._new_learner = partial(Learner, method, inner, stated, goal, self.budget, seed)
+        self.learner, self._amendments = self._new_learner(), len(self.ledger.history.amendments)
         self._since = file.since if file else 0
         self.history = {
             step["runs"]: Step(step["runs"], step["probability"], tuple(step["interval"]))
             for step in (file.estimates if file else [])
         }
         self._surplus = self._least_useful(self.ledger.finished)
+        self.check = ModelCheck(self.ledger, stated, problem.model, starts)
+        self._forget_amended()
 
     def __enter__(self) -> Self:
         return self
@@ -75,7 +79,15 @@ class Campaign:
     def pending(self) -> list[Record]:
         return self.ledger.split()[1]
 
+    @property
+    def known(self) -> dict[int, Record]:
+        """Every run that has an id, the withdrawn ones last."""
+        return self.ledger.records | self.ledger.withdrawn
+
     def ask(self, n: int) -> list[Record]:
+        asked = self.ledger.next_id
+        if repeat := self.next_repeat():
+            return [repeat] if repeat.id >= asked else []
         finished, pending = self.ledger.split()
         evidence, new = self.evidence(finished), list[Record]()
         for id in range(self.ledger.next_id, self.ledger.next_id + n):
@@ -91,6 +103,12 @@ class Campaign:
         self.ledger.enter(new)
         return new
 
+    def next_repeat(self) -> Record | None:
+        """The run that must be made before any other, since the model has been edited."""
+        repeat = self.check.next_repeat()
+        self._forget_amended()
+        return repeat
+
     def evidence(self, finished: list[Record]) -> Evidence:
         used = [record for record in finished if record.id not in self._surplus]
         # The learner counts runs, but the budget counts attempts, and given runs cost none.
@@ -101,6 +119,12 @@ class Campaign:
         parts = limits.parts(y.shapes)
         return Evidence(u, limits.margin(y), parts.margins(y.values), purposes, parts)
 
+    def answer(self, conclude: Callable[["Campaign"], Result]) -> Result:
+        """What `conclude` makes of the runs, with every doubt about the runs themselves."""
+        self.check.refuse_if_refuted()
+        self._forget_amended()
+        return self.check.qualified(conclude(self))
+
     def runs(self, finished: list[Record]) -> Result:
         """A result with these runs, and no answer."""
         return Result(
@@ -110,7 +134,11 @@ class Campaign:
             names=self.problem.inputs.names,
             crashes={k: r.error for k, r in enumerate(finished) if r.error is not None},
             seed=self.ledger.seeds.rng,
-            _provenance=Provenance(self.problem, tuple(record.purpose for record in finished)),
+            _provenance=Provenance(
+                self.problem,
+                tuple(record.purpose for record in finished),
+                self.ledger.history.lineage,
+            ),
         )
 
     def keep(self, outcome: Outcome) -> None:
@@ -118,16 +146,12 @@ class Campaign:
         self.ledger.enter(outcome.finish([record], self.problem))
 
     def told(self, id: int, output: Any) -> Record:
-        record = self.ledger.records.get(checks.count("id", id, least=0))
-        if record is None:
-            waiting = [run.id for run in self.pending]
-            raise ArgumentError(f"No run has the id {id}. The pending runs are {waiting}.")
-        return self.finish(record, output)
+        return self.finish(self._find(id), output)
 
     def given(self, inputs: Any, output: Any, id: int) -> Record:
         x = self.problem.inputs.point(inputs)
-        for record in self.ledger.records.values():
-            if np.array_equal(record.x, x):
+        for record in self.known.values():
+            if record.purpose != REPEAT and np.array_equal(record.x, x):
                 return self.finish(record, output)
         if id >= MOST_RUNS + self.budget:
             raise ArgumentError(f"A study takes at most {MOST_RUNS:,} runs that you already have.")
@@ -146,16 +170,65 @@ class Campaign:
         crashed = y.crashed.all()
         if crashed and self.problem.on_crash == "stop":
             raise ModelError(f"Run {record.id} crashed, and on_crash is 'stop'. {outcome.error}")
-        if not record.is_finished:
-            return outcome.finish([record], self.problem)[0]
-        before = self.ledger.table([record])
-        if not (before.crashed.all() if crashed else np.array_equal(before.values, y.values)):
-            told = record.outputs or "crashed"
-            raise ArgumentError(f"Run {record.id} was already told as {told}, not {output!r}.")
-        return record
+        finished = outcome.finish([replace(record, outputs=None, error=None)], self.problem)[0]
+        if record.is_finished and self.ledger.agree(record, finished):
+            return record
+        if record.is_finished and record.id in self.ledger.records:
+            raise ArgumentError(
+                f"Run {record.id} was already told as {record.outputs or 'crashed'}, not "
+                f"{output!r}. If that was a mistake, use `surrel correct` (Study.correct)."
+            )
+        return replace(finished, attempts=record.attempts) if record.is_finished else finished
 
     def enter(self, records: list[Record]) -> None:
-        self.ledger.enter([r for r in records if self.ledger.records.get(r.id) is not r])
+        known = self.known
+        self.ledger.enter([record for record in records if known.get(record.id) is not record])
+        self._review()
+
+    def withdraw(self, ids: Iterable[int], reason: str) -> list[Record]:
+        """Withdraw all of these runs, or none. Returns those that had been in use."""
+        runs = {run.id: run for run in map(self._find, ids) if run.id in self.ledger.records}
+        self.ledger.amend([Amendment(run, None, reason) for run in runs.values()])
+        self._review()
+        return list(runs.values())
+
+    def correct(self, id: int, output: Any, reason: str) -> Amendment:
+        """Outputs that are not given again stay as they were."""
+        run = self._find(id)
+        if not run.is_finished:
+            raise ArgumentError(f"Run {id} has no output to correct. Tell it instead.")
+        if isinstance(output, Mapping) and self.problem.limits.by_name:
+            outputs = {**dict.fromkeys(self.problem.limits.outputs), **(run.outputs or {})}
+            for name in output:
+                checks.choice("A corrected output", name, list(outputs))
+            output = {**(run.outputs or {}), **output}
+        after = self.finish(replace(run, outputs=None, error=None), output)
+        amendment = Amendment(run, replace(after, attempts=run.attempts), reason)
+        self.ledger.amend([amendment])
+        self._review()
+        return amendment
+
+    def keep_runs(self) -> None:
+        self.check.keep()
+        self._forget_amended()
+
+    def _find(self, id: int) -> Record:
+        if (record := self.known.get(checks.count("id", id, least=0))) is None:
+            waiting = [run.id for run in self.pending]
+            raise ArgumentError(f"No run has the id {id}. The pending runs are {waiting}.")
+        return record
+
+    def _review(self) -> None:
+        self.check.look()
+        self._forget_amended()
+
+    def _forget_amended(self) -> None:
+        """A learner's fits, like the history, hold only while runs are added and none changes."""
+        unseen = self.ledger.history.amendments[self._amendments :]
+        self._amendments += len(unseen)
+        if any(amendment.before.is_evidence for amendment in unseen):
+            self.learner, self.history = self._new_learner(), {}
+            self._surplus = self._least_useful(self.ledger.finished)
 
     def _point(self, record: Record) -> Point:
         """A run made for other limits, or by an estimator, has no part in this study's checks."""

@@ -19,6 +19,10 @@ def goal_for(target: float | None) -> Goal:
 
 
 def probability_of(campaign: Campaign) -> Result:
+    return campaign.answer(_probability)
+
+
+def _probability(campaign: Campaign) -> Result:
     finished, goal = campaign.ledger.finished, campaign.learner.goal
     evidence = campaign.evidence(finished)
     found, size = conclude(campaign.learner, evidence), len(evidence)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,20 +12,64 @@ from surrel._learning.evidence import PROBES, Purpose
 from surrel._learning.method import MOST_RUNS
 from surrel._problem import Statement
 from surrel._results import Quantile
+from surrel._results.lineage import Lineage
 from surrel._results.result import Result, provenance
-from surrel._running import Record
+from surrel._running import Ledger, Record
+from surrel._running.history import Amendment
 from surrel._running.journal import Journal, JournalPath
+from surrel._running.record import REPEAT
 
 Start: TypeAlias = Result | Quantile | JournalPath | list[Result | Quantile | JournalPath]
 
 _FARTHEST = 11.9  # standard deviations; a surrogate has no place for a run beyond
 
 
-def carried_over(start: Start, problem: Statement) -> list[Record]:
-    """The runs of `start` as runs of `problem`, bar those far outside its laws. Ids are 0."""
+@dataclass(frozen=True)
+class Earlier:
+    """The runs of one study, and what is known of the model that made them."""
+
+    name: str
+    runs: list[Record]
+    lineage: Lineage
+
+    def new_to(self, ledger: Ledger) -> list[Record]:
+        """Those that `ledger` neither has, nor has withdrawn as they stand."""
+        known = {r.x.tobytes() for r in ledger.records.values() if r.purpose != REPEAT}
+        refused = {r.x.tobytes(): r for r in ledger.withdrawn.values() if r.is_evidence}
+        runs = {run.x.tobytes(): run for run in self.runs}
+        return [
+            run
+            for key, run in runs.items()
+            if key not in known and not (key in refused and ledger.agree(run, refused[key]))
+        ]
+
+
+def take_in(earlier: Earlier, ledger: Ledger) -> None:
+    """Enter the new runs. Copies made before follow what has happened to their originals."""
+    originals = {run.x.tobytes(): run for run in earlier.runs}
+    reason, amendments = f"As in {earlier.name}.", []
+    for copy in ledger.finished if earlier.lineage.disowned else ():
+        if copy.attempts or (key := copy.x.tobytes()) not in earlier.lineage.disowned:
+            continue
+        if (run := originals.get(key)) is None:
+            amendments.append(Amendment(copy, None, reason))
+        elif not ledger.agree(run, copy):
+            after = replace(copy, outputs=run.outputs, error=run.error)
+            amendments.append(Amendment(copy, after, reason))
+    ledger.amend(amendments)
+    new = enumerate(earlier.new_to(ledger), ledger.next_id)
+    ledger.enter([replace(run, id=id) for id, run in new])
+
+
+def sources(start: Start, problem: Statement) -> list[Earlier]:
+    """The runs of each study in `start` as runs of `problem`, bar those far outside its laws."""
     if isinstance(start, list | tuple):
-        return [record for source in start for record in carried_over(source, problem)]
-    names, records = _earlier(start)
+        return [earlier for source in start for earlier in sources(source, problem)]
+    names, earlier = _earlier(start)
+    return [replace(earlier, runs=_restated(names, earlier.runs, problem))]
+
+
+def _restated(names: tuple[str, ...], records: list[Record], problem: Statement) -> list[Record]:
     if set(names) != set(problem.inputs.names):
         raise ArgumentError(
             f"The runs have the inputs {list(names)}, not {list(problem.inputs.names)}."
@@ -52,7 +97,7 @@ def carried_over(start: Start, problem: Statement) -> list[Record]:
     if len(rows) > MOST_RUNS:
         y = problem.limits.recall([records[k].outputs for k in rows])
         rows = rows[most_useful(problem.limits.margin(y))]
-    return [Record(0, purposes[k], u[k], x[k], records[k].outputs, records[k].error) for k in rows]
+    return [replace(records[k], purpose=purposes[k], u=u[k], x=x[k], attempts=0) for k in rows]
 
 
 def carried_purpose(record: Record) -> Purpose:
@@ -67,16 +112,18 @@ def most_useful(margins: Floats) -> Ints:
     return np.unique(np.argsort(np.abs(margins))[ranks.astype(int)])
 
 
-def _earlier(start: Any) -> tuple[tuple[str, ...], list[Record]]:
+def _earlier(start: Any) -> tuple[tuple[str, ...], Earlier]:
     if isinstance(start, str | os.PathLike):
         if not os.path.isfile(start):  # noqa: PTH113
             raise ArgumentError(f"start must be a result or a journal, but there is no {start}.")
         journal = Journal(start, None, read_only=True)
-        return journal.names, [r for r in journal.records.values() if r.is_finished]
+        records = [record for record in journal.records.values() if record.is_evidence]
+        return journal.names, Earlier(journal.path.name, records, journal.history.lineage)
     runs = start._runs if isinstance(start, Quantile) else start
     if not isinstance(runs, Result):
         raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
-    return runs.names, list(_records(runs))
+    lineage = known.lineage if (known := provenance(runs)) else Lineage()
+    return runs.names, Earlier("the result in start", list(_records(runs)), lineage)
 
 
 def _records(result: Result) -> Iterator[Record]:

@@ -1,5 +1,6 @@
 """Active learning by ask and tell."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -80,11 +81,19 @@ class Study:
         """The runs asked for and not yet told."""
         return [self._run(record) for record in self._campaign.pending]
 
+    @property
+    def finished(self) -> list[Run]:
+        """The runs in use, in the order of a result's `x` and `y`."""
+        return [self._run(record) for record in self._campaign.ledger.finished]
+
     def ask(self, n: int = 1) -> list[Run]:
         """Return up to `n` new runs to make, which complement each other and the pending ones.
 
         Fewer come back if the budget is short, or if no more are called for until the pending
         ones are told. When none comes back and none is pending, the study has ended.
+
+        If the problem's model has been edited since the journal's runs, one of those is asked for
+        again first. Should its output differ, `ask` and `result` raise `JournalError`.
         """
         return [self._run(record) for record in self._campaign.ask(checks.count("n", n))]
 
@@ -102,6 +111,21 @@ class Study:
         the order of `Problem.names`. Adding the same run again does no harm.
         """
         self._campaign.enter([self._campaign.given(inputs, output, self._campaign.ledger.next_id)])
+
+    def withdraw(self, ids: int | Iterable[int], *, reason: str = "") -> None:
+        """Stop using a run, or several. They stay in the journal, and leave the budget."""
+        self._campaign.withdraw(ids if isinstance(ids, Iterable) else [ids], str(reason))
+
+    def correct(self, id: int, output: Any, *, reason: str = "") -> None:
+        """Give a finished or withdrawn run another output. The journal keeps the old one too.
+
+        Of several outputs, a dict of those that change is enough.
+        """
+        self._campaign.correct(id, output, str(reason))
+
+    def keep(self) -> None:
+        """Use the earlier runs although the model has been edited. Results will say so."""
+        self._campaign.keep_runs()
 
     def result(self) -> Result:
         """What the runs told so far say. It can be called at any time."""

@@ -1,6 +1,6 @@
 """Running a study or an estimator to its end: workers, progress, and what outlives an error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,11 +10,13 @@ from surrel._common import Seed, checks
 from surrel._common.errors import ArgumentError, Interrupted, JournalError, ModelError
 from surrel._problem import Problem, statement
 from surrel._results import Result, Status
-from surrel._running import Gate, Job, JournalPath, Ledger, open_workers
+from surrel._results.lineage import Lineage
+from surrel._running import Gate, Job, JournalPath, Ledger, Outcome, Record, open_workers
 from surrel._running.progress import Progress
 from surrel._running.record import trailing_crashes
 from surrel._studies.campaign import Campaign
 from surrel._studies.direct import Sampler
+from surrel._studies.model_check import ModelCheck
 from surrel.estimators._base import Estimator
 
 _STATUS_AFTER: dict[type, Status] = {
@@ -44,7 +46,12 @@ class Driver:
             return replace(result, warnings=result.warnings + gate.warnings)
 
     def sample(
-        self, estimator: Estimator, journal: JournalPath | None, rng: Seed, crashed: float = -1.0
+        self,
+        estimator: Estimator,
+        journal: JournalPath | None,
+        rng: Seed,
+        crashed: float = -1.0,
+        witnesses: Sequence[Lineage] = (),
     ) -> Result:
         if self.problem.retries:
             raise ArgumentError(
@@ -54,8 +61,11 @@ class Driver:
         with ExitStack() as stack:
             gate, display, halt = self._open(stack, sampling=True)
             ledger = stack.enter_context(closing(Ledger(gate.problem, journal, rng)))
+            check = ModelCheck(ledger, gate.problem, self.problem.model, witnesses=witnesses)
+            _repeat(check.next_repeat, ledger, gate)
             sampler = Sampler(ledger, gate, crashed)
-            return _guard(lambda: sampler.run(estimator), sampler.runs_so_far, halt, display)
+            work = partial(_sample, sampler, estimator, check)
+            return _guard(work, sampler.runs_so_far, halt, display)
 
     def _open(self, stack: ExitStack, sampling: bool) -> tuple[Gate, Progress, Callable[[], None]]:
         wanted = None if self.progress is None else checks.flag("progress", self.progress)
@@ -107,7 +117,31 @@ def _salvage(campaign: Campaign, answer: Callable[[Campaign], Result]) -> Result
         return campaign.runs(campaign.ledger.finished)
 
 
+def _repeat(next_repeat: Callable[[], Record | None], ledger: Ledger, gate: Gate) -> None:
+    """Make the runs that test an edited model, one by one and before any other."""
+
+    def supply(count: int) -> list[Job]:
+        return [due.pop()] if due else []
+
+    def keep(outcome: Outcome) -> None:
+        ledger.enter(outcome.finish([ledger.records[outcome.job.key]], gate.problem))
+
+    while repeat := next_repeat():
+        if (placed := gate.placed(repeat)) is not repeat:
+            ledger.enter([placed])
+        due = [Job(repeat.id, repeat.x[None], folder=placed.folder)]
+        gate.drive(supply, keep)
+    gate.calls = gate.crashes_in_a_row = 0
+
+
+def _sample(sampler: Sampler, estimator: Estimator, check: ModelCheck) -> Result:
+    with check.watching():
+        result = sampler.run(estimator)
+    return check.qualified(result)
+
+
 def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
+    _repeat(campaign.next_repeat, campaign.ledger, gate)
     finished, unfinished = campaign.ledger.split()
     gate.calls = sum(record.attempts for record in finished)
     gate.shapes = campaign.ledger.shapes
@@ -127,5 +161,6 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
         campaign.enter(runs)
         return [Job(run.id, run.x[None], folder=run.folder) for run in runs]
 
-    gate.drive(supply, campaign.keep)
+    with campaign.check.watching():
+        gate.drive(supply, campaign.keep)
     return campaign

@@ -15,6 +15,7 @@ from surrel._problem import Limits, Problem, statement
 from surrel._results import FittedSurrogate
 from surrel._running import JournalPath, Ledger, draws
 from surrel._studies.estimate import estimate
+from surrel._studies.provenance import required_provenance
 from surrel.estimators._base import Z95, Estimate, nothing_found
 from surrel.sensitivity._answer import Index, Sensitivity
 
@@ -197,6 +198,8 @@ class Experiment:
         self._calls += runs.n_calls
         if draws.WARNING in runs.warnings and draws.WARNING not in self._warnings:
             self.warn(draws.WARNING)
+        remarks = required_provenance(runs).lineage.remarks
+        self._warnings += [remark for remark in remarks if remark not in self._warnings]
         y = runs.y
         if isinstance(y, Mapping):
             y = y[self._output or self._stated.limits.outputs[0]]

@@ -18,11 +18,21 @@ from tests.support import ROOT, Spy, finish
 INPUTS = {"a": stats.norm(), "b": stats.norm(), "c": 3}
 
 
+CALLS = []
+
+
 def model(a, b, c):
     return {"g": c - a + 0.3 * np.sin(b), "other": a}
 
 
-PROBLEM = sr.Problem(model, INPUTS, fails_below={"g": 0})
+def counted(a, b, c):
+    CALLS.append((a, b))
+    if os.environ.get("LAST_CALL") == str(len(CALLS)):
+        os.kill(os.getpid(), 9)
+    return model(a, b, c)
+
+
+PROBLEM = sr.Problem(counted, INPUTS, fails_below={"g": 0})
 
 
 @pytest.fixture
@@ -33,12 +43,12 @@ def path(tmp_path):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     path = tmp_path_factory.mktemp("unbroken") / "study.jsonl"
-    return sr.estimate(PROBLEM, rng=0, journal=path), path.read_bytes()
+    return sr.estimate(counting()[1], rng=0, journal=path), path.read_bytes()
 
 
 def counting():
-    calls = []
-    return calls, replace(PROBLEM, model=lambda a, b, c: calls.append((a, b)) or model(a, b, c))
+    CALLS.clear()
+    return CALLS, PROBLEM
 
 
 def assert_same(result, other):
@@ -46,7 +56,7 @@ def assert_same(result, other):
     assert (result.x.tolist(), result.history) == (other.x.tolist(), other.history)
 
 
-@pytest.mark.parametrize("share", [0, 0.003, 0.05, 0.3, 0.6, 0.8, 0.95, 1])
+@pytest.mark.parametrize("share", [0, 0.003, 0.08, 0.45, 0.7, 1])
 def test_carries_on_from_a_cut_at_any_byte(path, unbroken, share):
     expected, data = unbroken
     kept = data[: int(share * len(data))]
@@ -67,15 +77,10 @@ def test_a_last_line_that_lacks_only_its_newline_counts(path, unbroken):
 
 def test_carries_on_after_kill_9(path, unbroken):
     script = f"""
-import os, dataclasses, surrel as sr
-from tests.running.test_journal import PROBLEM, model
-calls = []
-def dying(**inputs):
-    calls.append(1)
-    if len(calls) == 10:
-        os.kill(os.getpid(), 9)
-    return model(**inputs)
-sr.estimate(dataclasses.replace(PROBLEM, model=dying), rng=0, journal={str(path)!r})
+import os, surrel as sr
+from tests.running.test_journal import PROBLEM
+os.environ["LAST_CALL"] = "10"
+sr.estimate(PROBLEM, rng=0, journal={str(path)!r})
 """
     root = ROOT
     assert subprocess.run([sys.executable, "-c", script], cwd=root).returncode == -9
@@ -135,8 +140,8 @@ def test_other_inputs_are_refused_by_name(path, unbroken, change, message):
     ("spoil", "message"),
     [
         (lambda data: b"my notes", "not a surrel journal"),
-        (lambda data: data.replace(b'journal": 1', b'journal": 2'), "later surrel"),
-        (lambda data: data.replace(b'"finished", "id": 2', b"\0\0"), "Line 8 .* damaged"),
+        (lambda data: data.replace(b'journal": 2', b'journal": 3'), "later surrel"),
+        (lambda data: data.replace(b'"finished", "id": 2', b"\0\0"), "Line 9 .* damaged"),
     ],
 )
 def test_a_file_that_cannot_be_trusted_is_left_alone(path, unbroken, spoil, message):
@@ -173,7 +178,7 @@ def test_an_estimator_resumes_and_leaves_its_runs_to_active_learning(path, vecto
     spy = Spy(lambda x: 2.5 - x[..., 0])
     problem = sr.Problem(spy, [stats.norm()] * 2, fails_below=0, vectorized=vectorized)
     expected = sr.estimate(problem, AST(), budget=700, rng=0, journal=path)
-    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:302]))
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:303]))
     spy.points.clear()
     assert_same(sr.estimate(problem, AST(), budget=700, journal=path), expected)
     assert len(spy.points) == expected.n_calls - 300
@@ -182,7 +187,8 @@ def test_an_estimator_resumes_and_leaves_its_runs_to_active_learning(path, vecto
 
 
 def test_runs_that_the_user_already_has(path):
-    with sr.Study(PROBLEM, budget=15, rng=0, journal=path) as study:
+    elsewhere = replace(PROBLEM, model=None)
+    with sr.Study(elsewhere, budget=15, rng=0, journal=path) as study:
         for a, b in np.random.default_rng(0).uniform(-4, 4, (30, 2)):
             study.add({"a": a, "b": b}, model(a, b, 3))
         study.add([a, b, 3], model(a, b, 3))

@@ -1,0 +1,112 @@
+"""The files that a model rests on, as parts of its fingerprint."""
+
+import ast
+import contextlib
+import hashlib
+import json
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from surrel._results.lineage import Kind, Part
+from surrel._running.program import Program
+
+_LONGEST_TEXT = 50_000  # bytes; the journal has only the checksum of a longer file
+_LONGEST_READ = 20_000_000  # bytes; a longer file is not searched for comments
+_COMMENT = re.compile(rb"\s*(?:$|\*\*|\*\s|//|--\s|[#!%;$]|[cC]\s)")
+_SCRIPTS = {".py", ".sh", ".bat", ".cmd", ".ps1", ".m", ".jl", ".r", ".tcl", ".pl", ".lua", ".awk"}
+
+Parts = Iterator[tuple[str, Part]]
+
+
+def checksum(data: str | bytes) -> str:
+    encoded = data.encode(errors="backslashreplace") if isinstance(data, str) else data
+    return hashlib.sha256(encoded).hexdigest()
+
+
+def program_parts(program: Program) -> Parts:
+    described = program._describe()
+    solver, *words = described.pop("command")
+    named = [path for word in words if (path := Path(word.split("=")[-1])).is_absolute()]
+    # Files count by their contents, so that a study's folder can be moved.
+    yield "the command", _stated(shlex.join([Path(solver).name, *words]))
+    if found := shutil.which(solver):
+        yield from file_parts("the program", Path(found), "solver")
+    for path in named:
+        yield from named_file(path)
+    for name, template in described.pop("templates").items():
+        yield f"the template {name}", _contents(name, template.encode(errors="surrogateescape"))
+    for source in described.pop("copy"):
+        for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
+            if "__pycache__" not in path.parts and os.path.isfile(path):  # noqa: PTH113
+                name = path.relative_to(source.parent).as_posix()
+                with contextlib.suppress(OSError):
+                    yield f"the copied file {name}", _file(path, "code", keep_text=False)
+    outputs = described.pop("outputs")
+    for name, reader in outputs.items() if isinstance(outputs, Mapping) else [("output", outputs)]:
+        how = {key: value for key, value in vars(reader).items() if value is not None}
+        yield f"the reader of {name}", _stated(json.dumps(how, default=str))
+    for name, setting in described.items():
+        if setting:
+            yield f"the setting {name}", _stated(repr(setting))
+
+
+def named_file(path: Path) -> Parts:
+    """A file that the model mentions. Unless it is a script, it may as well be written as read."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file() and path.stat().st_size:
+            is_script = path.suffix.lower() in _SCRIPTS
+            yield from file_parts("the file", path, "solver" if is_script else "data")
+
+
+def file_parts(role: str, path: Path, kind: Kind) -> Parts:
+    """A file and, if it is Python, the modules beside it that it imports."""
+    paths = [path]
+    for each in paths:
+        with contextlib.suppress(OSError):
+            name = f"{role if each is path else 'the module'} {_short(each)}"
+            yield name, _file(each, kind, keep_text=kind != "data")
+            if each.suffix == ".py":
+                paths += [m for m in dict.fromkeys(_imported(each, path.parent)) if m not in paths]
+
+
+def _short(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}" if path.stem == "__init__" else path.name
+
+
+def _imported(script: Path, root: Path) -> Iterator[Path]:
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(script.read_bytes())):
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            package = getattr(node, "module", None) or ""
+            for alias in node.names:
+                place = script.parent if getattr(node, "level", 0) else root
+                for word in filter(None, f"{package}.{alias.name}".split(".")):
+                    place /= word
+                    yield from filter(Path.is_file, (Path(f"{place}.py"), place / "__init__.py"))
+
+
+def _stated(text: str) -> Part:
+    return Part("code", checksum(text), text)
+
+
+def _file(path: Path, kind: Kind, *, keep_text: bool) -> Part:
+    if path.stat().st_size <= _LONGEST_READ:
+        return _contents(path.name, path.read_bytes(), kind, keep_text)
+    with path.open("rb") as file:
+        return Part(kind, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def _contents(name: str, data: bytes, kind: Kind = "code", keep_text: bool = True) -> Part:
+    if b"\0" in data:
+        return Part(kind, checksum(data))
+    gist = b"\n".join(line for line in data.splitlines() if not _COMMENT.match(line))
+    if name.endswith(".py"):
+        with contextlib.suppress(SyntaxError, ValueError):
+            gist = ast.dump(ast.parse(data)).encode()
+    text = data.decode(errors="replace") if keep_text and len(data) <= _LONGEST_TEXT else None
+    return Part(kind, checksum(data), text, checksum(gist))

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from surrel._results.lineage import Fingerprint, Part
-from surrel._running.model_files import checksum, file_parts, named_file, program_parts
+from surrel._running.model_files import MODULE, checksum, file_parts, named_file, program_parts
 from surrel._running.program import Program
 
 _DEEPEST = 40  # references in a row; Python's own stack must hold several calls for each
@@ -194,7 +194,7 @@ class _Reader:
                 for file in (
                     sorted(path.parent.rglob("*.py")) if path.stem == "__init__" else [path]
                 ):
-                    self._add(file_parts("the module", file, "code"))
+                    self._add(file_parts(MODULE, file, "code"))
 
     def _is_users(self, thing: Any) -> bool:
         """The package of the model itself is the user's, even if it is installed."""

@@ -14,9 +14,13 @@ from pathlib import Path
 from surrel._results.lineage import Kind, Part
 from surrel._running.program import Program
 
+MODULE = "the module"
+
 _LONGEST_TEXT = 50_000  # bytes; the journal has only the checksum of a longer file
 _LONGEST_READ = 20_000_000  # bytes; a longer file is not searched for comments
 _COMMENT = re.compile(rb"\s*(?:$|\*\*|\*\s|//|--\s|[#!%;$]|[cC]\s)")
+_TRAILING_COMMENT = re.compile(rb"\s(?:[#!;]|//|[$%]\s)")
+_SPICE = (".cir", ".net", ".sp", ".spice")  # a star starts a comment there, and elsewhere a keyword
 _SCRIPTS = {".py", ".sh", ".bat", ".cmd", ".ps1", ".m", ".jl", ".r", ".tcl", ".pl", ".lua", ".awk"}
 
 Parts = Iterator[tuple[str, Part]]
@@ -67,7 +71,7 @@ def file_parts(role: str, path: Path, kind: Kind) -> Parts:
     paths = [path]
     for each in paths:
         with contextlib.suppress(OSError):
-            name = f"{role if each is path else 'the module'} {_short(each)}"
+            name = f"{role if each is path else MODULE} {_short(each)}"
             yield name, _file(each, kind, keep_text=kind != "data")
             if each.suffix == ".py":
                 paths += [m for m in dict.fromkeys(_imported(each, path.parent)) if m not in paths]
@@ -104,9 +108,16 @@ def _file(path: Path, kind: Kind, *, keep_text: bool) -> Part:
 def _contents(name: str, data: bytes, kind: Kind = "code", keep_text: bool = True) -> Part:
     if b"\0" in data:
         return Part(kind, checksum(data))
-    gist = b"\n".join(line for line in data.splitlines() if not _COMMENT.match(line))
+    lines = [line for line in data.splitlines() if not _COMMENT.match(line)]
+    if name.lower().endswith(_SPICE):
+        lines = [line for line in lines if not line.startswith(b"*")]
+    gist = b"\n".join(line[: _comment_starts(line)].rstrip() for line in lines)
     if name.endswith(".py"):
         with contextlib.suppress(SyntaxError, ValueError):
             gist = ast.dump(ast.parse(data)).encode()
     text = data.decode(errors="replace") if keep_text and len(data) <= _LONGEST_TEXT else None
     return Part(kind, checksum(data), text, checksum(gist))
+
+
+def _comment_starts(line: bytes) -> int | None:
+    return found.start() if (found := _TRAILING_COMMENT.search(line)) else None

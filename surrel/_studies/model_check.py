@@ -14,6 +14,7 @@ from surrel._results.result import Result, Status, Verdict, provenance
 from surrel._running import Ledger, Record
 from surrel._running.fingerprint import fingerprint
 from surrel._running.history import Amendment, Basis
+from surrel._running.model_files import MODULE
 from surrel._running.record import GIVEN, REPEAT
 from surrel._studies.repeats import Trial
 from surrel._studies.start import Earlier, take_in
@@ -198,12 +199,14 @@ class ModelCheck:
         self._ledger.amend([Amendment(r, None, "The repeat is no longer needed.") for r in stale])
 
     def _start_afresh(self) -> None:
-        """What the old model has begun is begun again. The new one's repeats are its first runs."""
-        if not self._own.lineage.models:
+        """The new model's repeats are its first runs."""
+        if not (self._model and self._own.lineage.models):
             return
         paid = {r.x.tobytes(): r for r in self._repeats() if r.outputs is not None}.values()
-        begun = [r for r in self._ledger.split()[1] if r.folder and r.purpose != REPEAT]
-        self._ledger.enter([replace(r, folder=None) for r in begun])
+        # A run's folder can tell by itself that it is outdated, except by what a script imports.
+        if any(n.startswith(MODULE) for n in self._model.changes(self._own.lineage.models[-1])):
+            begun = [r for r in self._ledger.split()[1] if r.folder and r.purpose != REPEAT]
+            self._ledger.enter([replace(r, folder=None) for r in begun])
         self._ledger.enter([replace(r, purpose=GIVEN, model=None) for r in paid])
 
     @property

@@ -16,6 +16,7 @@ from surrel._problem.inputs import Inputs
 from surrel._problem.marginal import Marginal
 
 _FINE, _COARSE = 1e-5, 1e-2  # a moved bound must sweep over enough points to be felt
+_TIED = 1e5  # a precision at which the others fix an input: no point shows it moving alone
 
 
 class _Change(NamedTuple):
@@ -45,6 +46,7 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
             marginal.is_discrete
             or marginal.name in inputs.mapped
             or not math.isfinite(marginal.std)
+            or precision[j, j] > _TIED
         ):
             continue
         own, same = scores[:, j], _Change(marginal)

@@ -18,6 +18,8 @@ from surrel._common import ArgumentError, Floats
 from surrel._problem.marginal import Marginal
 
 _TERMS = 200  # smooth laws need ten; the steps of a discrete law need the rest
+_LEAST_EIGENVALUE = 1e-8  # adds noise of 1e-4 sds, and lets a point be mapped back to 12 digits
+_MOST_MENDING = 0.01  # of a correlation: the last digit with which one is usually given
 
 
 def checked_correlation(correlation: ArrayLike, random: Sequence[bool]) -> Floats:
@@ -57,10 +59,26 @@ def copula_factor(marginals: Sequence[Marginal], matrix: Floats, by_rank: bool) 
     try:
         return np.linalg.cholesky(copula).astype(float)
     except np.linalg.LinAlgError:
+        return np.linalg.cholesky(_made_definite(copula)).astype(float)
+
+
+def _made_definite(copula: Floats) -> Floats:
+    """Raise the least eigenvalues, unless that changes an entry by more than rounding would.
+
+    A smooth field at close stations is singular but for rounding. Printing its matrix to a few
+    digits, or going over to the scores of skewed laws, then leaves it slightly indefinite.
+    """
+    values, axes = np.linalg.eigh(copula)
+    raised = axes * np.maximum(values, _LEAST_EIGENVALUE) @ axes.T
+    scales = np.sqrt(raised.diagonal())
+    mended: Floats = raised / np.outer(scales, scales)
+    if np.abs(mended - copula).max() > _MOST_MENDING:
         raise ArgumentError(
             "correlation is not positive definite in the Nataf model: these correlations cannot "
-            "all hold at once. Weaken them, or compute a fully dependent input inside the model."
+            "all hold at once. Give them with more digits, weaken them, or compute a fully "
+            "dependent input inside the model."
         ) from None
+    return mended
 
 
 def _solve(terms: Floats, pearson: float, names: str) -> float:

@@ -47,7 +47,8 @@ class Drivers(Summary):
         state these are FORM's squared direction cosines.
     by_mean, by_std : dict
         The derivatives of the probability by each input's mean and standard deviation. Discrete
-        inputs, those of a Rosenblatt map and those without a variance are left out.
+        inputs, those of a Rosenblatt map, those without a variance and those that their
+        correlation with the others all but fixes are left out.
     regions : tuple of (share, beta, point)
         The separate failure regions, the largest first. Empty without a surrogate.
     modes : dict

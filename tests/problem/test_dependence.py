@@ -80,3 +80,35 @@ def test_a_journal_tells_the_two_correlations_apart(tmp_path):
 def test_bad_dependence_is_refused(law, options, message):
     with pytest.raises(sr.ArgumentError, match=message):
         pair(law, law, **options)
+
+
+def smooth_field(stations):
+    places = np.linspace(0, stations / 4, stations)
+    return np.exp(-(((places[:, None] - places) / 2) ** 2))
+
+
+def test_a_singular_correlation_serves_like_any_other():
+    matrix = smooth_field(41)
+    assert np.linalg.eigvalsh(matrix)[0] < 0
+    limit = 10 - 3 * np.sqrt(matrix.mean())
+    laws = [sr.normal(10, 1)] * 41
+    problem = sr.Problem(
+        lambda x: x.mean(axis=1), laws, fails_below=limit, vectorized=True, correlation=matrix
+    )
+    factor = problem.to_physical(np.eye(41)) - 10
+    assert factor.T @ factor == pytest.approx(matrix, abs=1e-6)
+    assert problem.to_standard(factor + 10) == pytest.approx(np.eye(41), abs=1e-8)
+    form = sr.estimate(problem, sr.estimators.FORM())
+    assert form.beta == pytest.approx(3, abs=1e-4)
+    assert form.details["importance_factors"][0]["x20"] == pytest.approx(1 / 41, rel=1e-3)
+    assert not sr.drivers(sr.estimate(problem, sr.estimators.IS(), rng=0)).by_mean
+
+
+@pytest.mark.parametrize(
+    ("law", "digits"), [(sr.normal(10, 1), 3), (sr.lognormal(10, 3), 16)], ids=["rounded", "skewed"]
+)
+def test_a_slightly_indefinite_correlation_is_mended(law, digits):
+    matrix = smooth_field(15).round(digits)
+    problem = sr.Problem(None, [law] * 15, fails_below=0, correlation=matrix)
+    x = problem.to_physical(np.random.default_rng(0).standard_normal((50_000, 15)))
+    assert np.corrcoef(x.T) == pytest.approx(matrix, abs=0.02)

@@ -13,6 +13,7 @@ from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.method import ActiveLearning
 from surrel._learning.system import System, parts_of
 from surrel._problem import Statement
+from surrel._problem.outlying import holding
 from surrel._problem.views import Views
 from surrel.surrogates import SVM
 from surrel.surrogates._base import Data, Diagnosable, Model
@@ -80,7 +81,8 @@ class Fits:
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
         rng = generator(self._seed, Stream.FIT, len(evidence))
         completed, surprises = evidence.completed, np.zeros(len(evidence))
-        data = [Data(completed.u, margins, self._views) for margins in completed.parts.T]
+        views = holding(self._views, evidence.u)
+        data = [Data(completed.u, margins, views) for margins in completed.parts.T]
         before: Sequence[Model | None] = [None] * len(data)
         if previous:
             before = earlier = parts_of(without_crashes(previous.model))
@@ -93,7 +95,7 @@ class Fits:
         parts = tuple(self._fit(*pair, rng) for pair in zip(data, before, strict=True))
         model = System(parts, evidence.system, self._inputs.dim) if parts[1:] else parts[0]
         if evidence.crashed.any():
-            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), self._views)
+            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), views)
             model = WithCrashes(model, SVM(kind="classifier").fit(runs, rng), crashes_fail=True)
         return Fit(model, surprises)
 

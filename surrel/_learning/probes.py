@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from surrel._common import Floats
 from surrel._common.sampling import unit_vectors
+from surrel._problem.outlying import is_outlying
 from surrel.surrogates import Model
 
 _DIRECTIONS = 1_500  # resolve the share that is open to a per cent or so
@@ -41,7 +42,8 @@ def reach(negligible: float) -> float:
 def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Generator) -> Floats:
     """Offers for the next probe, the best first; none if hardly any direction is open."""
     directions = _directions(runs.shape[1], rng)
-    unseen = np.max(directions @ runs.T, axis=1) < distance
+    runs = runs[~is_outlying(runs)]  # so far off, they vouch for nothing near
+    unseen = np.all(directions @ runs.T < distance, axis=1)
     open_ = directions[unseen & (model.predict((distance + _OVERSHOOT) * directions)[0] > 0)]
     if len(open_) <= _FEW_OPEN * len(directions):
         return runs[:0]
@@ -91,7 +93,7 @@ def lowest_points(model: Model, runs: Floats, rng: np.random.Generator) -> Float
 
 def unseen_bound(runs: Floats, rng: np.random.Generator) -> float:
     """The probability of a half-space that these runs would have hit in 95 % of directions."""
-    if not len(runs):
+    if not len(runs := runs[~is_outlying(runs)]):
         return 1.0
     reached = np.max(_directions(runs.shape[1], rng) @ runs.T, axis=1)
     return float(ndtr(-np.quantile(reached, 0.05)))

@@ -96,7 +96,10 @@ class Inputs:
     def to_physical(self, u: Floats) -> Floats:
         return self._from_scores(self.scores(u))
 
-    def to_standard(self, x: Floats, *, continued: bool = False) -> Floats:
+    def to_standard(self, x: Floats) -> Floats:
+        return self.whiten(self.to_scores(x))
+
+    def to_scores(self, x: Floats, *, continued: bool = False) -> Floats:
         if self.map:
             x = x.copy()
             x[:, self._mapped_columns] = self.map.to_standard(x[:, self._mapped_columns])
@@ -106,7 +109,7 @@ class Inputs:
             scores[:, j] = score(self.marginals[j], x[:, column])
         for group, field in self.fields:
             scores[:, group.variables] = field.to_standard(x[:, group.columns], continued)
-        return self.whiten(scores)
+        return scores
 
     def scores(self, u: Floats) -> Floats:
         return u if self._factor is None else u @ self._factor.T

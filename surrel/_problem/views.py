@@ -79,8 +79,8 @@ def standardised(table: Floats) -> tuple[Floats, Floats]:
 
 def looked_up(table: Floats, scores: Floats, rows: np.ndarray | None = None) -> Floats:
     """Interpolate, since SciPy takes a tenth of a millisecond for each input and call."""
-    place = np.clip((scores - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
-    cell = place.astype(np.intp)
+    place = (scores - _GRID[0]) / (_GRID[1] - _GRID[0])
+    cell = place.clip(0, len(_GRID) - 2).astype(np.intp)  # past either end, it goes straight on
     place -= cell
     cell += (np.arange(scores.shape[1]) if rows is None else rows) * len(_GRID)
     left = table.take(cell)

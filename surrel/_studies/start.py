@@ -11,6 +11,7 @@ from surrel._common import ArgumentError, Floats, Ints
 from surrel._learning.evidence import PROBES, Purpose
 from surrel._learning.method import MOST_RUNS
 from surrel._problem import Statement
+from surrel._problem.outlying import is_outlying, placed
 from surrel._results import Quantile
 from surrel._results.lineage import Lineage
 from surrel._results.result import Result, provenance
@@ -20,8 +21,6 @@ from surrel._running.journal import Journal, JournalPath
 from surrel._running.record import REPEAT
 
 Start: TypeAlias = Result | Quantile | JournalPath | list[Result | Quantile | JournalPath]
-
-_FARTHEST = 11.9  # standard deviations; a surrogate has no place for a run beyond
 
 
 @dataclass(frozen=True)
@@ -86,11 +85,10 @@ def _restated(names: tuple[str, ...], records: list[Record], problem: Statement)
     for record in records:
         if record.outputs and (missing := set(outputs) - set(record.outputs)):
             raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
-    u = problem.inputs.to_standard(x, continued=True)
-    with np.errstate(invalid="ignore"):
-        rows = np.flatnonzero(np.all(np.abs(problem.inputs.scores(u)) < _FARTHEST, axis=1))
+    u, usable = placed(problem.inputs, x)
+    rows = np.flatnonzero(usable)
     # A probe rules out what lies behind it, which says nothing if it is itself impossible.
-    possible = np.asarray(np.isfinite(problem.inputs.to_standard(x)).all(axis=1))
+    possible = np.isfinite(problem.inputs.to_standard(x)).all(axis=1) & ~is_outlying(u)
     purposes = [
         carried_purpose(r) if ok else Purpose.GIVEN for r, ok in zip(records, possible, strict=True)
     ]

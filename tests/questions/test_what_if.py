@@ -80,6 +80,27 @@ def test_runs_outside_a_new_bound_still_count():
     )
 
 
+@pytest.fixture(scope="module")
+def dyke():
+    def overtopping(level, period, height, crest):
+        return level + period * np.sqrt(9.81 * height / (2 * np.pi)) / 3 - crest
+
+    waves = {"period": sr.lognormal(6, 2), "height": sr.lognormal(3, 1)}
+    inputs = {"level": stats.expon(), **waves, "crest": sr.lognormal(10, 0.05)}
+    problem = sr.Problem(overtopping, inputs, fails_above=0, vectorized=True)
+    return problem, sr.estimate(problem, rng=0)
+
+
+@pytest.mark.parametrize(
+    "law", [sr.normal(3, 0.05), sr.lognormal(3, 1e-4), stats.uniform(2.9, 0.2)], ids=range(3)
+)
+def test_runs_far_outside_a_narrow_law_still_teach(dyke, law):
+    problem, result = dyke
+    other = sr.what_if(result, problem.changed(inputs={"level": law}))
+    assert len(other.x) == len(result.x)
+    assert other.probability == pytest.approx(0.0615, rel=0.1)
+
+
 def test_what_the_runs_cannot_say_is_refused(studied):
     problem, result, _ = studied
     with pytest.raises(sr.ArgumentError, match="not made at x1"):

@@ -22,6 +22,7 @@ from surrel._studies.start import Start
 from surrel._studies.to_the_end import Driver
 from surrel.estimators import AST, CMC, IS, NAIS
 from surrel.estimators._base import Estimate, Estimator, Level, nothing_found, prepare
+from surrel.estimators._guarded import guard_quantile
 from surrel.estimators._quantiles import CRASHED, find_level
 from surrel.particles._paths.chain import ChainMethod
 from surrel.particles._paths.run import quantile_chain
@@ -71,7 +72,8 @@ def quantile(
         begin = partial(Campaign, problem, method, goal, budget=budget, rng=rng, start=start)
         runs = driver.learn(partial(begin, journal=journal), level_of)
     elif isinstance(method, CMC | IS | NAIS | AST) or hasattr(method, "quantile"):
-        runs = driver.sample(_Aimed(prepare(method, problem), probability), journal, rng, CRASHED)
+        aimed = _Aimed(prepare(method, problem), probability)
+        runs = driver.sample(guard_quantile(method, aimed), journal, rng, CRASHED)
     else:
         raise ArgumentError(
             f"{type(method).__name__} finds no quantiles. Use CMC, IS, NAIS, AST, MovingParticles "

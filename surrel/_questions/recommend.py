@@ -183,9 +183,7 @@ def _traits(problem: Problem, several: bool | None, smooth: bool | None) -> dict
     several, smooth = _known("several_regions", several), _known("smooth", smooth)
     if several is None and problem.system == "series" and len(statement(problem).limits.limits) > 1:
         several = True
-    if smooth is None and any(
-        marginal.is_discrete for marginal in statement(problem).inputs.marginals
-    ):
+    if any(marginal.is_discrete for marginal in statement(problem).inputs.marginals):
         smooth = False
     return {Need.ONE_REGION: None if several is None else not several, Need.SMOOTH: smooth}
 

@@ -17,6 +17,7 @@ from surrel._results.lineage import Lineage
 from surrel._results.surrogate import FittedSurrogate
 
 USABLE_COV = 0.3
+_SUSPICIOUS = 0.9  # few would ask for the failure probability of a design that fails more often
 
 
 class Status(StrEnum):
@@ -47,6 +48,11 @@ class Verdict(StrEnum):
 
 def sampled_status(cov: float, warnings: tuple[str, ...]) -> Status:
     return Status.BUDGET_SPENT if cov > USABLE_COV or warnings else Status.CONVERGED
+
+
+def rarer_side_cov(probability: float, cov: float) -> float:
+    """The error relative to the smaller of p and 1 - p, on which precision is judged."""
+    return math.inf if probability >= 1 else cov * max(1, probability / (1 - probability))
 
 
 def crash_warning(crashes: int, if_safe: float) -> str:
@@ -184,6 +190,15 @@ class Result(Summary):
             yield "misclassified", f"{self.misclassification:.1%} of the probability, expected"
         for warning in self.warnings:
             yield "warning", warning
+
+
+def hinted(result: Result) -> Result:
+    """`result`, with a remark if failure is so likely that the limit may be the wrong way round."""
+    if not result.probability > _SUSPICIOUS:
+        return result
+    safe = f"The probability of being safe is {1 - result.probability:.3g}. "
+    hint = "Nearly every design fails: are fails_above and fails_below, or a sign, swapped?"
+    return replace(result, warnings=(*result.warnings, safe * (result.probability < 1) + hint))
 
 
 def provenance(result: Result) -> Provenance | None:

@@ -9,10 +9,18 @@ import numpy as np
 from surrel._common import Floats, SurrelError
 from surrel._common.sampling import effective_size
 from surrel._problem.outputs import Outputs, width
-from surrel._results.result import Result, Status, Step, crash_warning, sampled_status
+from surrel._results.result import (
+    Result,
+    Status,
+    Step,
+    crash_warning,
+    rarer_side_cov,
+    sampled_status,
+)
 from surrel._running import Gate, Job, Ledger, Outcome, Record
 from surrel._studies.provenance import Sampled
 from surrel.estimators._base import Estimate, Estimator, lognormal_interval
+from surrel.estimators._guarded import as_begun
 
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
 _FIRST_ROWS = 500  # fit in memory even with the longest outputs
@@ -32,6 +40,7 @@ class Sampler:
         self._y = [problem.limits.crashed(0)]
         gate.shapes = ledger.shapes
         self._runs = self._points = 0
+        self._any_safe = False
         self._crashes: dict[int, str] = {}
         self._crashed_points: set[bytes] = set()
         self._journalled = {record.x.tobytes(): record for record in ledger.finished}
@@ -43,10 +52,13 @@ class Sampler:
         # hands that back to the system after each, which halves the speed of a cheap model.
         np.empty(_LARGE_BLOCK)
         rng = np.random.default_rng(self._ledger.seeds.seed)
+        estimator, remarks = as_begun(estimator, [record.u for record in self._ledger.finished])
         answer = estimator.run(self._margin, self._problem.inputs.dim, self._gate.budget, rng)
-        status = sampled_status(answer.cov, answer.warnings)
+        status = sampled_status(rarer_side_cov(answer.probability, answer.cov), answer.warnings)
         if answer.probability == 0:
             status = Status.NO_FAILURE
+        elif answer.probability == 1 and not self._any_safe:
+            status = Status.ALL_FAILED
         elif answer.warnings and 2 * self._points < self._gate.budget:
             status = Status.IMPRECISE  # it stopped of its own accord
         if self._crashed_points and self._problem.on_crash == "learn":
@@ -64,7 +76,7 @@ class Sampler:
             cov=answer.cov,
             status=status,
             details=answer.details,
-            warnings=answer.warnings + runs.warnings + self._gate.warnings,
+            warnings=answer.warnings + remarks + runs.warnings + self._gate.warnings,
             history=(Step(self._runs, answer.probability, answer.interval),),
             _provenance=Sampled(self._problem, failures=answer),
         )
@@ -96,6 +108,7 @@ class Sampler:
         if (crashed := np.isnan(margins)).any():
             self._crashed_points.update(point.tobytes() for point in u[crashed])
             margins[crashed] = self._crash_margin
+        self._any_safe = self._any_safe or bool(np.any(margins >= 0))
         return margins
 
     @property

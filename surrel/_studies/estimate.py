@@ -7,13 +7,14 @@ from typing import Any
 from surrel._common import ArgumentError, Seed, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import MarkovProblem, Problem
-from surrel._results.result import Result, judged
+from surrel._results.result import Result, hinted, judged
 from surrel._running import JournalPath
 from surrel._studies.campaign import Campaign
 from surrel._studies.probability import goal_for, probability_of
 from surrel._studies.start import Start
 from surrel._studies.to_the_end import Driver
-from surrel.estimators._base import Estimator, default_budget, prepare
+from surrel.estimators._base import Estimator, default_budget
+from surrel.estimators._guarded import guard
 from surrel.particles._paths.chain import ChainMethod
 from surrel.particles._paths.run import estimate_chain
 
@@ -82,13 +83,13 @@ def estimate(
         refuse_for_chains(
             start=start, journal=journal, executor=executor, batch=batch, progress=progress or None
         )
-        return judged(estimate_chain(problem, method, budget=budget, rng=rng), target)
+        return hinted(judged(estimate_chain(problem, method, budget=budget, rng=rng), target))
     method, budget = checked(problem, method, budget, start)
     driver = Driver(problem, budget, executor, batch, progress)
     if isinstance(method, ActiveLearning):
         begin = partial(Campaign, problem, method, goal_for(target), budget=budget, rng=rng)
         return driver.learn(partial(begin, start=start, journal=journal), probability_of)
-    return judged(driver.sample(prepare(method, problem), journal, rng), target)
+    return hinted(judged(driver.sample(guard(method, problem), journal, rng), target))
 
 
 def refuse_for_chains(**arguments: object) -> None:

@@ -23,6 +23,7 @@ _FARTHEST = 37.0  # the normal tail underflows beyond it
 _LONGEST_STEP = 5.0
 _SAME_POINT = 0.3  # a descent this near a known design point is bound for it
 _PROBE_REACH = 2.5  # beyond the nearest design point
+_PAST_THE_FOOT = 1.05  # of a plane's distance: just inside the region behind it
 _BLIND_RADII = 4.0, 8.0  # of the probes, when there is no design point to go by
 _FRUITLESS = 3  # descents that may find nothing new
 _NEGLIGIBLE = math.log(1e4)  # a region this much less likely than the first is of no interest
@@ -97,6 +98,8 @@ class Search:
     """Whether the region behind a design point is much less than a half-space."""
     clear_radius: float = 0.0
     """How far along every axis the probes met no limit state."""
+    cliffs: int = 0
+    """How many probes failed where the margin has no slope."""
     _origin: float = math.nan
     _crossed: bool = False
     _latest: DesignPoint | None = None
@@ -125,6 +128,20 @@ class Search:
             self.shallow = self._ends_soon()
         except Spent:
             self.spent = True
+
+    def trace(self, probe: Floats, margin: float) -> None:
+        """Add to `points` the plane to which one failing probe leads, if its slope is of use."""
+        if (first := self._linearise(*self._approach(probe, margin))) is None:
+            return
+        # Among many inputs a probe is far from its plane's foot, so try that at once.
+        u = _PAST_THE_FOOT * first.foot
+        if 0 < first.distance < _FARTHEST and (found := float(self.margin(u[None])[0])) < 0:
+            self.points.append(first)  # it stands if the budget ends the descent
+            point = self._descend(u, found)
+            if point is not None and point.converged:
+                self.points[-1] = point if point.distance > 0 else first
+        elif (point := self._descend(first.u, first.margin)) is not None and point.converged:
+            self._keep(point)
 
     def _descend(self, u: Floats, margin: float) -> DesignPoint | None:
         """Minimise ``|u|²`` on the limit state, by sequential quadratic programming.
@@ -249,6 +266,7 @@ class Search:
     def _follow(self, u: Floats, margin: float) -> DesignPoint | None:
         point = self._descend(u, margin)
         if margin < 0 and self._latest is None:  # no slope, so the ray is all there is to go by
+            self.cliffs += 1
             return DesignPoint(u, 0.0, -u, Outcome.STALLED)
         return point
 

@@ -178,7 +178,8 @@ class Scanner:
 
     def _adapt(self, found: Scan) -> bool:
         """Fit the grid to a scan. True if that scan's was too coarse for it to count."""
-        self._reach(max(_NEGLIGIBLE_SHARE * min(found.probability, 1.0), _SMALLEST_PROBABILITY))
+        rarer = min(found.probability, 1 - found.probability)
+        self._reach(max(_NEGLIGIBLE_SHARE * rarer, _SMALLEST_PROBABILITY))
         # A finer grid means fewer lines, and some tens must remain.
         least = max(_LEAST_LINES / max(self.affordable, 1), _FINEST_STEP / self._step)
         if least > 0.6 or (factor := self._refinement(found)) > 0.6:

@@ -3,20 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
-from surrel._common import Floats, Margin, checks
-from surrel._problem import Inputs
+from surrel._common import ArgumentError, Floats, Margin, checks
+from surrel._problem import Inputs, Problem, statement
 from surrel.estimators._base import Estimate, nothing_found
 from surrel.estimators._budgeted import Meter
 from surrel.estimators._geometric.design_points import DesignPoint, Outcome, Search
 from surrel.estimators._problem_aware import SeesProblem
 
 _UNION_POINTS = 4096
+_SCATTERED_PAIRS = 20  # they meet 99 in 100 of the planes that are as near as the first
 
 
 class Correction(NamedTuple):
@@ -34,7 +35,8 @@ class FORM(SeesProblem):
     It finds the design points, where the limit state comes nearest the origin of standard normal
     space, and puts a tangent plane in the limit state's place at each. The estimate is the
     probability of the union of the half-spaces behind them. It takes some multiples of ``d`` runs
-    and needs a smooth model. **It has no error control**: `interval` is None, and "converged" says
+    and needs a smooth model of continuous inputs.
+    **It has no error control**: `interval` is None, and "converged" says
     only that the search did. It uses no random numbers.
 
     The result's ``details`` hold a list with one entry for each design point, nearest first:
@@ -48,7 +50,7 @@ class FORM(SeesProblem):
     Parameters
     ----------
     max_design_points : int, optional
-        By default, all that about ``4d`` probes reveal. 1 gives the classical method, with no
+        By default, all that up to ``4d + 40`` probes reveal. 1 gives the classical method, with no
         probes.
     max_iterations : int
         For each design point.
@@ -71,9 +73,19 @@ class FORM(SeesProblem):
         checks.count("max_iterations", self.max_iterations)
         checks.number("step", self.step, above=1e-12, below=1)
 
+    def for_problem(self, problem: Problem) -> Self:
+        """Refuse a discrete input, whose effect no gradient shows."""
+        if names := [m.name for m in statement(problem).inputs.marginals if m.is_discrete]:
+            raise ArgumentError(
+                f"{type(self).__name__} follows gradients, so it cannot see the effect of a "
+                f"discrete input: {', '.join(map(repr, names))}. Use IS or active learning, or "
+                "make the input a constant, and weigh the results for its values by their chances."
+            )
+        return super().for_problem(problem)
+
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         search = Search(Meter(margin, budget), dim, self.step, int(self.max_iterations))
-        search.run(self.max_design_points and int(self.max_design_points))
+        search.run(self.max_design_points and int(self.max_design_points), _scatter(dim))
         if not search.points:
             return _without_design_point(search)
         warnings = tuple(_warnings(search))
@@ -101,6 +113,12 @@ class FORM(SeesProblem):
 
     def _correct(self, search: Search) -> Correction:
         return Correction(np.ones(len(search.points)), {})
+
+
+def _scatter(dim: int) -> Floats | None:
+    """Fixed probes in opposite pairs, for a mode that no axis points at. In a plane, one does."""
+    half = np.random.default_rng(0).standard_normal((_SCATTERED_PAIRS, dim))
+    return np.vstack([half, -half]) if dim > 2 else None
 
 
 def union_shares(points: Sequence[DesignPoint]) -> Floats:
@@ -148,6 +166,11 @@ def _warnings(search: Search) -> Iterator[str]:
         yield (
             "The search for a design point stalled, so the limit state may have a kink, a jump or "
             "noise there, and the estimate be far off. Raise step if it is noise, or try IS."
+        )
+    elif search.cliffs > 1:
+        yield (
+            "Some probes failed where the output has no slope, as behind a jump, and the estimate "
+            "leaves that region out. Try IS."
         )
     if search.shallow:
         yield (

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from surrel._common import Floats
-from surrel._results.result import Status, sampled_status
+from surrel._results.result import Status, rarer_side_cov, sampled_status
 from surrel.estimators._base import zero_failure_bound
 from surrel.particles._engine import ancestors
 from surrel.particles._families import error_of_mean, error_of_total
@@ -51,7 +51,7 @@ def infer(
         probability=probability,
         interval=error.interval(probability),
         cov=error.cov,
-        status=sampled_status(error.cov, warnings),
+        status=sampled_status(rarer_side_cov(probability, error.cov), warnings),
         warnings=warnings + tuple(_extinction_warnings(probabilities)),
         details={"levels": to_outputs(descent.levels, parameters.stated.limits)},
         parameters=values,

@@ -9,7 +9,7 @@ import numpy as np
 from surrel._common import ArgumentError, Floats, Ints, checks
 from surrel._problem import MarkovProblem
 from surrel._results import Quantile
-from surrel._results.result import Result, Status, Step, sampled_status
+from surrel._results.result import Result, Status, Step, rarer_side_cov, sampled_status
 from surrel.particles import _returned
 from surrel.particles._engine import Swarm
 from surrel.particles._families import error_of_total
@@ -102,7 +102,8 @@ class Chain:
         if total:
             error = error_of_total(failures.weights, failures.origins, founders)
             probability, cov, warnings = min(total, 1.0), error.cov, warnings + error.warnings
-            interval, status = error.interval(probability), sampled_status(cov, warnings)
+            interval = error.interval(probability)
+            status = sampled_status(rarer_side_cov(probability, cov), warnings)
         details |= {"failure_steps": failures.steps, "weights": failures.weights / (total or 1)}
         return Result(
             probability=probability,

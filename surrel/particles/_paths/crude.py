@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from surrel._results import Quantile
-from surrel._results.result import Result, Step, sampled_status
+from surrel._results.result import Result, Status, Step, rarer_side_cov, sampled_status
 from surrel.estimators._base import zero_failure_bound
 from surrel.particles._paths.chain import Chain, PathKeeper
 from surrel.particles._paths.crossing import lowest_margins
@@ -42,12 +42,13 @@ class CMC(PathKeeper):
         low, high = stats.binomtest(count, size).proportion_ci()
         probability, interval = count / size, (float(low), float(high))
         cov = math.sqrt((1 - probability) / count)
+        status = sampled_status(rarer_side_cov(probability, cov), ())
         return replace(
             result,
             probability=probability,
             interval=interval,
             cov=cov,
-            status=sampled_status(max(cov, 1 / count), ()),  # cov is 0 if a lone path fails
+            status=Status.ALL_FAILED if count == size else status,
             warnings=(),
             history=(Step(result.n_calls, probability, interval),),
         )

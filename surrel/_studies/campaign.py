@@ -17,6 +17,7 @@ from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
 from surrel._running.history import Amendment
 from surrel._running.record import GIVEN, REPEAT, Record
+from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.model_check import ModelCheck
 from surrel._studies.start import Start, carried_purpose, most_useful, sources
 from surrel.estimators._base import prepare
@@ -123,7 +124,10 @@ class Campaign:
         """What `conclude` makes of the runs, with every doubt about the runs themselves."""
         self.check.refuse_if_refuted()
         self._forget_amended()
-        return self.check.qualified(conclude(self))
+        result = conclude(self)
+        used = [record for record in self.ledger.finished if record.id not in self._surplus]
+        warnings = *lone_run_warnings(self.problem, used), *result.warnings
+        return self.check.qualified(replace(result, warnings=warnings))
 
     def runs(self, finished: list[Record]) -> Result:
         """A result with these runs, and no answer."""

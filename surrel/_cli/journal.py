@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -87,8 +88,11 @@ def load_to_compare(path: Path, *, to_record: bool = False) -> Setup:
     setup, section = load(path, with_model=False), schema.parse(path).model
     is_recorded = any(journal and has_model(journal) for journal in (setup.journal, setup.start))
     if is_recorded or (to_record and section and section.command):
-        with contextlib.suppress(ArgumentError, OSError, SystemExit):
+        try:
             return load(path, with_model=True)
+        except (ArgumentError, OSError, SystemExit) as error:
+            if is_recorded:
+                print(f"Remark: an edit of the model would go unseen. {error}", file=sys.stderr)
     return setup
 
 

@@ -161,10 +161,10 @@ class ModelCheck:
         if finding.wanted:
             return finding.wanted
         said = f"{self._changed(earlier)} {finding.words}"
-        if finding.has_new_output and earlier is self._own and len(earlier.runs) == 1:
-            # Most often a trial run, with a fault since mended. Nothing else is at stake.
-            self._ledger.amend([Amendment(earlier.runs[0], None, "An earlier model made it.")])
-            self._admit(Basis.FIRST, f"{said} It is withdrawn, and its repeat takes its place.")
+        if finding.has_new_output and self._gives_way(earlier):
+            reason = "An earlier model made it."
+            self._ledger.amend([Amendment(run, None, reason) for run in earlier.runs])
+            self._admit(Basis.FIRST, f"{said} So all that the earlier model made is withdrawn.")
             return None
         if not finding.agrees:
             ways = _WAYS_ON if earlier is self._own else "Undo the edit, or leave it out of start."
@@ -177,6 +177,16 @@ class ModelCheck:
             self._waiting[0] = replace(earlier, runs=[r for r in earlier.runs if r not in outdated])
         self._admit(Basis.REPEATED, said)
         return None
+
+    def _gives_way(self, earlier: Earlier) -> bool:
+        """Whether there is nothing for the user to decide about runs that no longer repeat.
+
+        A sole run, as a rule a trial, has its repeat to replace it. And if the study builds on a
+        result of the new model, the user has chosen already.
+        """
+        assert self._model
+        has_chosen = any(witness.knows(self._model) for witness in self._witnesses)
+        return earlier is self._own and (len(earlier.runs) == 1 or has_chosen)
 
     def _admit(self, basis: Basis, remark: str | None = None) -> None:
         earlier, ledger, model = self._waiting[0], self._ledger, self._model

@@ -44,3 +44,11 @@ def test_docstring_examples(documented):
         test for test in doctest.DocTestFinder().find(documented, globs={}) if test.examples
     )
     assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_the_example_with_arrays_loads(tmp_path):
+    page = ROOT / "docs/array-files.md"
+    (tmp_path / "study.toml").write_text(blocks(page, "toml")[0])
+    (tmp_path / "plate.inp").write_text(blocks(page, "text")[0] + "{{pressure}}")
+    (tmp_path / "mesh.inp").write_text("*NODE, NSET=ALL\n1, 0, 0, 0\n2, 1, 0, 0\n")
+    assert load(tmp_path / "study.toml", with_model=True).problem.dim == 3

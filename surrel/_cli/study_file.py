@@ -12,8 +12,7 @@ import cloudpickle
 import numpy as np
 
 from surrel._cli import inputs, remarks, schema
-from surrel._cli.schema import blame as _blame
-from surrel._cli.schema import path_in as _path
+from surrel._cli.schema import blame, path_in
 from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
@@ -56,10 +55,10 @@ class Setup:
 
 def load(path: Path, *, with_model: bool) -> Setup:
     """Commands that make no runs do without the model, which may exist only on another machine."""
-    with _blame(str(path)):
+    with blame(str(path)):
         file = schema.parse(path)
     remarked = remarks.on_file(file, path.parent)
-    with _blame(str(path), *remarked):
+    with blame(str(path), *remarked):
         laws = inputs.read(file.inputs, path.parent)
         if with_model and file.model is None:
             raise ArgumentError(
@@ -74,18 +73,18 @@ def load(path: Path, *, with_model: bool) -> Setup:
             on_crash=file.on_crash,
             retries=file.retries,
         )
-        with _blame("method"):
+        with blame("method"):
             method = ActiveLearning(**file.method.model_dump())
         return Setup(
             title=file.title or path.stem,
             problem=problem,
             method=method,
-            journal=_path(path.parent, file.journal or f"{path.stem}.jsonl"),
+            journal=path_in(path.parent, file.journal or f"{path.stem}.jsonl"),
             budget=file.budget,
             seed=None if file.seed is None else checks.count("seed", file.seed, least=0),
             workers=checks.count("workers", file.workers),
             target=_probability("target", file.target),
-            start=None if file.start is None else _path(path.parent, file.start),
+            start=None if file.start is None else path_in(path.parent, file.start),
             review=_review(file, problem, method, path.parent),
             remarks=remarked,
         )
@@ -95,7 +94,7 @@ def _limits(file: schema.StudyFile, section: Any, folder: Path) -> dict[str, Any
     def limit(key: str, entry: Any) -> Any:
         if isinstance(entry, dict) and not inputs.is_array(entry) and "." not in key:
             return {name: limit(f"{key}.{name}", own) for name, own in entry.items()}
-        with _blame(key):
+        with blame(key):
             return inputs.array(entry, folder)
 
     limits = {key: limit(key, getattr(section, key)) for key in ("fails_above", "fails_below")}
@@ -119,11 +118,11 @@ def _review(
     if not (section := file.review):
         return None
     if section.quantile is not None:
-        with _blame("review.quantile"):
+        with blame("review.quantile"):
             check_quantile(problem, method)
     changed: dict[str, Problem] = {}
     for case in section.what_if:
-        with _blame(f"review.what_if {case.name!r}"):
+        with blame(f"review.what_if {case.name!r}"):
             if case.name in changed:
                 raise ArgumentError("another has that name.")
             laws = inputs.read(case.inputs, folder)
@@ -162,7 +161,7 @@ def _correlation(pairs: list[schema.CorrelationSection], laws: dict[str, Any]) -
 
 
 def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
-    with _blame("model"):
+    with blame("model"):
         if section.function is not None:
             if others := sorted(section.model_fields_set - {"function"}):
                 raise ArgumentError(f"{others} are for a command, and cannot go with a function.")
@@ -171,18 +170,18 @@ def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
             raise ArgumentError("give either function or command.")
         outputs = {}
         for name, o in section.outputs.items():
-            with _blame(f"outputs.{name}"):
+            with blame(f"outputs.{name}"):
                 outputs[name] = Output(**o.model_dump(by_alias=True))
         program, *arguments = section.command
         is_path = "/" in program or "\\" in program
-        decks = [_path(folder, path).parent for path in section.templates.values()]
+        decks = [path_in(folder, path).parent for path in section.templates.values()]
         return Program(
-            [_path(folder, program) if is_path else program, *arguments],
+            [path_in(folder, program) if is_path else program, *arguments],
             outputs,
-            templates={name: _path(folder, path) for name, path in section.templates.items()},
-            copy=places([_path(folder, path) for path in section.copied], [folder, *decks]),
+            templates={name: path_in(folder, path) for name, path in section.templates.items()},
+            copy=places([path_in(folder, path) for path in section.copied], [folder, *decks]),
             timeout=section.timeout,
-            folder=_path(folder, section.folder),
+            folder=path_in(folder, section.folder),
             crash_text=section.crash_text,
             success_text=section.success_text,
         )
@@ -190,7 +189,7 @@ def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
 
 def _function(reference: str, folder: Path) -> Callable[..., Any]:
     file, _, name = reference.rpartition(":")
-    path = _path(folder, file)
+    path = path_in(folder, file)
     if not path.is_file():
         raise ArgumentError(
             f"function must be 'file.py:name' with a file that exists, not {reference!r}."

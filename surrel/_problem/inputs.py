@@ -128,7 +128,8 @@ class Inputs:
             for name in values:
                 checks.choice("An input's name", name, self.column_of)
             if missing := [name for name in self.names if name not in values]:
-                raise ArgumentError(f"The run has no value for the inputs {missing}.")
+                more = f", and {len(missing) - 20:,} more" * (len(missing) > 20)
+                raise ArgumentError(f"The run has no value for the inputs {missing[:20]}{more}.")
             values = [values[name] for name in self.names]
         if np.shape(values) != (len(self.names),):
             raise ArgumentError(f"A run needs one value for each of the inputs {list(self.names)}.")

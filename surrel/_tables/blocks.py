@@ -11,8 +11,9 @@ from surrel._tables.results import Lost, Values, attempt, is_cut_short
 from surrel._tables.text import log_lines
 
 _TITLE_LINES = 8  # of text, that may stand between a heading and its first row
+# A number, or what stands for a lost one, such as nothing at all between two commas.
 _VALUE = re.compile(
-    r"[+-]?(\.?\d[\d.+#*-]*([a-z]+[\d+*-]*)?|nan\S*|inf(inity)?|\*{3}[\d.+*-]*)", re.I
+    r"|#?n/a|[+-]?(\.?\d[\d.+#*-]*([a-z]+[\d+*-]*)?|nan\S*|inf(inity)?|\*{3}[\d.+*-]*)", re.I
 )
 # Fortran leaves no space before a negative number that fills its field.
 _GAP = re.compile(r"[\s;|]+|,(?:\s+|$)|(?<=\d)(?=-\d*\.)")

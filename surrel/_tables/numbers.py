@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
-_ONLY_POINT = re.compile(r"-?\d+\.(\d{1,2}|\d{4,})")  # the common case, for speed
+_ONLY_POINT = re.compile(r"-?\d+\.(\d{1,2}|\d{4,}|\d+[eE][+-]\d\d)")  # the common cases, for speed
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{2,3})*%s\d{3}"
 
 

@@ -8,6 +8,7 @@ import contextlib
 import dis
 import importlib.util
 import inspect
+import math
 import numbers
 import os
 import pickle
@@ -29,6 +30,7 @@ from surrel._running.program import Program
 _DEEPEST = 40  # references in a row; Python's own stack must hold several calls for each
 _MOST_ITEMS = 1_000  # a longer collection is pickled whole, which is much faster
 _MOST_OBJECTS = 20_000  # about a second's work, if a model holds on to a whole application
+_MOST_NUMBERS = 50_000_000  # a larger array may be on disk, and not fit in memory
 _LIBRARIES = (sysconfig.get_path("stdlib"), f"{Path(__file__).parents[1]}{os.sep}", "<frozen")
 # Their state is different at every moment, and is no edit.
 _RESTLESS = (np.random.Generator, np.random.RandomState, random.Random, Iterator)
@@ -125,6 +127,8 @@ class _Reader:
             if callable(inner := getattr(value, wrapped, None)):
                 return self.summary(inner)
         if hasattr(kind, "__array__"):
+            if math.prod(shape := getattr(value, "shape", ())) > _MOST_NUMBERS:
+                return shape
             array = np.asarray(value.detach() if hasattr(kind, "detach") else value)
             data = self.summary(array.tolist()) if array.dtype.hasobject else array.tobytes()
             return array.shape, checksum(data)

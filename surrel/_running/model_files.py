@@ -61,7 +61,7 @@ def program_parts(program: Program) -> Parts:
 def named_file(path: Path) -> Parts:
     """A file that the model mentions. Unless it is a script, it may as well be written as read."""
     with contextlib.suppress(OSError, ValueError):
-        if path.is_file() and path.stat().st_size:
+        if path.is_file() and path.stat().st_size and path.suffix.lower() != ".log":
             is_script = path.suffix.lower() in _SCRIPTS
             yield from file_parts("the file", path, "solver" if is_script else "data")
 

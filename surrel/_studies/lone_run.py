@@ -58,7 +58,8 @@ def lone_run_warnings(problem: Statement, finished: Sequence[Record]) -> list[st
     return [
         f"Run {run.id} contradicts all the others: its {name} is {miss.size:.3g} away from what "
         f"they suggest. Look at it{f' in {run.folder}' if run.folder else ''}. If it is wrong, "
-        "use `surrel correct` or `surrel withdraw` (Study.correct, Study.withdraw)."
+        "use `surrel correct` or `surrel withdraw` (Study.correct, Study.withdraw). If it is "
+        "right, the model may jump there."
         for name, column in zip(problem.limits.outputs, margins.T, strict=True)
         if splines and (miss := _lone(splines, u, column)) and (run := runs[miss.row])
     ]

@@ -28,6 +28,7 @@ sleep $2
 echo "y = $1"
 echo "ended $1" >> ../../solver.log
 """
+LEARNING = sr.ActiveLearning("svm", "u")  # the same loop as the default's, without torch
 
 
 def problem_in(folder, seconds):
@@ -82,8 +83,8 @@ def kills(count=200):
     """Half of the kills hit active learning, and half a direct estimator."""
     rng = np.random.default_rng(0)
     warm = sr.Problem(lambda a: a, {"a": sr.normal(0, 1)}, fails_above=2.5)
-    sr.estimate(warm, rng=0)  # loads the libraries, once for all the forks
-    for name, method in ("active learning", None), ("CMC", CMC()):
+    sr.estimate(warm, LEARNING, rng=0)  # loads the libraries, once for all the forks
+    for name, method in ("active learning", LEARNING), ("CMC", CMC()):
         total = Counter()
         while total["kills"] < int(count) // 2:
             with tempfile.TemporaryDirectory() as place:
@@ -95,7 +96,8 @@ def kills(count=200):
 
                 # From 10 ms to 2 s, evenly in the logarithm: many land while runs are launched.
                 while is_killed(study, 0.01 * 200 ** rng.random()):
-                    total["kills"] += 1
+                    under_way = len(logged(folder, "began")) > len(logged(folder, "ended"))
+                    total.update({"kills": 1, "kills in mid-solve": int(under_way)})
                     time.sleep(rng.choice([0, 0.5]))  # the solvers are still going, or have ended
                 total.update(tally(folder))
         print(f"{name}: {dict(total)}", flush=True)
@@ -124,7 +126,7 @@ def slurm(place):
     cluster.adapt(minimum_jobs=2, maximum_jobs=2)
     with cluster, Client(cluster) as client:
         options = {"executor": client, "batch": 2, "journal": folder / "study.jsonl"}
-        print(sr.estimate(problem_in(folder, 25), budget=20, rng=0, **options))
+        print(sr.estimate(problem_in(folder, 25), LEARNING, budget=20, rng=0, **options))
     jobs = [path.read_text() for path in folder.glob("jobs/*.err")]
     print(f"{len(jobs)} jobs, {sum('TIME LIMIT' in log for log in jobs)} expired")
     print(dict(tally(folder)), "threads:", {line[1] for line in logged(folder, "began")})

@@ -126,7 +126,7 @@ def slurm(place):
     cluster.adapt(minimum_jobs=2, maximum_jobs=2)
     with cluster, Client(cluster) as client:
         options = {"executor": client, "batch": 2, "journal": folder / "study.jsonl"}
-        print(sr.estimate(problem_in(folder, 25), LEARNING, budget=20, rng=0, **options))
+        print(sr.estimate(problem_in(folder, 30), LEARNING, budget=20, rng=0, **options))
     jobs = [path.read_text() for path in folder.glob("jobs/*.err")]
     print(f"{len(jobs)} jobs, {sum('TIME LIMIT' in log for log in jobs)} expired")
     print(dict(tally(folder)), "threads:", {line[1] for line in logged(folder, "began")})

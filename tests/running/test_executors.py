@@ -200,7 +200,7 @@ def test_an_interrupt_ends_the_programs_on_a_borrowed_executor(client, tmp_path,
 
 def test_a_cluster_without_workers_is_reported(caplog, monkeypatch):
     monkeypatch.setattr(workers_module, "_ROLL_CALL_SECONDS", 0)
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=0, processes=False, **options) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -7,14 +7,14 @@ Both need a POSIX system. The second needs dask-jobqueue, and a Slurm on this on
 """
 
 import json
-import os
+import multiprocessing
 import resource
 import signal
 import sys
 import tempfile
 import time
-import traceback
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ sleep $2
 echo "y = $1"
 echo "ended $1" >> ../../solver.log
 """
+FORKS = multiprocessing.get_context("fork")
 LEARNING = sr.ActiveLearning("svm", "u")  # the same loop as the default's, without torch
 
 
@@ -63,42 +64,40 @@ def tally(folder):
     )
 
 
-def is_killed(study, delay):
-    """Run the study in a fork of this process, and kill it if it lasts that long."""
-    if not (child := os.fork()):
-        try:
-            study()
-        except BaseException:
-            traceback.print_exc()
-            os._exit(1)
-        os._exit(0)
-    time.sleep(delay)
-    os.kill(child, signal.SIGKILL)
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert status in (0, -signal.SIGKILL)
-    return bool(status)
+def is_killed(study, folder, rng):
+    """Run the study in a fork of this process, and kill it at a random moment if it lasts.
+
+    Three clocks in four start at the solver's next word, or most kills would hit the start-up.
+    """
+    words = len(logged(folder, "began") + logged(folder, "ended"))
+    (child := FORKS.Process(target=study)).start()
+    if rng.random() < 0.75:
+        while child.is_alive() and len(logged(folder, "began") + logged(folder, "ended")) == words:
+            time.sleep(0.005)
+    child.join(0.001 * 1000 ** rng.random())  # 1 ms to 1 s, evenly in the logarithm
+    child.kill()
+    child.join()
+    assert child.exitcode in (0, -signal.SIGKILL)
+    return bool(child.exitcode)
 
 
 def kills(count=200):
     """Half of the kills hit active learning, and half a direct estimator."""
-    rng = np.random.default_rng(0)
+    rng, each = np.random.default_rng(0), int(count) // 2
     warm = sr.Problem(lambda a: a, {"a": sr.normal(0, 1)}, fails_above=2.5)
     sr.estimate(warm, LEARNING, rng=0)  # loads the libraries, once for all the forks
     for name, method in ("active learning", LEARNING), ("CMC", CMC()):
         total = Counter()
-        while total["kills"] < int(count) // 2:
+        while total["kills"] < each:
             with tempfile.TemporaryDirectory() as place:
                 folder, seed = Path(place), int(rng.integers(2**32))
-
-                def study(folder=folder, method=method, seed=seed):
-                    options = {"budget": 20, "executor": 2, "journal": folder / "study.jsonl"}
-                    sr.estimate(problem_in(folder, 0.3), method, rng=seed, **options)
-
-                # From 10 ms to 2 s, evenly in the logarithm: many land while runs are launched.
-                while is_killed(study, 0.01 * 200 ** rng.random()):
+                options = {"budget": 20, "executor": 2, "journal": folder / "study.jsonl"}
+                study = partial(sr.estimate, problem_in(folder, 0.3), method, rng=seed, **options)
+                while total["kills"] < each and is_killed(study, folder, rng):
                     under_way = len(logged(folder, "began")) > len(logged(folder, "ended"))
                     total.update({"kills": 1, "kills in mid-solve": int(under_way)})
                     time.sleep(rng.choice([0, 0.5]))  # the solvers are still going, or have ended
+                study()
                 total.update(tally(folder))
         print(f"{name}: {dict(total)}", flush=True)
     used = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))

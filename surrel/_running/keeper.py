@@ -28,12 +28,13 @@ if sys.platform == "win32":
 _LOOK_SECONDS = 0.1  # how soon an order to stop, or the time-out, takes effect
 _PULSE_SECONDS = 5.0  # rare enough for a shared disk
 _ECHO_SECONDS = 1.0  # a scheduler signals all of a job's processes within this
+_ECHO_SHARE = 0.01  # of a run's time, the most that waiting for that may cost
 _DYING_SECONDS = 60.0  # twice what Slurm gives a signalled program to end
 
 
 def keep(orders: dict[str, Any]) -> dict[str, Any]:
     """Make the run, and return its ending. That is empty if the run was stopped."""
-    signalled = list[float]()
+    began, signalled = time.monotonic(), list[float]()
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: signalled.append(time.monotonic()))
@@ -49,6 +50,8 @@ def keep(orders: dict[str, Any]) -> dict[str, Any]:
     watch.join()
     if watch.cut_short is not None and status:
         return watch.cut_short
+    # A script whose solver was signalled first may go on to exit with 0, before the signal is here.
+    time.sleep(min(_ECHO_SECONDS, _ECHO_SHARE * (ended - began)))
     if signalled and signalled[-1] > ended - _DYING_SECONDS:  # even status 0 may be a half result
         return {}
     for name in orders["results"]:  # or a power cut could leave the ending without them

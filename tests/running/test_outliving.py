@@ -236,6 +236,15 @@ def test_half_a_result_from_a_stopped_job_is_not_read(site):
     assert_sound(study.result())
 
 
+def test_a_keeper_waits_for_a_signal_that_reached_the_solver_first(tmp_path):
+    command = ["sh", "-c", "(sleep 0.1; kill $PPID) &"]
+    orders = {"command": command, "timeout": None, "results": [], "parent": os.getpid()}
+    script = f"import keeper; keeper._ECHO_SHARE = 1e6; print(keeper.keep({orders}))"
+    paths = os.environ | {"PYTHONPATH": str(Path(keeper.__file__).parent)}
+    ending = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=paths)
+    assert ending.strip() == b"{}"
+
+
 def test_a_run_that_is_always_lost_stops_the_study(site):
     site.solver.write_text("kill $PPID")
     with pytest.raises(sr.ModelError, match="outlast their jobs"):

@@ -24,7 +24,7 @@ from surrel.estimators import CMC
 
 SOLVER = """
 echo "began $1 $OMP_NUM_THREADS" >> ../../solver.log
-sleep $2
+sleep $2 || exit
 echo "y = $1"
 echo "ended $1" >> ../../solver.log
 """

@@ -19,10 +19,11 @@ from surrel._running import attempt, interrupts, keeper
 from surrel.estimators import CMC
 from tests.support import wait_for
 
-# The solver waits for the file `go`, so that each test decides when it ends.
+# The solver waits for the file `go`, so that each test decides when it ends. It gives up in
+# the end, or a test that fails would hang.
 SOLVER = """
 echo $$ > pid
-until [ -e ../../go ]; do sleep 0.02; done
+for _ in $(seq 3000); do [ -e ../../go ] && break; sleep 0.02; done
 echo "y = $1"
 echo "$1" >> "$2"
 """

@@ -88,9 +88,10 @@ class _Guarded:
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         if budget < _LEAST_BUDGET:
             return self.bare.run(margin, dim, budget, rng)
-        opening_fails = margin(np.full((1, dim), _OPENING))[0] < 0
-        budget -= 1
-        if self.turns and opening_fails:
+        opening, budget = np.full((1, dim), _OPENING), budget - 1
+        if not self.turns:
+            margin = _opened_by(opening, margin)
+        elif margin(opening)[0] < 0:
             budget -= _ALL_FAIL
             if np.all(margin(rng.standard_normal((_ALL_FAIL, dim))) < 0):
                 return self._by_the_safe_side(margin, dim, budget, rng)
@@ -117,7 +118,7 @@ class _Guarded:
         return replace(
             second,
             interval=(low, second.interval[1]),
-            warnings=(*found.warnings, warning),
+            warnings=(warning, *found.warnings),
             details=found.details,
         )
 
@@ -166,6 +167,18 @@ class _GuardedQuantile(_Guarded):
         )
         level = Level(level.value, (-math.inf, high), (*level.warnings, warning))
         return replace(found, warnings=level.warnings, details={"level": level})
+
+
+def _opened_by(opening: Floats, margin: Margin) -> Margin:
+    """The `opening` run marks the journal. It waits, since a cheap model may break before any."""
+    waiting = [opening]
+
+    def opened(u: Floats) -> Floats:
+        if waiting:
+            margin(waiting.pop())
+        return margin(u)
+
+    return opened
 
 
 def _below(margin: Margin, level: float) -> Margin:

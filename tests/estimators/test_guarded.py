@@ -32,7 +32,7 @@ def test_the_second_look_gives_the_probability_and_says_why():
     problem = standard_problem(lambda u: np.minimum(1 - u[:, 1] / 6, 50 * (4.2 - u[:, 0])))
     result = sr.estimate(problem, e.AST(), budget=5_000, rng=0)
     assert result.probability == pytest.approx(tail(4.2), rel=0.4)
-    assert "led past" in result.warnings[-1]
+    assert "led past" in result.warnings[0]
     assert not result.converged
 
 

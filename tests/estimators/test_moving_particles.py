@@ -7,6 +7,7 @@ from scipy import optimize, stats
 import surrel as sr
 from cases import heat
 from surrel.estimators import MovingParticles
+from surrel.estimators._second_look import runs_for_second_look
 from surrel.estimators._splitting.fidelity import fit_bivariate_poisson
 from surrel.estimators._splitting.survival import Survival
 from tests.estimators.contract import Contract, tail
@@ -59,11 +60,16 @@ def test_perfect_draws_give_walters_estimate_and_variance():
     assert survival.variance(goal) == pytest.approx(moves / size / size, rel=0.1)
 
 
+def guard_runs(result, dim=2):
+    """The opening run, and the second look."""
+    return 1 + runs_for_second_look(dim, result.n_calls)
+
+
 def test_particles_move_in_batches():
     batches = []
     problem = standard_problem(lambda u: batches.append(len(u)) or 4 - u[:, 0])
     result = sr.estimate(problem, MovingParticles(particles=500, steps=3), rng=0)
-    assert result.n_calls == 500 + 3 * result.details["moves"]
+    assert result.n_calls == 500 + 3 * result.details["moves"] + guard_runs(result)
     assert np.median(batches) >= 100
 
 
@@ -117,7 +123,7 @@ def test_sensitivities_take_no_extra_runs():
     result = sr.estimate(problem, MovingParticles(particles=1_500), budget=100_000, rng=0)
     assert_sensitivities(result, "x0", 1.3383e-4, 5.3532e-4)
     assert list(result.details["sensitivities"]) == ["x0"]
-    assert result.n_calls == 1_500 + 4 * result.details["moves"]
+    assert result.n_calls == 1_500 + 4 * result.details["moves"] + guard_runs(result, 1)
 
 
 @pytest.mark.parametrize(("modes", "truth"), [(3, 4.058e-3), (11, 8.468e-3), (51, 1.0218e-2)])

@@ -52,3 +52,24 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < end
         time.sleep(0.01)
+
+
+FIELD_SHARES = {"load": 0.36, "bolts": 0.03, "weights": 0.0, "soil": 0.61}
+
+
+def with_arrays(beta):
+    """A list, a constant array and a field in; out, a standard normal entry and a lesser one."""
+    places = np.linspace(0, 2, 5)
+    spread = np.sqrt(np.exp(-np.abs(places[:, None] - places)).mean())  # of the field's mean
+
+    def model(load, bolts, weights, soil):
+        total = 0.6 * load + 0.1 * (bolts * weights).sum(1) + 0.61**0.5 * soil.mean(1) / spread
+        return total[:, None] - [1, 0]
+
+    inputs = {
+        "load": stats.norm(),
+        "bolts": [stats.norm()] * 3,
+        "weights": np.ones(3),
+        "soil": sr.field(stats.norm(), places, length=1.0),
+    }
+    return sr.Problem(model, inputs, fails_above=beta, vectorized=True)

@@ -38,33 +38,40 @@ class _Change(NamedTuple):
 
 
 def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]:
-    """By mean and by sd, for each input that has a density and both moments. The copula is held."""
+    """By mean and by sd, for each input that has a density and both moments. The copula is held.
+
+    The random entries of an array all change alike. A field has none: its points cannot move alone.
+    """
     scores, found = inputs.scores(u), {}
-    precision = inputs.whiten(np.eye(inputs.dim)) @ inputs.whiten(np.eye(inputs.dim)).T
-    for j, marginal in enumerate(inputs.marginals):
-        if (
-            marginal.is_discrete
-            or marginal.name in inputs.mapped
-            or not math.isfinite(marginal.std)
-            or precision[j, j] > _TIED
-        ):
-            continue
-        own, same = scores[:, j], _Change(marginal)
-        x = marginal.to_physical(own)
+    inverse_root = inputs.whiten(np.eye(inputs.dim))
+    precision = inverse_root @ inverse_root.T
+
+    def can_move(j: int) -> bool:
+        marginal = inputs.marginals[j]
+        if j not in inputs.plain or marginal.is_discrete or marginal.name in inputs.mapped:
+            return False
+        return math.isfinite(marginal.std) and precision[j, j] <= _TIED
+
+    def by_moments(j: int) -> Floats:
+        marginal, own = inputs.marginals[j], scores[:, j]
+        x, same = marginal.to_physical(own), _Change(marginal)
         others = scores @ precision[j] - precision[j, j] * own
 
-        def log_joint(
-            change: _Change, x: Floats = x, others: Floats = others, j: int = j
-        ) -> Floats:
+        def log_joint(change: _Change) -> Floats:
             score, log_density = change.scores_and_log_density(x)
             score = np.nan_to_num(score).clip(-38, 38)
             return np.asarray(log_density - score * others - (precision[j, j] - 1) * score**2 / 2)
 
         changes = list(_changes(marginal))
         with np.errstate(all="ignore"):
-            ratios = [np.nan_to_num(np.expm1(log_joint(c) - log_joint(same))) for c in changes]
+            before = log_joint(same)
+            ratios = [np.nan_to_num(np.expm1(log_joint(change) - before)) for change in changes]
         steps = [change.moments - same.moments for change in changes]
-        found[marginal.name] = np.linalg.solve(steps, np.dot(ratios, weights)).astype(float)
+        return np.linalg.solve(steps, np.dot(ratios, weights)).astype(float)
+
+    for name, variables in inputs.varying.items():
+        if all(map(can_move, entries := range(inputs.dim)[variables])):
+            found[name] = np.sum([by_moments(j) for j in entries], axis=0)
     return found
 
 

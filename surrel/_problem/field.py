@@ -65,6 +65,7 @@ class Expansion:
     sizes: Floats
     """The modes' lengths."""
     description: str
+    is_measured: bool
 
     def scores(self, u: Floats) -> Floats:
         return self.mean + u @ self.modes.T
@@ -155,7 +156,8 @@ def field(
         + f"{known.shape[1]} measured, " * bool(known.size)
         + f"{kept:,} terms, up to {left_out:.2%} of the variance left out"
     )
-    expanded = Expansion(marginal, mean, modes[:, :kept].copy(), weights, sizes[:kept], description)
+    modes, sizes = modes[:, :kept].copy(), sizes[:kept]
+    expanded = Expansion(marginal, mean, modes, weights, sizes, description, measured is not None)
     return Field(np.array(points, dtype=float), kept, left_out, expanded)
 
 

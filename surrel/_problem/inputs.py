@@ -61,6 +61,11 @@ class Inputs:
         return self.dim - sum(max(len(f.sizes) - _FIELD_WORTH, 0) for _, f in self.fields)
 
     @property
+    def varying(self) -> dict[str, slice]:
+        """The variables of each input that has any, by the name under which it was given."""
+        return {group.name: group.variables for group in self.groups if group.laws}
+
+    @property
     def has_arrays(self) -> bool:
         return any(group.is_array for group in self.groups)
 

@@ -48,8 +48,12 @@ class Limits:
         margins = parts.margins(y.values)
         return margins[:, 0] if len(parts) == 1 else parts.join(margins / parts.unit)
 
+    @property
+    def are_several(self) -> bool:
+        return len(self.limits) > 1 or bool(np.ndim(self.limits[0].value))
+
     def sole(self, what: str) -> Limit:
-        if len(self.limits) > 1 or np.ndim(self.limits[0].value):
+        if self.are_several:
             raise ArgumentError(
                 f"{what} needs a problem with one limit, but this fails when {self.description}. "
                 "Keep one with problem.changed, or let the model divide each entry by its limit."

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from surrel._common import Bools, Floats
+from surrel._common import ArgumentError, Bools, Floats
 from surrel._problem.inputs import Inputs
 from surrel._problem.marginal import Marginal
 
@@ -18,6 +18,7 @@ View = Callable[[Floats], Floats]
 _EDGE, _CELL = 12.0, 0.005  # the end of the views' tables of scores, and their last step
 _SPARED = 0.2  # of the runs; if no more lie outside, they teach too little to rescale for
 _FARTHEST = 1e9  # a score beyond it leaves the other inputs too few digits, if they are correlated
+_MISFIT = 0.1  # of a run's largest score: three times what a field leaves out by default
 _USUAL_REACH = 6.0  # of a study's own runs, in a view's coordinates
 
 
@@ -34,6 +35,17 @@ def placed(inputs: Inputs, x: Floats) -> tuple[Floats, Bools]:
             else:
                 scores[:, j] = _straight_on(marginal, x[:, column], scores[:, j])
         usable = np.all(np.abs(scores) < reach, axis=1)
+    for group, field in inputs.fields:
+        given = field.marginal.continued_score(x[:, group.columns])
+        with np.errstate(invalid="ignore"):
+            misfit = np.abs(field.scores(scores[:, group.variables]) - given).max(axis=1)
+            alien = misfit > _MISFIT * np.abs(given).max(axis=1).clip(1)
+        if alien.sum() > _SPARED * len(x):
+            raise ArgumentError(
+                f"The runs had values of {group.name!r} that the new field cannot take, since it "
+                "is smoother, has fewer terms or passes through new measurements. Study it afresh."
+            )
+        usable &= ~alien
     return inputs.whiten(scores), np.asarray(usable)
 
 

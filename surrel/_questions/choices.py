@@ -17,6 +17,7 @@ from surrel._learning.method import MOST_INPUTS, ActiveLearning
 class Need(StrEnum):
     ONE_REGION = "one failure region"
     SMOOTH = "a smooth model"
+    ENTRIES = "an output or an entry for each way to fail"
     GRADUAL = "a failure that builds up"
     KERNEL = "a kernel of yours"
     NO_INTERVAL = "need_interval=False"
@@ -62,6 +63,13 @@ STATIC = (
         "It needs by far the fewest runs, if the model is simple enough to learn in many inputs.",
         most_inputs=MOST_INPUTS,
         needs=_REGULAR,
+        **_LEARNING,
+    ),
+    Choice(
+        ActiveLearning,
+        "It needs by far the fewest runs, and learns each entry, which is simpler than the worst.",
+        most_inputs=MOST_INPUTS,
+        needs=(Need.ENTRIES, Need.SMOOTH),
         **_LEARNING,
     ),
     Choice(

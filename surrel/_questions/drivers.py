@@ -1,8 +1,9 @@
 """What drives a failure probability."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from surrel._learning.crashes import without_crashes
 from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
 from surrel._learning.system import parts_of
-from surrel._problem import Statement
+from surrel._problem import Inputs, Statement
 from surrel._problem.derivatives import derivatives
 from surrel._questions.regions import find_regions
 from surrel._results.result import Provenance, Result, Status
@@ -23,17 +24,26 @@ from surrel.estimators import IS, Estimate
 
 _SURROGATE_CALLS = 200_000
 _ENOUGH_POINTS = 500
+_SURE = 4  # standard errors, which none of many idle inputs will pass by chance
 
 
 class Region(NamedTuple):
     """A failure region: its `share` of the probability, and its most likely `point`.
 
-    That is the design point, at the distance `beta` from the origin of standard normal space.
+    That is the design point, at the distance `beta` from the origin of standard normal space. It
+    has an array for each input that is an array or a field.
     """
 
     share: float
     beta: float
-    point: dict[str, float]
+    point: dict[str, Any]
+
+
+def in_brief(value: float | Floats) -> str:
+    """An input's value. Of an array, its extremes and the entries that have them."""
+    if not isinstance(value, np.ndarray):
+        return f"{value:.4g}"
+    return f"{value.min():.4g} at [{value.argmin()}] to {value.max():.4g} at [{value.argmax()}]"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,11 +54,12 @@ class Drivers(Summary):
     ----------
     importance : dict
         Each random input's share in bringing failure about, the largest first. For a flat limit
-        state these are FORM's squared direction cosines.
+        state these are FORM's squared direction cosines. An array or a field has one share.
     by_mean, by_std : dict
         The derivatives of the probability by each input's mean and standard deviation. Discrete
         inputs, those of a Rosenblatt map, those without a variance and those that their
-        correlation with the others all but fixes are left out.
+        correlation with the others all but fixes are left out, and so are fields. An array's are
+        for the same change in all its random entries.
     regions : tuple of (share, beta, point)
         The separate failure regions, the largest first. Empty without a surrogate.
     modes : dict
@@ -74,7 +85,7 @@ class Drivers(Summary):
                 text += f"   dP/dmean {self.by_mean[name]:+.2e}   dP/dstd {self.by_std[name]:+.2e}"
             yield name, text
         for k, (share, beta, point) in enumerate(self.regions, 1):
-            where = ", ".join(f"{name}={value:.4g}" for name, value in point.items())
+            where = ", ".join(f"{name}={in_brief(value)}" for name, value in point.items())
             yield f"region {k}", f"{share:.1%} of the failures, beta {beta:.2f}, at {where}"
         for name, share in self.modes.items():
             yield f"mode {name}", f"in {share:.1%} of the failures"
@@ -103,8 +114,9 @@ def drivers(result: Result) -> Drivers:
         regions = tuple(_regions(problem, learned, failures)) if learned else ()
         slopes = derivatives(problem.inputs, u, weights)
     worth = min(effective_size(weights), max(failures.cov, 1e-3) ** -2)
-    importance = _importance(problem.inputs.scores(u), weights / weights.sum(), worth)
-    ranked = sorted(zip(problem.inputs.random, importance, strict=True), key=lambda p: -p[1])
+    moves = np.array([_move(z, weights / weights.sum(), worth) for z in _apart(problem.inputs, u)])
+    importance = moves / (moves.sum() or 1)
+    ranked = sorted(zip(problem.inputs.varying, importance, strict=True), key=lambda p: -p[1])
     warnings = [f"The study's status is '{result.status}', so these are rough."]
     warnings *= not result.converged
     if worth < _ENOUGH_POINTS:
@@ -124,17 +136,31 @@ def _sample(learned: Round, dim: int) -> Estimate:
     return IS().run(lambda u: learned.model.predict(u)[0], dim, _SURROGATE_CALLS, rng)
 
 
-def _importance(scores: Floats, shares: Floats, worth: float) -> Floats:
-    """How far failure moves each score's mean and variance from 0 and 1.
+def _apart(inputs: Inputs, u: Floats) -> Iterator[Floats]:
+    """For each input, the points in independent standard normal variables that just fix it."""
+    root = inputs.scores(np.eye(inputs.dim)) if inputs.correlations else None
+    for variables in inputs.varying.values():
+        yield u[:, variables] if root is None else u @ np.linalg.qr(root[:, variables]).Q
 
-    Beyond a plane with unit normal α, the mean is ``m α_i`` and the variance ``1 - c α_i²``, so
-    the sum below is in proportion to ``α_i²``. The variance also shows an input that fails on both
-    sides. A change that is within its sampling error counts as none.
+
+def _move(scores: Floats, shares: Floats, worth: float) -> float:
+    """How far failure moves the mean and variance of one input's scores from 0 and 1.
+
+    Beyond a plane whose unit normal has the part α in this input, the mean is ``m α`` and the
+    variance along it ``1 - c |α|²``, so the sum below is in proportion to ``|α|²``. The variance
+    also shows an input that fails on both sides, and across the mean an array that fails by any one
+    entry. A change that is within its sampling error counts as none.
     """
-    mean = shares @ scores
-    moves = mean**2, np.abs(shares @ (scores - mean) ** 2 - 1)
-    real = moves[0] * (moves[0] > 16 / worth) + moves[1] * (moves[1] > 4 * np.sqrt(2 / worth))
-    return np.asarray(real / (real.sum() or 1))
+    mean, others = shares @ scores, scores.shape[1] - 1
+    centred, shift = scores - mean, float(mean @ mean)
+    whole = float(shares @ np.einsum("ij,ij->i", centred, centred))
+    along = float(shares @ (centred @ mean) ** 2) / shift if shift else whole / (others + 1)
+    moves = [
+        (shift - others / worth, (_SURE**2 + _SURE * math.sqrt(2 * others)) / worth),
+        (abs(along - 1), _SURE * math.sqrt(2 / worth)),
+        (abs(whole - along - others), _SURE * math.sqrt(2 * others / worth)),
+    ]
+    return sum(move for move, error in moves if move > error > 0)
 
 
 def _regions(problem: Statement, learned: Round, failures: Estimate) -> Iterator[Region]:
@@ -143,10 +169,8 @@ def _regions(problem: Statement, learned: Round, failures: Estimate) -> Iterator
         lambda u: learned.model.predict(u)[0], failures.points, failures.weights, rng
     )
     for u, share in zip(points, shares.tolist(), strict=True):
-        x = dict(
-            zip(problem.inputs.names, problem.inputs.to_physical(u[None])[0].tolist(), strict=True)
-        )
-        yield Region(share, float(np.linalg.norm(u)), {n: x[n] for n in problem.inputs.random})
+        x = problem.inputs.by_input(problem.inputs.to_physical(u[None])[0])
+        yield Region(share, float(np.linalg.norm(u)), {n: x[n] for n in problem.inputs.varying})
 
 
 def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, float]:

@@ -51,6 +51,7 @@ def given_failure(
     laws : dict, optional
         For each input whose law is uncertain, a function that gives that law from parameters, which
         it takes by name. It is much faster if it takes arrays, as SciPy's distributions do.
+        An array's or a field's name gives that law to all its random entries.
     surrogate : bool or ActiveLearning
         Whether to learn a surrogate first, under the inputs' law averaged over the priors, and run
         i-PMCMC on that. Without one it takes millions of runs.

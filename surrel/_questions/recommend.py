@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from surrel._common import ArgumentError, checks
+from surrel._learning.method import ActiveLearning
 from surrel._problem import MarkovProblem, Problem, statement
 from surrel._questions.choices import FIXED_SAMPLE, MARKOV, STATIC, Choice, Need
 
@@ -54,12 +55,14 @@ class _Situation:
     """None stands for what is not known."""
 
     dim: int
+    dim_to_learn: int
     budget: int | None
     probability: float | None
     holds: Mapping[Need, bool | None]
 
     def least_runs(self, choice: Choice) -> int:
-        runs: int = sum(factor * self.dim**k for k, factor in enumerate(choice.least_runs))
+        dim = self.dim_to_learn if choice.method is ActiveLearning else self.dim
+        runs: int = sum(factor * dim**k for k, factor in enumerate(choice.least_runs))
         return max(runs, round(choice.least_failures / (self.probability or 1)))
 
     def assumptions(self, choice: Choice) -> tuple[str, ...]:
@@ -106,10 +109,10 @@ def recommend(
         A guess at the failure probability.
     several_regions : bool, optional
         For a `Problem`: whether it can fail in separate regions of its inputs. By default yes, if
-        any one of several limits fails it.
+        any one of several limits fails it, as with a limit for each entry of an array.
     smooth : bool, optional
-        For a `Problem`: whether its output is free of jumps, noise and strong ripples. By default
-        no, if an input is discrete.
+        For a `Problem`: whether its output is free of jumps, noise and strong ripples. With a
+        discrete input it is not.
     need_interval : bool
         Whether to rule out the methods that have no error control.
     gradual : bool, optional
@@ -135,23 +138,24 @@ def recommend(
     static = {"several_regions": several_regions, "smooth": smooth}
     over_time = {"gradual": gradual, "kernel": kernel}
     choices: tuple[Choice, ...]
+    dims = 0, 0
     if checks.flag("fixed_sample", fixed_sample):
         _refuse("a fixed sample", static | over_time)
-        choices, dim = FIXED_SAMPLE, 0
+        choices = FIXED_SAMPLE
     elif isinstance(problem, MarkovProblem):
         _refuse("a MarkovProblem", static)
-        choices, dim = MARKOV, 0
+        choices = MARKOV
         holds |= {Need.GRADUAL: _known("gradual", gradual), Need.KERNEL: kernel is not None}
     elif isinstance(problem, Problem):
         _refuse("a Problem", over_time)
-        choices, dim = STATIC, problem.dim
+        choices, dims = STATIC, (problem.dim, statement(problem).inputs.effective_dim)
         holds |= _traits(problem, several_regions, smooth)
     else:
         raise ArgumentError(
             f"problem must be an sr.Problem or an sr.MarkovProblem, not {problem!r}. If you have "
             "only a sample, give fixed_sample=True."
         )
-    return _rank(choices, _Situation(dim, budget, probability, holds), kernel)
+    return _rank(choices, _Situation(*dims, budget, probability, holds), kernel)
 
 
 def _rank(choices: tuple[Choice, ...], situation: _Situation, kernel: Any) -> Recommendations:
@@ -181,11 +185,17 @@ def _ready(choice: Choice, kernel: Any) -> Any:
 
 def _traits(problem: Problem, several: bool | None, smooth: bool | None) -> dict[Need, bool | None]:
     several, smooth = _known("several_regions", several), _known("smooth", smooth)
-    if several is None and problem.system == "series" and len(statement(problem).limits.limits) > 1:
+    inputs, limits = statement(problem).inputs, statement(problem).limits
+    if several is None and problem.system == "series" and limits.are_several:
         several = True
-    if any(marginal.is_discrete for marginal in statement(problem).inputs.marginals):
+    if any(marginal.is_discrete for marginal in inputs.marginals):
         smooth = False
-    return {Need.ONE_REGION: None if several is None else not several, Need.SMOOTH: smooth}
+    return {
+        Need.ONE_REGION: None if several is None else not several,
+        Need.SMOOTH: smooth,
+        # Under one limit, only a run would show whether the output is an array.
+        Need.ENTRIES: limits.are_several or (None if inputs.has_arrays else False),
+    }
 
 
 def _known(name: str, value: object) -> bool | None:

@@ -10,6 +10,9 @@ _STARTS = 24
 _LEAST_SHARE = 0.002
 _REACH = 40.0  # a jump in the margin can fling the search anywhere
 _STEP = 1e-3  # wide enough to ride over a surrogate's rounding noise
+_MOST_FOR_SLSQP = 100  # variables; each of its steps costs their cube
+_MOST_PLANES, _STRIDES = 20, np.array([1, 0.5, 0.2])  # a curved limit state needs the short ones
+_OVERSHOOT = 1.25  # of a trial's distance, to reach a limit state that bends away
 
 
 def find_regions(
@@ -35,6 +38,8 @@ def find_regions(
 
 def _nearest(margin: Margin, start: Floats) -> Floats:
     """Descend to the origin within the failure region."""
+    if len(start) > _MOST_FOR_SLSQP:
+        return _by_tangent_planes(margin, start)
     steps = _STEP * np.eye(len(start))
 
     def slope(u: Floats) -> Floats:
@@ -58,6 +63,24 @@ def _nearest(margin: Margin, start: Floats) -> Floats:
     ).x
     is_sound = margin(found[None])[0] / unit > -0.01 and found @ found < start @ start
     return np.asarray(found) if is_sound else _on_limit(margin, start)
+
+
+def _by_tangent_planes(margin: Margin, start: Floats) -> Floats:
+    """Step toward the foot of each tangent plane, as far as that leads to a nearer failure."""
+    u = _on_limit(margin, start)
+    for _ in range(_MOST_PLANES):
+        around = margin(np.vstack([u, u + _STEP * np.eye(len(u))]))
+        slope = (around[1:] - around[0]) / _STEP
+        if not slope.any():
+            break
+        foot = slope * (slope @ u - around[0]) / (slope @ slope)
+        tried = (u + _STRIDES[:, None] * (foot - u)) * _OVERSHOOT
+        failing = tried[(margin(tried) < 0) & (np.abs(tried).max(axis=1) < _REACH)]
+        nearer = min([u, *(_on_limit(margin, point) for point in failing)], key=np.linalg.norm)
+        if np.linalg.norm(nearer) > np.linalg.norm(u) - _STEP:
+            break
+        u = nearer
+    return u
 
 
 def _on_limit(margin: Margin, failure: Floats) -> Floats:

@@ -57,7 +57,7 @@ def what_if(result: Result, problem: Problem) -> Result:
     new = Learned.of(found, "what_if").last_round
     with one_thread():
         failures = inputs.to_physical(new.failures.points)
-        x = failures[:, [problem.names.index(name) for name in result.names]]
+        x = failures[:, [inputs.column_of[name] for name in result.names]]
         share = _unexplored(old, learned.problem.inputs.to_standard(x), new.failures.weights)
         rng, reach = generator(new.seed, Stream.CHOOSE, 0), Goal().demand(new).reach
         is_open = len(probe_points(new.model, new.evidence.u, reach, rng)) > 0

@@ -16,7 +16,7 @@ from typing import Any
 from surrel import plots
 from surrel._common import ArgumentError, SurrelError
 from surrel._problem import Limits, Problem, statement
-from surrel._questions.drivers import Drivers, drivers
+from surrel._questions.drivers import Drivers, drivers, in_brief
 from surrel._questions.what_if import exceedance
 from surrel._results import Quantile, Result, Status
 
@@ -80,6 +80,7 @@ def report(
         cross_validations=list(_cross_validations(limits, result)),
         exceedance=_picture(partial(_draw_exceedance, limits, result, quantile)),
         drivers=_drivers(result),
+        in_brief=in_brief,
         quantile=quantile,
         what_if=what_if,
         audit=audit,

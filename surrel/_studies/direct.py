@@ -1,6 +1,7 @@
 """An estimator run straight on the model."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
@@ -41,6 +42,7 @@ class Sampler:
         gate.shapes = ledger.shapes
         self._runs = self._points = 0
         self._any_safe = False
+        self._watch: Callable[[Outputs], object] | None = None
         self._crashes: dict[int, str] = {}
         self._crashed_points: set[bytes] = set()
         self._journalled = {record.x.tobytes(): record for record in ledger.finished}
@@ -52,7 +54,9 @@ class Sampler:
         # hands that back to the system after each, which halves the speed of a cheap model.
         np.empty(_LARGE_BLOCK)
         rng = np.random.default_rng(self._ledger.seeds.seed)
-        estimator, remarks = as_begun(estimator, [record.u for record in self._ledger.finished])
+        made = [record.u for record in self._ledger.finished if record.purpose == "sample"]
+        estimator, remarks = as_begun(estimator, made)
+        self._watch = getattr(estimator, "watch_outputs", None)  # a sensitivity design
         answer = estimator.run(self._margin, self._problem.inputs.dim, self._gate.budget, rng)
         status = sampled_status(rarer_side_cov(answer.probability, answer.cov), answer.warnings)
         if answer.probability == 0:
@@ -103,6 +107,8 @@ class Sampler:
             block = u[done : done + self._rows_at_once]
             y = outputs(block, self._problem.inputs.to_physical(block))
             blocks.append(self._problem.limits.margin(y))
+            if self._watch:
+                self._watch(y)
             done += len(block)
         margins = np.concatenate(blocks)
         if (crashed := np.isnan(margins)).any():

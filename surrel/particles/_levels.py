@@ -46,12 +46,11 @@ def to_margins(levels: Sequence[float], limits: Limits) -> list[float]:
 
 def to_outputs(margins: Sequence[float], limits: Limits) -> tuple[float, ...]:
     """Margins in the output's own terms. With several limits they stay margins."""
-    limit, *others = limits.limits
-    return tuple(map(float, margins if others else limit.output_at(margins)))
+    return tuple(map(float, margins if limits.are_several else limits.limits[0].output_at(margins)))
 
 
 def sole_limit(limits: Limits, purpose: str) -> Limit:
-    if len(limits.limits) > 1:
+    if limits.are_several:
         raise ArgumentError(  # `Limits.sole` advises what a MarkovProblem cannot do
             f"For {purpose} the problem must have one limit, not '{limits.description}'. "
             "Combine them in one output."

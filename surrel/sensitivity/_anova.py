@@ -26,7 +26,8 @@ def anova(problem: Problem, *, levels: int | None = None, **shared: Unpack[Share
     Parameters
     ----------
     problem : Problem
-        Its inputs must be independent, and few: the grid has ``levels ** d`` points.
+        Its inputs must be independent, and few: the grid has ``levels ** d`` points, where
+        ``d`` counts each entry of an array and each term of a field.
     levels : int, optional
         Each input's law is cut into this many equally likely parts, whose medians are its levels.
         By default, as many as the budget allows, up to 32.
@@ -46,7 +47,8 @@ def anova(problem: Problem, *, levels: int | None = None, **shared: Unpack[Share
         return experiment.unknown(_METHOD, "total_order", "first_order")
     if levels == 2:
         experiment.warn("Two levels see no curvature: an input that acts as its square scores 0.")
-    return experiment.answer(_METHOD, _shares(y.reshape([levels] * dim)), levels=levels)
+    by_input = y.reshape(levels ** np.bincount(experiment.owners))
+    return experiment.answer(_METHOD, _shares(by_input), levels=levels)
 
 
 def _levels(levels: int | None, dim: int, budget: int) -> int:

@@ -11,17 +11,17 @@ from typing import Any, NamedTuple, TypedDict, TypeVar
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, Ints, Margin, Seed, checks
-from surrel._problem import Limits, Problem, statement
+from surrel._problem import Outputs, Problem, statement
 from surrel._results import FittedSurrogate
-from surrel._running import JournalPath, Ledger, draws
+from surrel._running import JournalPath, Ledger
 from surrel._studies.estimate import estimate
-from surrel._studies.provenance import required_provenance
 from surrel.estimators._base import Z95, Estimate, nothing_found
 from surrel.sensitivity._answer import Index, Sensitivity
+from surrel.sensitivity._studied import Studied
 
 Analysis = TypeVar("Analysis", bound=Callable[..., Sensitivity])
 
-_NUMBERS_AT_ONCE = 2_000_000  # few enough that a `Result` keeps every run
+_PREDICTED_AT_ONCE = 500  # points, whose outputs fit in memory even if they are long arrays
 _TRUSTED_DOUBT = 0.1  # a surrogate's own error, relative to the output's standard deviation
 
 
@@ -80,19 +80,26 @@ class Experiment:
         executor: Any = None,
     ) -> None:
         self._stated, self._budget = statement(problem), budget
-        _check_output(self._stated.limits, output)
+        self._studied, self._is_array = Studied.of(self._stated.limits, output), False
         if surrogate is not None:
             _check_surrogate(surrogate, executor, journal)
         elif problem.model is None:
             raise ArgumentError("This problem has no model. Give it one, or give a surrogate.")
-        self._problem, self._output, self._surrogate = problem, output, surrogate
+        self._problem, self._surrogate = problem, surrogate
         self._rng, self._executor, self._journal = rng, executor, journal
-        self._names = list(self._stated.inputs.random)
+        self.inputs = inputs = self._stated.inputs
+        self._names = list(inputs.varying)
+        self.owners = np.repeat(
+            np.arange(len(self._names)), [v.stop - v.start for v in inputs.varying.values()]
+        )
+        """For each variable, its input's place among the random ones. An array is one input."""
+        self.n_inputs = len(self._names)
         self._warnings: list[str] = []
         self._calls = 0
 
     def require_independence(self, method: str) -> None:
-        if not self._stated.inputs.is_independent:
+        owner = dict(zip(self.inputs.random, self.owners, strict=True))
+        if self.inputs.mapped or any(owner[a] != owner[b] for a, b, _ in self.inputs.correlations):
             raise ArgumentError(
                 f"{method} moves each input by itself, so the inputs must be independent. "
                 "For dependent ones, use regression."
@@ -110,14 +117,16 @@ class Experiment:
 
     def run(self, u: Floats) -> Floats:
         """The output at each standard normal point, or NaN where the run crashed."""
-        self._x = self._problem.to_physical(u)
+        self._u, self._x = u, self._problem.to_physical(u)
         self._y = self._simulate(u) if self._surrogate is None else self._predict(self._surrogate)
         return self._y
 
     @property
-    def random_inputs(self) -> Floats:
-        """The design in physical units, without the constants."""
-        return self._x[:, [self._problem.names.index(name) for name in self._names]]
+    def variables(self) -> Floats:
+        """The design in physical units, without the constants, and with a field as its terms."""
+        values, plain = self._u.copy(), self.inputs.plain
+        values[:, list(plain)] = self._x[:, list(plain.values())]
+        return values
 
     def complete(self, groups: Floats, least: int) -> Ints:
         """The indices of the rows of outputs without a crash; none, if they say nothing."""
@@ -140,11 +149,11 @@ class Experiment:
         self._warnings.append(warning)
 
     def answer(self, method: str, measures: Mapping[str, Measure], **details: float) -> Sensitivity:
-        spans = zip(self._names, np.ptp(self.random_inputs, axis=0), strict=True)
-        if still := [name for name, span in spans if not span]:
+        spans = np.ptp(self.variables, axis=0)
+        if still := [name for name, own in self.inputs.varying.items() if not spans[own].any()]:
             self.warn(f"The design gave {still} one value only, so it cannot tell their effect.")
         return Sensitivity(
-            method=f"{method} of {self._output or 'the output'}",
+            method=f"{method} of {self._studied.title(self._is_array)}",
             indices={name: self._by_name(measure) for name, measure in measures.items()},
             details=details,
             warnings=tuple(self._warnings),
@@ -170,10 +179,13 @@ class Experiment:
             return {(first, second): index(i, j) for (i, first), (j, second) in pairs}
         found = {name: index(j) for j, name in enumerate(self._names)}
         zero = Index(0.0, None if measure.ends is None else (0.0, 0.0))
-        return {name: found.get(name, zero) for name in self._problem.names}
+        return {group.name: found.get(group.name, zero) for group in self.inputs.groups}
 
     def _predict(self, surrogate: FittedSurrogate) -> Floats:
-        value, low, high = surrogate.predict(self._x, self._output)
+        output = self._studied.output if self._stated.limits.by_name else None
+        parts = np.array_split(self._x, -(-len(self._x) // _PREDICTED_AT_ONCE))
+        picked = [list(map(self._pick, surrogate.predict(x, output))) for x in parts]
+        value, low, high = np.concatenate(picked, axis=1)
         doubt = np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95)
         if doubt > _TRUSTED_DOUBT * value.std() > 0:
             self.warn(
@@ -181,49 +193,38 @@ class Experiment:
                 "spread, and the intervals leave it out. It was taught near the limit, and may be "
                 "poor elsewhere."
             )
-        return value
+        return np.asarray(value)
 
     def _simulate(self, u: Floats) -> Floats:
         _, first, copies = np.unique(self._x, axis=0, return_index=True, return_inverse=True)
         rows, y = np.sort(first), np.empty(len(u))
-        for part in np.array_split(rows, -(-len(rows) * self._x.shape[1] // _NUMBERS_AT_ONCE)):
-            y[part] = self._through_the_gate(u[part])
+        y[rows] = self._through_the_gate(u[rows])
         return y[first[copies.ravel()]]
 
     def _through_the_gate(self, u: Floats) -> Floats:
-        problem = self._problem
-        runs = estimate(
-            problem, _Design(u), budget=len(u), journal=self._journal, executor=self._executor
-        )
-        self._calls += runs.n_calls
-        if draws.WARNING in runs.warnings and draws.WARNING not in self._warnings:
-            self.warn(draws.WARNING)
-        remarks = required_provenance(runs).lineage.remarks
-        self._warnings += [remark for remark in remarks if remark not in self._warnings]
-        y = runs.y
-        if isinstance(y, Mapping):
-            y = y[self._output or self._stated.limits.outputs[0]]
-        # The runs are listed as they finished, which with workers is not as they were asked.
-        found = dict(zip((x.tobytes() for x in runs.x), y.tolist(), strict=True))
-        return np.array([found[x.tobytes()] for x in problem.to_physical(u)])
+        column, picked = self._stated.limits.outputs.index(self._studied.output), []
+        design = _Design(u, lambda y: picked.append(self._pick(y.columns[column]).copy()))
+        self._calls += estimate(
+            self._problem, design, budget=len(u), journal=self._journal, executor=self._executor
+        ).n_calls
+        return np.concatenate(picked)
+
+    def _pick(self, values: Floats) -> Floats:
+        self._is_array |= values.ndim > 1
+        return self._studied.pick(values)
 
 
 @dataclass(frozen=True, eq=False)
 class _Design:
-    """An estimator that only asks for its points, so that `estimate` runs and keeps them."""
+    """An estimator that only asks for its points, so that `estimate` runs and journals them."""
 
     points: Floats
+    watch_outputs: Callable[[Outputs], object]
+    """It is shown them in the points' order. A `Result` has no room for many long arrays."""
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         margin(self.points)
         return replace(nothing_found(dim, 1.0), interval=None)
-
-
-def _check_output(limits: Limits, output: str | None) -> None:
-    if output is not None and not limits.by_name:
-        raise ArgumentError("output is for a model that returns a dict. Leave it out.")
-    if output is not None or len(limits.outputs) > 1:
-        checks.choice("output", output, limits.outputs)
 
 
 def _check_surrogate(surrogate: object, executor: object, journal: object) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-from surrel._common import ArgumentError, checks
+from surrel._common import ArgumentError, Bools, Floats, Ints, checks
 from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
 from surrel.sensitivity._experiment import Experiment, Measure, Shared, around, spelt_out, unit_cube
@@ -25,7 +25,7 @@ def morris(problem: Problem, *, levels: int = 4, **shared: Unpack[Shared]) -> Se
     output, divided by the share of that range's probability which the step crosses.
     ``"mean_absolute"`` (μ*) says how much an input matters and ``"mean"`` (μ) in which direction.
     ``"std"`` (σ) is large if it acts together with others, or not in proportion to its probability.
-    SALib gives the paths and the effects.
+    An array or a field steps as one, and has only μ*. SALib gives the paths and the effects.
 
     Parameters
     ----------
@@ -45,25 +45,40 @@ def morris(problem: Problem, *, levels: int = 4, **shared: Unpack[Shared]) -> Se
     experiment.require_independence("morris")
     if (levels := checks.count("levels", levels, least=4)) % 2:
         raise ArgumentError(f"levels must be even, so that all are equally likely, not {levels}.")
-    cube, width = unit_cube(problem.dim), problem.dim + 1
+    cube, width = unit_cube(experiment.n_inputs), experiment.n_inputs + 1
     paths = experiment.budget(20 * width, _FEWEST_PATHS * width) // width
     generator = experiment.start()
     # Without their rounding errors, the points that paths share are run only once.
     grid = np.rint(sample(cube, paths, levels, seed=generator) * (levels - 1)) / (levels - 1)
-    y = experiment.run(ndtri(_TAIL + (1 - 2 * _TAIL) * grid)).reshape(paths, width)
+    grid, is_array = grid.reshape(paths, width, -1), np.bincount(experiment.owners) > 1
+    places = _for_variables(grid, experiment.owners, levels, generator).reshape(-1, problem.dim)
+    y = experiment.run(ndtri(_TAIL + (1 - 2 * _TAIL) * places)).reshape(paths, width)
     whole = experiment.complete(y, _FEWEST_PATHS)
     if not len(whole):
         return experiment.unknown(_METHOD, "mean_absolute", "mean", "std")
-    steps = grid.reshape(paths, width, -1)[whole].reshape(-1, problem.dim)
+    steps = grid[whole].reshape(-1, experiment.n_inputs)
     found = analyze(cube, steps, y[whole].ravel(), num_levels=levels, seed=generator)
-    return experiment.answer(_METHOD, _measures(found, len(whole)), paths=len(whole))
+    if is_array.any():
+        experiment.warn("An array's entries step in random directions, so it has no mean or std.")
+    return experiment.answer(_METHOD, _measures(found, len(whole), is_array), paths=len(whole))
 
 
-def _measures(found: Any, paths: int) -> dict[str, Measure]:
+def _for_variables(grid: Floats, owners: Ints, levels: int, rng: np.random.Generator) -> Floats:
+    """When an array steps, each of its variables does, from its own level."""
+    places, shared = grid[:, :, owners], np.bincount(owners)[owners] > 1
+    if shared.any():
+        starts = rng.integers(levels, size=(len(grid), 1, shared.sum()))
+        stepped = places[:, :, shared] != places[:, :1, shared]
+        places[:, :, shared] = (starts + stepped * (levels // 2)) % levels / (levels - 1)
+    return places
+
+
+def _measures(found: Any, paths: int, is_array: Bools) -> dict[str, Measure]:
     """With Student's intervals: SALib's bootstrap is too narrow for a few paths."""
     size, mean, std = (np.asarray(found[key]) for key in ("mu_star", "mu", "sigma"))
     std_of_size = np.sqrt(np.maximum(std**2 + (mean**2 - size**2) * paths / (paths - 1), 0))
     factor = stats.t.ppf(0.975, paths - 1) / math.sqrt(paths)
+    mean, std = np.where(is_array, np.nan, [mean, std])
     return {
         "mean_absolute": around(size, factor * std_of_size, 0),
         "mean": around(mean, factor * std, -math.inf),

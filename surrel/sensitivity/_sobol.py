@@ -2,9 +2,11 @@
 
 from typing import Unpack
 
+import numpy as np
 from scipy.special import ndtri
+from scipy.stats import qmc
 
-from surrel._common import checks
+from surrel._common import Floats, Ints, checks
 from surrel._problem import Problem
 from surrel.sensitivity._answer import Sensitivity
 from surrel.sensitivity._experiment import Experiment, Shared, around, spelt_out, unit_cube
@@ -19,18 +21,19 @@ def sobol(problem: Problem, *, second_order: bool = False, **shared: Unpack[Shar
     """The share of the output's variance that is due to each input (Sobol, 2001).
 
     The measures are ``"total_order"``, the share in which an input has any part, and
-    ``"first_order"``, the share that it explains alone. SALib gives the design and the estimators
-    (Saltelli et al., 2010). The bootstrap takes the quasi-random points for random, so the
-    intervals are wider than they need be.
+    ``"first_order"``, the share that it explains alone. An array or a field is one input. SALib
+    gives the estimators (Saltelli et al., 2010). The bootstrap takes the quasi-random points for
+    random, so the intervals are wider than they need be.
 
     Parameters
     ----------
     problem : Problem
-        Its inputs must be independent.
+        Its inputs must be independent, though the entries of one array need not be.
     second_order : bool
         Whether to add ``"second_order"``, the share of each pair's interaction.
     output : str, optional
-        Which of several outputs with limits to study.
+        Which of several outputs with limits to study. Of an array it is the worst entry, or one
+        that is named as in ``"stress[3]"``.
     surrogate : FittedSurrogate, optional
         The Kriging surrogate of a result for this problem, to be used in place of the model.
     budget : int, optional
@@ -50,15 +53,14 @@ def sobol(problem: Problem, *, second_order: bool = False, **shared: Unpack[Shar
     """
     # SciPy's indices cannot leave out a crashed group, and its bootstrap takes no generator.
     from SALib.analyze.sobol import analyze
-    from SALib.sample.sobol import sample
 
     experiment = Experiment(problem, **shared)
     experiment.require_independence("sobol")
-    pairs, cube = checks.flag("second_order", second_order), unit_cube(problem.dim)
-    width = (1 + pairs) * problem.dim + 2
+    pairs, cube = checks.flag("second_order", second_order), unit_cube(experiment.n_inputs)
+    width = (1 + pairs) * experiment.n_inputs + 2
     groups = experiment.budget(1024 * width, _FEWEST_GROUPS * width) // width
     generator = experiment.start()
-    design = sample(cube, 2 ** (groups.bit_length() - 1), calc_second_order=pairs, seed=generator)
+    design = _design(experiment.owners, 2 ** (groups.bit_length() - 1), pairs, generator)
     y = experiment.run(ndtri(design + _HALF_CELL)).reshape(-1, width)
     y = y[experiment.complete(y, _FEWEST_GROUPS)]
     keys = {"total_order": "ST", "first_order": "S1"} | ({"second_order": "S2"} if pairs else {})
@@ -73,3 +75,14 @@ def sobol(problem: Problem, *, second_order: bool = False, **shared: Unpack[Shar
     found = analyze(cube, y.ravel(), calc_second_order=pairs, seed=seed)
     measures = {name: around(found[key], found[f"{key}_conf"], 0, 1) for name, key in keys.items()}
     return experiment.answer(_METHOD, measures, variance=float(y[:, [0, -1]].var()))
+
+
+def _design(owners: Ints, groups: int, pairs: bool, rng: np.random.Generator) -> Floats:
+    """Two points, and between them each with one input taken from the other, in SALib's order.
+
+    SALib's own design would split an array into its entries when that is the only input.
+    """
+    a, b = np.split(qmc.Sobol(2 * len(owners), seed=rng).random(groups)[:, None], 2, axis=2)
+    taken = np.unique(owners)[:, None] == owners
+    mixed = [np.where(taken, b, a), np.where(taken, a, b)][: 1 + pairs]
+    return np.concatenate([a, *mixed, b], axis=1).reshape(-1, len(owners))

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel.sensitivity import _experiment, anova, morris, one_at_a_time, regression, sobol
+from surrel.sensitivity import anova, morris, one_at_a_time, regression, sobol
 from tests.support import Spy, standard_problem
 
 METHODS = [sobol, anova, regression, one_at_a_time, morris]
@@ -156,7 +156,7 @@ def test_workers_that_finish_out_of_order():
 
 def test_a_design_too_large_for_one_result(monkeypatch):
     whole = sobol(ISHIGAMI, budget=400, rng=0)
-    monkeypatch.setattr(_experiment, "_NUMBERS_AT_ONCE", 100)
+    monkeypatch.setattr("surrel._studies.direct._KEPT_NUMBERS", 100)
     parts = sobol(ISHIGAMI, budget=400, rng=0)
     assert (parts.indices, parts.n_calls) == (whole.indices, whole.n_calls)
 

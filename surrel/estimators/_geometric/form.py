@@ -145,14 +145,15 @@ def union_shares(points: Sequence[DesignPoint]) -> Floats:
 def _by_name(inputs: Inputs, u: Floats, points: Sequence[DesignPoint]) -> dict[str, Any]:
     # Slopes along the inputs' own scores do not depend on the order of correlated inputs.
     slopes = np.array([point.direction for point in points]) @ inputs.whiten(np.eye(inputs.dim)).T
-    factors = slopes**2 / np.sum(slopes**2, axis=1, keepdims=True)
-    zeros = dict.fromkeys(inputs.names, 0.0)
-    x = inputs.to_physical(u)
+    root = inputs.scores(np.eye(inputs.dim)).T
+    # The variance that each input would give the margin alone, with its entries' own correlation.
+    own = [slopes[:, group.variables] @ root[group.variables] for group in inputs.groups]
+    variances = np.column_stack([np.sum(part**2, axis=1) for part in own])
+    factors = variances / variances.sum(axis=1, keepdims=True)
+    names = [group.name for group in inputs.groups]
     return {
-        "design_points": [dict(zip(inputs.names, row, strict=True)) for row in x.tolist()],
-        "importance_factors": [
-            zeros | dict(zip(inputs.random, row, strict=True)) for row in factors.tolist()
-        ],
+        "design_points": [inputs.by_input(x) for x in inputs.to_physical(u)],
+        "importance_factors": [dict(zip(names, row, strict=True)) for row in factors.tolist()],
     }
 
 

@@ -54,7 +54,7 @@ class ExponentialTwisting(UsesLaws):
                 "ExponentialTwisting needs independent inputs, but these depend on each other. "
                 "Use CrossEntropy."
             )
-        if len(stated.limits.limits) > 1:
+        if stated.limits.are_several:
             raise ArgumentError(
                 "ExponentialTwisting needs a single limit, but the problem fails when "
                 f"{stated.limits.description}. Use CrossEntropy."

@@ -21,10 +21,15 @@ _MOST_VALUES = 10_000
 
 
 def averaged_problem(parameters: Parameters) -> Problem:
-    laws = {name: parameters.priors[name].law for name in parameters.constants}
-    laws |= {name: _average(law, parameters) for name, law in parameters.laws.items()}
-    ranks = _rank_correlation(parameters)
-    return parameters.problem.changed(inputs=laws, correlation=None, rank_correlation=ranks)
+    laws: dict[str, Any] = {}
+    for name, law in parameters.laws.items():
+        if name in parameters.groups and parameters.groups[name].field:
+            raise ArgumentError(
+                f"With a surrogate, the law of the field {name!r} cannot be in laws. Let the model "
+                "scale or shift the field by a constant input, and give that constant the prior."
+            )
+        laws |= dict.fromkeys(parameters.governed[name], _average(law, parameters))
+    return parameters.restated(laws, _rank_correlation(parameters))
 
 
 class Averaged:
@@ -91,7 +96,8 @@ def _rank_correlation(parameters: Parameters) -> Floats | None:
     """Spearman's matrix for the pairs that are correlated or share a parameter, if any are."""
     inputs, count = parameters.stated.inputs, len(parameters.names)
     sources = {name: {name} for name in parameters.constants}
-    sources |= {name: set(law.parameters) for name, law in parameters.laws.items()}
+    for name, law in parameters.laws.items():
+        sources |= {entry: set(law.parameters) for entry in parameters.governed[name]}
     pairs = [(a, b) for a, b, _ in inputs.correlations]
     pairs += [(a, b) for a in sources for b in sources if a < b and sources[a] & sources[b]]
     if not pairs:
@@ -102,7 +108,8 @@ def _rank_correlation(parameters: Parameters) -> Floats | None:
     for i, j in (map(inputs.names.index, pair) for pair in pairs):
         # Rounded, so that the last digits of another machine do not change the problem.
         matrix[i, j] = matrix[j, i] = round(stats.spearmanr(x[:, i], x[:, j]).statistic, 3)
-    return matrix
+    listed = [inputs.column_of[n] for g in inputs.groups if not g.field for n in g.entries]
+    return matrix[np.ix_(listed, listed)]
 
 
 def _normal_points(count: int, dim: int) -> Floats:

@@ -62,10 +62,7 @@ def on_model(
 
 def _unfixed(parameters: Parameters) -> Statement:
     """The problem as the gate must see it, or it would pass the uncertain constants unchanged."""
-    laws = {name: parameters.priors[name].law for name in parameters.constants}
-    return statement(
-        parameters.problem.changed(inputs=laws, correlation=None, rank_correlation=None)
-    )
+    return statement(parameters.restated({}))
 
 
 def _both_readings(found: Posterior, descent: Descent, warning: str) -> Posterior:

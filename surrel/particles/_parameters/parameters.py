@@ -34,10 +34,9 @@ class Parameters:
         self.priors = {name: _prior(name, prior) for name, prior in priors.items()}
         self.names = tuple(self.priors)
         self.constants = [name for name in self.names if name in inputs.constants]
-        for name in laws or ():
-            checks.choice(
-                "An input in laws", name, [n for n in inputs.random if n not in inputs.mapped]
-            )
+        self.groups = {group.name: group for group in inputs.groups}
+        self.governed = {name: self._governed(name) for name in laws or ()}
+        """For each name in `laws`, the inputs or entries to which it gives their law."""
         self.laws = {name: Law(name, law, self.priors) for name, law in (laws or {}).items()}
         used = {*self.constants, *(name for law in self.laws.values() for name in law.parameters)}
         if unused := [name for name in self.names if name not in used]:
@@ -55,12 +54,44 @@ class Parameters:
         inputs, values = self.stated.inputs, self.values(scores)
         x = inputs.to_physical(u)
         for name in self.constants:
-            x[:, inputs.names.index(name)] = values[name].repeat(len(u) // len(scores))
+            x[:, inputs.column_of[name]] = values[name].repeat(len(u) // len(scores))
         correlated = inputs.scores(u)
         for name, law in self.laws.items():
-            own = correlated[:, inputs.random.index(name)].reshape(len(scores), -1)
-            x[:, inputs.names.index(name)] = law.at(values).to_physical(own).ravel()
+            group = self.groups.get(name)
+            if group and group.field:
+                own = group.field.scores(correlated[:, group.variables])
+            else:
+                own = correlated[:, [inputs.random.index(entry) for entry in self.governed[name]]]
+            drawn = law.at(values).to_physical(own.reshape(len(scores), -1))
+            columns = [inputs.column_of[entry] for entry in self.governed[name]]
+            x[:, columns] = drawn.reshape(own.shape)
         return x
+
+    def restated(self, laws: Mapping[str, Any], ranks: Floats | None = None) -> Problem:
+        """The problem with its uncertain constants random, and with these `laws` for entries."""
+        laws = {name: self.priors[name].law for name in self.constants} | dict(laws)
+        changed = {}
+        for name, group in self.groups.items():
+            if laws.keys() & group.entries.keys():
+                listed = [laws.get(entry, law) for entry, law in group.entries.items()]
+                changed[name] = listed if group.is_array else listed[0]
+        return self.problem.changed(inputs=changed, correlation=None, rank_correlation=ranks)
+
+    def _governed(self, name: str) -> list[str]:
+        inputs = self.stated.inputs
+        free = [n for n in inputs.random if n in inputs.column_of and n not in inputs.mapped]
+        if name in free:
+            return [name]
+        whole = [n for n in inputs.varying if self.groups[n].laws.keys().isdisjoint(inputs.mapped)]
+        checks.choice("An input in laws", name, whole)
+        if not (field := (group := self.groups[name]).field):
+            return list(group.laws)
+        if field.is_measured:
+            raise ArgumentError(
+                f"Under another law, {name!r} would no longer pass through its measurements. "
+                "Leave it out of laws."
+            )
+        return list(group.entries)
 
 
 class Family:

@@ -65,7 +65,12 @@ def step(runs, dim, rng):
     u = 1.5 * rng.standard_normal((runs, dim))
     purposes = (Purpose.GIVEN,) * (runs - 1) + (Purpose.LEARN,)
     evidence = Evidence(
-        u, margin(u), margin(u)[:, None], purposes, statement(problem).limits.parts(((),))
+        u,
+        margin(u),
+        margin(u)[:, None],
+        purposes,
+        statement(problem).limits.parts(((),)),
+        statement(problem).inputs,
     )
     learner = Campaign(problem, None, Goal(), budget=runs + 1, rng=0).learner
     first = seconds(learner.round, evidence.first(runs - 1))

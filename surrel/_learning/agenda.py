@@ -20,7 +20,6 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._learning import probes
-from surrel._learning.design import design_size
 from surrel._learning.evidence import PROBES, Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
@@ -82,9 +81,9 @@ class Agenda:
         if loose_end := self._loose_end():
             yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
         if self._is_time_to_probe() and self.owes_probes():
-            yield probes.probe_points(model, self.runs, demand.reach, rng), Purpose.PROBE
+            yield self.probe_points(), Purpose.PROBE
         if current.found_nothing:
-            if self._count(Purpose.CHECK) < design_size(self._dim):
+            if self._count(Purpose.CHECK) < self._evidence.design_size:
                 yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
             return
         if self._owes_checks():
@@ -97,6 +96,10 @@ class Agenda:
         enough = _HOPEFUL_TOLERANCES * current.tolerance
         if hopeful and hopeful.rough.probability and hopeful.rough.spread > enough:
             yield self._lesson(hopeful)
+
+    def probe_points(self) -> Floats:
+        model, extent = self._round.model, self._evidence.inputs.extent
+        return probes.probe_points(model, self.runs, self._demand.reach, self._rng, extent)
 
     def _lesson(self, of: Round) -> Offers:
         return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN

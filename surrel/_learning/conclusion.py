@@ -9,7 +9,6 @@ from surrel._common.threads import one_thread
 from surrel._learning import probes
 from surrel._learning.agenda import Demand
 from surrel._learning.assessment import NEGLIGIBLE, Assessment
-from surrel._learning.design import design_size
 from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.loop import Learner
@@ -63,7 +62,7 @@ def _both_readings(answer: Assessment, hopeful: Assessment, evidence: Evidence) 
 def _status(
     learner: Learner, evidence: Evidence, demand: Demand, answer: Assessment, owed: Purpose | None
 ) -> Status:
-    if owed or len(evidence) < design_size(learner.inputs.dim):
+    if owed or len(evidence) < evidence.design_size:
         return _unfinished(learner, evidence)
     if demand.is_decided_by(answer.interval):
         return Status.DECIDED

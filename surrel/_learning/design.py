@@ -18,7 +18,7 @@ def design_size(dim: int) -> int:
     return max(_LEAST_SIZE, min(2 * dim, dim + _SPARE_RUNS))
 
 
-def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
+def design_points(runs: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Offers for the next point of the design, the farthest from `runs` first.
 
     The design starts at the median and fills a ball far wider than the inputs' own scatter, since
@@ -27,7 +27,6 @@ def design_points(runs: Floats, rng: np.random.Generator) -> Floats:
     count, dim = runs.shape
     if not count:
         return np.zeros((1, dim))
-    size = design_size(dim)
     radius = math.sqrt(dim + _RARE_DISTANCE**2)
     if count < size:
         radius *= ((count + 1) / size) ** (1 / max(dim, 2))

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._common import Bools, Floats
+from surrel._learning.design import design_size
+from surrel._problem.inputs import Inputs
 from surrel._problem.parts import Parts
 
 FEWEST_RUNS = 3  # to fit a level and a slope, and see an error
@@ -49,6 +51,7 @@ class Evidence:
     parts: Floats
     purposes: tuple[Purpose, ...]
     system: Parts
+    inputs: Inputs
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -60,9 +63,11 @@ class Evidence:
     @property
     def completed(self) -> "Evidence":
         """Without the crashed runs."""
-        kept = ~self.crashed
-        purposes = tuple(compress(self.purposes, kept))
-        return Evidence(self.u[kept], self.margins[kept], self.parts[kept], purposes, self.system)
+        return self._only(~self.crashed, tuple(compress(self.purposes, ~self.crashed)))
+
+    @property
+    def design_size(self) -> int:
+        return design_size(self.inputs.effective_dim)
 
     @property
     def informative_from(self) -> int | None:
@@ -72,10 +77,13 @@ class Evidence:
         return int(enough[0]) + 1 if len(enough) else None
 
     def first(self, size: int) -> "Evidence":
-        return Evidence(
-            self.u[:size], self.margins[:size], self.parts[:size], self.purposes[:size], self.system
-        )
+        return self._only(slice(size), self.purposes[:size])
 
     def shifted(self, level: float) -> "Evidence":
         """With the sole limit moved to the margin `level`."""
-        return replace(self, margins=self.margins - level, parts=self.parts - level)
+        system = replace(self.system, limit=self.system.limit - self.system.sign * level)
+        return replace(self, margins=self.margins - level, parts=self.parts - level, system=system)
+
+    def _only(self, kept: Bools | slice, purposes: tuple[Purpose, ...]) -> "Evidence":
+        rows = self.u[kept], self.margins[kept], self.parts[kept]
+        return Evidence(*rows, purposes, self.system, self.inputs)

@@ -1,18 +1,18 @@
 """The chain of surrogates fitted to a growing list of runs."""
 
-from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from surrel._common import Floats
-from surrel._learning.crashes import Constant, WithCrashes, without_crashes
-from surrel._learning.design import design_size
+from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.method import ActiveLearning
-from surrel._learning.system import System, parts_of
+from surrel._learning.system import System
+from surrel._learning.system_fit import SystemFit, can_learn_parts, fit_one, fit_system
 from surrel._problem import Statement
+from surrel._problem.local import Locals
 from surrel._problem.outlying import holding
 from surrel._problem.views import Views
 from surrel.surrogates import SVM
@@ -38,6 +38,7 @@ class Fit(NamedTuple):
     model: Model
     surprises: Floats
     """How far each run fell outside the forecast made before it, relative to a typical margin."""
+    parts: SystemFit | None = None
 
 
 class Fits:
@@ -50,6 +51,7 @@ class Fits:
     def __init__(self, method: ActiveLearning, problem: Statement, seed: int) -> None:
         self._surrogate, self._seed = method.surrogate, seed
         self._inputs, self._views = problem.inputs, Views(problem.inputs).named
+        self._local = Locals(problem.inputs)
         self._unguided = {Purpose.GIVEN, Purpose.GIVEN_PROBE}
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)
@@ -59,7 +61,7 @@ class Fits:
         """The numbers of runs at which to refit; none while there is too little to fit."""
         if evidence.informative_from is None:
             return []
-        least = max(design_size(self._inputs.dim), evidence.informative_from)
+        least = max(evidence.design_size, evidence.informative_from)
         size = max(least, sum(purpose in self._unguided for purpose in evidence.purposes))
         # One search does not find the best model of many runs, nor learn how far to trust it.
         sizes = [int(share * size) for share in _RUN_UP if share * size >= least]
@@ -82,41 +84,42 @@ class Fits:
         rng = generator(self._seed, Stream.FIT, len(evidence))
         completed, surprises = evidence.completed, np.zeros(len(evidence))
         views = holding(self._views, evidence.u)
-        data = [Data(completed.u, margins, views) for margins in completed.parts.T]
-        before: Sequence[Model | None] = [None] * len(data)
-        if previous:
-            before = earlier = parts_of(without_crashes(previous.model))
+        data = Data(completed.u, completed.margins, views, self._inputs.effective_dim)
+        before = without_crashes(previous.model) if previous else None
+        if previous and before:
             known = len(previous.surprises)
             surprises[:known] = previous.surprises
             new = known + np.flatnonzero(~evidence.crashed[known:])
             if len(new):
-                surprises[new] = self._surprises(earlier, completed, len(completed) - len(new))
+                surprises[new] = _misses(before, completed, len(completed) - len(new))
 
-        parts = tuple(self._fit(*pair, rng) for pair in zip(data, before, strict=True))
-        model = System(parts, evidence.system, self._inputs.dim) if parts[1:] else parts[0]
+        model: Model
+        if can_learn_parts(self._surrogate, completed):
+            earlier = previous.parts if previous else None
+            parts = fit_system(self._surrogate, completed, data, self._local, rng, earlier)
+            model = parts.system
+        else:
+            model, parts = fit_one(self._surrogate, data, rng, before), None
         if evidence.crashed.any():
             runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), views)
             model = WithCrashes(model, SVM(kind="classifier").fit(runs, rng), crashes_fail=True)
-        return Fit(model, surprises)
-
-    def _fit(self, data: Data, before: Model | None, rng: np.random.Generator) -> Model:
-        if np.ptp(data.margins) == 0:
-            return Constant(data.margins[0])
-        return self._surrogate.fit(data, rng, None if isinstance(before, Constant) else before)
-
-    def _surprises(self, models: Sequence[Model], evidence: Evidence, known: int) -> Floats:
-        pairs = zip(models, evidence.parts.T, strict=True)
-        return np.asarray(np.max([_misses(*pair, evidence.u, known) for pair in pairs], axis=0))
+        return Fit(model, surprises, parts)
 
 
-def _misses(model: Model, all_margins: Floats, u: Floats, known: int) -> Floats:
-    mean, sd = model.predict(u[known:])
-    margins = all_margins[known:]
-    if not isinstance(model, Diagnosable):  # then only the sign can be compared
+def _misses(model: Model, runs: Evidence, known: int) -> Floats:
+    """How far the system's margin fell outside the forecast, at each run after those `known`."""
+    u, margins = runs.u[known:], runs.margins[known:]
+    if isinstance(model, System) and all(map(model.gives_values, model.own)):
+        bands = model.margins(u, -_FORECAST_SDS, _FORECAST_SDS)
+        low, high = (runs.system.join(band.T / runs.system.unit) for band in bands)
+    elif isinstance(model, Diagnosable):
+        mean, sd = cast(Model, model).predict(u)
+        band = _FORECAST_SDS * np.hypot(sd, model.noise)
+        low, high = model.to_margin(mean - band), model.to_margin(mean + band)
+    else:  # only the sign can be compared
+        mean, sd = model.predict(u)
         wrong = (mean < 0) != (margins < 0)
         return np.where(wrong & (np.abs(mean) > sd * _FORECAST_SDS / 2), 1.0, 0.0)
-    band = _FORECAST_SDS * np.hypot(sd, model.noise)
-    low, high = model.to_margin(mean - band), model.to_margin(mean + band)
-    first = np.abs(all_margins[: max(design_size(u.shape[1]), known // _EARLY_SHARE)])
-    typical = np.median(first) or np.abs(all_margins).max()
+    first = np.abs(runs.margins[: max(runs.design_size, known // _EARLY_SHARE)])
+    typical = np.median(first) or np.abs(runs.margins).max() or 1.0
     return np.asarray(np.maximum(low - margins, margins - high).clip(0) / typical)

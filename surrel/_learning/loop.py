@@ -6,7 +6,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._common.threads import one_thread
-from surrel._learning.design import design_points, design_size
+from surrel._learning.design import design_points
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.goals.probability import Goal
@@ -76,17 +76,19 @@ class Learner:
         """The round before the goal has focused it."""
         runs = self.goal.measured(evidence)
         fit = self._fits.fit(runs)
-        return Round(runs, *fit, self.method, self.inner, self.seed, self._crashes_fail)
+        return Round(
+            runs, fit.model, fit.surprises, self.method, self.inner, self.seed, self._crashes_fail
+        )
 
     def _explore(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """Go on with the design until the output varies, or has been flat for long."""
         runs = np.vstack([evidence.u, *(point.u for point in pending)])
         all_failed = len(evidence) > 1 and np.all(evidence.margins < 0)
-        if len(runs) >= (_FAILED_DESIGNS if all_failed else _FLAT_DESIGNS) * design_size(
-            self.inputs.dim
-        ):
+        if len(runs) >= (_FAILED_DESIGNS if all_failed else _FLAT_DESIGNS) * evidence.design_size:
             return None
-        offers = design_points(runs, generator(self.seed, Stream.CHOOSE, len(runs)))
+        offers = design_points(
+            runs, evidence.design_size, generator(self.seed, Stream.CHOOSE, len(runs))
+        )
         return self._first_new(offers, runs, Purpose.DESIGN)
 
     def _first_new(self, offers: Floats, runs: Floats, purpose: Purpose) -> Point | None:

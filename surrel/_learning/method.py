@@ -13,7 +13,7 @@ from surrel.designs import Design
 from surrel.estimators import Estimator
 from surrel.surrogates import SVM, Data, Kriging, Model, Surrogate
 
-MOST_INPUTS = 100  # past this, a length for each input cannot be learned from a budget's runs
+MOST_INPUTS = 1_000  # past this, not even a plane can be learned from the most runs
 MOST_RUNS = 2_000  # a fit costs their cube
 
 Part = TypeVar("Part")
@@ -57,7 +57,7 @@ class ActiveLearning:
     """Learn a surrogate where it matters for the probability, and estimate on the surrogate.
 
     Every combination of the built-in parts works. The default budget is 300 runs; the limits are
-    100 random inputs and 2,000 runs.
+    1,000 random variables and 2,000 runs.
 
     Parameters
     ----------
@@ -108,8 +108,9 @@ class ActiveLearning:
         """Refuse a problem with `dim` random inputs, if it is beyond this method."""
         if dim > MOST_INPUTS:
             raise ArgumentError(
-                f"Active learning takes at most {MOST_INPUTS} random inputs, not {dim}. "
-                "Fix the least important as constants, or use sr.estimators.AST()."
+                f"Active learning takes at most {MOST_INPUTS:,} random variables, not {dim:,}. "
+                "Fix the least important as constants, give a field fewer terms, or use "
+                "sr.estimators.AST()."
             )
         checks.suits(self.surrogate, dim)
 

@@ -51,7 +51,9 @@ class Opening:
         if not np.array_equal(known, margins[: len(known)]):
             previous = None
         model = self._surrogate.fit(
-            Data(u, margins, Views(self._inputs).named), self._rng, previous
+            Data(u, margins, Views(self._inputs).named, self._inputs.effective_dim),
+            self._rng,
+            previous,
         )
         self._fitted = margins, model
         return model

@@ -7,6 +7,7 @@ the directions still open.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -39,7 +40,13 @@ def reach(negligible: float) -> float:
     return max(_LEAST_REACH, -float(ndtri(negligible)))
 
 
-def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Generator) -> Floats:
+def probe_points(
+    model: Model,
+    runs: Floats,
+    distance: float,
+    rng: np.random.Generator,
+    extent: Callable[[Floats], Floats],
+) -> Floats:
     """Offers for the next probe, the best first; none if hardly any direction is open."""
     directions = _directions(runs.shape[1], rng)
     runs = runs[~is_outlying(runs)]  # so far off, they vouch for nothing near
@@ -54,7 +61,7 @@ def probe_points(model: Model, runs: Floats, distance: float, rng: np.random.Gen
     aims = np.concatenate([open_[rng.permutation(len(open_))[:_OFFERS]], mirrored])
     aims = np.concatenate([aims, np.sign(aims + 1e-9 * rng.standard_normal(aims.shape))])
     aims /= np.linalg.norm(aims, axis=1, keepdims=True)
-    farthest = (distance + _OVERSHOOT) / np.abs(aims).max(axis=1)
+    farthest = (distance + _OVERSHOOT) / extent(aims)
     radii = np.linspace(distance + _OVERSHOOT / 10, farthest, _RADII)
     offers = (radii[:, :, None] * aims).reshape(-1, runs.shape[1])
     offers = offers[model.predict(offers)[0] > 0]  # an expected failure would tell nothing

@@ -1,13 +1,16 @@
 """A surrogate whose limit has been moved."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from surrel._common import ArgumentError, Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel._learning.system import System
 from surrel.surrogates._base import Diagnosable, Model
 
 _LOG_SCORE_RANGE = 200  # wider than any model's scores, and far from overflow
@@ -33,18 +36,27 @@ class Shifted:
 def shifted(model: Model, offset: float) -> Model:
     """`model` with its output's limit moved to the score `offset`. Crashes stay where they are."""
     if isinstance(model, WithCrashes):
-        return replace(model, output=Shifted(model.output, offset))
-    return Shifted(model, offset)
+        return replace(model, output=shifted(model.output, offset))
+    return model.moved(offset) if isinstance(model, System) else Shifted(model, offset)
 
 
-def scale_of(model: Model) -> Diagnosable:
+class Scale(NamedTuple):
+    """The scores by which a limit is moved. Those of an array are its least margin."""
+
+    mean: Callable[[Floats], Floats]
+    to_margin: Callable[[Floats], Floats]
+
+
+def scale_of(model: Model) -> Scale:
     output = without_crashes(model)
+    if isinstance(output, System) and output.bundle:
+        return Scale(output.least_margin, np.asarray)
     if not isinstance(output, Diagnosable):
         raise ArgumentError(
             f"Moving the limit needs a surrogate of one output's value, and this is {output}. "
             "Use Kriging, on a model that returns more than pass or fail."
         )
-    return output
+    return Scale(lambda u: without_crashes(model).predict(u)[0], output.to_margin)
 
 
 def score_of(model: Model, margin: float) -> float:

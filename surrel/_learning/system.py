@@ -1,64 +1,214 @@
-"""A surrogate for several limits, made of one for each.
+"""A surrogate for several limits, or for the entries of an array: one belief for each *part*.
 
 The least of several smooth margins has kinks, which take many runs to learn. The margins
-themselves have none.
+themselves have none. A part has a model of its `own`, or is a row of the `bundle`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri, softmax
 
 from surrel._common import Floats, Ints
+from surrel._common.sampling import chunks
 from surrel._problem.parts import Parts
-from surrel.surrogates import Model
+from surrel.surrogates._base import Diagnosable, Model
+
+if TYPE_CHECKING:
+    from surrel.surrogates._entries.bundle import Bundle
 
 _FAR = 20.0  # standard deviations of the inputs: where a limit with no slope is taken to lie
-_SLOPE_POINTS = 300  # give a slope within some per cent
+_SURVEY_POINTS, _SURVEY_WIDTH = 300, 2.0  # give a slope within a tenth, and reach the tails
+_SURVEY_TAIL = 0.03  # the share of those points whose fall measures it
+_REMOTE_FACTOR, _REMOTE_GAP = 1.25, 2.0  # on the system's distance: a millionth as likely or less
 
 
-@dataclass(frozen=True)
+class Survey(NamedTuple):
+    """Each part as if it were a plane."""
+
+    slopes: Floats
+    """Divided by these, the scores are roughly distances in standard normal space."""
+    distances: Floats
+    """To where the part may fail, given its `doubts`."""
+    doubts: Floats
+    """Typical standard deviations, as distances."""
+
+    @property
+    def shares(self) -> Floats:
+        """Of the plausible failures."""
+        return np.asarray(softmax(log_ndtr(-self.distances)))
+
+    @property
+    def needs(self) -> Floats:
+        """Roughly, the relative error that each part brings to the probability."""
+        return np.asarray(self.shares * np.minimum(self.doubts * self.distances.clip(1), 1))
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     """Its score follows the nearest limit, and its doubt the limit that is likeliest passed."""
 
-    parts: tuple[Model, ...]
-    limits: Parts
+    parts: Parts
     dim: int
-
-    @cached_property
-    def noise(self) -> float:
-        return float(np.max([getattr(part, "noise", 0.0) for part in self.parts] / self._slopes))
+    own: Mapping[int, Model]
+    bundle: "Bundle | None" = None
+    seen: Ints = field(default_factory=lambda: np.empty(0, int))
+    """The parts that have come near failing in some run."""
+    level: float = 0.0
+    """The margin to which the limit has been moved."""
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        return self._decide(u)[1:]
+        pieces = [self._decide(part)[1:] for part in self._chunks(u)]
+        mean, sd = np.concatenate([np.empty((2, 0)), *pieces], axis=1)
+        return mean, sd
 
     def covariance(self, u: Floats) -> Floats:
         deciding, _, sd = self._decide(u)
-        covariance = np.zeros((len(u), len(u)))
-        for k in np.unique(deciding):
-            own = deciding == k
-            block = self.parts[k].covariance(u[own])
-            scale = sd[own] / np.sqrt(block.diagonal())
-            covariance[np.ix_(own, own)] = block * scale * scale[:, None]
-        return covariance
-
-    def __str__(self) -> str:
-        return "; ".join(map(str, self.parts))
+        correlation, shared = np.zeros((len(u), len(u))), ~np.isin(deciding, list(self.own))
+        for k in np.unique(deciding[~shared]):
+            block = self.own[k].covariance(u[deciding == k])
+            scale = np.sqrt(block.diagonal())
+            correlation[np.ix_(deciding == k, deciding == k)] = block / scale / scale[:, None]
+        if self.bundle and shared.any():
+            correlation[np.ix_(shared, shared)] = self.bundle.correlation(
+                u[shared], deciding[shared]
+            )
+        return np.asarray(correlation * sd * sd[:, None])
 
     @cached_property
-    def _slopes(self) -> Floats:
-        """Divided by these, the scores are roughly distances in standard normal space."""
-        u = np.random.default_rng(0).standard_normal((_SLOPE_POINTS, self.dim))
-        means = np.array([part.predict(u)[0] for part in self.parts])
-        return np.asarray(np.maximum(means.std(axis=1), np.abs(means).mean(axis=1) / _FAR))
+    def noise(self) -> float:
+        return float(self.survey.shares @ (self._noises / self.survey.slopes))
+
+    def scores(self, u: Floats) -> tuple[Floats, Floats]:
+        """Means and standard deviations, with a row for every part."""
+        means, sds = np.empty((2, len(self.parts), len(u)))
+        if self.bundle:
+            means, spread = self.bundle.predict(u)
+            sds = np.outer(self.bundle.sds, spread)
+        for k, model in self.own.items():
+            means[k], sds[k] = model.predict(u)
+        return means - self._offsets[:, None], sds
+
+    def margins(self, u: Floats, *sds: float) -> list[Floats]:
+        """Every part's margins, so many standard deviations from their predictions."""
+        means, spreads = self.scores(u)
+        spreads = np.hypot(spreads, self._noises[:, None])
+        return [self._to_margins(means + k * spreads) for k in sds]
+
+    def least_margin(self, u: Floats) -> Floats:
+        """The system's, if it has one limit."""
+        least = [self.margins(part, 0)[0].min(axis=0) for part in self._chunks(u)]
+        return np.concatenate([np.empty(0), *least])
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        rows = {k: m.leave_one_out() for k, m in self.own.items() if isinstance(m, Diagnosable)}
+        size = self.bundle.size if self.bundle else len(next(iter(rows.values()))[0])
+        blank = np.full((2, len(self.parts), size), np.nan)
+        predicted, errors = self.bundle.leave_one_out() if self.bundle else blank
+        for k, row in rows.items():
+            predicted[k], errors[k] = row
+        return predicted, errors
+
+    def moved(self, level: float) -> "System":
+        return replace(self, level=level)
+
+    def gives_values(self, part: int) -> bool:
+        return part not in self.own or isinstance(self.own[part], Diagnosable)
+
+    @cached_property
+    def survey(self) -> Survey:
+        u = _SURVEY_WIDTH * np.random.default_rng(0).standard_normal((_SURVEY_POINTS, self.dim))
+        u[0] = 0
+        means, sds = self.scores(u)
+        centres, low, high = means[:, 0], *np.quantile(means, [_SURVEY_TAIL, 1 - _SURVEY_TAIL], 1)
+        slopes = np.where(centres < 0, high - centres, centres - low)
+        slopes /= -ndtri(_SURVEY_TAIL) * _SURVEY_WIDTH
+        slopes = np.maximum(slopes, np.abs(means).mean(axis=1) / _FAR) + 1e-300
+        doubts = np.hypot(sds.mean(axis=1), self._noises) / slopes
+        return Survey(slopes, centres / slopes / np.hypot(1, doubts / _SURVEY_WIDTH), doubts)
+
+    def __str__(self) -> str:
+        if not self.bundle:
+            return "; ".join(map(str, self.own.values()))
+        return f"Kriging with {self.bundle}" + f", and {len(self.own)} fitted apart" * bool(
+            self.own
+        )
+
+    @cached_property
+    def _noises(self) -> Floats:
+        noises = self.bundle.noise.copy() if self.bundle else np.zeros(len(self.parts))
+        for k, model in self.own.items():
+            noises[k] = getattr(model, "noise", 0.0)
+        return noises
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """Each part's score at the moved limit."""
+        offsets = np.full((len(self.parts), 1), self.level)
+        if self.level and self.bundle:
+            offsets = self.bundle.recipes.powers.to_score(offsets)
+            for k, model in self.own.items():
+                offsets[k] = model.to_score(np.array([self.level]))  # type: ignore[attr-defined]
+        return offsets[:, 0]
+
+    def _to_margins(self, scores: Floats) -> Floats:
+        scores = scores + self._offsets[:, None]
+        margins = self.bundle.recipes.powers.to_margin(scores) if self.bundle else scores.copy()
+        for k, model in self.own.items():
+            margins[k] = model.to_margin(scores[k]) if isinstance(model, Diagnosable) else scores[k]
+        return margins - self.level
+
+    @cached_property
+    def _live(self) -> Ints:
+        """The bundle's parts that may matter, with one at least for each output of a cut set."""
+        distances, parts = self.survey.distances, self.parts
+        widest = max(map(len, parts.cut_sets))
+        nearest = max(float(parts.join(distances[None])[0]), 0) * np.sqrt(widest)
+        live = distances <= _REMOTE_FACTOR * nearest + _REMOTE_GAP
+        if not parts.is_series:
+            live |= distances == parts.by_output(distances[None])[0, parts.output]
+        live[self.seen], live[list(self.own)] = True, False
+        return np.flatnonzero(live)
+
+    @cached_property
+    def _groups(self) -> list[tuple[Ints, "Bundle"]]:
+        """Live parts of which only the worst counts."""
+        outputs = self.parts.output[self._live] * (not self.parts.is_series)
+        groups = (self._live[outputs == output] for output in np.unique(outputs))
+        return [(rows, self.bundle[rows]) for rows in groups] if self.bundle else []
+
+    def _chunks(self, u: Floats) -> list[Floats]:
+        return list(chunks(u, max(len(self._live) // 4, self.bundle.size if self.bundle else 1)))
 
     def _decide(self, u: Floats) -> tuple[Ints, Floats, Floats]:
-        means, sds = np.transpose([part.predict(u) for part in self.parts], (1, 2, 0))
-        means = np.where(means == 0, 1e-100, means)
-        sureness = self.limits.join(means / sds)
-        mean = self.limits.join(means / self._slopes)
-        return np.argmax(means / sds == sureness[:, None], axis=1), mean, mean / sureness
+        """The part whose doubt counts at each point, and the system's mean and deviation."""
+        slopes, offsets, points = self.survey.slopes, self._offsets, np.arange(len(u))
+        found = []
+        for k, model in self.own.items():
+            mean, sd = model.predict(u)
+            mean = mean - offsets[k]
+            found.append((np.full(len(u), k), mean / slopes[k], mean / sd))
+        for rows, bundle in self._groups:
+            means, spread = bundle.predict(u)
+            if self.level:
+                means -= offsets[rows, None]
+            means *= 1 / slopes[rows, None]
+            nearest = means.min(axis=0)
+            means *= (slopes[rows] / bundle.sds)[:, None]
+            likeliest = _argmin(means)
+            found.append((rows[likeliest], nearest, means[likeliest, points] / spread))
+        found.sort(key=lambda column: column[0][0])
+        which, distances, sureness = (np.column_stack(part) for part in zip(*found, strict=True))
+        parts = self.parts[which[0]]
+        chosen = parts.deciding(sureness)
+        mean, sure = parts.join(distances), sureness[points, chosen]
+        mean, sure = np.where(mean == 0, 1e-100, mean), np.where(sure == 0, 1e-100, sure)
+        return which[points, chosen], mean, np.abs(mean / sure)
 
 
-def parts_of(model: Model) -> tuple[Model, ...]:
-    return model.parts if isinstance(model, System) else (model,)
+def _argmin(rows: Floats) -> Ints:
+    """Along the first axis, where NumPy's own is several times slower than its minimum."""
+    return np.asarray((rows == rows.min(axis=0)).argmax(axis=0))

@@ -91,6 +91,11 @@ class Inputs:
         described = self.descriptions
         return {g.name: g.summary([described[name] for name in g.entries]) for g in self.groups}
 
+    def extent(self, u: Floats) -> Floats:
+        """The most standard deviations by which each point moves a variable, or a field's value."""
+        values = [u, *(u[:, group.variables] @ field.modes.T for group, field in self.fields)]
+        return np.asarray(np.max([np.abs(part).max(axis=1) for part in values], axis=0))
+
     def quantiles(self, scores: Floats) -> Floats:
         """Physical points at which every input has the same score, one row for each."""
         shares = np.ones(self.dim)

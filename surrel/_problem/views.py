@@ -8,7 +8,7 @@ import numpy as np
 from surrel._common import Floats
 from surrel._problem.inputs import Inputs
 
-_GRID = np.linspace(-12, 12, 4801)
+GRID = np.linspace(-12, 12, 4801)
 _SMOOTHNESS = {"smooth": 0.5, "very smooth": 1.0}  # powers of a term's rank, from an edge to a sum
 
 
@@ -66,23 +66,23 @@ class Views:
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
-            return standardised(np.array([m.continued(_GRID) for m in self._inputs.marginals]))
+            return standardised(np.array([m.continued(GRID) for m in self._inputs.marginals]))
 
 
 def standardised(table: Floats) -> tuple[Floats, Floats]:
     """Rows of values on the grid of scores, less their medians and over their spreads."""
-    table = table - table[:, [len(_GRID) // 2]]
-    bulk = np.ptp(table[:, np.abs(_GRID) <= 1.5], axis=1) / 3
+    table = table - table[:, [len(GRID) // 2]]
+    bulk = np.ptp(table[:, np.abs(GRID) <= 1.5], axis=1) / 3
     spread = np.where(bulk > 0, bulk, 1.0)
     return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread
 
 
 def looked_up(table: Floats, scores: Floats, rows: np.ndarray | None = None) -> Floats:
     """Interpolate, since SciPy takes a tenth of a millisecond for each input and call."""
-    place = (scores - _GRID[0]) / (_GRID[1] - _GRID[0])
-    cell = place.clip(0, len(_GRID) - 2).astype(np.intp)  # past either end, it goes straight on
+    place = (scores - GRID[0]) / (GRID[1] - GRID[0])
+    cell = place.clip(0, len(GRID) - 2).astype(np.intp)  # past either end, it goes straight on
     place -= cell
-    cell += (np.arange(scores.shape[1]) if rows is None else rows) * len(_GRID)
+    cell += (np.arange(scores.shape[1]) if rows is None else rows) * len(GRID)
     left = table.take(cell)
     return np.asarray(left + place * (table.take(cell + 1) - left))
 

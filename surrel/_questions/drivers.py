@@ -1,5 +1,6 @@
 """What drives a failure probability."""
 
+from surrel._common.sampling import chunks
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from surrel._common.threads import one_thread
 from surrel._learning.crashes import without_crashes
 from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
-from surrel._learning.system import parts_of
+from surrel._learning.system import System
 from surrel._problem import Inputs, Statement
 from surrel._problem.derivatives import derivatives
 from surrel._questions.regions import find_regions
@@ -178,8 +179,9 @@ def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, 
     y = limits.tabulate(result.y)
     system = limits.parts(y.shapes)
     if isinstance(origin, Learned):
-        parts = parts_of(without_crashes(origin.last_round.model))
-        margins = np.column_stack([part.predict(failures.points)[0] for part in parts])
+        if not isinstance(model := without_crashes(origin.last_round.model), System):
+            return {}
+        margins = np.hstack([model.scores(u)[0] for u in chunks(failures.points, len(system))]).T
         weights = failures.weights
     else:  # only the points that were run have outputs
         assert isinstance(result.y, Mapping)

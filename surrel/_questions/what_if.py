@@ -10,7 +10,6 @@ from surrel._common.sampling import squared_distances
 from surrel._common.threads import one_thread
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
-from surrel._learning.probes import probe_points
 from surrel._learning.round import Round
 from surrel._learning.shifted import scale_of, score_of, shifted
 from surrel._problem import Problem, Statement, statement
@@ -59,9 +58,8 @@ def what_if(result: Result, problem: Problem) -> Result:
         failures = inputs.to_physical(new.failures.points)
         x = failures[:, [inputs.column_of[name] for name in result.names]]
         share = _unexplored(old, learned.problem.inputs.to_standard(x), new.failures.weights)
-        rng, reach = generator(new.seed, Stream.CHOOSE, 0), Goal().demand(new).reach
-        is_open = len(probe_points(new.model, new.evidence.u, reach, rng)) > 0
-        unprobed = is_open and Goal().agenda(new, [], 0).owes_probes()
+        agenda = Goal().agenda(new, [], 0)
+        unprobed = agenda.owes_probes() and len(agenda.probe_points()) > 0
     low, high = interval = _widened(found.interval, share)
     warnings = [w for w in found.warnings if "unfinished" not in w]
     if share > _NOTICEABLE:
@@ -136,7 +134,7 @@ def _scores_around(current: Round) -> Floats:
         raise ArgumentError("The probability is 0 or 1, so give the limits of the curve.")
     dim, rng = current.evidence.u.shape[1], generator(current.seed, Stream.LEVEL, 0)
     ends = [
-        find_level(IS(), lambda u: current.model.predict(u)[0], dim, end, 10_000, rng).value
+        find_level(IS(), scale_of(current.model).mean, dim, end, 10_000, rng).value
         for end in (
             probability / _CURVE_RANGE,
             min(probability * _CURVE_RANGE, 0.5 + probability / 2),

@@ -118,7 +118,9 @@ class Campaign:
         limits, y = self.problem.limits, self.ledger.table(used)
         purposes = tuple(self._point(record).purpose for record in used)
         parts = limits.parts(y.shapes)
-        return Evidence(u, limits.margin(y), parts.margins(y.values), purposes, parts)
+        return Evidence(
+            u, limits.margin(y), parts.margins(y.values), purposes, parts, self.problem.inputs
+        )
 
     def answer(self, conclude: Callable[["Campaign"], Result]) -> Result:
         """What `conclude` makes of the runs, with every doubt about the runs themselves."""

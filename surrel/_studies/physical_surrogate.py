@@ -1,14 +1,16 @@
 """A fitted model of scores in standard normal space, shown in the user's own units."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr
 
 from surrel._common import Floats, SurrelError, checks
 from surrel._learning.crashes import without_crashes
-from surrel._learning.system import parts_of
+from surrel._learning.evidence import Evidence
+from surrel._learning.system import System
 from surrel._problem import Statement
+from surrel._problem.outputs import Shapes
 from surrel._problem.parts import Limit
 from surrel._results.surrogate import FittedSurrogate, LeaveOneOut, Points, Prediction
 from surrel.estimators._base import Z95
@@ -16,23 +18,36 @@ from surrel.surrogates._base import Diagnosable, Model
 
 
 class PhysicalSurrogate(FittedSurrogate):
-    def __init__(self, model: Model, problem: Statement, margins: Floats) -> None:
-        self._model, self._problem = model, problem
-        self._margins = margins[~np.isnan(margins[:, 0])]
+    def __init__(self, model: Model, problem: Statement, runs: Evidence, shapes: Shapes) -> None:
+        self._model, self._problem, self._runs, self._shapes = (
+            model,
+            problem,
+            runs.completed,
+            shapes,
+        )
 
     def failure_chance(self, x: Points) -> Floats:
         mean, sd = self._model.predict(self._problem.inputs.standard_rows(x))
         return np.asarray(ndtr(-mean / sd))
 
     def predict(self, x: Points, output: str | None = None) -> Prediction:
-        model, limit, _ = self._part(output, "predict")
-        mean, sd = cast(Model, model).predict(self._problem.inputs.standard_rows(x))
-        value, *ends = (limit.output_at(model.to_margin(mean + k * sd)) for k in (0, -Z95, Z95))
+        model, limit, rows = self._parts(output, "predict")
+        u, sds = self._problem.inputs.standard_rows(x), (0, -Z95, Z95)
+        if isinstance(model, System):
+            margins = [part[rows].T for part in model.margins(u, *sds)]
+        else:
+            mean, sd = cast(Model, model).predict(u)
+            margins = [model.to_margin(mean + k * sd) for k in sds]
+        value, *ends = map(limit.output_at, margins)
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
 
     def leave_one_out(self, output: str | None = None) -> LeaveOneOut:
-        model, limit, margins = self._part(output, "leave_one_out")
-        predicted, errors = model.leave_one_out()
+        model, limit, rows = self._parts(output, "leave_one_out")
+        parts, runs = self._runs.parts.T, np.arange(len(self._runs))
+        own = np.atleast_1d(np.arange(len(parts))[rows])
+        worst = own[np.argmin(parts[own] / self._runs.system.unit[own, None], axis=0)]
+        predicted, errors = (np.atleast_2d(part)[worst, runs] for part in model.leave_one_out())
+        limit, margins = limit._replace(value=self._runs.system.limit[worst]), parts[worst, runs]
         wrong = int(np.sum((predicted < 0) != (margins < 0)))
         return LeaveOneOut(
             limit.output_at(margins), limit.output_at(predicted), -limit.sign * errors, wrong
@@ -41,12 +56,16 @@ class PhysicalSurrogate(FittedSurrogate):
     def __repr__(self) -> str:
         return str(self._model)
 
-    def _part(self, output: str | None, method: str) -> tuple[Diagnosable, Limit, Floats]:
-        limits = self._problem.limits
+    def _parts(self, output: str | None, method: str) -> tuple[Diagnosable | System, Limit, Any]:
+        """The model, the output's first limit, and the row or rows of the parts under it."""
+        limits, model = self._problem.limits, without_crashes(self._model)
         if output is not None or len(limits.outputs) > 1:
             checks.choice("output", output, limits.outputs)
-        k = [limit.output for limit in limits.limits].index(output) if output else 0
-        model = parts_of(without_crashes(self._model))[k]
-        if not isinstance(model, Diagnosable):
-            raise SurrelError(f"{model} has no {method}. Use failure_chance, or Kriging.")
-        return model, limits.limits[k], self._margins[:, k]
+        k, system = limits.outputs.index(output) if output else 0, self._runs.system
+        limit = next(limit for limit in limits.limits if limit.output == limits.outputs[k])
+        rows = np.flatnonzero((system.output == k) & (system.sign == limit.sign))
+        if isinstance(model, System) and all(map(model.gives_values, rows.tolist())):
+            return model, limit, rows if self._shapes[k] else rows[0]
+        if isinstance(model, Diagnosable) and len(system) == 1:
+            return model, limit, 0
+        raise SurrelError(f"{model} has no {method}. Use failure_chance, or Kriging.")

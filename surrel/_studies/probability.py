@@ -44,6 +44,8 @@ def _probability(campaign: Campaign) -> Result:
     purposes = tuple(record.purpose for record in finished)
     return replace(
         result,
-        surrogate=PhysicalSurrogate(last.model, campaign.problem, evidence.parts),
+        surrogate=PhysicalSurrogate(
+            last.model, campaign.problem, evidence, campaign.ledger.table(finished).shapes
+        ),
         _provenance=Learned(campaign.problem, purposes, last_round=last),
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 from surrel._common import Floats
 
+KERNELS = ("gaussian", "matern52", "matern32", "matern12")
+
 
 def _unchanged(u: Floats) -> Floats:
     return u
@@ -26,6 +28,8 @@ class Data:
     views : dict
         Maps from `u` to coordinates of unit scale: ``"normal"``, and ``"physical"`` if that is
         different. They line the axes up with correlated inputs, and step with discrete ones.
+    effective_dim : int, optional
+        The number of variables to tell apart, if a field's many small terms make it less than d.
     """
 
     u: Floats
@@ -33,6 +37,7 @@ class Data:
     views: Mapping[str, Callable[[Floats], Floats]] = field(
         default_factory=lambda: {"normal": _unchanged}
     )
+    effective_dim: int | None = None
 
     @property
     def is_pass_or_fail(self) -> bool:

@@ -8,9 +8,7 @@ import numpy as np
 
 from surrel._common import checks
 from surrel._common.threads import one_thread
-from surrel.surrogates._base import Data, Model
-
-KERNELS = ("gaussian", "matern52", "matern32", "matern12")
+from surrel.surrogates._base import KERNELS, Data, Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +58,5 @@ class Kriging:
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         from surrel.surrogates._gp import search
 
-        kernels = KERNELS if self.kernel == "auto" else (self.kernel,)
-        options = search.Options(kernels, self.trend, self.warp, self.directions, self.noise)
         with one_thread():
-            return search.fit(options, data, rng, previous)
+            return search.fit(search.Options.of(self), data, rng, previous)

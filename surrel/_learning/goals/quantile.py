@@ -11,8 +11,7 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats
 from surrel._learning.assessment import usual_calls
-from surrel._learning.crashes import WithCrashes, without_crashes
-from surrel._learning.design import design_size
+from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
@@ -64,7 +63,7 @@ class QuantileGoal(Goal):
 
 def _origin(evidence: Evidence) -> float:
     """The problem's own limit may be anywhere, so margins are measured from an early run."""
-    early = max(design_size(evidence.u.shape[1]), evidence.informative_from or 0)
+    early = max(evidence.design_size, evidence.informative_from or 0)
     return float(np.nanmin(evidence.margins[:early]))
 
 
@@ -74,10 +73,10 @@ def _margin(fitted: Round, score: float) -> float:
 
 def _score(fitted: Round, probability: float, effort: int) -> float:
     model, (size, dim) = fitted.model, fitted.evidence.u.shape
-    scale_of(model)
+    scale = scale_of(model)
 
     def mean(u: Floats) -> Floats:
-        scores = without_crashes(model).predict(u)[0]
+        scores = scale.mean(u)
         if isinstance(model, WithCrashes):
             return np.where(model.completes.predict(u)[0] < 0, CRASHED, scores)
         return scores

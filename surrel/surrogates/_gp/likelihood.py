@@ -80,7 +80,10 @@ class Loss(NamedTuple):
 
 
 def loss(form: Form, parameters: Floats, x: Floats, margins: Floats) -> Loss | None:
-    """The negative log posterior of the parameters, or None where it cannot be computed."""
+    """The negative log posterior of the parameters, or None where it cannot be computed.
+
+    Several unwarped rows of `margins`, each with a σ² of its own, give the mean of their losses.
+    """
     n, dim = x.shape
     terms, warp = Terms.of(parameters), form.warp(parameters)
     correlation, pullback = form.kernel.matrix(parameters[KERNEL], x)
@@ -92,18 +95,19 @@ def loss(form: Form, parameters: Floats, x: Floats, margins: Floats) -> Loss | N
     if root is None:
         return None
 
-    ones, white = root.sum(axis=1), root @ warp(margins)
+    ones, white = root.sum(axis=1), np.atleast_2d(warp(margins)) @ root.T
     precision = ones @ ones
-    white -= ones * (ones @ white / precision)
-    misfit = white @ white
-    if not 0 < misfit < math.inf:
+    white -= np.outer(white @ ones / precision, ones)
+    misfit = np.einsum("ij,ij->i", white, white)
+    if not 0 < misfit.min() <= misfit.max() < math.inf:
         return None
-    value = (n - 1) / 2 * math.log(misfit) - np.log(root.diagonal()).sum() + math.log(precision) / 2
-    value -= (n - 1) / n * warp.log_slope(margins).sum()
+    value = (n - 1) * (np.log(misfit).sum() / 2 - warp.log_slope(margins).sum() / n) / len(white)
+    value += math.log(precision) / 2 - np.log(root.diagonal()).sum()
 
     # The derivative by K is ½ (P - (n - 1) α αᵀ / zᵀPz), with α = P z.
     alpha = white @ root
-    low_rank = np.array([ones @ root / math.sqrt(precision), alpha * math.sqrt((n - 1) / misfit)])
+    shares = np.sqrt((n - 1) / len(white) / misfit)[:, None]
+    low_rank = np.vstack([ones @ root / math.sqrt(precision), alpha * shares])
     by_entry = root.T @ root
     by_entry -= low_rank.T @ low_rank
     by_entry *= 0.5
@@ -118,6 +122,6 @@ def loss(form: Form, parameters: Floats, x: Floats, margins: Floats) -> Loss | N
     gradient[LOG_QUADRATIC] = by_feature[dim:].sum() + share * terms.quadratic
     gradient[LOG_NUGGET] = by_nugget + _NOISE_PRICE
     if form.warped:
-        gradient[WARP_CENTRE:] = warp.gradient(margins, alpha * (n - 1) / misfit, -(n - 1) / n)
+        gradient[WARP_CENTRE:] = warp.gradient(margins, alpha[0] * (n - 1) / misfit, -(n - 1) / n)
     penalty += _NOISE_PRICE * (parameters[LOG_NUGGET] - LEAST_LOG_NUGGET)
     return Loss(value + penalty, gradient, by_entry)

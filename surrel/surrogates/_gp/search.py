@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize
 
 from surrel._common import ArgumentError, Floats
-from surrel.surrogates._base import Data, Model
+from surrel.surrogates._base import KERNELS, Data, Model
 from surrel.surrogates._gp import likelihood
 from surrel.surrogates._gp.kernels import Kernel, Stationary
 from surrel.surrogates._gp.likelihood import (
@@ -64,6 +64,11 @@ class Options(NamedTuple):
     directions: int
     noise: bool
 
+    @classmethod
+    def of(cls, given: Any) -> "Options":
+        kernels = KERNELS if given.kernel == "auto" else (given.kernel,)
+        return cls(kernels, given.trend, given.warp, given.directions, given.noise)
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -73,27 +78,52 @@ class Candidate:
 
 
 class KrigingModel(Posterior):
-    """A posterior, with what the next fit takes over from this one."""
+    """A posterior, with what the next fit takes over from this one.
+
+    Leave-one-out errors flatter a model whose parameters were fitted to the same runs, the more so
+    the more parameters it has. The errors in its `record`, made on runs not yet seen, do not. The
+    standard deviation is widened for the larger of the two effects.
+    """
 
     def __init__(self, leaders: list[Candidate], data: Data, unit: float, record: Floats) -> None:
         self.leaders, self.size, self.unit, self.record = leaders, len(data.u), unit, record
         form, parameters = leaders[0].form, leaders[0].parameters
-        inflation = _inflation(form, len(data.u), data.u.shape[1], record)
+        squares, memory = remembered(record, self.size)
+        expected = 1 + fitted(form, data) / self.size
+        inflation = math.sqrt(max(expected, observed(squares @ memory, memory.sum())))
         view = data.views[form.view]
         super().__init__(form, parameters, view, data.u, data.margins, unit, inflation)
+        self.loss += fitted(form, data)
+
+    def updated(self, data: Data) -> "KrigingModel":
+        """For more runs, with no search."""
+        return KrigingModel(self.leaders, data, self.unit, self.extended_record(data))
+
+    def extended_record(self, data: Data) -> Floats:
+        new = slice(self.size, None)
+        return np.concatenate([self.record, self.surprises(data.u[new], data.margins[new])])
 
 
-def _inflation(form: Form, size: int, dim: int, record: Floats) -> float:
-    """The factor by which to widen the standard deviation.
+def fitted(form: Form, data: Data) -> float:
+    """The number of parameters that the kernel and the warp are worth."""
+    dim = data.u.shape[1]
+    lengths = _LENGTH_WORTH * (data.effective_dim or dim)
+    return float(_PLAIN_PARAMETERS + 2 * form.warped + lengths + dim * _rank(form))
 
-    Leave-one-out errors flatter a model whose parameters were fitted to the same runs, the more so
-    the more parameters it has. The errors in `record`, made on runs not yet seen, do not.
-    """
-    fitted = _PLAIN_PARAMETERS + 2 * form.warped + dim * (_LENGTH_WORTH + _rank(form))
-    memory = np.exp(-np.arange(len(record))[::-1] / (_REMEMBERED_SHARE * size))
-    squares = memory @ np.minimum(record**2, _WORST_SQUARED_ERROR)
-    observed = (squares + _PRIOR_ERRORS) / (memory.sum() + _PRIOR_ERRORS)
-    return math.sqrt(max(1 + fitted / size, observed))
+
+def memory_span(size: int) -> float:
+    return _REMEMBERED_SHARE * size
+
+
+def remembered(errors: Floats, size: int) -> tuple[Floats, Floats]:
+    """The squares of errors in standard deviations, the latest last, and the weight of each."""
+    ages = np.arange(errors.shape[-1])[::-1]
+    return np.minimum(errors**2, _WORST_SQUARED_ERROR), np.exp(-ages / memory_span(size))
+
+
+def observed(squares: Any, weight: float) -> Any:
+    """The mean squared error, from the weighted sum of its `squares`."""
+    return (squares + _PRIOR_ERRORS) / (weight + _PRIOR_ERRORS)
 
 
 def fit(options: Options, data: Data, rng: np.random.Generator, previous: Model | None) -> Model:
@@ -102,21 +132,31 @@ def fit(options: Options, data: Data, rng: np.random.Generator, previous: Model 
     if not isinstance(previous, KrigingModel):
         deviations = np.abs(data.margins - np.median(data.margins))
         unit = float(np.median(deviations[deviations > 0]))
-        search = _Search(options, data, unit, rng)
-        leaders = search.best([search.refine(start) for start in search.starts()])
-        for _ in range(_FIRST_ROUNDS):
-            leaders = search.challenge(leaders, _FIRST_EFFORT)
-        return KrigingModel(leaders, data, unit, np.empty(0))
-
+        return KrigingModel(led(options, data, unit, rng), data, unit, np.empty(0))
     if len(data.u) == previous.size:
         return previous
-    new = slice(previous.size, None)
-    surprises = previous.surprises(data.u[new], data.margins[new])
-    search = _Search(options, data, previous.unit, rng)
-    leaders = search.best([search.refine(leader) for leader in previous.leaders])
-    shaken = bool(np.any(np.abs(surprises) > _SHAKING)) and len(data.u) < _SHAKEN_UNTIL
-    leaders = search.challenge(leaders, 1 + shaken)
-    return KrigingModel(leaders, data, previous.unit, np.concatenate([previous.record, surprises]))
+    record = previous.extended_record(data)
+    shaken = np.any(np.abs(record[len(previous.record) :]) > _SHAKING)
+    effort = 1 + bool(shaken and len(data.u) < _SHAKEN_UNTIL)
+    leaders = led(options, data, previous.unit, rng, previous.leaders, effort)
+    return KrigingModel(leaders, data, previous.unit, record)
+
+
+def led(
+    options: Options,
+    data: Data,
+    unit: float,
+    rng: np.random.Generator,
+    leaders: list[Candidate] | None = None,
+    effort: int = 1,
+) -> list[Candidate]:
+    """The leaders for these runs, from those for fewer. Several rows of margins share them."""
+    search = _Search(options, data, unit, rng)
+    efforts = [effort] if leaders else [_FIRST_EFFORT] * _FIRST_ROUNDS
+    leaders = search.best([search.refine(start) for start in leaders or search.starts()])
+    for round_effort in efforts:
+        leaders = search.challenge(leaders, round_effort)
+    return leaders
 
 
 class _Search:
@@ -124,10 +164,11 @@ class _Search:
         chosen = np.sort(rng.permutation(len(data.u))[:_MOST_RUNS])
         self._options, self._rng = options, rng
         self._x = {name: view(data.u[chosen]) for name, view in data.views.items()}
-        self._margins = data.margins[chosen] / unit
+        self._margins = data.margins[..., chosen] / unit
         self._size, self._dim = len(chosen), data.u.shape[1]
         self._names = options.kernels
-        self._spare_runs = self._size - self._dim - min(self._dim + _SPARE_RUNS, _MOST_SPARE_RUNS)
+        dim = data.effective_dim or self._dim
+        self._spare_runs = self._size - dim - min(dim + _SPARE_RUNS, _MOST_SPARE_RUNS)
 
     def starts(self) -> Iterator[Candidate]:
         kernel: Kernel
@@ -270,7 +311,7 @@ class _Search:
 
     def _ridge(self, leader: Candidate) -> Candidate:
         """A plane, and one direction toward the runs that leave it, as at a kink or a jump."""
-        scores = leader.form.warp(leader.parameters)(self._margins)
+        scores = leader.form.warp(leader.parameters)(np.atleast_2d(self._margins)[0])
         direction = ridge_direction(self._x[leader.form.view], scores, _RIDGE_STEEPNESS, self._rng)
         kernel = Stationary(self._names[min(2, len(self._names) - 1)], rank=1)
         rest = [*_RIDGE_TREND, *leader.parameters[LOG_NUGGET:]]

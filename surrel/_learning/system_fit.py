@@ -1,0 +1,124 @@
+"""Fitting a surrogate to the parts of a system, with most effort where it removes most doubt."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surrel._common import Floats, Ints
+from surrel._learning.crashes import Constant
+from surrel._learning.evidence import Evidence
+from surrel._learning.method import Auto
+from surrel._learning.system import System
+from surrel._problem.local import Locals
+from surrel.surrogates import Data, Kriging, Model, Surrogate
+
+_MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
+_MOST_OWN, _SEARCHES = 6, 3  # rivals to the bundle that are kept, and that one fit searches
+_WORTH_A_SEARCH = 0.1  # of the doubt; among many alike, a few better models would not show
+_SETTLED = 2e-3  # a part's error in the probability, which no tolerance notices
+_NEAR_FAILING = 0.25  # of a part's usual margin
+_LOTTERY = 1.0  # in log need, so that parts of about equal need all get their turn
+
+
+@dataclass(frozen=True)
+class SystemFit:
+    system: System
+    rivals: Mapping[int, Model]
+    """Models of single parts, whether or not they beat the bundle."""
+
+
+def can_learn_parts(surrogate: Surrogate, runs: Evidence) -> bool:
+    """If not, only the system's margin is learned."""
+    count = len(runs.system)
+    return count > 1 and (count <= _MOST_APART or _shared(surrogate, runs) is not None)
+
+
+def fit_one(surrogate: Surrogate, data: Data, rng: np.random.Generator, before: object) -> Model:
+    if np.ptp(data.margins) == 0:
+        return Constant(data.margins[0])
+    is_usable = before is not None and not isinstance(before, Constant | System)
+    return surrogate.fit(data, rng, before if is_usable else None)  # type: ignore[arg-type]
+
+
+def fit_system(
+    surrogate: Surrogate,
+    runs: Evidence,
+    data: Data,
+    local: Locals,
+    rng: np.random.Generator,
+    previous: SystemFit | None,
+) -> SystemFit:
+    margins, dim = runs.parts.T, runs.u.shape[1]
+    earlier = previous.rivals if previous else {}
+    if (kriging := _shared(surrogate, runs)) is None:
+        own = {
+            k: fit_one(surrogate, replace(data, margins=row), rng, earlier.get(k))
+            for k, row in enumerate(margins)
+        }
+        return SystemFit(System(runs.system, dim, own), own)
+
+    from surrel.surrogates._entries import bundle, recipes
+    from surrel.surrogates._gp import search
+
+    varies = np.ptp(margins, axis=1) > 0
+    margins = np.where(varies[:, None] | (margins != 0), margins, 1.0)  # on the limit is safe
+    usual = np.median(margins, axis=1)
+    distances = usual / (margins.std(axis=1) + 1e-300)
+    needs = previous.system.survey.needs if previous else 1 / (1 + distances.clip(0))
+    needs = np.where(_surprised(previous, runs), np.maximum(needs, needs.max()), needs)
+    ranked = np.argsort(_LOTTERY * rng.standard_normal(len(needs)) - np.log(needs + 1e-300))
+    entries = recipes.Entries(
+        replace(data, margins=margins), runs.system.sign * runs.system.limit, local
+    )
+    deciding = runs.system.deciding(runs.parts / np.abs(usual).clip(1e-300))
+    shared = bundle.fit(
+        search.Options.of(kriging),
+        entries,
+        ranked[varies[ranked]],
+        deciding,
+        rng,
+        previous.system.bundle if previous else None,
+    )
+    seen = np.flatnonzero(margins.min(axis=1) < _NEAR_FAILING * usual)
+    system = System(runs.system, dim, {}, shared, seen[np.isin(seen, deciding)])
+    survey = system.survey
+    system = replace(system, bundle=shared.weighted(survey.needs + 1e-300))
+
+    rivals = {}
+    for rank, k in enumerate(_contested(survey.needs * varies, needs, list(earlier))):
+        one = replace(data, margins=margins[k])
+        before = earlier.get(k)
+        is_searched = before is None or rank < _SEARCHES
+        rivals[k] = kriging.fit(one, rng, before) if is_searched else before.updated(one)  # type: ignore[union-attr]
+    rows = np.fromiter(rivals, int)
+    losses = dict(zip(rivals, shared[rows].loss, strict=True)) if rivals else {}
+    own = {k: model for k, model in rivals.items() if model.loss < losses[k]}  # type: ignore[union-attr]
+    return SystemFit(replace(system, own=own), rivals)
+
+
+def _shared(surrogate: Surrogate, runs: Evidence) -> Kriging | None:
+    """The Kriging by whose options all parts can share a kernel, if there is one."""
+    if isinstance(surrogate, Auto):
+        is_end = (runs.parts == runs.parts.min(axis=0)) | (runs.parts == runs.parts.max(axis=0))
+        crosses = (runs.parts < 0).any(axis=0) & (runs.parts >= 0).any(axis=0)
+        return None if np.any(is_end.all(axis=0) & crosses) else Kriging()
+    return surrogate if isinstance(surrogate, Kriging) else None
+
+
+def _surprised(previous: SystemFit | None, runs: Evidence) -> Floats:
+    """Which parts failed in the last run. A failure that was not foreseen calls for effort."""
+    if previous is None:
+        return np.zeros(len(runs.system), bool)
+    return np.asarray((runs.parts[-1] < 0) & (previous.system.survey.shares < 1e-6))
+
+
+def _contested(needs: Floats, urgency: Floats, kept: list[int]) -> list[int]:
+    """The parts that get a rival model, those in most need of a search first.
+
+    `needs` are the bundle's, and `urgency` is with the rivals so far.
+    """
+    worthy: Ints = np.flatnonzero(needs > max(_WORTH_A_SEARCH * needs.sum(), _SETTLED))
+    new = [int(k) for k in worthy[np.argsort(-needs[worthy])] if k not in kept][:_SEARCHES]
+    kept = sorted((k for k in kept if needs[k] > _SETTLED), key=lambda k: -needs[k])
+    return sorted([*kept, *new][:_MOST_OWN], key=lambda k: -urgency[k])

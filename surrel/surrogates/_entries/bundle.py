@@ -1,0 +1,159 @@
+"""The fitted model of many entries, and its fit."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel._common import Floats, Ints
+from surrel.surrogates._entries.recipes import Entries, Recipes, improved
+from surrel.surrogates._gp import search
+from surrel.surrogates._gp.process import Process
+
+_KERNEL_ENTRIES = 16  # of those in most doubt decide the kernel; more would hardly change it
+_SEARCHED_ENTRIES = 96  # have their recipes searched in one fit, and the others wait their turn
+_LEAST_SCATTER = 1e-7  # of an entry's scores: an exact trend is known no better than its tables
+_SELECTION = 2  # runs' worth of error that a chosen term hides
+
+
+class Record(NamedTuple):
+    """Sums over the runs of the squared errors of forecasts, and of 1, with a fading memory."""
+
+    own: Floats
+    deciding: float
+    """Of whichever entry was the worst in each run. Later runs are placed where those matter."""
+    weight: float
+
+
+class Bundle:
+    """Entries lie along the first axis of every array, and points along the second."""
+
+    def __init__(
+        self,
+        entries: Entries,
+        recipes: Recipes,
+        process: Process,
+        leaders: list[search.Candidate],
+        record: Record,
+    ) -> None:
+        self.recipes, self.leaders, self.record = recipes, leaders, record
+        self._entries, self._process, self.size = entries, process, len(entries.data.u)
+        residuals = recipes.residuals(entries)
+        self._level, self._white = process.level(residuals), process.whiten(residuals)
+        lengths = np.linalg.norm(self._white, axis=1)
+        spare = np.maximum(self.size - 1 - _SELECTION * recipes.unknowns, _SELECTION)
+        spare[recipes.folded] = self.size - 1 - recipes.unknowns[recipes.folded]
+        whole = np.linalg.norm(
+            process.whiten(recipes.powers.to_score(entries.data.margins)), axis=1
+        )
+        self._sds = np.maximum(lengths, _LEAST_SCATTER * whole + 1e-30) / np.sqrt(spare)
+        self._directions = self._white / (lengths[:, None] + 1e-300)
+        self._squared_errors = np.ones(self.size)
+        observed = search.observed(np.maximum(record.own, record.deciding), record.weight)
+        expected = 1 + search.fitted(process.form, entries.data) / self.size
+        self.sds = self._sds * np.sqrt(np.maximum(observed, expected))
+        """Times the spread at a point, they are the entries' standard deviations there."""
+        self.noise = self._sds * math.sqrt(process.nugget) * process.is_noisy
+
+    def weighted(self, shares: Floats) -> "Bundle":
+        """With the spread raised near the runs at which entries of these `shares` err most."""
+        heeded = np.argsort(-shares)[:_SEARCHED_ENTRIES]
+        errors, deviations = self._process.left_out(self._directions[heeded])
+        squares = shares[heeded] @ (errors / deviations) ** 2 / shares[heeded].sum()
+        new = copy.copy(self)
+        new._squared_errors = squares * (self.size - 1)
+        return new
+
+    def __getitem__(self, rows: Ints) -> "Bundle":
+        new = copy.copy(self)
+        for name in (
+            "recipes",
+            "sds",
+            "noise",
+            "_entries",
+            "_level",
+            "_white",
+            "_sds",
+            "_directions",
+        ):
+            setattr(new, name, getattr(self, name)[rows])
+        return new
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        """The scores' means, and the spread at each point."""
+        explained, spread = self._process.explain(u, self._squared_errors)
+        means = self._white @ explained
+        means += self._level[:, None]
+        return self.recipes.add_trend(means, self._entries, u), spread
+
+    def correlation(self, u: Floats, rows: Ints) -> Floats:
+        """Between the errors of the entry ``rows[i]`` at the point ``u[i]``.
+
+        Entries whose residuals have been alike will err alike.
+        """
+        covariance = self._process.covariance(u, self._squared_errors)
+        sd, directions = np.sqrt(covariance.diagonal()), self._directions[rows]
+        alike = np.where(rows == rows[:, None], 1.0, directions @ directions.T)
+        return np.asarray(covariance / sd / sd[:, None] * alike)
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """Each run's margins as predicted from the others, and the errors in deviations."""
+        errors, deviations = self._process.left_out(self._white)
+        powers = self.recipes.powers
+        predicted = powers.to_margin(powers.to_score(self._entries.data.margins) - errors)
+        return predicted, errors / deviations / self._sds[:, None]
+
+    @property
+    def loss(self) -> Floats:
+        return self.recipes.loss(self._entries, self._process)
+
+    def recorded(self, entries: Entries, deciding: Ints) -> Record:
+        """The record, with the errors at the runs since this fit. `deciding` is for each run."""
+        new = slice(self.size, None)
+        means, spread = self.predict(entries.data.u[new])
+        errors = self.recipes.powers.to_score(entries.data.margins[:, new]) - means
+        errors /= self._sds[:, None] * np.hypot(spread, math.sqrt(self._process.nugget))
+        squares, memory = search.remembered(errors, len(entries.data.u))
+        fading = math.exp(-len(spread) / search.memory_span(len(entries.data.u)))
+        worst = squares[deciding[new], np.arange(len(spread))]
+        own, deciding_sum, weight = (np.multiply(fading, part) for part in self.record)
+        return Record(own + squares @ memory, float(deciding_sum + worst @ memory), weight + memory.sum())
+
+    def __str__(self) -> str:
+        return f"one kernel for {len(self.sds):,} entries ({', '.join(self._process.words)})"
+
+
+def fit(
+    options: search.Options,
+    entries: Entries,
+    ranked: Ints,
+    deciding: Ints,
+    rng: np.random.Generator,
+    previous: Bundle | None,
+) -> Bundle:
+    """Fit all entries. Those `ranked` first are in most doubt, and get most of the effort."""
+    data, (count, _) = entries.data, entries.data.margins.shape
+    plain = Recipes.plain(count, data.u.shape[1])
+    recipes, leaders, record = plain, None, Record(np.zeros(count), 0.0, 0.0)
+    if previous:
+        outgrown = np.flatnonzero(~previous.recipes.powers.admits(data.margins))
+        recipes, leaders = previous.recipes.updated(outgrown, plain[outgrown]), previous.leaders
+        record = previous.recorded(entries, deciding)
+        ranked = np.array([*dict.fromkeys([*outgrown[np.isin(outgrown, ranked)], *ranked])])
+    for _ in range(1 if previous else 2):
+        leading = ranked[:_KERNEL_ENTRIES]
+        residuals = recipes[leading].residuals(entries[leading])
+        residuals -= residuals.mean(axis=1, keepdims=True)
+        residuals += 1e-12 * entries.data.margins[leading]  # so that an exact trend leaves some
+        shared = replace(data, margins=residuals / residuals.std(axis=1, keepdims=True))
+        leaders = search.led(options._replace(warp=False), shared, 1.0, rng, leaders)
+        form = leaders[0].form
+        process = Process(form, leaders[0].parameters, data.views[form.view], data.u)
+        recipes = recipes.refitted(entries, process)
+        if options.trend:
+            searched = ranked[:_SEARCHED_ENTRIES]
+            recipes = improved(recipes, searched, entries, process, options.warp, rng)
+    assert leaders
+    return Bundle(entries, recipes, process, leaders, record)

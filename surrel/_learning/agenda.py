@@ -77,7 +77,7 @@ class Agenda:
         self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
 
     def offers(self) -> Iterator[Offers]:
-        current, demand, model, rng = self._round, self._demand, self._round.model, self._rng
+        current, demand, model, rng = self._round, self._demand, self._round.belief, self._rng
         if loose_end := self._loose_end():
             yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
         if self._is_time_to_probe() and self.owes_probes():
@@ -98,7 +98,7 @@ class Agenda:
             yield self._lesson(hopeful)
 
     def probe_points(self) -> Floats:
-        model, extent = self._round.model, self._evidence.inputs.extent
+        model, extent = self._round.belief, self._evidence.inputs.extent
         return probes.probe_points(model, self.runs, self._demand.reach, self._rng, extent)
 
     def _lesson(self, of: Round) -> Offers:
@@ -109,7 +109,7 @@ class Agenda:
 
     def _loose_end(self) -> tuple[Floats, float] | None:
         """The innermost failure traced from the last failed probe, and the next step's length."""
-        size, failed = len(self._evidence), self._evidence.margins < 0
+        size, failed = len(self._evidence), self._round.rare
         starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
         if not len(starts) or self._count(Purpose.TRACE) >= _TRACES_PER_INPUT * self._dim:
             return None

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from surrel._common import Floats, Margin
 from surrel._common.sampling import resample
 from surrel.estimators._base import Estimate, Estimator, default_budget
-from surrel.surrogates import Model
+from surrel.surrogates._base import Model, mean_of
 
 NEGLIGIBLE = 1e-12  # below any requirement that a design is given
 _PLAUSIBLE = 2.5  # standard deviations; a point further from the limit is all but surely safe
@@ -24,6 +24,7 @@ _CALLS_PER_INPUT = 200  # an estimator's search takes longer with each input
 _FINE_COV, _FINE_EFFORT = 0.1, 3  # the usual calls never reach a finer one, so start with more
 _GROWTH = (2, 20)  # of the calls between tries: enough to help, and not misled by a poor first try
 _MOST_CALLS, _FULL_SPEED_INPUTS = 4_000_000, 10  # some seconds; fewer calls where each costs more
+_AMPLE_CALLS, _COARSENING = 200_000, 1.6  # past so many, an error this much larger must do
 _MOST_POINTS = 20_000  # more would add nothing to the sums below
 _GUIDING_POINTS, _REPORTING_POINTS = 400, 1_000  # their joint draws cost the cube
 _SPARE_DRAWS = 200  # leave five beyond each end of the interval, however few the points
@@ -49,7 +50,8 @@ class Assessment:
     @property
     def half_width(self) -> float:
         low, high = self.interval
-        return (high - low) / 2 / self.probability if self.probability else math.inf
+        smaller = min(self.probability, max(1 - self.probability, 0))
+        return (high - low) / 2 / smaller if smaller else math.inf
 
 
 def assess(
@@ -78,7 +80,7 @@ def assess(
     warnings = plausible.warnings
     if cov is not None:
         # The plausible set may dwarf the predicted one, which therefore gets its own sample.
-        predicted = _estimate(inner, lambda u: model.predict(u)[0], dim, rng, cov)
+        predicted = _estimate(inner, mean_of(model), dim, rng, cov)
         if predicted.probability:
             probability, sampling_cov = predicted.probability, predicted.cov
             warnings = predicted.warnings
@@ -129,9 +131,11 @@ def _estimate(
     while True:
         estimate = inner.run(margin, dim, budget, rng)
         empty = estimate.probability == 0 and _bound(estimate) < NEGLIGIBLE
-        if estimate.cov <= _COV_SLACK * cov or empty or budget >= most:
+        needed = budget * (estimate.cov / cov) ** 2
+        needed = max(min(needed, _AMPLE_CALLS), needed / _COARSENING**2)
+        if needed <= _COV_SLACK**2 * budget or empty or budget >= most:
             return estimate
-        budget = min(most, int(budget * np.clip((estimate.cov / cov) ** 2, *_GROWTH)))
+        budget = min(most, int(np.clip(needed, *np.multiply(budget, _GROWTH))))
 
 
 def _bound(estimate: Estimate) -> float:

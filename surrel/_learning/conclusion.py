@@ -9,6 +9,7 @@ from surrel._common.threads import one_thread
 from surrel._learning import probes
 from surrel._learning.agenda import Demand
 from surrel._learning.assessment import NEGLIGIBLE, Assessment
+from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.loop import Learner
@@ -39,9 +40,9 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
         wanted = learner.wanted(current)
         owed = wanted.purpose if wanted else None
         if current.hopeful:
-            answer = _both_readings(answer, current.hopeful.precise, evidence)
+            answer = _both_readings(answer, current.hopeful.precise, current)
         demand = learner.goal.demand(current)
-        status = _status(learner, current.evidence, demand, answer, owed)
+        status = _status(learner, current, demand, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
         unseen = demand.negligible if status == Status.DECIDED else _unseen_bound(learner, evidence)
@@ -49,27 +50,33 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
     warnings = tuple(_warnings(learner, current, answer, owed, status))
     ended = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS)
     wrong = answer.misclassification
+    if current.is_mirrored:
+        last, interval = replace(current, is_mirrored=False), (1 - high, 1 - low)
+        return Conclusion(1 - answer.probability, interval, status, warnings, last, wrong, ended)
     return Conclusion(answer.probability, (low, high), status, warnings, current, wrong, ended)
 
 
-def _both_readings(answer: Assessment, hopeful: Assessment, evidence: Evidence) -> Assessment:
-    """Stretch the interval down to what holds if the crashed designs are in fact safe."""
-    warning = crash_warning(int(evidence.crashed.sum()), hopeful.probability)
-    interval = min(hopeful.interval[0], answer.interval[0]), answer.interval[1]
+def _both_readings(answer: Assessment, hopeful: Assessment, current: Round) -> Assessment:
+    """Stretch the interval to what holds if the crashed designs are in fact safe."""
+    if_safe = 1 - hopeful.probability if current.is_mirrored else hopeful.probability
+    warning = crash_warning(int(current.evidence.crashed.sum()), if_safe)
+    low, high = answer.interval
+    interval = min(hopeful.interval[0], low), max(hopeful.interval[1] * current.is_mirrored, high)
     return replace(answer, interval=interval, warnings=(*answer.warnings, warning))
 
 
 def _status(
-    learner: Learner, evidence: Evidence, demand: Demand, answer: Assessment, owed: Purpose | None
+    learner: Learner, current: Round, demand: Demand, answer: Assessment, owed: Purpose | None
 ) -> Status:
+    evidence = current.evidence
     if owed or len(evidence) < evidence.design_size:
         return _unfinished(learner, evidence)
     if demand.is_decided_by(answer.interval):
         return Status.DECIDED
     if answer.half_width <= learner.method.tolerance:
         return Status.CONVERGED
-    if answer.probability == 0 and np.all(evidence.margins >= 0):
-        return Status.NO_FAILURE
+    if answer.probability == 0 and not np.any(current.rare | evidence.crashed):
+        return Status.ALL_FAILED if current.is_mirrored else Status.NO_FAILURE
     return Status.IMPRECISE
 
 
@@ -103,6 +110,13 @@ def _warnings(
         )
     if np.all(current.evidence.margins >= 0):
         yield "No run has failed: the limit state is extrapolated from safe runs."
+    if np.all(current.evidence.margins < 0):
+        yield "No run was safe: the limit state is extrapolated from failed runs."
+    if (crashes := current.evidence.crashed.sum()) and not isinstance(current.model, WithCrashes):
+        yield (
+            f"{crashes:,} of the runs crashed, all where the other runs show that the design fails "
+            "anyway. They count as failures, and do not change the estimate."
+        )
     if abs(answer.noise_effect) > tolerance / 2:
         yield (
             "The output looks noisy, or varies too fast to be resolved. Counting that variation "

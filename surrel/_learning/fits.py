@@ -38,7 +38,9 @@ class Fit(NamedTuple):
     model: Model
     surprises: Floats
     """How far each run fell outside the forecast made before it, relative to a typical margin."""
-    parts: SystemFit | None = None
+    parts: SystemFit | None
+    searched: int
+    """The number of runs at the last search. Later ones were probes that came out as forecast."""
 
 
 class Fits:
@@ -76,7 +78,11 @@ class Fits:
         fit = self._fits.get(path[:known])
         for k in range(known + 1, len(path) + 1):
             fit = self._fits[path[:k]] = self._extend(fit, evidence.first(path[k - 1]))
-            self._fits = {key: kept for key, kept in self._fits.items() if len(key) >= k - 2}
+            self._fits = {
+                key: kept
+                for key, kept in self._fits.items()
+                if len(key) >= k - 2 or key[-1] == fit.searched
+            }
         assert fit is not None
         return fit
 
@@ -93,17 +99,23 @@ class Fits:
             if len(new):
                 surprises[new] = _misses(before, completed, len(completed) - len(new))
 
+        since = slice(len(previous.surprises) if previous else 0, None)
+        foreseen = np.all((surprises == 0)[since] & (evidence.margins[since] >= 0))
+        is_calm = bool(foreseen) and set(evidence.purposes[since]) == {Purpose.PROBE}
+        searched = previous.searched if previous and is_calm else len(evidence)
         model: Model
         if can_learn_parts(self._surrogate, completed):
             earlier = previous.parts if previous else None
-            parts = fit_system(self._surrogate, completed, data, self._local, rng, earlier)
+            parts = fit_system(
+                self._surrogate, completed, data, self._local, rng, earlier, not is_calm
+            )
             model = parts.system
         else:
-            model, parts = fit_one(self._surrogate, data, rng, before), None
+            model, parts = fit_one(self._surrogate, data, rng, before, not is_calm), None
         if evidence.crashed.any():
             runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), views)
             model = WithCrashes(model, SVM(kind="classifier").fit(runs, rng), crashes_fail=True)
-        return Fit(model, surprises, parts)
+        return Fit(model, surprises, parts, searched)
 
 
 def _misses(model: Model, runs: Evidence, known: int) -> Floats:

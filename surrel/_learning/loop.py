@@ -54,12 +54,13 @@ class Learner:
         if not checkpoints:
             return self._explore(evidence, pending)
         with one_thread():
+            if probe := self._next_probe(evidence, checkpoints[-1], pending):
+                return probe
             current = self.round(evidence.first(checkpoints[-1]))
             # Plain learning can wait for the next checkpoint. Other decisions need every run.
             if self.goal.demand(current).is_met or Purpose.TRACE in evidence.purposes[-1:]:
                 current = self.round(evidence)
-            later = map(Point, evidence.u, evidence.purposes)
-            return self.wanted(current, [*later, *pending][len(current.evidence) :])
+            return self.wanted(current, _unseen(current, evidence, pending))
 
     def round(self, evidence: Evidence) -> Round:
         if self.latest is None or len(self.latest.evidence) != len(evidence):
@@ -80,6 +81,16 @@ class Learner:
             runs, fit.model, fit.surprises, self.method, self.inner, self.seed, self._crashes_fail
         )
 
+    def _next_probe(self, evidence: Evidence, size: int, pending: Sequence[Point]) -> Point | None:
+        """While probes come out as forecast, the round that called for them still serves."""
+        searched = self._fits.fit(self.goal.measured(evidence.first(size))).searched
+        if searched == size:
+            return None
+        earlier = self.round(evidence.first(searched))
+        point = self.wanted(earlier, _unseen(earlier, evidence, pending))
+        is_news = not np.all(evidence.margins[size:] >= 0)
+        return point if point and point.purpose == Purpose.PROBE and not is_news else None
+
     def _explore(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """Go on with the design until the output varies, or has been flat for long."""
         runs = np.vstack([evidence.u, *(point.u for point in pending)])
@@ -97,3 +108,7 @@ class Learner:
         made = {x.tobytes() for x in place(runs)}
         fresh = (u for u, x in zip(offers, place(offers), strict=True) if x.tobytes() not in made)
         return next((Point(u, purpose) for u in fresh), None)
+
+
+def _unseen(by: Round, evidence: Evidence, pending: Sequence[Point]) -> list[Point]:
+    return [*map(Point, evidence.u, evidence.purposes), *pending][len(by.evidence) :]

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from surrel._common import Floats
 from surrel._common.sampling import unit_vectors
 from surrel._problem.outlying import is_outlying
-from surrel.surrogates import Model
+from surrel.surrogates._base import Model, mean_of
 
 _DIRECTIONS = 1_500  # resolve the share that is open to a per cent or so
 _AXIS_SHARE = 3  # one direction in this many is an axis, as one input often drives a failure mode
@@ -51,7 +51,7 @@ def probe_points(
     directions = _directions(runs.shape[1], rng)
     runs = runs[~is_outlying(runs)]  # so far off, they vouch for nothing near
     unseen = np.all(directions @ runs.T < distance, axis=1)
-    open_ = directions[unseen & (model.predict((distance + _OVERSHOOT) * directions)[0] > 0)]
+    open_ = directions[unseen & (mean_of(model)((distance + _OVERSHOOT) * directions) > 0)]
     if len(open_) <= _FEW_OPEN * len(directions):
         return runs[:0]
 
@@ -64,7 +64,7 @@ def probe_points(
     farthest = (distance + _OVERSHOOT) / extent(aims)
     radii = np.linspace(distance + _OVERSHOOT / 10, farthest, _RADII)
     offers = (radii[:, :, None] * aims).reshape(-1, runs.shape[1])
-    offers = offers[model.predict(offers)[0] > 0]  # an expected failure would tell nothing
+    offers = offers[mean_of(model)(offers) > 0]  # an expected failure would tell nothing
     ruled_out = np.sum(offers @ open_.T > distance, axis=1)
     return np.asarray(offers[np.argsort(-ruled_out, kind="stable")[: np.count_nonzero(ruled_out)]])
 

@@ -12,9 +12,10 @@ from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
+from surrel._learning.shifted import Shifted
 from surrel.criteria import Candidates
 from surrel.estimators import IS, Estimate, Estimator
-from surrel.surrogates import Model
+from surrel.surrogates._base import Model, mean_of
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _UNCHECKED_SHARE = 0.8  # of the tolerance: probes and checks look for no smaller error
@@ -25,6 +26,8 @@ _USUAL_SURPRISES = 2  # any surrogate meets a couple while it has few runs
 _SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs everywhere alike
 _SHARED_PER_SURPRISE = 0.12  # an often surprised model is of the wrong kind, and leans one way
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
+_MAJORITY_POINTS = 100  # near a half, either side will do
+_SURE = 3.0  # standard deviations
 _LEFT_BY_A_RUN = 1e-3  # of the variance at a run under way, so that close ones can be solved for
 _LEAST_VARIANCE = 1e-6  # of what it was, so that rounding leaves none negative
 
@@ -38,6 +41,33 @@ class Round:
     inner: Estimator
     seed: int
     crashes_fail: bool
+    is_mirrored: bool = False
+    """Whether safety is the rare event. Assessments are then of its probability."""
+
+    @cached_property
+    def belief(self) -> Model:
+        """The model, with a score that is negative on the rare side."""
+        return Shifted(self.model, 0.0, -1) if self.is_mirrored else self.model
+
+    @property
+    def rare(self) -> Bools:
+        """Which runs lie on the rare side."""
+        return self.evidence.margins >= 0 if self.is_mirrored else self.evidence.margins < 0
+
+    def facing_rare_side(self) -> "Round":
+        size, dim = self.evidence.u.shape
+        u = generator(self.seed, Stream.LEVEL, size).standard_normal((_MAJORITY_POINTS, dim))
+        return replace(self, is_mirrored=bool(np.mean(mean_of(self.model)(u) < 0) > 0.5))
+
+    def excused(self) -> "Round":
+        """Without the crashes, if all lie beyond a failed run, where the output must fail anyway."""
+        runs = self.evidence
+        if not isinstance(self.model, WithCrashes) or not np.any(runs.margins < 0):
+            return self
+        mean, sd = self.model.output.predict(runs.u[runs.crashed])
+        shallowest = mean_of(self.model.output)(runs.u[runs.margins < 0]).max()
+        is_moot = np.all(mean + _SURE * sd < min(shallowest, 0))
+        return replace(self, model=self.model.output) if is_moot else self
 
     @cached_property
     def rough(self) -> Assessment:
@@ -61,7 +91,7 @@ class Round:
         """A modest sample of the predicted failures."""
         size, dim = self.evidence.u.shape
         rng = generator(self.seed, Stream.LEVEL, size)
-        return IS().run(lambda u: self.model.predict(u)[0], dim, usual_calls(IS(), dim), rng)
+        return IS().run(mean_of(self.model), dim, usual_calls(IS(), dim), rng)
 
     @cached_property
     def hopeful(self) -> "Round | None":
@@ -75,7 +105,8 @@ class Round:
         """There is no use in resolving a crash region far more finely than its meaning is known."""
         if self.hopeful is None or not self.rough.probability:
             return self.method.tolerance
-        gap = 1 - self.hopeful.rough.probability / self.rough.probability
+        both = self.hopeful.rough.probability, self.rough.probability
+        gap = 1 - min(both) / max(both)
         return max(self.method.tolerance, _CRASH_GAP_SHARE * gap)
 
     @property
@@ -116,7 +147,8 @@ class Round:
         true probability.
         """
         dim = runs.shape[1]
-        found = IS().run(lambda u: self.model.predict(_WIDENING * u)[0], dim, _OUTSKIRT_CALLS, rng)
+        mean = mean_of(self.belief)
+        found = IS().run(lambda u: mean(_WIDENING * u), dim, _OUTSKIRT_CALLS, rng)
         if not found.probability:
             return self.candidates(runs)
         index, shares = resample(found.weights, _OUTSKIRT_POINTS, rng)
@@ -134,11 +166,11 @@ class Round:
         gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
         covariance = joint[:size, :size] - cross.T @ gain
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
-        mean = self.model.predict(points)[0]
+        mean = self.belief.predict(points)[0]
         return Candidates(u=points, weights=weights, mean=mean, covariance=covariance, runs=runs)
 
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
         shared_error = min(_SHARED_ERROR + _SHARED_PER_SURPRISE * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
-        return assess(self.model, self.inner, dim, shared_error, rng, cov)
+        return assess(self.belief, self.inner, dim, shared_error, rng, cov)

@@ -11,7 +11,7 @@ from scipy import optimize
 from surrel._common import ArgumentError, Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.system import System
-from surrel.surrogates._base import Diagnosable, Model
+from surrel.surrogates._base import Diagnosable, Model, mean_of
 
 _LOG_SCORE_RANGE = 200  # wider than any model's scores, and far from overflow
 
@@ -20,6 +20,8 @@ _LOG_SCORE_RANGE = 200  # wider than any model's scores, and far from overflow
 class Shifted:
     model: Model
     offset: float
+    sign: int = 1
+    """With -1, failure and safety change places."""
 
     @property
     def noise(self) -> float:
@@ -27,7 +29,10 @@ class Shifted:
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         mean, sd = self.model.predict(u)
-        return mean - self.offset, sd
+        return self.sign * (mean - self.offset), sd
+
+    def mean(self, u: Floats) -> Floats:
+        return self.sign * (mean_of(self.model)(u) - self.offset)
 
     def covariance(self, u: Floats) -> Floats:
         return self.model.covariance(u)
@@ -56,7 +61,7 @@ def scale_of(model: Model) -> Scale:
             f"Moving the limit needs a surrogate of one output's value, and this is {output}. "
             "Use Kriging, on a model that returns more than pass or fail."
         )
-    return Scale(lambda u: without_crashes(model).predict(u)[0], output.to_margin)
+    return Scale(mean_of(without_crashes(model)), output.to_margin)
 
 
 def score_of(model: Model, margin: float) -> float:

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, ndtri, softmax
 from surrel._common import Floats, Ints
 from surrel._common.sampling import chunks
 from surrel._problem.parts import Parts
-from surrel.surrogates._base import Diagnosable, Model
+from surrel.surrogates._base import Diagnosable, Model, mean_of
 
 if TYPE_CHECKING:
     from surrel.surrogates._entries.bundle import Bundle
@@ -64,6 +64,9 @@ class System:
         pieces = [self._decide(part)[1:] for part in self._chunks(u)]
         mean, sd = np.concatenate([np.empty((2, 0)), *pieces], axis=1)
         return mean, sd
+
+    def mean(self, u: Floats) -> Floats:
+        return np.concatenate([np.empty(0), *map(self._mean, self._chunks(u))])
 
     def covariance(self, u: Floats) -> Floats:
         deciding, _, sd = self._decide(u)
@@ -183,6 +186,21 @@ class System:
     def _chunks(self, u: Floats) -> list[Floats]:
         return list(chunks(u, max(len(self._live) // 4, self.bundle.size if self.bundle else 1)))
 
+    def _mean(self, u: Floats) -> Floats:
+        slopes, offsets = self.survey.slopes, self._offsets
+        found = {k: (mean_of(model)(u) - offsets[k]) / slopes[k] for k, model in self.own.items()}
+        for rows, bundle in self._groups:
+            found[rows[0]] = self._distances(rows, bundle.means(u)).min(axis=0)
+        which = sorted(found)
+        return self.parts[np.array(which)].join(np.column_stack([found[k] for k in which]))
+
+    def _distances(self, rows: Ints, means: Floats) -> Floats:
+        """In place."""
+        if self.level:
+            means -= self._offsets[rows, None]
+        means *= 1 / self.survey.slopes[rows, None]
+        return means
+
     def _decide(self, u: Floats) -> tuple[Ints, Floats, Floats]:
         """The part whose doubt counts at each point, and the system's mean and deviation."""
         slopes, offsets, points = self.survey.slopes, self._offsets, np.arange(len(u))
@@ -193,10 +211,7 @@ class System:
             found.append((np.full(len(u), k), mean / slopes[k], mean / sd))
         for rows, bundle in self._groups:
             means, spread = bundle.predict(u)
-            if self.level:
-                means -= offsets[rows, None]
-            means *= 1 / slopes[rows, None]
-            nearest = means.min(axis=0)
+            nearest = self._distances(rows, means).min(axis=0)
             means *= (slopes[rows] / bundle.sds)[:, None]
             likeliest = _argmin(means)
             found.append((rows[likeliest], nearest, means[likeliest, points] / spread))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from surrel._learning.method import Auto
 from surrel._learning.system import System
 from surrel._problem.local import Locals
 from surrel.surrogates import Data, Kriging, Model, Surrogate
+from surrel.surrogates._base import Updatable
 
 _MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
 _MOST_OWN, _SEARCHES = 6, 3  # rivals to the bundle that are kept, and that one fit searches
@@ -34,11 +36,18 @@ def can_learn_parts(surrogate: Surrogate, runs: Evidence) -> bool:
     return count > 1 and (count <= _MOST_APART or _shared(surrogate, runs) is not None)
 
 
-def fit_one(surrogate: Surrogate, data: Data, rng: np.random.Generator, before: object) -> Model:
+def fit_one(
+    surrogate: Surrogate,
+    data: Data,
+    rng: np.random.Generator,
+    before: Model | None,
+    searches: bool = True,
+) -> Model:
     if np.ptp(data.margins) == 0:
         return Constant(data.margins[0])
-    is_usable = before is not None and not isinstance(before, Constant | System)
-    return surrogate.fit(data, rng, before if is_usable else None)  # type: ignore[arg-type]
+    if not searches and isinstance(before, Updatable):
+        return before.updated(data)
+    return surrogate.fit(data, rng, None if isinstance(before, Constant | System) else before)
 
 
 def fit_system(
@@ -48,12 +57,13 @@ def fit_system(
     local: Locals,
     rng: np.random.Generator,
     previous: SystemFit | None,
+    searches: bool,
 ) -> SystemFit:
     margins, dim = runs.parts.T, runs.u.shape[1]
     earlier = previous.rivals if previous else {}
     if (kriging := _shared(surrogate, runs)) is None:
         own = {
-            k: fit_one(surrogate, replace(data, margins=row), rng, earlier.get(k))
+            k: fit_one(surrogate, replace(data, margins=row), rng, earlier.get(k), searches)
             for k, row in enumerate(margins)
         }
         return SystemFit(System(runs.system, dim, own), own)
@@ -79,21 +89,21 @@ def fit_system(
         deciding,
         rng,
         previous.system.bundle if previous else None,
+        searches,
     )
     seen = np.flatnonzero(margins.min(axis=1) < _NEAR_FAILING * usual)
     system = System(runs.system, dim, {}, shared, seen[np.isin(seen, deciding)])
     survey = system.survey
     system = replace(system, bundle=shared.weighted(survey.needs + 1e-300))
 
-    rivals = {}
-    for rank, k in enumerate(_contested(survey.needs * varies, needs, list(earlier))):
+    contested = _contested(survey.needs * varies, needs, list(earlier)) if searches else earlier
+    rivals: dict[int, Any] = {}
+    for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
-        before = earlier.get(k)
-        is_searched = before is None or rank < _SEARCHES
-        rivals[k] = kriging.fit(one, rng, before) if is_searched else before.updated(one)  # type: ignore[union-attr]
+        rivals[k] = fit_one(kriging, one, rng, earlier.get(k), searches and rank < _SEARCHES)
     rows = np.fromiter(rivals, int)
     losses = dict(zip(rivals, shared[rows].loss, strict=True)) if rivals else {}
-    own = {k: model for k, model in rivals.items() if model.loss < losses[k]}  # type: ignore[union-attr]
+    own = {k: model for k, model in rivals.items() if model.loss < losses[k]}
     return SystemFit(replace(system, own=own), rivals)
 
 

@@ -58,7 +58,7 @@ def what_if(result: Result, problem: Problem) -> Result:
         failures = inputs.to_physical(new.failures.points)
         x = failures[:, [inputs.column_of[name] for name in result.names]]
         share = _unexplored(old, learned.problem.inputs.to_standard(x), new.failures.weights)
-        agenda = Goal().agenda(new, [], 0)
+        agenda = Goal().agenda(Goal().focus(new), [], 0)
         unprobed = agenda.owes_probes() and len(agenda.probe_points()) > 0
     low, high = interval = _widened(found.interval, share)
     warnings = [w for w in found.warnings if "unfinished" not in w]
@@ -71,7 +71,9 @@ def what_if(result: Result, problem: Problem) -> Result:
     if unprobed:
         verdict = Verdict.UNDECIDED if verdict == Verdict.MEETS else verdict
         warnings.append("The search for missed failure regions does not reach far enough for this.")
-    is_narrow = high - low <= 2 * new.method.tolerance * found.probability
+    is_narrow = high - low <= 2 * new.method.tolerance * min(
+        found.probability, 1 - found.probability
+    )
     trusted = is_narrow and not unprobed and result.status != Status.BUDGET_SPENT
     return replace(
         found,

@@ -7,6 +7,7 @@ from surrel._learning.conclusion import conclude
 from surrel._learning.goals.probability import Goal
 from surrel._learning.goals.verdict import VerdictGoal
 from surrel._results import Result, Step, Verdict
+from surrel._results.result import hinted
 from surrel._studies.campaign import Campaign
 from surrel._studies.physical_surrogate import PhysicalSurrogate
 from surrel._studies.provenance import Learned
@@ -36,6 +37,7 @@ def _probability(campaign: Campaign) -> Result:
         history=(*history, Step(size, found.probability, found.interval)),
         misclassification=found.misclassification,
     )
+    result = hinted(result)
     if isinstance(goal, VerdictGoal):
         verdict = Verdict.of(found.interval if found.is_final else None, goal.target)
         result = replace(result, target=goal.target, verdict=str(verdict))

@@ -72,8 +72,19 @@ class Diagnosable(Protocol):
 
 
 @runtime_checkable
+class Updatable(Protocol):
+    def updated(self, data: Data) -> Model:
+        """The same form with the same parameters, for more runs."""
+
+
+@runtime_checkable
 class Surrogate(Protocol):
     """Anything that can fit a `Model` to runs."""
 
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         """Fit to `data`. `previous` was fitted to the first of these runs, and may be built on."""
+
+
+def mean_of(model: Model) -> Callable[[Floats], Floats]:
+    """The score's mean alone, which some models give in half the time."""
+    return getattr(model, "mean", None) or (lambda u: model.predict(u)[0])

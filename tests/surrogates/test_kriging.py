@@ -55,7 +55,7 @@ def test_named_kernels_equal_gpytorchs(name):
     twin.lengthscale = torch.tensor(lengths)
     kernel = Stationary(name)
     for ours, points in (
-        (kernel.cross(np.log(lengths), x)(new)[0], new),
+        (kernel.cross(np.log(lengths), x)(new, False)[0], new),
         (kernel.matrix(np.log(lengths), x)[0], x),
     ):
         theirs = twin(torch.tensor(points), torch.tensor(x)).to_dense().detach().numpy()

@@ -21,7 +21,7 @@ class Goal:
 
     def focus(self, fitted: Round) -> Round:
         """The round whose limit state is the one that matters now."""
-        return fitted
+        return fitted.excused().facing_rare_side()
 
     def demand(self, current: Round) -> Demand:
         """What would be a good enough answer."""

@@ -40,12 +40,12 @@ class QuantileGoal(Goal):
         return evidence.shifted(_origin(evidence))
 
     def focus(self, fitted: Round) -> Round:
-        score = float(np.nan_to_num(_score(fitted, self.probability, 1), neginf=_DEEPEST_SCORE))
-        evidence = fitted.evidence.shifted(_margin(fitted, score))
-        return replace(fitted, evidence=evidence, model=shifted(fitted.model, score))
+        return self._at_quantile(self._excused(fitted)).facing_rare_side()
 
     def level(self, fitted: Round, evidence: Evidence, low: float, high: float) -> Level:
         """The quantile of the margin, given the interval of its probability as two factors."""
+
+        fitted = self._excused(fitted)
 
         def margin_at(ratio: float, beyond: float) -> float:
             if not 0 < ratio * self.probability < 1:
@@ -59,6 +59,20 @@ class QuantileGoal(Goal):
         value = margin_at(1, math.nan)
         lowest, highest = margin_at(1 / high, -math.inf), margin_at(1 / (low or math.nan), math.inf)
         return Level(value, (min(lowest, value), max(highest, value)))
+
+    def _at_quantile(self, fitted: Round) -> Round:
+        score = float(np.nan_to_num(_score(fitted, self.probability, 1), neginf=_DEEPEST_SCORE))
+        evidence = fitted.evidence.shifted(_margin(fitted, score))
+        return replace(fitted, evidence=evidence, model=shifted(fitted.model, score))
+
+    def _excused(self, fitted: Round) -> Round:
+        """Without the crashes, if they lie beyond the quantile of the output alone."""
+        if not isinstance(fitted.model, WithCrashes):
+            return fitted
+        plain = replace(fitted, model=fitted.model.output)
+        moved = self._at_quantile(plain)
+        moved = replace(moved, model=replace(fitted.model, output=moved.model))
+        return fitted if moved.excused() is moved else plain
 
 
 def _origin(evidence: Evidence) -> float:

@@ -23,6 +23,9 @@ _WITNESS_OFFERS = 50  # so that one is new, even with discrete inputs
 class VerdictGoal(Goal):
     target: float
 
+    def focus(self, fitted: Round) -> Round:
+        return super().focus(fitted) if self.target > 0.5 else fitted.excused()
+
     def demand(self, current: Round) -> Demand:
         leaning, rough = self._leaning(current), current.rough
         if leaning == Verdict.UNDECIDED:
@@ -39,6 +42,8 @@ class VerdictGoal(Goal):
 
     def _leaning(self, current: Round) -> Verdict:
         """The side of the target on which the interval lies, with as much again to spare."""
+        if current.is_mirrored:
+            return Verdict.UNDECIDED
         low, high = (current.hopeful or current).rough.interval[0], current.rough.interval[1]
         if high * min(_clearance(high, current.rough.probability), _MOST_CLEARANCE) < self.target:
             return Verdict.MEETS

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surrel._common import Floats, Margin
-from surrel._common.sampling import effective_size, resample, squared_distances
+from surrel._common.sampling import effective_size, resample
 from surrel.estimators._importance.engine import Mixture
 from surrel.estimators._splitting.engine import Walker
 
@@ -57,13 +57,13 @@ def fit_mixture(
 
 def _spread_centres(u: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Starting centres, each likely to be far from those before it (k-means++)."""
-    centres: list[Floats] = []
-    gap = np.full(len(u), 1e6)
-    while len(centres) < count and gap.max() > 1e-6:
-        centre = u[resample(weights * gap**2, 1, rng)[0]]
-        centres.append(centre[0])
-        gap = np.minimum(gap, squared_distances(u, centre)[:, 0])
-    return np.array(centres)
+    chosen: list[int] = []
+    gap, lengths = np.full(len(u), 1e6), np.einsum("ij,ij->i", u, u)
+    while len(chosen) < count and gap.max() > 1e-6:
+        chances = (weights * gap**2).cumsum()
+        chosen.append(k := int(chances.searchsorted(rng.random() * chances[-1])))
+        np.minimum(gap, lengths - 2 * (u @ u[k]) + lengths[k], out=gap)
+    return u[chosen]
 
 
 def _maximise_likelihood(u: Floats, weights: Floats, centres: Floats) -> tuple[Mixture, float]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._common import Floats, Ints
+from surrel.surrogates._base import Data
 from surrel.surrogates._entries.recipes import Entries, Recipes, improved
 from surrel.surrogates._gp import search
 from surrel.surrogates._gp.process import Process
@@ -16,6 +17,17 @@ _KERNEL_ENTRIES = 16  # of those in most doubt decide the kernel; more would har
 _SEARCHED_ENTRIES = 96  # have their recipes searched in one fit, and the others wait their turn
 _LEAST_SCATTER = 1e-7  # of an entry's scores: an exact trend is known no better than its tables
 _SELECTION = 2  # runs' worth of error that a chosen term hides
+_BY_ENTRY = [
+    "recipes",
+    "sds",
+    "noise",
+    "_entries",
+    "_level",
+    "_white",
+    "_weights",
+    "_sds",
+    "_directions",
+]
 
 
 class Record(NamedTuple):
@@ -42,6 +54,7 @@ class Bundle:
         self._entries, self._process, self.size = entries, process, len(entries.data.u)
         residuals = recipes.residuals(entries)
         self._level, self._white = process.level(residuals), process.whiten(residuals)
+        self._weights = process.weights(self._white)
         lengths = np.linalg.norm(self._white, axis=1)
         spare = np.maximum(self.size - 1 - _SELECTION * recipes.unknowns, _SELECTION)
         spare[recipes.folded] = self.size - 1 - recipes.unknowns[recipes.folded]
@@ -68,16 +81,7 @@ class Bundle:
 
     def __getitem__(self, rows: Ints) -> "Bundle":
         new = copy.copy(self)
-        for name in (
-            "recipes",
-            "sds",
-            "noise",
-            "_entries",
-            "_level",
-            "_white",
-            "_sds",
-            "_directions",
-        ):
+        for name in _BY_ENTRY:
             setattr(new, name, getattr(self, name)[rows])
         return new
 
@@ -87,6 +91,11 @@ class Bundle:
         means = self._white @ explained
         means += self._level[:, None]
         return self.recipes.add_trend(means, self._entries, u), spread
+
+    def means(self, u: Floats) -> Floats:
+        means = self._weights @ self._process.cross(u)
+        means += self._level[:, None]
+        return self.recipes.add_trend(means, self._entries, u)
 
     def correlation(self, u: Floats, rows: Ints) -> Floats:
         """Between the errors of the entry ``rows[i]`` at the point ``u[i]``.
@@ -119,7 +128,9 @@ class Bundle:
         fading = math.exp(-len(spread) / search.memory_span(len(entries.data.u)))
         worst = squares[deciding[new], np.arange(len(spread))]
         own, deciding_sum, weight = (np.multiply(fading, part) for part in self.record)
-        return Record(own + squares @ memory, float(deciding_sum + worst @ memory), weight + memory.sum())
+        return Record(
+            own + squares @ memory, float(deciding_sum + worst @ memory), weight + memory.sum()
+        )
 
     def __str__(self) -> str:
         return f"one kernel for {len(self.sds):,} entries ({', '.join(self._process.words)})"
@@ -132,6 +143,7 @@ def fit(
     deciding: Ints,
     rng: np.random.Generator,
     previous: Bundle | None,
+    searches: bool,
 ) -> Bundle:
     """Fit all entries. Those `ranked` first are in most doubt, and get most of the effort."""
     data, (count, _) = entries.data, entries.data.margins.shape
@@ -141,19 +153,26 @@ def fit(
         outgrown = np.flatnonzero(~previous.recipes.powers.admits(data.margins))
         recipes, leaders = previous.recipes.updated(outgrown, plain[outgrown]), previous.leaders
         record = previous.recorded(entries, deciding)
+        searches |= bool(len(outgrown))
         ranked = np.array([*dict.fromkeys([*outgrown[np.isin(outgrown, ranked)], *ranked])])
     for _ in range(1 if previous else 2):
-        leading = ranked[:_KERNEL_ENTRIES]
-        residuals = recipes[leading].residuals(entries[leading])
-        residuals -= residuals.mean(axis=1, keepdims=True)
-        residuals += 1e-12 * entries.data.margins[leading]  # so that an exact trend leaves some
-        shared = replace(data, margins=residuals / residuals.std(axis=1, keepdims=True))
-        leaders = search.led(options._replace(warp=False), shared, 1.0, rng, leaders)
+        if searches or not leaders:
+            leading = ranked[:_KERNEL_ENTRIES]
+            left = _unexplained(recipes[leading], entries[leading])
+            leaders = search.led(options._replace(warp=False), left, 1.0, rng, leaders)
         form = leaders[0].form
         process = Process(form, leaders[0].parameters, data.views[form.view], data.u)
         recipes = recipes.refitted(entries, process)
-        if options.trend:
+        if options.trend and searches:
             searched = ranked[:_SEARCHED_ENTRIES]
             recipes = improved(recipes, searched, entries, process, options.warp, rng)
     assert leaders
     return Bundle(entries, recipes, process, leaders, record)
+
+
+def _unexplained(recipes: Recipes, entries: Entries) -> Data:
+    """What the trends leave to the kernel, at unit scale."""
+    residuals = recipes.residuals(entries)
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    residuals += 1e-12 * entries.data.margins  # so that an exact trend leaves some
+    return replace(entries.data, margins=residuals / residuals.std(axis=1, keepdims=True))

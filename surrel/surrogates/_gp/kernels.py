@@ -18,8 +18,11 @@ from surrel._common import Floats
 Pullback: TypeAlias = Callable[[Floats], Floats]
 """From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
 
-Cross: TypeAlias = Callable[[Floats], tuple[Floats, Any]]
-"""From new points to their correlations with fixed ones, and a multiple of squared distances."""
+Cross: TypeAlias = Callable[[Floats, bool], tuple[Floats, Any]]
+"""From new points to their correlations with fixed ones, and if asked their squared distances.
+
+The distances may be in any unit.
+"""
 
 _TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
 _LOG_LENGTH_BOUNDS = (-3.5, 7.0)  # from finer than runs are ever spaced, to an inert input
@@ -100,10 +103,12 @@ class Stationary:
         slope = self._profile_and_slope(np.abs(_left(z) @ _right(z)))[1]
         return np.asarray(np.linalg.eigh(x.T @ _laplacian(by_entry * slope, x))[1][:, 0])
 
-    def _correlate(self, parameters: Floats, right: Floats, new: Floats) -> tuple[Floats, Any]:
+    def _correlate(
+        self, parameters: Floats, right: Floats, new: Floats, far: bool
+    ) -> tuple[Floats, Any]:
         """Prediction spends most of its time here, so it makes few passes and few copies."""
         work = _left(self._embed(parameters, new)) @ right
-        distances = work.astype(np.float32)
+        distances = work.astype(np.float32) if far else None
         if self.name == "gaussian":
             return _exp(work), distances
         r = np.sqrt(np.abs(work, out=work), out=work)

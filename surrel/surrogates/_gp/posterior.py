@@ -46,6 +46,11 @@ class Posterior:
             sds.append(self.inflation * self._sd * sd)
         return np.concatenate(means), np.concatenate(sds)
 
+    def mean(self, u: Floats) -> Floats:
+        weights = self._process.weights(self._white)
+        means = [weights @ self._process.cross(part) for part in chunks(u, len(weights))]
+        return np.asarray(self._level + np.concatenate([np.empty(0), *means]))
+
     def covariance(self, u: Floats) -> Floats:
         return (self.inflation * self._sd) ** 2 * self._process.covariance(u, self._errors**2)
 

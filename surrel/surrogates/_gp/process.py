@@ -47,8 +47,7 @@ class Process:
         self._root, self._ones = root, root.sum(axis=1)
         self._precision = self._ones @ self._ones
         self._leveller = self._ones @ root / self._precision
-        self._whitener = root - np.outer(self._ones, self._leveller)
-        self._diagonal = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        self._diagonal = np.sum((root - np.outer(self._ones, self._leveller)) ** 2, axis=0)
         self.log_volume = math.log(self._precision) / 2 - float(np.log(root.diagonal()).sum())
         """The part of the negative log likelihood that holds no scores."""
 
@@ -62,7 +61,16 @@ class Process:
 
     def left_out(self, white: Floats) -> tuple[Floats, Floats]:
         """Each run's error if predicted from the others, and its deviation (Dubrule, 1983)."""
-        return white @ self._root / self._diagonal, self._diagonal**-0.5
+        return self.weights(white) / self._diagonal, self._diagonal**-0.5
+
+    def weights(self, white: Floats) -> Floats:
+        """For `cross`, which is cheaper than `explain` if no doubt is wanted."""
+        return white @ self._root
+
+    def cross(self, u: Floats) -> Floats:
+        """The ``(runs, points)`` covariance."""
+        x = self._view(u)
+        return self._with_trend(self._cross(x, False)[0], self._terms.trend_features(x))
 
     def explain(self, u: Floats, squared_errors: Floats) -> tuple[Floats, Floats]:
         """The ``(runs, points)`` weights, and the standard deviation at each point.
@@ -80,7 +88,7 @@ class Process:
     def covariance(self, u: Floats, squared_errors: Floats) -> Floats:
         x = self._view(u)
         explained, added, scale = self._condition(x, squared_errors)
-        covariance = self.form.kernel.cross(self._parameters, x)(x)[0]
+        covariance = self.form.kernel.cross(self._parameters, x)(x, False)[0]
         covariance += added @ added.T
         covariance -= explained.T @ explained
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), self._least_variance))
@@ -104,13 +112,18 @@ class Process:
         typical = np.clip(np.median(squared_errors) / _MEDIAN_SQUARED_ERROR, _LEAST_TYPICAL, 1)
         sums = np.ones((len(squared_errors), 2), np.float32)
         sums[:, 0] = _GLOBAL_SHARE * typical + (1 - _GLOBAL_SHARE) * squared_errors
-        cross, nearness = self._cross(x)
+        cross, nearness = self._cross(x, True)
         nearness *= nearness
         nearness += 1e-24
         local, total = (np.reciprocal(nearness, out=nearness) @ sums).T
         features = self._terms.trend_features(x)
-        cross = blas.dgemm(1.0, self._features.T, features.T, 1.0, cross.T, 1, 0, True)
+        cross = self._with_trend(cross, features)
         explained = blas.dtrmm(1.0, self._root, cross, lower=True, overwrite_b=True)
         unknown_level = (1 - self._ones @ explained) / math.sqrt(self._precision)
         added = np.column_stack([features, unknown_level])
         return explained, added, np.sqrt(local / total, dtype=float)
+
+    def _with_trend(self, correlation: Floats, features: Floats) -> Floats:
+        """In place, and transposed."""
+        product = blas.dgemm(1.0, self._features.T, features.T, 1.0, correlation.T, 1, 0, True)
+        return np.asarray(product)

@@ -80,12 +80,14 @@ class UserKernel:
         with torch.no_grad():
             return np.asarray(self._kernel(torch.tensor(x), diag=True).reshape(len(x)).numpy())
 
-    def _correlate(self, parameters: Floats, x: Floats, new: Floats) -> tuple[Floats, Any]:
+    def _correlate(
+        self, parameters: Floats, x: Floats, new: Floats, far: bool
+    ) -> tuple[Floats, Any]:
         self._load(parameters)
         with torch.no_grad():
             correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
-        distances = cdist(new, x, "sqeuclidean").astype(np.float32)
-        return correlation.numpy().reshape(distances.shape), distances
+        distances = cdist(new, x, "sqeuclidean").astype(np.float32) if far else None
+        return correlation.numpy().reshape(len(new), len(x)), distances
 
     def _constrained(self) -> tuple[Floats, Floats]:
         """The raw parameters' range. GPyTorch enforces no constraint that lacks a transform."""

@@ -8,9 +8,9 @@ class Counted:
         self._margin, self._start = margin, time.perf_counter()
         self.runs = 0
 
-    def __call__(self, x):
-        self.runs += len(x)
-        return self._margin(x)
+    def __call__(self, *x, **named):
+        self.runs += len(next(iter([*x, *named.values()])))
+        return self._margin(*x, **named)
 
     def record(self, **outcome):
         return {"runs": self.runs, "seconds": time.perf_counter() - self._start, **outcome}

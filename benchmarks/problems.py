@@ -12,18 +12,25 @@ from scipy import stats
 
 @dataclass(frozen=True)
 class Case:
-    """A margin function of ``(n, d)`` physical points, negative on failure, and its probability."""
+    """A margin function of ``(n, d)`` physical points, negative on failure, and its probability.
+
+    With `fails_above`, the function gives outputs instead. With a dict of `laws`, it takes keywords.
+    """
 
     name: str
     margin: Callable
-    laws: list
+    laws: list | dict
     probability: float
     budget: int = 200
+    fails_above: float | None = None
 
     def problem(self):
         import surrel as sr
 
-        return sr.Problem(self.margin, self.laws, fails_below=0, vectorized=True)
+        limit = (
+            {"fails_below": 0} if self.fails_above is None else {"fails_above": self.fails_above}
+        )
+        return sr.Problem(self.margin, self.laws, vectorized=True, **limit)
 
 
 def standard(dim):

@@ -15,12 +15,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 import surrel as sr
-from benchmarks import ak_mcs, generator
+from benchmarks import ak_mcs, array_generator, engineering, generator
 from benchmarks.counting import Counted
 from benchmarks.problems import CASES, MANY_INPUTS, PASS_OR_FAIL, REFERENCE
 
 RESULTS = Path(__file__).parent / ".results"
-SUITES = ("reference", "unseen", "many_inputs", "pass_or_fail", "peers", "tuning")
+SUITES = (
+    "reference",
+    "unseen",
+    "many_inputs",
+    "pass_or_fail",
+    "engineering",
+    "arrays",
+    "unseen_arrays",
+    "peers",
+    "tuning",
+)
+GENERATORS = {"generated": generator.generate, "generated array": array_generator.generate}
 PEER_SECONDS = 60
 
 
@@ -39,6 +50,16 @@ def jobs(suite, quick, with_pystra):
         return [Job(suite, "surrel", "generated", seed) for seed in chosen[: 16 if quick else 160]]
     if suite == "reference":
         return [Job(suite, "surrel", case.name, seed) for seed in seeds for case in cases]
+    if suite in ("engineering", "arrays"):
+        names = [
+            case.name
+            for case in (engineering.ONE_NUMBER if suite == "engineering" else engineering.ARRAYS)
+        ]
+        names += ["diffusion_field"] * (suite == "arrays")
+        return [Job(suite, "surrel", name, seed) for seed in seeds for name in names]
+    if suite == "unseen_arrays":
+        chosen = array_generator.REPORTING[: 8 if quick else None]
+        return [Job(suite, "surrel", "generated array", seed) for seed in chosen]
     if suite == "many_inputs":
         return [Job(suite, "surrel", case.name, seed) for seed in seeds[:3] for case in MANY_INPUTS]
     if suite == "pass_or_fail":
@@ -47,8 +68,16 @@ def jobs(suite, quick, with_pystra):
     return [Job(suite, method, case.name, 0) for case in cases for method in methods]
 
 
+def case_of(problem, seed):
+    if problem in GENERATORS:
+        return GENERATORS[problem](seed)
+    if problem == "diffusion_field":
+        return engineering.diffusion_field()
+    return (CASES | {c.name: c for c in engineering.ONE_NUMBER + engineering.ARRAYS})[problem]
+
+
 def solve(job, pystra_python):
-    case = generator.generate(job.seed) if job.problem == "generated" else CASES[job.problem]
+    case = case_of(job.problem, job.seed)
     if job.method == "ak_mcs":
         outcome = ak_mcs.solve(case, job.seed, PEER_SECONDS)
     elif job.method.startswith("pystra"):

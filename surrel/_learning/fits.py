@@ -15,7 +15,7 @@ from surrel._problem import Statement
 from surrel._problem.local import Locals
 from surrel._problem.outlying import holding
 from surrel._problem.views import Views
-from surrel.surrogates import SVM
+from surrel.surrogates._signs import fit_boundary
 from surrel.surrogates._base import Data, Diagnosable, Model
 
 _FORECAST_SDS = 3.0  # a sound forecast is missed by more once in some hundreds of runs
@@ -114,7 +114,8 @@ class Fits:
             model, parts = fit_one(self._surrogate, data, rng, before, not is_calm), None
         if evidence.crashed.any():
             runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), views)
-            model = WithCrashes(model, SVM(kind="classifier").fit(runs, rng), crashes_fail=True)
+            known_crashes = getattr(previous and previous.model, "completes", None)
+            model = WithCrashes(model, fit_boundary(runs, rng, known_crashes), crashes_fail=True)
         return Fit(model, surprises, parts, searched)
 
 

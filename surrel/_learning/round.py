@@ -60,7 +60,7 @@ class Round:
         return replace(self, is_mirrored=bool(np.mean(mean_of(self.model)(u) < 0) > 0.5))
 
     def excused(self) -> "Round":
-        """Without the crashes, if all lie beyond a failed run, where the output must fail anyway."""
+        """Without the crashes, if all lie beyond a failed run, where the output fails anyway."""
         runs = self.evidence
         if not isinstance(self.model, WithCrashes) or not np.any(runs.margins < 0):
             return self

@@ -59,7 +59,10 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
 def _both_readings(answer: Assessment, hopeful: Assessment, current: Round) -> Assessment:
     """Stretch the interval to what holds if the crashed designs are in fact safe."""
     if_safe = 1 - hopeful.probability if current.is_mirrored else hopeful.probability
-    warning = crash_warning(int(current.evidence.crashed.sum()), if_safe)
+    reading = (
+        "fare as the other runs suggest" if np.any(current.evidence.margins < 0) else "are safe"
+    )
+    warning = crash_warning(int(current.evidence.crashed.sum()), if_safe, reading)
     low, high = answer.interval
     interval = min(hopeful.interval[0], low), max(hopeful.interval[1] * current.is_mirrored, high)
     return replace(answer, interval=interval, warnings=(*answer.warnings, warning))

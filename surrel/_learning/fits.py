@@ -15,8 +15,8 @@ from surrel._problem import Statement
 from surrel._problem.local import Locals
 from surrel._problem.outlying import holding
 from surrel._problem.views import Views
-from surrel.surrogates._signs import fit_boundary
 from surrel.surrogates._base import Data, Diagnosable, Model
+from surrel.surrogates._signs.boundary import fit_boundary
 
 _FORECAST_SDS = 3.0  # a sound forecast is missed by more once in some hundreds of runs
 _EARLY_SHARE = 4  # the first run in this many shows a typical margin; later ones hug the limit

@@ -27,7 +27,7 @@ _SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs ever
 _SHARED_PER_SURPRISE = 0.12  # an often surprised model is of the wrong kind, and leans one way
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
-_SURE = 3.0  # standard deviations
+_SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 _LEFT_BY_A_RUN = 1e-3  # of the variance at a run under way, so that close ones can be solved for
 _LEAST_VARIANCE = 1e-6  # of what it was, so that rounding leaves none negative
 
@@ -60,14 +60,11 @@ class Round:
         return replace(self, is_mirrored=bool(np.mean(mean_of(self.model)(u) < 0) > 0.5))
 
     def excused(self) -> "Round":
-        """Without the crashes, if all lie beyond a failed run, where the output fails anyway."""
-        runs = self.evidence
-        if not isinstance(self.model, WithCrashes) or not np.any(runs.margins < 0):
+        """Without the crashes, if they all lie where the output fails anyway."""
+        if not isinstance(self.model, WithCrashes):
             return self
-        mean, sd = self.model.output.predict(runs.u[runs.crashed])
-        shallowest = mean_of(self.model.output)(runs.u[runs.margins < 0]).max()
-        is_moot = np.all(mean + _SURE * sd < min(shallowest, 0))
-        return replace(self, model=self.model.output) if is_moot else self
+        mean, sd = self.model.output.predict(self.evidence.u[self.evidence.crashed])
+        return replace(self, model=self.model.output) if np.all(mean + _SURE * sd < 0) else self
 
     @cached_property
     def rough(self) -> Assessment:
@@ -95,10 +92,16 @@ class Round:
 
     @cached_property
     def hopeful(self) -> "Round | None":
-        """This round if crashed designs are safe, where that is still an open question."""
+        """This round if a crash is no failure in itself, where that is still an open question.
+
+        The output's surrogate then speaks for crashed designs too, once a completed run has shown
+        that the limit is ever passed. Until then they are taken to be safe.
+        """
         if self.crashes_fail or not isinstance(self.model, WithCrashes):
             return None
-        return replace(self, model=replace(self.model, crashes_fail=False), crashes_fail=True)
+        safe = replace(self.model, crashes_fail=False)
+        model = self.model.output if np.any(self.evidence.margins < 0) else safe
+        return replace(self, model=model, crashes_fail=True)
 
     @cached_property
     def tolerance(self) -> float:

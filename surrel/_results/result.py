@@ -55,10 +55,10 @@ def rarer_side_cov(probability: float, cov: float) -> float:
     return math.inf if probability >= 1 else cov * max(1, probability / (1 - probability))
 
 
-def crash_warning(crashes: int, if_safe: float) -> str:
+def crash_warning(crashes: int, if_safe: float, reading: str = "are safe") -> str:
     return (
         f"{crashes:,} of the runs crashed. The estimate counts the designs where the simulator "
-        f"crashes as failures; if they are safe, it is {if_safe:.3e}. The interval spans both."
+        f"crashes as failures; if they {reading}, it is {if_safe:.3e}. The interval spans both."
     )
 
 

@@ -1,0 +1,131 @@
+"""The forms that a boundary may have, and the belief about it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from surrel._common import Floats
+from surrel._common.sampling import chunks, squared_distances
+from surrel.surrogates._base import Data
+from surrel.surrogates._signs.inference import Approximation, Sites, draws, propagate
+
+_OFFSET = 3.0  # a plane of unit slope lies about so far from the median
+_ASIDE = 0.02  # the slope that the other inputs have, where one decides
+_BLUR = 1e-3  # of a boundary of unit slope, which keeps the algebra sound
+_BENDS = ((0.3, 2.0), (1.5, 2.0), (6.0, 2.0), (3.0, 1.0), (6.0, 0.5), (6.0, 0.2))
+"""Amplitudes of the Gaussian kernel, and its lengths over the root of the dimension."""
+_AXES, _CHALLENGERS = 2, 2  # inputs that are tried alone; forms that a later fit tries
+_SHAKING = 1.5  # a sign that is wrong by so many standard deviations lets every form compete
+_DRAWS = 160  # boundaries that agree with the runs; the rarest stands for 2.5 standard deviations
+_EVEN = 0.25  # of the draws: with so many on either side, their own deviation tells the doubt
+_BEYOND = 8.0  # standard deviations for each width of the draws, past the last of them
+
+
+@dataclass(frozen=True)
+class Shape:
+    view: str
+    amplitude: float
+    length: float
+    axis: int | None = None
+
+    def covariance(self, a: Floats, b: Floats) -> Floats:
+        covariance = squared_distances(a, b)
+        covariance *= -0.5 / self.length**2 / a.shape[1]
+        covariance = self.amplitude**2 * np.exp(covariance.clip(-60, out=covariance))
+        covariance += a @ (b * self._slopes(a.shape[1])).T
+        return np.asarray(covariance + _OFFSET**2)
+
+    def prior(self, x: Floats) -> Floats:
+        return np.asarray(self.covariance(x, x) + _BLUR**2 * np.eye(len(x)))
+
+    def variance(self, x: Floats) -> Floats:
+        return np.asarray(_OFFSET**2 + self.amplitude**2 + x**2 @ self._slopes(x.shape[1]))
+
+    def _slopes(self, dim: int) -> Floats:
+        """Their squares."""
+        if self.axis is None:
+            return np.full(dim, 1 / dim)
+        return np.where(np.arange(dim) == self.axis, 1, _ASIDE**2 / dim)
+
+
+class Boundary:
+    """The score is positive on the side of the runs whose margin is.
+
+    It is far from Gaussian. Its deviation is the one that gives the right chance of either sign.
+    """
+
+    def __init__(
+        self, shape: Shape, data: Data, near: Approximation, rng: np.random.Generator
+    ) -> None:
+        self.shape, self.sites, self._view = shape, near.sites, data.views[shape.view]
+        self._x = self._view(data.u)
+        self._root = np.linalg.inv(np.linalg.cholesky(shape.prior(self._x)))
+        self._white = self._root @ draws(near, _signs(data), _DRAWS, rng).T
+        self._weights = self._white.mean(axis=1) @ self._root
+        self._unseen = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+
+    def mean(self, u: Floats) -> Floats:
+        means = [self._cross(self._view(part)) @ self._weights for part in chunks(u, len(self._x))]
+        return np.concatenate([np.empty(0), *means])
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        pieces = [self._predict(self._view(part)) for part in chunks(u, _DRAWS + len(self._x))]
+        mean, sd = np.concatenate([np.empty((2, 0)), *pieces], axis=1)
+        return mean, sd
+
+    def covariance(self, u: Floats) -> Floats:
+        x = self._view(u)
+        explained = self._cross(x) @ self._root.T
+        known = explained @ (self._white - self._white.mean(axis=1, keepdims=True))
+        covariance = self.shape.prior(x) - explained @ explained.T + known @ known.T / _DRAWS
+        scale = self._predict(x)[1] / np.sqrt(covariance.diagonal())
+        return np.asarray(covariance * scale * scale[:, None])
+
+    def __str__(self) -> str:
+        return f"a classifier in {self.shape.view} space"
+
+    def _cross(self, x: Floats) -> Floats:
+        return self.shape.covariance(x, self._x)
+
+    def _predict(self, x: Floats) -> tuple[Floats, Floats]:
+        explained = self._cross(x) @ self._root.T
+        left = self.shape.variance(x) - np.einsum("ij,ij->i", explained, explained)
+        scores = explained @ self._white + np.sqrt(left.clip(0))[:, None] * self._unseen
+        mean = scores.mean(axis=1)
+        scores *= np.sign(mean)[:, None]
+        wrong, last, size = np.mean(scores < 0, axis=1), scores.min(axis=1), np.abs(mean)
+        sureness = -ndtri(wrong.clip(0.5 / _DRAWS, _EVEN))
+        sureness += _BEYOND * last.clip(0) / (size - last + _BLUR)
+        return mean, np.where(wrong < _EVEN, size / sureness, scores.std(axis=1)) + 1e-12
+
+
+def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) -> Boundary:
+    """`previous` may be the boundary of the first of these runs."""
+    shapes, signs, start = list(_shapes(data)), _signs(data), None
+    if isinstance(previous, Boundary):
+        known = len(previous.sites.shift)
+        start = Sites(*(np.pad(part, (0, len(signs) - known)) for part in previous.sites))
+        mean, sd = previous.predict(data.u[known:])
+        if np.all(signs[known:] * mean > -_SHAKING * sd):
+            shapes = [shapes[k] for k in rng.permutation(len(shapes))[:_CHALLENGERS]]
+        shapes = list(dict.fromkeys([previous.shape, *shapes]))
+    fits = {s: propagate(s.prior(data.views[s.view](data.u)), signs, start) for s in shapes}
+    choice = math.log(data.u.shape[1])
+    best = max(fits, key=lambda s: fits[s].log_evidence - choice * (s.axis is not None))
+    return Boundary(best, data, fits[best], rng)
+
+
+def _signs(data: Data) -> Floats:
+    return np.where(data.margins < 0, -1.0, 1.0)
+
+
+def _shapes(data: Data) -> Iterator[Shape]:
+    x, low = data.views["normal"](data.u), data.margins < 0
+    gaps = np.maximum(x[low].min(0) - x[~low].max(0), x[~low].min(0) - x[low].max(0))
+    for axis in np.argsort(-gaps)[: min(_AXES, np.sum(gaps > 0))]:
+        yield Shape("normal", _ASIDE, _BENDS[0][1], int(axis))
+    for view in data.views:
+        yield from (Shape(view, *bend) for bend in _BENDS[: None if view == "normal" else 2])

@@ -14,7 +14,7 @@ from scipy import stats
 class Case:
     """A margin function of ``(n, d)`` physical points, negative on failure, and its probability.
 
-    With `fails_above`, the function gives outputs instead. With a dict of `laws`, it takes keywords.
+    With `fails_above`, the function gives outputs. With a dict of `laws`, it takes keywords.
     """
 
     name: str

@@ -30,6 +30,7 @@ from surrel.estimators._base import Z95, Estimate
 from surrel.estimators._importance.engine import Mixture, Wide, standard_logpdf
 from surrel.estimators._importance.regions import fit_mixture
 from surrel.surrogates import Model
+from surrel.surrogates._base import mean_of
 
 _POOL = 100_000
 _FAILING_SHARE = 0.3  # of the runs go where the surrogate predicts failure
@@ -151,7 +152,7 @@ class _Audit:
 
     def _pool(self, dim: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Points about the predicted failures, on the way to them, and scattered widely."""
-        found = IS().run(lambda u: self.model.predict(u)[0], dim, 20_000, rng)
+        found = IS().run(mean_of(self.model), dim, 20_000, rng)
         near = Mixture.standard(dim)
         if found.probability:
             near = fit_mixture(found.points, found.weights, len(found.points) / 4, rng)[0]

@@ -1,6 +1,5 @@
 """What drives a failure probability."""
 
-from surrel._common.sampling import chunks
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel._common import ArgumentError, Floats
-from surrel._common.sampling import effective_size
+from surrel._common.sampling import chunks, effective_size
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
 from surrel._learning.crashes import without_crashes
@@ -22,6 +21,7 @@ from surrel._questions.regions import find_regions
 from surrel._results.result import Provenance, Result, Status
 from surrel._studies.provenance import Learned, Sampled, required_provenance
 from surrel.estimators import IS, Estimate
+from surrel.surrogates._base import mean_of
 
 _SURROGATE_CALLS = 200_000
 _ENOUGH_POINTS = 500
@@ -134,7 +134,7 @@ def drivers(result: Result) -> Drivers:
 
 def _sample(learned: Round, dim: int) -> Estimate:
     rng = generator(learned.seed, Stream.REPORT, 0)
-    return IS().run(lambda u: learned.model.predict(u)[0], dim, _SURROGATE_CALLS, rng)
+    return IS().run(mean_of(learned.model), dim, _SURROGATE_CALLS, rng)
 
 
 def _apart(inputs: Inputs, u: Floats) -> Iterator[Floats]:
@@ -166,9 +166,7 @@ def _move(scores: Floats, shares: Floats, worth: float) -> float:
 
 def _regions(problem: Statement, learned: Round, failures: Estimate) -> Iterator[Region]:
     rng = generator(learned.seed, Stream.CHOOSE, 0)
-    points, shares = find_regions(
-        lambda u: learned.model.predict(u)[0], failures.points, failures.weights, rng
-    )
+    points, shares = find_regions(mean_of(learned.model), failures.points, failures.weights, rng)
     for u, share in zip(points, shares.tolist(), strict=True):
         x = problem.inputs.by_input(problem.inputs.to_physical(u[None])[0])
         yield Region(share, float(np.linalg.norm(u)), {n: x[n] for n in problem.inputs.varying})

@@ -42,7 +42,7 @@ class UserKernel:
         try:
             matrix, pullback = self.matrix(self._start, x)
             values: list[Any] = [matrix, pullback(matrix), self.diagonal(self._start, x)]
-            values += [self.cross(self._start, x)(x[:1])[0], *self.penalty(self._start, dim)]
+            values += [self.cross(self._start, x)(x[:1], False)[0], *self.penalty(self._start, dim)]
             for end in self._low, self._high:
                 self.penalty(end, dim)
         except (RuntimeError, IndexError, ValueError) as error:

@@ -177,10 +177,10 @@ def test_a_larger_budget_carries_on(path):
 def test_an_estimator_resumes_and_leaves_its_runs_to_active_learning(path, vectorized):
     spy = Spy(lambda x: 2.5 - x[..., 0])
     problem = sr.Problem(spy, [stats.norm()] * 2, fails_below=0, vectorized=vectorized)
-    expected = sr.estimate(problem, AST(), budget=700, rng=0, journal=path)
+    expected = sr.estimate(problem, AST(), budget=900, rng=0, journal=path)
     path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:303]))
     spy.points.clear()
-    assert_same(sr.estimate(problem, AST(), budget=700, journal=path), expected)
+    assert_same(sr.estimate(problem, AST(), budget=900, journal=path), expected)
     assert len(spy.points) == expected.n_calls - 300
     learned = sr.estimate(problem, budget=expected.n_calls, journal=path)
     assert learned.probability == pytest.approx(stats.norm.sf(2.5), rel=0.05)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from surrel._tables.numbers import fortran_float
+from surrel._tables.numbers import USUAL, fortran_float
 from surrel._tables.results import Lost, Values, attempt, is_cut_short
 from surrel._tables.text import log_lines
 
@@ -17,6 +17,7 @@ _VALUE = re.compile(
 )
 # Fortran leaves no space before a negative number that fills its field.
 _GAP = re.compile(r"[\s;|]+|,(?:\s+|$)|(?<=\d)(?=-\d*\.)")
+_USUAL_ROW = re.compile(rf"{USUAL}(?: +{USUAL})*")
 
 
 class _Row(NamedTuple):
@@ -73,6 +74,8 @@ def _rows(path: Path, heading: str | None) -> Iterator[_Row]:
 
 def _cells(line: str) -> list[str]:
     """A comma within a word may be a decimal one, unless points show that it is not."""
+    if _USUAL_ROW.fullmatch(line):
+        return line.split()
     is_csv = "." in line and not re.search(r"[\s;|]", line)
     cells = line.rstrip(",").split(",") if is_csv else list(filter(None, _GAP.split(line)))
     is_value = (_VALUE.fullmatch(text.replace(",", ".")) for text in cells)

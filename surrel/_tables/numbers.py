@@ -4,6 +4,9 @@ import re
 from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+USUAL = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
+"""Nearly every number of a long listing, which is read several times faster for it."""
+_USUAL = re.compile(USUAL)
 _ONLY_POINT = re.compile(r"-?\d+\.(\d{1,2}|\d{4,}|\d+[eE][+-]\d\d)")  # the common cases, for speed
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{2,3})*%s\d{3}"
 
@@ -14,6 +17,8 @@ class Stored(str):
 
 def fortran_float(text: str) -> float:
     """Read ``1.0D+03`` too, and ``1.0-103``, whose exponent left no room for its letter."""
+    if _USUAL.fullmatch(text):
+        return float(text)
     plain = _with_e(text.strip().replace("\N{MINUS SIGN}", "-"))
     if not (_PLAIN.fullmatch(plain) or plain.lstrip("+-") in ("nan", "inf", "infinity")):
         raise ValueError(f"{text!r} is not a number")

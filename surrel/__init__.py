@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from surrel._questions.audit import audit
     from surrel._questions.drivers import drivers
     from surrel._questions.given_failure import given_failure
+    from surrel._questions.profile import profile
     from surrel._questions.quantile import quantile
     from surrel._questions.recommend import recommend
     from surrel._questions.what_if import exceedance, what_if
@@ -52,6 +53,7 @@ _HOMES = {
     "_questions.audit": ("audit",),
     "_questions.drivers": ("drivers",),
     "_questions.given_failure": ("given_failure",),
+    "_questions.profile": ("profile",),
     "_questions.quantile": ("quantile",),
     "_questions.recommend": ("recommend",),
     "_questions.what_if": ("exceedance", "what_if"),
@@ -95,6 +97,7 @@ __all__ = [
     "normal",
     "particles",
     "plots",
+    "profile",
     "quantile",
     "recommend",
     "report",

@@ -38,7 +38,7 @@ def test_the_example_study_file_loads(tmp_path):
     assert (setup.problem.dim, len(setup.review.what_if)) == (3, 1)
 
 
-@pytest.mark.parametrize("documented", [sr.Problem, sr.Study, sr.estimate, sr.quantile])
+@pytest.mark.parametrize("documented", [sr.Problem, sr.Study, sr.estimate, sr.quantile, sr.profile])
 def test_docstring_examples(documented):
     (example,) = (
         test for test in doctest.DocTestFinder().find(documented, globs={}) if test.examples

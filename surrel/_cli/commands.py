@@ -159,7 +159,9 @@ def _judged(setup: Setup, result: Result) -> Result:
 def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Path) -> Reply:
     if path.resolve() in (setup.journal.resolve(), setup.start and setup.start.resolve()):
         raise ArgumentError(f"{path} is a journal. Choose another name for the report.")
-    write_report(setup.problem, result, path, title=setup.title, **vars(answers))
+    write_report(
+        setup.problem, result, path, title=setup.title, points=setup.points, **vars(answers)
+    )
     data = {**summary(result), "report": str(path)}
     if answers.quantile:
         data["quantile"] = _facts(answers.quantile, "value", "interval", "probability")

@@ -119,6 +119,7 @@ class StudyFile(Section):
     fails_below: Any = None
     system: Any = "series"
     target: float | None = None
+    points: Any = None
     start: str | None = None
     budget: int | None = None
     seed: int | None = None

@@ -44,6 +44,7 @@ class Setup:
     start: Path | None
     review: Review | None
     remarks: list[str]
+    points: Any = None
 
     @property
     def study_options(self) -> dict[str, Any]:
@@ -87,17 +88,28 @@ def load(path: Path, *, with_model: bool) -> Setup:
             start=None if file.start is None else path_in(path.parent, file.start),
             review=_review(file, problem, method, path.parent),
             remarks=remarked,
+            points=_points(file.points, problem, path.parent),
         )
 
 
-def _limits(file: schema.StudyFile, section: Any, folder: Path) -> dict[str, Any]:
-    def limit(key: str, entry: Any) -> Any:
-        if isinstance(entry, dict) and not inputs.is_array(entry) and "." not in key:
-            return {name: limit(f"{key}.{name}", own) for name, own in entry.items()}
-        with blame(key):
-            return inputs.array(entry, folder)
+def _by_output(key: str, entry: Any, folder: Path) -> Any:
+    """Numbers for all outputs, or for each by its name."""
+    if isinstance(entry, dict) and not inputs.is_array(entry) and "." not in key:
+        return {name: _by_output(f"{key}.{name}", own, folder) for name, own in entry.items()}
+    with blame(key):
+        return inputs.array(entry, folder)
 
-    limits = {key: limit(key, getattr(section, key)) for key in ("fails_above", "fails_below")}
+
+def _points(entry: Any, problem: Problem, folder: Path) -> Any:
+    points = _by_output("points", entry, folder)
+    for name in points if isinstance(points, dict) else ():
+        checks.choice("An output in points", name, statement(problem).limits.outputs)
+    return points
+
+
+def _limits(file: schema.StudyFile, section: Any, folder: Path) -> dict[str, Any]:
+    keys = "fails_above", "fails_below"
+    limits = {key: _by_output(key, getattr(section, key), folder) for key in keys}
     outputs = list(file.model.outputs) if file.model else []
     if len(outputs) != 1:
         return limits

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from surrel._common import ArgumentError, Floats
+from surrel._common import ArgumentError, Floats, Ints
 from surrel._common.sampling import chunks, effective_size
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
@@ -25,6 +26,7 @@ from surrel.surrogates._base import mean_of
 
 _SURROGATE_CALLS = 200_000
 _ENOUGH_POINTS = 500
+_ROUNDING = 1e-9  # of an input's scatter
 _SURE = 4  # standard errors, which none of many idle inputs will pass by chance
 
 
@@ -182,14 +184,18 @@ def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, 
         margins = np.hstack([model.scores(u)[0] for u in chunks(failures.points, len(system))]).T
         weights = failures.weights
     else:  # only the points that were run have outputs
-        assert isinstance(result.y, Mapping)
-        rows = {x.tobytes(): row for row, x in enumerate(result.x)}
-        found = np.array(
-            [rows.get(x.tobytes(), -1) for x in problem.inputs.to_physical(failures.points)]
-        )
+        found = rows_of(problem.inputs.to_physical(failures.points), result.x)
         margins = system.margins(y.values[found[found >= 0]])
         weights = failures.weights[found >= 0]
     if not len(weights):
         return {}
     shares = weights @ (system.by_output(margins) < 0) / weights.sum()
     return dict(zip(limits.outputs, shares.tolist(), strict=True))
+
+
+def rows_of(points: Floats, x: Floats) -> Ints:
+    """The row of `x` that each point is, or -1. A field's last digits depend on its batch."""
+    scale = x.std(axis=0) + 1e-4 * np.abs(x).max(axis=0) + 1e-300
+    axes = np.random.default_rng(0).standard_normal((x.shape[1], 3)) / scale[:, None]
+    gaps, rows = KDTree(x @ axes).query(points @ axes)
+    return np.where(gaps < _ROUNDING * x.shape[1], rows, -1)

@@ -27,7 +27,9 @@ def find_regions(
     for _ in range(min(_STARTS, len(starts)) - 1):  # far apart, so that minor regions get one
         chosen.append(int(squared_distances(starts, starts[chosen]).min(axis=1).argmax()))
     points: list[Floats] = []
-    for point in sorted((_nearest(margin, start) for start in starts[chosen]), key=np.linalg.norm):
+    for point in sorted(
+        (nearest_failure(margin, start) for start in starts[chosen]), key=np.linalg.norm
+    ):
         if not any(_are_joined(margin, point, known) for known in points):
             points.append(point)
     owners = squared_distances(u, np.array(points)).argmin(axis=1)
@@ -36,7 +38,7 @@ def find_regions(
     return np.array(points)[order], shares[order]
 
 
-def _nearest(margin: Margin, start: Floats) -> Floats:
+def nearest_failure(margin: Margin, start: Floats) -> Floats:
     """Descend to the origin within the failure region."""
     if len(start) > _MOST_FOR_SLSQP:
         return _by_tangent_planes(margin, start)

@@ -13,15 +13,23 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from surrel import plots
-from surrel._common import ArgumentError, SurrelError
+from surrel._common import ArgumentError, SurrelError, checks
+from surrel._common.drawing import places_of
 from surrel._problem import Limits, Problem, statement
+from surrel._problem.field import Field
+from surrel._problem.groups import named
 from surrel._questions.drivers import Drivers, drivers, in_brief
+from surrel._questions.profile import profile
 from surrel._questions.what_if import exceedance
 from surrel._results import Quantile, Result, Status
 
 _LIBRARIES = ("surrel", "numpy", "scipy", "scikit-learn", "torch", "gpytorch")
-_MOST_CRASHES = 50
+_MOST_LISTED = 50  # crashes, and correlations
+_MOST_FIELDS = 4  # inputs drawn at the most likely failure, the fields first
 
 _MEANINGS: dict[str, str] = {
     Status.CONVERGED: "The study converged: it reached its precision and passed its own checks.",
@@ -43,11 +51,15 @@ def report(
     quantile: Quantile | None = None,
     what_if: Mapping[str, Result] | None = None,
     audit: Result | None = None,
+    points: ArrayLike | Mapping[str, ArrayLike] | None = None,
 ) -> None:
     """Write one self-contained HTML page on `result`, for a design review.
 
     It has the exceedance curve and the drivers where the result allows. `quantile`, `audit`, and
     `what_if` by name, add what the functions of those names gave.
+
+    An array output gets its `profile`, drawn at `points`: the entries' times or places, or a dict
+    of them by output. By default they are those of a field with as many points, if there is one.
     """
     import jinja2
 
@@ -73,7 +85,8 @@ def report(
         facts=[row for row in result._rows() if row[0] not in ("warning", "verdict")],
         failure=limits.description,
         inputs=inputs.summaries,
-        correlations=inputs.correlations,
+        correlations=inputs.correlations[:_MOST_LISTED],
+        more_correlations=max(len(inputs.correlations) - _MOST_LISTED, 0),
         correlation_kind="rank correlation" if inputs.by_rank else "correlation",
         history=_picture(partial(plots.history, result)),
         limit_state=_picture(partial(plots.limit_state, problem, result)),
@@ -81,10 +94,14 @@ def report(
         exceedance=_picture(partial(_draw_exceedance, limits, result, quantile)),
         drivers=_drivers(result),
         in_brief=in_brief,
+        profiles=list(_profiles(problem, result, points)),
         quantile=quantile,
         what_if=what_if,
         audit=audit,
-        crashes=list(result.crashes.items())[:_MOST_CRASHES],
+        crashes=[
+            (row, error, inputs.by_input(result.x[row]))
+            for row, error in list(result.crashes.items())[:_MOST_LISTED]
+        ],
         versions={"Python": platform.python_version()}
         | {n: metadata.version(n) for n in _LIBRARIES},
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
@@ -108,6 +125,39 @@ def _cross_validations(limits: Limits, result: Result) -> Iterator[tuple[str, ob
             picture = _picture(partial(plots.leave_one_out, result, output=output))
             assert result.surrogate
             yield output, picture, result.surrogate.leave_one_out(output)
+
+
+def _profiles(problem: Problem, result: Result, points: Any) -> Iterator[dict[str, Any]]:
+    limits = statement(problem).limits
+    shapes = zip(limits.outputs, limits.tabulate(result.y).shapes, strict=True)
+    sizes = {output: shape[0] for output, shape in shapes if shape}
+    fields = {name: f.points for name, f in named(problem.inputs).items() if isinstance(f, Field)}
+    given = points if isinstance(points, Mapping) else dict.fromkeys(sizes, points)
+    for output in given:
+        checks.choice("An output in points", output, limits.outputs)
+    for output, size in sizes.items():
+        places, alike = given.get(output), [n for n in fields if len(fields[n]) == size]
+        places_of(places, size, output)
+        borrowed = alike[0] if alike and places is None else None
+        places = fields[borrowed] if borrowed else places
+        try:
+            where = profile(result, output=output)
+        except SurrelError:
+            continue
+        arrays = [name for name, value in where.failing_inputs.items() if np.ndim(value)]
+        draw = partial(plots.failing_field, problem, where)
+        drawn = sorted(arrays, key=lambda name: name not in fields)[:_MOST_FIELDS]
+        pictures = {name: _picture(partial(draw, name)) for name in drawn}
+        pictures[output + " (output)" * (output in drawn)] = _picture(
+            partial(draw, None, points=places)
+        )
+        yield {
+            "where": where,
+            "borrowed": borrowed,
+            "facts": list(where._rows()),
+            "plot": _picture(partial(plots.profile, where, points=places)),
+            "fields": {name: picture for name, picture in pictures.items() if picture},
+        }
 
 
 def _drivers(result: Result) -> Drivers | None:
@@ -150,5 +200,5 @@ def _picture(draw: Callable[[Any], object]) -> str | None:
         draw(figure.subplots())
     except SurrelError:
         return None
-    figure.savefig(image, format="svg")
+    figure.savefig(image, format="svg", dpi=150)
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

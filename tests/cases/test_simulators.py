@@ -8,9 +8,12 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import surrel as sr
+from surrel._cli.main import main
+from surrel._cli.study_file import load
 from tests.support import ROOT
 
 CASES = ROOT / "cases"
@@ -97,6 +100,24 @@ def test_calculix_killed_three_times(tmp_path):
     assert len(list(folder.glob("runs/*/truss.dat"))) == result["n_calls"]
     assert len(set(finished(folder))) == len(finished(folder)) == result["n_calls"]
     assert "Warren truss in CalculiX" in (folder / "study.html").read_text()
+
+
+@needs("ccx")
+def test_the_plate_gives_a_stress_for_every_element(tmp_path, capsys):
+    folder = shutil.copytree(
+        CASES / "plate", tmp_path / "study", ignore=shutil.ignore_patterns("runs", "*.jsonl")
+    )
+    assert main(["check", str(folder), "--json"]) == 0
+    trial = json.loads(capsys.readouterr().out)
+    stress, centres = (
+        trial["outputs"]["stress"],
+        load(folder / "study.toml", with_model=False).points,
+    )
+    assert len(stress) == len(centres) == 480
+    # A hole a third as wide as its strip raises the gross stress 3.5 times, at its very edge.
+    gross = trial["inputs"]["force"] / 150 / np.mean(trial["inputs"]["thickness"])
+    assert 3.1 < max(stress) / gross < 3.6
+    assert centres[np.argmax(stress), 0] % 150 == pytest.approx(75, abs=3)
 
 
 @needs("ngspice")

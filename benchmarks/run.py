@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import surrel as sr
-from benchmarks import ak_mcs, array_generator, engineering, generator
+from benchmarks import ak_mcs, array_generator, engineering, generator, rough_generator
 from benchmarks.counting import Counted
 from benchmarks.problems import CASES, MANY_INPUTS, PASS_OR_FAIL, REFERENCE
 
@@ -31,7 +31,11 @@ SUITES = (
     "peers",
     "tuning",
 )
-GENERATORS = {"generated": generator.generate, "generated array": array_generator.generate}
+GENERATORS = {
+    "generated": generator.generate,
+    "generated array": array_generator.generate,
+    "generated rough": rough_generator.generate,
+}
 PEER_SECONDS = 60
 
 

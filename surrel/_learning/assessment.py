@@ -99,6 +99,10 @@ def assess(
 
     smooth, noisy = _draw_changes(model, points, weights, mean[index], shared_error, rng)
     draws = np.maximum(probability + np.stack([smooth, noisy]), 0)
+    without_noise = probability
+    if noise and probability:
+        probability += float(weights @ (ndtr(-mean[index] / noise) - (mean[index] < 0)))
+        probability = max(probability, without_noise / 2)
     low, high = _span(draws, probability)
     spread = (high - low) / 2 / probability if probability else math.inf
     if probability:
@@ -111,7 +115,7 @@ def assess(
         spread=spread,
         sampling_cov=sampling_cov,
         misclassification=misclassified / probability if probability else math.inf,
-        noise_effect=float(np.mean(noisy - smooth)) / probability if probability else 0.0,
+        noise_effect=probability / without_noise - 1 if probability else 0.0,
         points=points,
         weights=weights,
         warnings=warnings,

@@ -9,6 +9,7 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._learning.design import design_size
+from surrel._learning.rounding import thresholds
 from surrel._problem.inputs import Inputs
 from surrel._problem.parts import Parts
 
@@ -75,6 +76,15 @@ class Evidence:
         varies = np.cumsum((self.parts != self.parts[:1]).any(axis=1)) > 0
         enough = np.flatnonzero(varies & (np.cumsum(~self.crashed) >= FEWEST_RUNS))
         return int(enough[0]) + 1 if len(enough) else None
+
+    @property
+    def unrounded(self) -> "Evidence":
+        """With each limit where a smooth output would pass it."""
+        levels = thresholds(self.parts)
+        system = replace(self.system, limit=self.system.limit - self.system.sign * levels)
+        parts = self.parts - levels
+        margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)
+        return replace(self, margins=margins, parts=parts, system=system)
 
     def first(self, size: int) -> "Evidence":
         return self._only(slice(size), self.purposes[:size])

@@ -8,7 +8,9 @@ import numpy as np
 from surrel._common import Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence, Purpose
-from surrel._learning.method import ActiveLearning
+from surrel._learning.method import ActiveLearning, Auto
+from surrel._learning.regime_fit import RegimeFit, fit_regimes
+from surrel._learning.regimes import Regimes
 from surrel._learning.system import System
 from surrel._learning.system_fit import SystemFit, can_learn_parts, fit_one, fit_system
 from surrel._problem import Statement
@@ -38,7 +40,8 @@ class Fit(NamedTuple):
     model: Model
     surprises: Floats
     """How far each run fell outside the forecast made before it, relative to a typical margin."""
-    parts: SystemFit | None
+    memory: object
+    """What the next fit takes over, besides the model."""
     searched: int
     """The number of runs at the last search. Later ones were probes that came out as forecast."""
 
@@ -88,7 +91,7 @@ class Fits:
 
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
         rng = generator(self._seed, Stream.FIT, len(evidence))
-        completed, surprises = evidence.completed, np.zeros(len(evidence))
+        completed, surprises = evidence.completed.unrounded, np.zeros(len(evidence))
         views = holding(self._views, evidence.u)
         data = Data(completed.u, completed.margins, views, self._inputs.effective_dim)
         before = without_crashes(previous.model) if previous else None
@@ -103,26 +106,41 @@ class Fits:
         foreseen = np.all((surprises == 0)[since] & (evidence.margins[since] >= 0))
         is_calm = bool(foreseen) and set(evidence.purposes[since]) == {Purpose.PROBE}
         searched = previous.searched if previous and is_calm else len(evidence)
-        model: Model
-        if can_learn_parts(self._surrogate, completed):
-            earlier = previous.parts if previous else None
-            parts = fit_system(
-                self._surrogate, completed, data, self._local, rng, earlier, not is_calm
-            )
-            model = parts.system
-        else:
-            model, parts = fit_one(self._surrogate, data, rng, before, not is_calm), None
+        model, memory = self._learn(completed, data, rng, previous, not is_calm)
         if evidence.crashed.any():
             runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), views)
             known_crashes = getattr(previous and previous.model, "completes", None)
             model = WithCrashes(model, fit_boundary(runs, rng, known_crashes), crashes_fail=True)
-        return Fit(model, surprises, parts, searched)
+        return Fit(model, surprises, memory, searched)
+
+    def _learn(
+        self,
+        runs: Evidence,
+        data: Data,
+        rng: np.random.Generator,
+        previous: Fit | None,
+        searches: bool,
+    ) -> tuple[Model, object]:
+        surrogate, memory = self._surrogate, previous.memory if previous else None
+        if can_learn_parts(surrogate, runs):
+            earlier = memory if isinstance(memory, SystemFit) else None
+            parts = fit_system(surrogate, runs, data, self._local, rng, earlier, searches)
+            return parts.system, parts
+        if isinstance(surrogate, Auto) and len(np.unique(data.margins)) > 2:
+            found = fit_regimes(
+                data, rng, memory if isinstance(memory, RegimeFit) else None, searches
+            )
+            return found.model, found
+        before = without_crashes(previous.model) if previous else None
+        return fit_one(surrogate, data, rng, before, searches), None
 
 
 def _misses(model: Model, runs: Evidence, known: int) -> Floats:
     """How far the system's margin fell outside the forecast, at each run after those `known`."""
     u, margins = runs.u[known:], runs.margins[known:]
-    if isinstance(model, System) and all(map(model.gives_values, model.own)):
+    if isinstance(model, Regimes):
+        low, high = np.vstack(model.margins(u, -_FORECAST_SDS, _FORECAST_SDS))
+    elif isinstance(model, System) and all(map(model.gives_values, model.own)):
         bands = model.margins(u, -_FORECAST_SDS, _FORECAST_SDS)
         low, high = (runs.system.join(band.T / runs.system.unit) for band in bands)
     elif isinstance(model, Diagnosable):

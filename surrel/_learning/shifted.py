@@ -10,6 +10,7 @@ from scipy import optimize
 
 from surrel._common import ArgumentError, Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel._learning.regimes import Regimes
 from surrel._learning.system import System
 from surrel.surrogates._base import Diagnosable, Model, mean_of
 
@@ -42,7 +43,7 @@ def shifted(model: Model, offset: float) -> Model:
     """`model` with its output's limit moved to the score `offset`. Crashes stay where they are."""
     if isinstance(model, WithCrashes):
         return replace(model, output=shifted(model.output, offset))
-    return model.moved(offset) if isinstance(model, System) else Shifted(model, offset)
+    return model.moved(offset) if isinstance(model, System | Regimes) else Shifted(model, offset)
 
 
 class Scale(NamedTuple):
@@ -54,7 +55,7 @@ class Scale(NamedTuple):
 
 def scale_of(model: Model) -> Scale:
     output = without_crashes(model)
-    if isinstance(output, System) and output.bundle:
+    if isinstance(output, Regimes) or (isinstance(output, System) and output.bundle):
         return Scale(output.least_margin, np.asarray)
     if not isinstance(output, Diagnosable):
         raise ArgumentError(

@@ -81,18 +81,19 @@ def fit_system(
     entries = recipes.Entries(
         replace(data, margins=margins), runs.system.sign * runs.system.limit, local
     )
-    deciding = runs.system.deciding(runs.parts / np.abs(usual).clip(1e-300))
+    relative = runs.parts / np.abs(usual).clip(1e-300)
+    least = runs.system.join(relative)
+    deciding = runs.system.deciding(relative)
     shared = bundle.fit(
         search.Options.of(kriging),
         entries,
         ranked[varies[ranked]],
-        deciding,
+        np.where(np.abs(least) < _NEAR_FAILING, deciding, -1),
         rng,
         previous.system.bundle if previous else None,
         searches,
     )
-    seen = np.flatnonzero(margins.min(axis=1) < _NEAR_FAILING * usual)
-    system = System(runs.system, dim, {}, shared, seen[np.isin(seen, deciding)])
+    system = System(runs.system, dim, {}, shared, np.unique(deciding[least < _NEAR_FAILING]))
     survey = system.survey
     system = replace(system, bundle=shared.weighted(survey.needs + 1e-300))
 

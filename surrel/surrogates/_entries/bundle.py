@@ -17,6 +17,7 @@ _KERNEL_ENTRIES = 16  # of those in most doubt decide the kernel; more would har
 _SEARCHED_ENTRIES = 96  # have their recipes searched in one fit, and the others wait their turn
 _LEAST_SCATTER = 1e-7  # of an entry's scores: an exact trend is known no better than its tables
 _SELECTION = 2  # runs' worth of error that a chosen term hides
+_COMMON = 0.25  # of the variance: entries of one kind lack the same terms, each in its own tail
 _BY_ENTRY = [
     "recipes",
     "sds",
@@ -31,12 +32,13 @@ _BY_ENTRY = [
 
 
 class Record(NamedTuple):
-    """Sums over the runs of the squared errors of forecasts, and of 1, with a fading memory."""
+    """The errors of forecasts, in standard deviations."""
 
     own: Floats
-    deciding: float
-    """Of whichever entry was the worst in each run. Later runs are placed where those matter."""
+    """For each entry, the sum of their squares, with a fading memory."""
     weight: float
+    near: Floats
+    """Of the worst entry, in each run that came near the limit. Only these test it in its tail."""
 
 
 class Bundle:
@@ -64,7 +66,9 @@ class Bundle:
         self._sds = np.maximum(lengths, _LEAST_SCATTER * whole + 1e-30) / np.sqrt(spare)
         self._directions = self._white / (lengths[:, None] + 1e-300)
         self._squared_errors = np.ones(self.size)
-        observed = search.observed(np.maximum(record.own, record.deciding), record.weight)
+        squares, memory = search.remembered(record.near, self.size)
+        observed = search.observed(record.own, record.weight)
+        observed = np.maximum(observed, search.observed(squares @ memory, memory.sum()))
         expected = 1 + search.fitted(process.form, entries.data) / self.size
         self.sds = self._sds * np.sqrt(np.maximum(observed, expected))
         """Times the spread at a point, they are the entries' standard deviations there."""
@@ -100,12 +104,12 @@ class Bundle:
     def correlation(self, u: Floats, rows: Ints) -> Floats:
         """Between the errors of the entry ``rows[i]`` at the point ``u[i]``.
 
-        Entries whose residuals have been alike will err alike.
+        Entries whose residuals have been alike will err alike, and all err alike in part.
         """
         covariance = self._process.covariance(u, self._squared_errors)
         sd, directions = np.sqrt(covariance.diagonal()), self._directions[rows]
         alike = np.where(rows == rows[:, None], 1.0, directions @ directions.T)
-        return np.asarray(covariance / sd / sd[:, None] * alike)
+        return np.asarray(_COMMON + (1 - _COMMON) * covariance / sd / sd[:, None] * alike)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each run's margins as predicted from the others, and the errors in deviations."""
@@ -119,17 +123,17 @@ class Bundle:
         return self.recipes.loss(self._entries, self._process)
 
     def recorded(self, entries: Entries, deciding: Ints) -> Record:
-        """The record, with the errors at the runs since this fit. `deciding` is for each run."""
+        """The record, with the errors at the runs since this fit. `deciding` is for each run, or -1."""
         new = slice(self.size, None)
         means, spread = self.predict(entries.data.u[new])
         errors = self.recipes.powers.to_score(entries.data.margins[:, new]) - means
         errors /= self._sds[:, None] * np.hypot(spread, math.sqrt(self._process.nugget))
         squares, memory = search.remembered(errors, len(entries.data.u))
         fading = math.exp(-len(spread) / search.memory_span(len(entries.data.u)))
-        worst = squares[deciding[new], np.arange(len(spread))]
-        own, deciding_sum, weight = (np.multiply(fading, part) for part in self.record)
+        near = errors[deciding[new], np.arange(len(spread))][deciding[new] >= 0]
+        own, weight = fading * self.record.own, fading * self.record.weight
         return Record(
-            own + squares @ memory, float(deciding_sum + worst @ memory), weight + memory.sum()
+            own + squares @ memory, weight + memory.sum(), np.append(self.record.near, near)
         )
 
     def __str__(self) -> str:
@@ -148,7 +152,7 @@ def fit(
     """Fit all entries. Those `ranked` first are in most doubt, and get most of the effort."""
     data, (count, _) = entries.data, entries.data.margins.shape
     plain = Recipes.plain(count, data.u.shape[1])
-    recipes, leaders, record = plain, None, Record(np.zeros(count), 0.0, 0.0)
+    recipes, leaders, record = plain, None, Record(np.zeros(count), 0.0, np.empty(0))
     if previous:
         outgrown = np.flatnonzero(~previous.recipes.powers.admits(data.margins))
         recipes, leaders = previous.recipes.updated(outgrown, plain[outgrown]), previous.leaders

@@ -14,6 +14,7 @@ from surrel.surrogates._signs.inference import Approximation, Sites, draws, prop
 
 _OFFSET = 3.0  # a plane of unit slope lies about so far from the median
 _ASIDE = 0.02  # the slope that the other inputs have, where one decides
+_ASIDES = (0.03, 0.2, 1.0)  # and that they may have beside an output
 _BLUR = 1e-3  # of a boundary of unit slope, which keeps the algebra sound
 _BENDS = ((0.3, 2.0), (1.5, 2.0), (6.0, 2.0), (3.0, 1.0), (6.0, 0.5), (6.0, 0.2))
 """Amplitudes of the Gaussian kernel, and its lengths over the root of the dimension."""
@@ -30,6 +31,7 @@ class Shape:
     amplitude: float
     length: float
     axis: int | None = None
+    aside: float = _ASIDE
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
         covariance = squared_distances(a, b)
@@ -48,7 +50,7 @@ class Shape:
         """Their squares."""
         if self.axis is None:
             return np.full(dim, 1 / dim)
-        return np.where(np.arange(dim) == self.axis, 1, _ASIDE**2 / dim)
+        return np.where(np.arange(dim) == self.axis, 1, self.aside**2 / dim)
 
 
 class Boundary:
@@ -61,6 +63,7 @@ class Boundary:
         self, shape: Shape, data: Data, near: Approximation, rng: np.random.Generator
     ) -> None:
         self.shape, self.sites, self._view = shape, near.sites, data.views[shape.view]
+        self.loss = _loss(shape, near, data)
         self._x = self._view(data.u)
         self._root = np.linalg.inv(np.linalg.cholesky(shape.prior(self._x)))
         self._white = self._root @ draws(near, _signs(data), _DRAWS, rng).T
@@ -113,9 +116,13 @@ def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) 
             shapes = [shapes[k] for k in rng.permutation(len(shapes))[:_CHALLENGERS]]
         shapes = list(dict.fromkeys([previous.shape, *shapes]))
     fits = {s: propagate(s.prior(data.views[s.view](data.u)), signs, start) for s in shapes}
-    choice = math.log(data.u.shape[1])
-    best = max(fits, key=lambda s: fits[s].log_evidence - choice * (s.axis is not None))
+    best = min(fits, key=lambda shape: _loss(shape, fits[shape], data))
     return Boundary(best, data, fits[best], rng)
+
+
+def _loss(shape: Shape, near: Approximation, data: Data) -> float:
+    is_picked = shape.axis is not None and shape.view == "normal"
+    return is_picked * math.log(data.u.shape[1]) - near.log_evidence
 
 
 def _signs(data: Data) -> Floats:
@@ -127,5 +134,8 @@ def _shapes(data: Data) -> Iterator[Shape]:
     gaps = np.maximum(x[low].min(0) - x[~low].max(0), x[~low].min(0) - x[low].max(0))
     for axis in np.argsort(-gaps)[: min(_AXES, np.sum(gaps > 0))]:
         yield Shape("normal", _ASIDE, _BENDS[0][1], int(axis))
-    for view in data.views:
+    if "output" in data.views:  # whose last coordinate is a surrogate's score
+        for aside in _ASIDES:
+            yield Shape("output", aside / 2, _BENDS[0][1], x.shape[1], aside)
+    for view in (view for view in data.views if view != "output"):
         yield from (Shape(view, *bend) for bend in _BENDS[: None if view == "normal" else 2])

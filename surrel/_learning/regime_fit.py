@@ -1,0 +1,149 @@
+"""Finding out whether an output has two regimes, and which runs lie in which."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surrel._common import Bools, Floats
+from surrel._learning.evidence import FEWEST_RUNS
+from surrel._learning.regimes import Regimes, Side, labelled
+from surrel.surrogates import Data, Kriging, Model
+from surrel.surrogates._signs.boundary import Boundary, fit_boundary
+
+_SURE = 2.0  # standard deviations
+_HOPELESS = 12.0  # in log evidence; a rival so far behind is dropped
+_CLEAR = 2.0  # in log evidence, by which two regimes must beat one
+_LOOKS = 4  # a jump is looked for at one fit in so many, and after each surprise
+_SURPRISING = 3.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class RegimeFit:
+    """The `model` in use, and what the next fit takes over."""
+
+    model: Model
+    plain: Any
+    smooth: Any = None
+    """Of the runs off the plateau, or of all with their regime as one more input."""
+    boundary: Boundary | None = None
+    second: Bools | None = None
+
+
+def fit_regimes(
+    data: Data, rng: np.random.Generator, previous: RegimeFit | None, searches: bool
+) -> RegimeFit:
+    def refit(data: Data, before: Any) -> Any:
+        return before.updated(data) if before and not searches else Kriging().fit(data, rng, before)
+
+    previous = previous or RegimeFit(None, None)  # type: ignore[arg-type]
+    if (flat := _plateau(data.margins)).any():
+        known = previous.second if previous.plain is None else None
+        if known is None or not np.array_equal(known, flat[: len(known)]):
+            previous = RegimeFit(previous.model, None)
+        smooth = refit(replace(data, u=data.u[~flat], margins=data.margins[~flat]), previous.smooth)
+        return _beside_plateau(data, flat, smooth, rng, previous.boundary)
+
+    if previous.plain is None:
+        previous = RegimeFit(previous.model, None)
+    plain = refit(data, previous.plain)
+    best = RegimeFit(plain, plain)
+    least = plain.loss + _HOPELESS
+    for second, before in _splits(data, plain, previous, rng, searches):
+        both = _with_regime(data, second)
+        smooth = refit(both, before.smooth)
+        boundary = _boundary(data, second, Side(smooth, 1.0), rng, before.boundary)
+        if (loss := smooth.loss + boundary.loss) < least:
+            sides = Side(smooth, 1.0), Side(smooth, -1.0)
+            regimes = Regimes(*sides, boundary, data.u.shape[1], smooth.leave_one_out)
+            model = regimes if loss < plain.loss - _CLEAR else plain
+            best, least = RegimeFit(model, plain, smooth, boundary, second), loss
+    return best
+
+
+def _plateau(margins: Floats) -> Bools:
+    """The runs that share the highest or the lowest output, if enough others vary."""
+    flat = max(margins == margins.max(), margins == margins.min(), key=np.count_nonzero)
+    is_plateau = flat.sum() > 1 and len(np.unique(margins[~flat])) > FEWEST_RUNS
+    return np.asarray(flat & is_plateau)
+
+
+def _beside_plateau(
+    data: Data, flat: Bools, smooth: Any, rng: np.random.Generator, before: Boundary | None
+) -> RegimeFit:
+    """A plateau that the smooth part runs into, well to one side of the limit, is a mere cap."""
+    height = float(data.margins[flat][0])
+    up, (mean, sd) = 1 if height == data.margins.max() else -1, smooth.predict(data.u[flat])
+    reaches = up * (smooth.to_margin(mean + up * _SURE * sd) - height) >= 0
+    is_cap = up * height > 0 and np.all(reaches & (up * mean > _SURE * sd))
+    boundary = None if is_cap else _boundary(data, flat, smooth, rng, before)
+
+    def left_out() -> tuple[Floats, Floats]:
+        predicted, errors = data.margins.copy(), np.zeros(len(flat))
+        predicted[~flat], errors[~flat] = smooth.leave_one_out()
+        return predicted, errors
+
+    model = Regimes(smooth, height, boundary, data.u.shape[1], left_out)
+    return RegimeFit(model, None, smooth, boundary, flat)
+
+
+def _boundary(
+    data: Data, second: Bools, first: Any, rng: np.random.Generator, before: Boundary | None
+) -> Boundary:
+    """A regime most often ends where its own output comes to some value."""
+    scores = first.mean(data.u)
+    centre, spread = scores[0], scores[~second].std() / data.u[~second].std() + 1e-300
+
+    def with_output(u: Floats) -> Floats:
+        return np.column_stack([data.views["normal"](u), (first.mean(u) - centre) / spread])
+
+    views = {**data.views, "output": with_output}
+    return fit_boundary(Data(data.u, np.where(second, -1.0, 1.0), views), rng, before)
+
+
+def _with_regime(data: Data, second: Bools) -> Data:
+    views = {name: partial(_beside_regime, view) for name, view in data.views.items()}
+    u = labelled(data.u, np.where(second, -1.0, 1.0))
+    return Data(u, data.margins, views, (data.effective_dim or data.u.shape[1]) + 1)
+
+
+def _beside_regime(view: Callable[[Floats], Floats], u: Floats) -> Floats:
+    return labelled(view(u[:, :-1]), u[:, -1])
+
+
+def _splits(
+    data: Data, plain: Any, previous: RegimeFit, rng: np.random.Generator, searches: bool
+) -> list[tuple[Bools, RegimeFit]]:
+    """Ways to deal the runs to two regimes, each with the fit that it carries on."""
+    from surrel.surrogates._gp.steps import find_step
+
+    splits, models = [], [plain]
+    if previous.second is not None and previous.boundary:
+        splits.append((_carried_on(data, previous), previous))
+        models = [previous.smooth]
+    shaken = any(np.any(np.abs(model.record[-2:]) > _SURPRISING) for model in models)
+    if searches and (shaken or rng.random() < 1 / _LOOKS):
+        found = find_step(data, plain, rng)
+        known = [np.mean(found == second) for second, _ in splits if found is not None]
+        if found is not None and not set(known) & {0.0, 1.0}:
+            splits.append((found, RegimeFit(plain, plain)))
+    return splits
+
+
+def _carried_on(data: Data, previous: RegimeFit) -> Bools:
+    """Each new run joins the regime that makes it likelier."""
+    from scipy.special import log_ndtr
+
+    assert previous.second is not None and previous.boundary
+    known = len(previous.second)
+    u, scores = data.u[known:], previous.smooth.to_score(data.margins[known:])
+    (side, side_sd), chances = previous.boundary.predict(u), []
+    for regime in 1.0, -1.0:
+        mean, sd = Side(previous.smooth, regime).predict(u)
+        sd = np.hypot(sd, previous.smooth.noise)
+        fit = -2.5 * np.log1p(((scores - mean) / sd) ** 2 / 4) - np.log(sd)  # Student's, 4 degrees
+        chances.append(fit + np.maximum(log_ndtr(regime * side / side_sd), math.log(0.02)))
+    return np.concatenate([previous.second, chances[1] > chances[0]])

@@ -1,0 +1,62 @@
+"""A first guess at which runs lie beyond a jump: those whose shift leaves the rest smoothest."""
+
+import numpy as np
+from scipy.special import entr
+
+from surrel._common import Bools, Floats
+from surrel.surrogates._base import Data
+from surrel.surrogates._gp.kernels import Stationary
+from surrel.surrogates._gp.likelihood import KERNEL, Form
+from surrel.surrogates._gp.process import Process
+from surrel.surrogates._gp.ridge import ridge_direction
+from surrel.surrogates._gp.search import KrigingModel
+
+_SMOOTH = (1.0, -2.0, -8.0, 0.0, 0.0)  # log weights of the trends and the nugget; no warp
+_FEWEST = 2  # runs beyond the jump: one alone is an outlier
+_SPARE_RUNS = 8  # beyond a plane's unknowns; with fewer, some step explains anything
+_LABEL_SHARE = 0.6  # of the labels' entropy is charged, since a boundary foretells most of them
+
+
+def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bools | None:
+    """The fewer runs, if a step between them and the others explains much."""
+    (size, dim), leader = data.u.shape, plain.leaders[0]
+    if size < dim + _SPARE_RUNS:
+        return None
+    view, kernel = data.views[leader.form.view], Stationary("gaussian")
+    parameters = np.concatenate([kernel.start(dim), _SMOOTH])
+    process = Process(Form(kernel, leader.form.view, False), parameters, view, data.u)
+    x, each = view(data.u), process.whiten(np.eye(size))
+    learned = leader.parameters[KERNEL][dim:].reshape(-1, dim)
+    best, most = None, 0.0
+    for scores in [data.margins, plain.to_score(data.margins)][: 1 + leader.form.warped]:
+        white = process.whiten(scores)
+        plane = np.column_stack([x, np.ones(size)])
+        off_plane = scores - plane @ np.linalg.lstsq(plane, scores)[0]
+        across = np.vstack([np.eye(dim), learned, ridge_direction(x, scores, 1.0, rng)])
+        for order in np.argsort([scores, off_plane, *across @ x.T]):
+            count = int(np.argmax(_explained(np.cumsum(each[order], axis=0)[:-1], white))) + 1
+            beyond = _polished(np.isin(np.arange(size), order[:count]), each, white)
+            left = 1 - _explained((beyond @ each)[None], white)[0]
+            share = beyond.mean()
+            gain = -np.log(max(left, 1e-12)) / 2 - _LABEL_SHARE * (entr(share) + entr(1 - share))
+            if gain > most and _FEWEST <= beyond.sum() <= size - _FEWEST:
+                best, most = beyond ^ (share > 0.5), gain
+    return best
+
+
+def _explained(steps: Floats, white: Floats) -> Floats:
+    """The share of the whitened scores that each whitened step accounts for."""
+    lengths = np.einsum("ij,ij->i", steps, steps) * (white @ white)
+    return np.asarray((steps @ white) ** 2 / (lengths + 1e-12 * lengths.max() + 1e-300))
+
+
+def _polished(beyond: Bools, each: Floats, white: Floats) -> Bools:
+    """Move single runs across while that clearly helps."""
+    for _ in range(len(beyond) // 4):
+        step = beyond @ each
+        now = _explained(step[None], white)[0]
+        moved = _explained(step + np.where(beyond, -1, 1)[:, None] * each, white)
+        if (1 - moved.max()) > (1 - now) * np.exp(-4 / len(beyond)):
+            break
+        beyond = beyond ^ (np.arange(len(beyond)) == moved.argmax())
+    return beyond

@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from surrel._common import Bools, Floats
 from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.regimes import Regimes, Side, labelled
 from surrel.surrogates import Data, Kriging, Model
+from surrel.surrogates._gp.steps import find_step
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 _SURE = 2.0  # standard deviations
@@ -118,8 +120,6 @@ def _splits(
     data: Data, plain: Any, previous: RegimeFit, rng: np.random.Generator, searches: bool
 ) -> list[tuple[Bools, RegimeFit]]:
     """Ways to deal the runs to two regimes, each with the fit that it carries on."""
-    from surrel.surrogates._gp.steps import find_step
-
     splits, models = [], [plain]
     if previous.second is not None and previous.boundary:
         splits.append((_carried_on(data, previous), previous))
@@ -135,8 +135,6 @@ def _splits(
 
 def _carried_on(data: Data, previous: RegimeFit) -> Bools:
     """Each new run joins the regime that makes it likelier."""
-    from scipy.special import log_ndtr
-
     assert previous.second is not None and previous.boundary
     known = len(previous.second)
     u, scores = data.u[known:], previous.smooth.to_score(data.margins[known:])

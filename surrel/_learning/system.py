@@ -7,7 +7,7 @@ themselves have none. A part has a model of its `own`, or is a row of the `bundl
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
@@ -16,9 +16,7 @@ from surrel._common import Floats, Ints
 from surrel._common.sampling import chunks
 from surrel._problem.parts import Parts
 from surrel.surrogates._base import Diagnosable, Model, mean_of
-
-if TYPE_CHECKING:
-    from surrel.surrogates._entries.bundle import Bundle
+from surrel.surrogates._entries.bundle import Bundle
 
 _FAR = 20.0  # standard deviations of the inputs: where a limit with no slope is taken to lie
 _SURVEY_POINTS, _SURVEY_WIDTH = 300, 2.0  # give a slope within a tenth, and reach the tails
@@ -54,7 +52,7 @@ class System:
     parts: Parts
     dim: int
     own: Mapping[int, Model]
-    bundle: "Bundle | None" = None
+    bundle: Bundle | None = None
     seen: Ints = field(default_factory=lambda: np.empty(0, int))
     """The parts that have come near failing in some run."""
     level: float = 0.0
@@ -177,7 +175,7 @@ class System:
         return np.flatnonzero(live)
 
     @cached_property
-    def _groups(self) -> list[tuple[Ints, "Bundle"]]:
+    def _groups(self) -> list[tuple[Ints, Bundle]]:
         """Live parts of which only the worst counts."""
         outputs = self.parts.output[self._live] * (not self.parts.is_series)
         groups = (self._live[outputs == output] for output in np.unique(outputs))

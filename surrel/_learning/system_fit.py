@@ -14,6 +14,8 @@ from surrel._learning.system import System
 from surrel._problem.local import Locals
 from surrel.surrogates import Data, Kriging, Model, Surrogate
 from surrel.surrogates._base import Updatable
+from surrel.surrogates._entries import bundle, recipes
+from surrel.surrogates._gp import search
 
 _MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
 _MOST_OWN, _SEARCHES = 6, 3  # rivals to the bundle that are kept, and that one fit searches
@@ -67,9 +69,6 @@ def fit_system(
             for k, row in enumerate(margins)
         }
         return SystemFit(System(runs.system, dim, own), own)
-
-    from surrel.surrogates._entries import bundle, recipes
-    from surrel.surrogates._gp import search
 
     varies = np.ptp(margins, axis=1) > 0
     margins = np.where(varies[:, None] | (margins != 0), margins, 1.0)  # on the limit is safe

@@ -1,4 +1,4 @@
-"""Kriging's options. The mathematics is in `_gp`, which imports torch and so loads on first use."""
+"""Kriging's options. The mathematics is in `_gp`."""
 
 import sys
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from surrel._common import checks
 from surrel._common.threads import one_thread
 from surrel.surrogates._base import KERNELS, Data, Model
+from surrel.surrogates._gp import search
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +57,5 @@ class Kriging:
             UserKernel(self.kernel).check(dim)
 
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
-        from surrel.surrogates._gp import search
-
         with one_thread():
             return search.fit(search.Options.of(self), data, rng, previous)

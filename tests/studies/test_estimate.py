@@ -56,8 +56,8 @@ def test_bad_parts_are_refused_at_construction(options, message):
 
 
 def test_too_many_inputs_are_refused():
-    with pytest.raises(sr.ArgumentError, match=r"at most 100 random inputs.*AST"):
-        sr.estimate(plane(3, dim=101))
+    with pytest.raises(sr.ArgumentError, match=r"at most 1,000 random variables.*AST"):
+        sr.estimate(plane(3, dim=1_001))
 
 
 @pytest.mark.parametrize("method", [None, AST()])

@@ -159,11 +159,12 @@ def fit(
         record = previous.recorded(entries, deciding)
         searches |= bool(len(outgrown))
         ranked = np.array([*dict.fromkeys([*outgrown[np.isin(outgrown, ranked)], *ranked])])
+    effort = search.effort_after(abs(record.near[-1]) if len(record.near) else 2, len(data.u))
     for _ in range(1 if previous else 2):
         if searches or not leaders:
             leading = ranked[:_KERNEL_ENTRIES]
             left = _unexplained(recipes[leading], entries[leading])
-            leaders = search.led(options._replace(warp=False), left, 1.0, rng, leaders)
+            leaders = search.led(options._replace(warp=False), left, 1.0, rng, leaders, effort)
         form = leaders[0].form
         process = Process(form, leaders[0].parameters, data.views[form.view], data.u)
         recipes = recipes.refitted(entries, process)

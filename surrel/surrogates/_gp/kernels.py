@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-import torch
 
 from surrel._common import Floats
 
@@ -116,7 +115,7 @@ class Stationary:
             return _exp(np.negative(r, out=r)), distances
         polynomial = r + 1
         if self.name == "matern52":
-            torch.from_numpy(polynomial).addcmul_(*[torch.from_numpy(r)] * 2, value=1 / 3)
+            polynomial += r * r * (1 / 3)
         polynomial *= _exp(np.negative(r, out=r))
         return polynomial, distances
 
@@ -147,9 +146,10 @@ def _typical_log_length(dim: int) -> float:
 
 
 def _exp(exponent: Floats) -> Floats:
-    """In place, and vectorised as NumPy's is not. The clamp avoids slow subnormal numbers."""
-    torch.from_numpy(exponent).clamp_(min=-60).exp_()
-    return exponent
+    """In place. The floor avoids slow subnormal numbers."""
+    if exponent.min(initial=0) < -60:
+        exponent.clip(-60, 1, out=exponent)
+    return np.asarray(np.exp(exponent, out=exponent))
 
 
 def _left(z: Floats) -> Floats:

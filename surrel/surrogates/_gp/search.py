@@ -28,12 +28,12 @@ from surrel.surrogates._gp.likelihood import (
 )
 from surrel.surrogates._gp.posterior import Posterior
 from surrel.surrogates._gp.ridge import ridge_direction
-from surrel.surrogates._gp.user_kernel import UserKernel
 
 _LEADERS = 3  # a form that has just lost may win again with the next run
 _CHALLENGERS, _LATE_CHALLENGERS, _LATE = 3, 2, 150  # by so many runs the form seldom changes
 _FIRST_ROUNDS, _FIRST_EFFORT = 2, 3  # a first fit has no earlier search to build on
 _SHAKING, _SHAKEN_UNTIL = 4, 100  # an error of so many sds doubles the search, while that is cheap
+_AS_EXPECTED, _FULL_SEARCHES = 1.5, 3  # after smaller errors, one fit in so many searches in full
 _STEPS, _STEPS_PER_DIRECTION = 25, 10  # of one descent; later fits carry it on
 _LOSS_TOLERANCE, _LINE_STEPS = 1e-4, 6  # a finer descent changes no choice between forms
 _DIRECTION_PRICE = 0.8  # of a parameter for each entry, since the prior holds them back too
@@ -136,10 +136,17 @@ def fit(options: Options, data: Data, rng: np.random.Generator, previous: Model 
     if len(data.u) == previous.size:
         return previous
     record = previous.extended_record(data)
-    shaken = np.any(np.abs(record[len(previous.record) :]) > _SHAKING)
-    effort = 1 + bool(shaken and len(data.u) < _SHAKEN_UNTIL)
+    worst = np.abs(record[len(previous.record) :]).max()
+    effort = effort_after(worst, len(data.u))
     leaders = led(options, data, previous.unit, rng, previous.leaders, effort)
     return KrigingModel(leaders, data, previous.unit, record)
+
+
+def effort_after(error: float, size: int) -> int:
+    """How hard to search, after a forecast that was off by `error` standard deviations."""
+    if error > _SHAKING and size < _SHAKEN_UNTIL:
+        return 2
+    return int(error > _AS_EXPECTED or size % _FULL_SEARCHES == 0)
 
 
 def led(
@@ -150,10 +157,14 @@ def led(
     leaders: list[Candidate] | None = None,
     effort: int = 1,
 ) -> list[Candidate]:
-    """The leaders for these runs, from those for fewer. Several rows of margins share them."""
-    search = _Search(options, data, unit, rng)
+    """The leaders for these runs, from those for fewer. Several rows of margins share them.
+
+    With no `effort`, only the first leader and one challenger are refined.
+    """
+    search, effort = _Search(options, data, unit, rng), effort if leaders else 1
     efforts = [effort] if leaders else [_FIRST_EFFORT] * _FIRST_ROUNDS
-    leaders = search.best([search.refine(start) for start in leaders or search.starts()])
+    starts = enumerate(leaders or search.starts())
+    leaders = search.best([search.refine(start, effort > 0 or rank == 0) for rank, start in starts])
     for round_effort in efforts:
         leaders = search.challenge(leaders, round_effort)
     return leaders
@@ -175,6 +186,8 @@ class _Search:
         if isinstance(self._names[0], str):
             kernel = Stationary(self._names[min(1, len(self._names) - 1)])
         else:
+            from surrel.surrogates._gp.user_kernel import UserKernel  # imports torch
+
             kernel = UserKernel(self._names[0])
         for view in self._x:
             plain = self._afresh(Candidate(Form(kernel, view, False), np.zeros(5)))
@@ -192,11 +205,11 @@ class _Search:
 
     def challenge(self, leaders: list[Candidate], effort: int) -> list[Candidate]:
         variants = list(self._variants(leaders[0]))
-        count = effort * (_CHALLENGERS if self._size < _LATE else _LATE_CHALLENGERS)
+        count = effort * (_CHALLENGERS if self._size < _LATE else _LATE_CHALLENGERS) or 1
         chosen = self._rng.permutation(len(variants))[:count]
         return self.best(leaders + [self.refine(variants[i]) for i in chosen])
 
-    def refine(self, start: Candidate) -> Candidate:
+    def refine(self, start: Candidate, descends: bool = True) -> Candidate:
         form, x = start.form, self._x[start.form.view]
         low, high = np.transpose(self._bounds(form))
         best = replace(start, parameters=start.parameters.clip(low, high), loss=math.inf)
@@ -209,6 +222,8 @@ class _Search:
                 raise FloatingPointError
             if loss.value < best.loss:
                 best = Candidate(form, scaled * scale, loss.value)
+            if not descends:
+                raise FloatingPointError
             return loss.value / self._size, loss.gradient * scale / self._size
 
         with contextlib.suppress(FloatingPointError):

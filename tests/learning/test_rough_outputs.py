@@ -1,0 +1,71 @@
+"""Outputs that jump, saturate, are rounded, or nearly always fail."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import surrel as sr
+from surrel._learning.rounding import thresholds
+from tests.support import covers, standard_problem
+
+SF = stats.norm.sf
+
+
+@pytest.mark.parametrize(
+    ("margins", "threshold"),
+    [
+        (0.1 * np.array([-3, -1, 0, 0, 2, 3, 7]), -0.05),
+        (0.1 * np.array([-3, -1, 2, 3, 7, 40]), -0.05),
+        (0.03 + 0.1 * np.array([-3, -1, 2, 3, 7, 40]), -0.02),
+        (0.25 * np.array([-9, -4, 5, 7, 8, 40]) - 0.01, 0.115),
+        (np.array([-0.3, -1e-17, 0.2, 0.3, 0.7]), 0.05),
+        (np.sin(np.arange(20)), 0),
+        (np.array([-1.0, 1, 1, -1, 1, 1]), 0),
+    ],
+)
+def test_the_threshold_lies_between_two_printed_values(margins, threshold):
+    assert thresholds(margins[:, None]) == pytest.approx([threshold])
+
+
+def test_a_rounded_output_fails_half_a_digit_later():
+    problem = standard_problem(lambda u: 3 - np.round(0.6 * u[:, 0] + 0.8 * u[:, 1], 1))
+    result = sr.estimate(problem, budget=25, rng=0)
+    assert result.probability == pytest.approx(SF(3.05), rel=0.1)  # SF(3) is 18 % more
+
+
+def test_a_cap_costs_few_runs():
+    result = sr.estimate(standard_problem(lambda u: np.minimum(3 - u[:, 0], 3.5)), budget=30, rng=0)
+    assert result.converged
+    assert covers(result, SF(3))
+
+
+def test_a_plateau_that_cuts_the_failure_region():
+    problem = standard_problem(lambda u: np.where(u[:, 1] > 0.5, 20, 2.5 - u[:, 0]))
+    result = sr.estimate(problem, budget=45, rng=0)
+    assert result.probability == pytest.approx(SF(2.5) * SF(-0.5), rel=0.1)
+    assert "plateau" in str(result.surrogate)
+    assert result.surrogate.predict([[0, -1], [0, 3]]).value == pytest.approx([2.5, 20], rel=0.01)
+
+
+def test_a_jump_is_learned_as_two_regimes():
+    problem = standard_problem(lambda u: 3.5 - u[:, 0] - 1.5 * (u[:, 1] > 1))
+    result = sr.estimate(problem, budget=45, rng=0)
+    assert result.probability == pytest.approx(SF(3.5) * SF(-1) + SF(2) * SF(1), rel=0.1)
+    assert "jump" in str(result.surrogate)
+
+
+def test_a_probability_near_one_is_known_to_a_share_of_the_rest():
+    result = sr.estimate(standard_problem(lambda u: u[:, 0] * u[:, 1] - 8), budget=40, rng=0)
+    assert result.converged
+    assert 1 - result.probability == pytest.approx(4.42e-5, rel=0.06)
+    assert covers(result, 1 - 4.42e-5, slack=1.5)
+    assert any("swapped" in warning for warning in result.warnings)
+
+
+def test_crashes_deep_in_the_failure_region_cost_few_runs():
+    problem = standard_problem(lambda u: np.where(u[:, 0] > 3, np.nan, 2 - u[:, 0]), 1)
+    result = sr.estimate(problem, budget=16, rng=0)
+    assert result.crashes
+    assert result.converged
+    assert covers(result, SF(2))
+    assert any("fails anyway" in warning for warning in result.warnings)

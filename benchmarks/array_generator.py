@@ -1,7 +1,7 @@
 """Random problems whose output is an array, one for each seed, with 10 to 60 random variables.
 
 A family gives a model and its inputs. The limit is set at a random distance, and the probability
-found to about 0.5 % by importance sampling around every entry's own design points, which are found
+found to about 0.8 % by importance sampling around every entry's own design points, which are found
 from the model's gradients and owe nothing to surrel's estimators.
 """
 
@@ -15,7 +15,7 @@ from benchmarks.problems import Case
 TUNING = range(1_000)
 REPORTING = range(10_000, 10_100)
 
-_CENTRES, _SAMPLES, _STEP = 400, 150_000, 1e-5
+_CENTRES, _SAMPLES, _STEP = 240, 100_000, 1e-5
 
 
 def members(rng, dim):
@@ -137,7 +137,7 @@ def _solved(outputs, dim, distance, rng):
     """The limit that the nearest entry reaches at this `distance`, and the probability."""
     entries = np.resize(np.arange(outputs(np.zeros((1, dim))).shape[1]), _CENTRES)
     u, steps = rng.standard_normal((_CENTRES, dim)), _STEP * np.eye(dim + 1, dim, -1)
-    for _ in range(6):
+    for _ in range(5):
         values = outputs((u[:, None] + steps).reshape(-1, dim)).reshape(_CENTRES, dim + 1, -1)
         values = values[np.arange(_CENTRES), :, entries]
         gradients = (values[:, 1:] - values[:, :1]) / _STEP

@@ -7,7 +7,7 @@ themselves have none. A part has a model of its `own`, or is a row of the `bundl
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, ndtri, softmax
 from surrel._common import Floats, Ints
 from surrel._common.sampling import chunks
 from surrel._problem.parts import Parts
-from surrel.surrogates._base import Diagnosable, Model, mean_of
+from surrel.surrogates._base import Diagnosable, mean_of
 from surrel.surrogates._entries.bundle import Bundle
 
 _FAR = 20.0  # standard deviations of the inputs: where a limit with no slope is taken to lie
@@ -51,7 +51,7 @@ class System:
 
     parts: Parts
     dim: int
-    own: Mapping[int, Model]
+    own: Mapping[int, Any]
     bundle: Bundle | None = None
     seen: Ints = field(default_factory=lambda: np.empty(0, int))
     """The parts that have come near failing in some run."""
@@ -91,13 +91,14 @@ class System:
             sds = np.outer(self.bundle.sds, spread)
         for k, model in self.own.items():
             means[k], sds[k] = model.predict(u)
-        return means - self._offsets[:, None], sds
+            means[k] -= self._offsets[k]
+        return means, sds
 
     def margins(self, u: Floats, *sds: float) -> list[Floats]:
         """Every part's margins, so many standard deviations from their predictions."""
         means, spreads = self.scores(u)
         spreads = np.hypot(spreads, self._noises[:, None])
-        return [self._to_margins(means + k * spreads) for k in sds]
+        return [self._to_margins(means + k * spreads, u) for k in sds]
 
     def least_margin(self, u: Floats) -> Floats:
         """The system's, if it has one limit."""
@@ -114,7 +115,7 @@ class System:
         return predicted, errors
 
     def moved(self, level: float) -> "System":
-        return replace(self, level=level)
+        return replace(self, level=level, bundle=self.bundle and self.bundle.moved(level))
 
     def gives_values(self, part: int) -> bool:
         return part not in self.own or isinstance(self.own[part], Diagnosable)
@@ -146,21 +147,18 @@ class System:
         return noises
 
     @cached_property
-    def _offsets(self) -> Floats:
-        """Each part's score at the moved limit."""
-        offsets = np.full((len(self.parts), 1), self.level)
-        if self.level and self.bundle:
-            offsets = self.bundle.recipes.powers.to_score(offsets)
-            for k, model in self.own.items():
-                offsets[k] = model.to_score(np.array([self.level]))  # type: ignore[attr-defined]
-        return offsets[:, 0]
+    def _offsets(self) -> dict[int, float]:
+        """The score of each part's own model at the moved limit."""
+        return {
+            k: self.level and m.to_score(np.array([self.level]))[0] for k, m in self.own.items()
+        }
 
-    def _to_margins(self, scores: Floats) -> Floats:
-        scores = scores + self._offsets[:, None]
-        margins = self.bundle.recipes.powers.to_margin(scores) if self.bundle else scores.copy()
+    def _to_margins(self, scores: Floats, u: Floats) -> Floats:
+        margins = self.bundle.to_margin(scores, u) if self.bundle else scores.copy()
         for k, model in self.own.items():
-            margins[k] = model.to_margin(scores[k]) if isinstance(model, Diagnosable) else scores[k]
-        return margins - self.level
+            if isinstance(model, Diagnosable):
+                margins[k] = model.to_margin(scores[k] + self._offsets[k]) - self.level
+        return margins
 
     @cached_property
     def _live(self) -> Ints:
@@ -194,8 +192,6 @@ class System:
 
     def _distances(self, rows: Ints, means: Floats) -> Floats:
         """In place."""
-        if self.level:
-            means -= self._offsets[rows, None]
         means *= 1 / self.survey.slopes[rows, None]
         return means
 

@@ -18,8 +18,12 @@ from surrel.surrogates._entries import bundle, recipes
 from surrel.surrogates._gp import search
 
 _MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
-_MOST_OWN, _SEARCHES = 6, 3  # rivals to the bundle that are kept, and that one fit searches
-_WORTH_A_SEARCH = 0.1  # of the doubt; among many alike, a few better models would not show
+_MOST_OWN, _SEARCHES = 6, 2  # rivals to the bundle that are kept, and that one fit searches
+_WORTH_A_SEARCH = 0.15  # of the doubt; among many alike, a few better models would not show
+_HOPELESS, _RETRIES = (
+    10.0,
+    4,
+)  # a rival so far behind in log evidence is tried at one fit in so many
 _SETTLED = 2e-3  # a part's error in the probability, which no tolerance notices
 _NEAR_FAILING = 0.25  # of a part's usual margin
 _LOTTERY = 1.0  # in log need, so that parts of about equal need all get their turn
@@ -96,7 +100,10 @@ def fit_system(
     survey = system.survey
     system = replace(system, bundle=shared.weighted(survey.needs + 1e-300))
 
-    contested = _contested(survey.needs * varies, needs, list(earlier)) if searches else earlier
+    recruits = _SEARCHES * (len(runs) % _RETRIES == 0 or previous is None)
+    contested = (
+        _contested(survey.needs * varies, needs, list(earlier), recruits) if searches else earlier
+    )
     rivals: dict[int, Any] = {}
     for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
@@ -104,6 +111,7 @@ def fit_system(
     rows = np.fromiter(rivals, int)
     losses = dict(zip(rivals, shared[rows].loss, strict=True)) if rivals else {}
     own = {k: model for k, model in rivals.items() if model.loss < losses[k]}
+    rivals = {k: model for k, model in rivals.items() if model.loss < losses[k] + _HOPELESS}
     return SystemFit(replace(system, own=own), rivals)
 
 
@@ -123,12 +131,12 @@ def _surprised(previous: SystemFit | None, runs: Evidence) -> Floats:
     return np.asarray((runs.parts[-1] < 0) & (previous.system.survey.shares < 1e-6))
 
 
-def _contested(needs: Floats, urgency: Floats, kept: list[int]) -> list[int]:
+def _contested(needs: Floats, urgency: Floats, kept: list[int], recruits: int) -> list[int]:
     """The parts that get a rival model, those in most need of a search first.
 
     `needs` are the bundle's, and `urgency` is with the rivals so far.
     """
     worthy: Ints = np.flatnonzero(needs > max(_WORTH_A_SEARCH * needs.sum(), _SETTLED))
-    new = [int(k) for k in worthy[np.argsort(-needs[worthy])] if k not in kept][:_SEARCHES]
+    new = [int(k) for k in worthy[np.argsort(-needs[worthy])] if k not in kept][:recruits]
     kept = sorted((k for k in kept if needs[k] > _SETTLED), key=lambda k: -needs[k])
     return sorted([*kept, *new][:_MOST_OWN], key=lambda k: -urgency[k])

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from surrel._common import ArgumentError, Floats, checks
+from surrel._common import ArgumentError, Floats, Ints, checks
 from surrel._problem.marginal import Marginal
 
 MOST_POINTS = 100_000
@@ -69,6 +69,10 @@ class Expansion:
 
     def scores(self, u: Floats) -> Floats:
         return self.mean + u @ self.modes.T
+
+    def spread_out(self, most: int) -> Ints:
+        """At most so many of the points, in no pattern that a mesh's numbering could match."""
+        return np.sort(np.random.default_rng(0).permutation(len(self.mean))[:most])
 
     def to_physical(self, u: Floats) -> Floats:
         return self.marginal.to_physical(self.scores(u))

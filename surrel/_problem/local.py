@@ -22,49 +22,60 @@ class Locals:
     """
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+        self._inputs, self._plain = inputs, np.fromiter(inputs.plain, int)
+        self._laws = [inputs.marginals[j] for j in inputs.plain]
+        self._laws += [field.marginal for _, field in inputs.fields]
 
     def __len__(self) -> int:
         return len(self._places[0])
 
     def atoms(self, u: Floats, atoms: Ints) -> Floats:
-        """A column for each of the `atoms`, of about unit scale."""
-        law, means, modes = self._places
-        wanted, place = np.unique(atoms // len(FORMS), return_inverse=True)
-        scores, plain = self._inputs.scores(u), np.fromiter(self._inputs.plain, int)
-        on_fields = wanted[wanted >= len(plain)] - len(plain)
-        local = np.hstack(
-            [scores[:, plain[wanted[wanted < len(plain)]]], scores @ modes[on_fields].T]
-        )
-        local[:, len(wanted) - len(on_fields) :] += means[on_fields]
-        rows = len(FORMS) * law[wanted[place]] + atoms % len(FORMS)
-        return looked_up(self._table, local[:, place], rows)
+        """A row for each of the `atoms`, of about unit scale."""
+        laws, means, modes = self._places
+        quantities, forms = np.divmod(atoms, len(FORMS))
+        wanted, place = np.unique(quantities, return_inverse=True)
+        scores, is_plain = self._inputs.scores(u).T, wanted < len(self._plain)
+        on_fields = wanted[~is_plain] - len(self._plain)
+        local = scores[self._plain[wanted[is_plain]]], means[on_fields] + modes[on_fields] @ scores
+        values, rows = np.vstack(local)[place], len(FORMS) * laws[quantities] + forms
+        table, _, is_bent = self._tables
+        bent = np.flatnonzero(is_bent[rows])
+        values[bent] = looked_up(table, values[bent].T, rows[bent]).T
+        return np.asarray(values)
+
+    def logarithms(self, u: Floats, quantities: Ints) -> Floats:
+        """A row for each of the `quantities`, over its median; 0 for one that may change sign."""
+        spreads = self._tables[1][self._places[0][quantities], None]
+        return np.asarray(spreads * self.atoms(u, len(FORMS) * quantities + LOGARITHM))
 
     @cached_property
     def _places(self) -> tuple[Ints, Floats, Floats]:
         """Each quantity's law; and the mean and modes of the score of those on fields."""
-        inputs = self._inputs
-        laws, means, modes = [np.arange(len(inputs.plain))], [np.empty(0)], []
+        inputs, count = self._inputs, len(self._plain)
+        laws, means, modes = [np.arange(count)], [np.empty(0)], [np.empty((0, inputs.dim))]
         for k, (group, field) in enumerate(inputs.fields):
-            kept = np.unique(np.linspace(0, len(field.mean) - 1, _MOST_POINTS).round().astype(int))
-            laws.append(np.full(len(kept), len(inputs.plain) + k))
+            kept = field.spread_out(_MOST_POINTS)
+            laws.append(np.full(len(kept), count + k))
             means.append(field.mean[kept])
             modes.append(np.zeros((len(kept), inputs.dim)))
             modes[-1][:, group.variables] = field.modes[kept]
-        modes.append(np.empty((0, inputs.dim)))
-        return np.concatenate(laws), np.concatenate(means), np.concatenate(modes)
+        return np.concatenate(laws), np.concatenate(means)[:, None], np.concatenate(modes)
 
     @cached_property
-    def _table(self) -> Floats:
-        inputs, rows = self._inputs, []
-        laws = [inputs.marginals[j] for j in inputs.plain] + [f.marginal for _, f in inputs.fields]
+    def _tables(self) -> tuple[Floats, Floats, np.ndarray]:
+        """Each law's forms on the grid; its logarithm's spread; the forms that are not its score."""
+        rows, has_logarithm = [], []
         with np.errstate(all="ignore"):
-            for law in laws:
+            for law in self._laws:
                 values = law.continued(GRID)
                 forms = [values if law.is_discrete else GRID, values, values, values]
                 relative = values / law.median
-                if np.all(np.nan_to_num(relative[np.abs(GRID) < _ONE_SIGNED], posinf=0) > 0):
+                bulk = np.nan_to_num(relative[np.abs(GRID) < _ONE_SIGNED], posinf=0)
+                has_logarithm.append(np.all(bulk > 0))
+                if has_logarithm[-1]:
                     relative = relative.clip(_NEAR_ZERO)
                     forms[LOGARITHM], forms[RECIPROCAL] = np.log(relative), 1 / relative
                 rows += forms
-            return standardised(np.array(rows))[0]
+            table, spreads = standardised(np.array(rows))
+        is_bent = np.abs(table - GRID).max(axis=1) > 1e-6
+        return table, spreads[LOGARITHM :: len(FORMS)] * has_logarithm, is_bent

@@ -9,6 +9,7 @@ from surrel._common import Floats
 from surrel._problem.inputs import Inputs
 
 GRID = np.linspace(-12, 12, 4801)
+_POINTS_PER_TERM, _FEW_POINTS = 4, 200  # enough of a field's values to tell its terms apart
 _SMOOTHNESS = {"smooth": 0.5, "very smooth": 1.0}  # powers of a term's rank, from an edge to a sum
 
 
@@ -27,7 +28,8 @@ class Views:
     def named(self) -> dict[str, Callable[[Floats], Floats]]:
         inputs = self._inputs
         views: dict[str, Callable[[Floats], Floats]] = {"normal": self._normal}
-        if inputs.map or not all(m.is_normal or m.is_discrete for m in inputs.marginals):
+        laws = [*inputs.marginals, *(field.marginal for _, field in inputs.fields)]
+        if inputs.map or not all(law.is_normal or law.is_discrete for law in laws):
             views["physical"] = self._physical
         if not inputs.fields:
             return views
@@ -57,11 +59,29 @@ class Views:
         for j in np.flatnonzero(self._discrete):
             marginal = inputs.marginals[j]
             view[:, j] = (marginal.to_physical(scores[:, j]) - marginal.median) / spread[j]
+        for variables, mean, modes, values, inverse in self._bent_fields:
+            local = mean + u[:, variables] @ modes.T
+            view[:, variables] = looked_up(values, local, np.zeros(1, int)) @ inverse
         if inputs.map:
             mapped = [inputs.random.index(name) for name in inputs.mapped]
             centred = inputs.map.to_physical(scores[:, mapped].clip(-8, 8)) - inputs.map.median
             view[:, mapped] = centred / inputs.map.spread
         return view
+
+    @cached_property
+    def _bent_fields(self) -> list[tuple[slice, Floats, Floats, Floats, Floats]]:
+        """What takes a field's terms to some of its values, and those back to terms of their own."""
+        fields = []
+        for group, field in self._inputs.fields:
+            if not field.marginal.is_normal:
+                kept = field.spread_out(max(_POINTS_PER_TERM * len(field.sizes), _FEW_POINTS))
+                with np.errstate(all="ignore"):
+                    values = standardised(field.marginal.continued(GRID)[None])[0]
+                inverse = np.linalg.pinv(field.modes[kept]).T
+                fields.append(
+                    (group.variables, field.mean[kept], field.modes[kept], values, inverse)
+                )
+        return fields
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:

@@ -72,6 +72,6 @@ def test_each_entry_finds_its_own_inputs_in_fewer_runs_than_there_are_inputs():
     u, new = rng.standard_normal((30, 41)), 2 * rng.standard_normal((50, 41))
     entries = Entries(Data(u, margins(u), Views(inputs).named), np.ones(40), Locals(inputs))
     fit = bundle.fit(search.Options.of(Kriging()), entries, np.arange(40), None, rng, None, True)
-    errors = fit.recipes.powers.to_margin(fit.means(new)) - margins(new)
+    errors = fit.to_margin(fit.means(new), new) - margins(new)
     assert np.mean(np.abs(errors).max(axis=1) < 1e-3) > 0.9
     assert fit.predict(new)[0] == pytest.approx(fit.means(new), abs=1e-6)

@@ -9,12 +9,14 @@ import numpy as np
 
 from surrel._common import Floats, Ints
 from surrel.surrogates._base import Data
-from surrel.surrogates._entries.recipes import Entries, Recipes, improved
+from surrel.surrogates._entries.choice import improved
+from surrel.surrogates._entries.recipes import Entries, Recipes
 from surrel.surrogates._gp import search
 from surrel.surrogates._gp.process import Process
 
 _KERNEL_ENTRIES = 16  # of those in most doubt decide the kernel; more would hardly change it
-_SEARCHED_ENTRIES = 96  # have their recipes searched in one fit, and the others wait their turn
+_SEARCHED_ENTRIES = 32  # have their recipes searched in one fit, and the others wait their turn
+_FIRST_EFFORT = 4  # a first fit has no earlier recipes
 _LEAST_SCATTER = 1e-7  # of an entry's scores: an exact trend is known no better than its tables
 _SELECTION = 2  # runs' worth of error that a chosen term hides
 _COMMON = 0.25  # of the variance: entries of one kind lack the same terms, each in its own tail
@@ -60,12 +62,10 @@ class Bundle:
         lengths = np.linalg.norm(self._white, axis=1)
         spare = np.maximum(self.size - 1 - _SELECTION * recipes.unknowns, _SELECTION)
         spare[recipes.folded] = self.size - 1 - recipes.unknowns[recipes.folded]
-        whole = np.linalg.norm(
-            process.whiten(recipes.powers.to_score(entries.data.margins)), axis=1
-        )
+        whole = np.linalg.norm(process.whiten(recipes.targets(entries)), axis=1)
         self._sds = np.maximum(lengths, _LEAST_SCATTER * whole + 1e-30) / np.sqrt(spare)
         self._directions = self._white / (lengths[:, None] + 1e-300)
-        self._squared_errors = np.ones(self.size)
+        self._squared_errors, self._limit = np.ones(self.size), 0.0
         squares, memory = search.remembered(record.near, self.size)
         observed = search.observed(record.own, record.weight)
         observed = np.maximum(observed, search.observed(squares @ memory, memory.sum()))
@@ -93,13 +93,20 @@ class Bundle:
         """The scores' means, and the spread at each point."""
         explained, spread = self._process.explain(u, self._squared_errors)
         means = self._white @ explained
-        means += self._level[:, None]
-        return self.recipes.add_trend(means, self._entries, u), spread
+        return self._with_trend(means, u), spread
 
     def means(self, u: Floats) -> Floats:
         means = self._weights @ self._process.cross(u)
-        means += self._level[:, None]
-        return self.recipes.add_trend(means, self._entries, u)
+        return self._with_trend(means, u)
+
+    def moved(self, limit: float) -> "Bundle":
+        """With scores that vanish at the margin `limit`."""
+        new = copy.copy(self)
+        new._limit = limit
+        return new
+
+    def to_margin(self, scores: Floats, u: Floats) -> Floats:
+        return self.recipes.to_margin(scores + self._offsets(u), self._entries, u) - self._limit
 
     def correlation(self, u: Floats, rows: Ints) -> Floats:
         """Between the errors of the entry ``rows[i]`` at the point ``u[i]``.
@@ -114,8 +121,9 @@ class Bundle:
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each run's margins as predicted from the others, and the errors in deviations."""
         errors, deviations = self._process.left_out(self._white)
-        powers = self.recipes.powers
-        predicted = powers.to_margin(powers.to_score(self._entries.data.margins) - errors)
+        runs = self._entries, self._entries.data.u
+        scores = self.recipes.to_score(self._entries.data.margins, *runs)
+        predicted = self.recipes.to_margin(scores - errors, *runs)
         return predicted, errors / deviations / self._sds[:, None]
 
     @property
@@ -126,7 +134,8 @@ class Bundle:
         """The record, with the errors at the runs since this fit. `deciding` is for each run, or -1."""
         new = slice(self.size, None)
         means, spread = self.predict(entries.data.u[new])
-        errors = self.recipes.powers.to_score(entries.data.margins[:, new]) - means
+        errors = self.recipes.to_score(entries.data.margins[:, new], entries, entries.data.u[new])
+        errors -= means
         errors /= self._sds[:, None] * np.hypot(spread, math.sqrt(self._process.nugget))
         squares, memory = search.remembered(errors, len(entries.data.u))
         fading = math.exp(-len(spread) / search.memory_span(len(entries.data.u)))
@@ -138,6 +147,14 @@ class Bundle:
 
     def __str__(self) -> str:
         return f"one kernel for {len(self.sds):,} entries ({', '.join(self._process.words)})"
+
+    def _with_trend(self, means: Floats, u: Floats) -> Floats:
+        means += self._level[:, None] - self._offsets(u)
+        return self.recipes.trend(self._entries, u, means)
+
+    def _offsets(self, u: Floats) -> Floats | float:
+        limits = np.full((len(self.sds), 1), self._limit)
+        return self.recipes.to_score(limits, self._entries, u) if self._limit else 0.0
 
 
 def fit(
@@ -169,7 +186,7 @@ def fit(
         process = Process(form, leaders[0].parameters, data.views[form.view], data.u)
         recipes = recipes.refitted(entries, process)
         if options.trend and searches:
-            searched = ranked[:_SEARCHED_ENTRIES]
+            searched = ranked[: _SEARCHED_ENTRIES * (1 if previous else _FIRST_EFFORT)]
             recipes = improved(recipes, searched, entries, process, options.warp, rng)
     assert leaders
     return Bundle(entries, recipes, process, leaders, record)

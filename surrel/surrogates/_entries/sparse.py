@@ -41,7 +41,7 @@ def evaluate(local: Locals, u: Floats, terms: Ints) -> Floats:
     """The values of `terms`, with the points in place of their last axis."""
     atoms, place = np.unique(np.append(terms, ONE), return_inverse=True)
     values = np.ones((len(atoms), len(u)))
-    values[1:] = local.atoms(u, atoms[1:]).T
+    values[1:] = local.atoms(u, atoms[1:])
     place = place[:-1].reshape(terms.shape)
     product = values[place[..., 0]]
     for factor in 1, 2:
@@ -50,14 +50,14 @@ def evaluate(local: Locals, u: Floats, terms: Ints) -> Floats:
     return product
 
 
-def offered(local: Locals, u: Floats, scores: Floats) -> Ints:
-    """For each entry, the terms in the quantities that best explain its `scores`, one by one."""
-    values = local.atoms(u, len(FORMS) * np.arange(len(local))).T
+def leading(local: Locals, u: Floats, scores: Floats) -> Ints:
+    """For each entry, the quantities that best explain its `scores`, one by one."""
+    values = local.atoms(u, len(FORMS) * np.arange(len(local)))
     values = np.vstack([values, values**2])  # an output may rise to both sides
     values -= values.mean(axis=1, keepdims=True)
     residuals = scores - scores.mean(axis=1, keepdims=True)
     whole = np.einsum("ij,ij->i", values, values)
-    left, rows = np.tile(whole, (len(scores), 1)), np.arange(len(scores))
+    left = np.tile(whole, (len(scores), 1))
     axes, chosen = np.empty((len(scores), 0, len(u))), []
     for _ in range(min(_QUANTITIES + _LEADING, len(u) // 2)):
         gains = (residuals @ values.T) ** 2 / np.where(left > _COLLINEAR * whole, left, np.inf)
@@ -69,9 +69,13 @@ def offered(local: Locals, u: Floats, scores: Floats) -> Ints:
         left -= (axis @ values.T) ** 2
         axes = np.concatenate([axes, axis[:, None]], axis=1)
     ranked = np.transpose(chosen) % len(local)
-    distinct = np.array([np.resize(list(dict.fromkeys(ranked[row])), _QUANTITIES) for row in rows])
-    atoms = (len(FORMS) * distinct[:, :, None] + FORMS).reshape(len(scores), -1)
-    return np.asarray(np.column_stack([atoms, np.full(len(scores), ONE)])[:, _LIBRARY])
+    return np.array([np.resize(list(dict.fromkeys(row)), _QUANTITIES) for row in ranked])
+
+
+def offered(quantities: Ints) -> Ints:
+    """For each entry, the terms in its `quantities`."""
+    atoms = (len(FORMS) * quantities[:, :, None] + FORMS).reshape(len(quantities), -1)
+    return np.asarray(np.column_stack([atoms, np.full(len(atoms), ONE)])[:, _LIBRARY])
 
 
 def description_length(misfit: Floats, total: Floats, unknowns: Ints | int, size: int) -> Floats:

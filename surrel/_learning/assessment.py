@@ -21,11 +21,12 @@ _PLAUSIBLE = 2.5  # standard deviations; a point further from the limit is all b
 _GUIDING_COV, _REPORTING_COV = 0.25, 0.04  # of the plausible set, which only scales the doubt
 _COV_SLACK = 1.25  # a reported coefficient of variation is itself about this uncertain
 _CALLS_PER_INPUT = 200  # an estimator's search takes longer with each input
-_FINE_COV, _FINE_EFFORT = 0.1, 3  # the usual calls never reach a finer one, so start with more
+_FINE_COV, _FINE_EFFORT = 0.1, 2  # the usual calls never reach a finer one, so start with more
+_ROUGH_EFFORT = 0.6  # of the usual calls are enough to guide a run
 _GROWTH = (2, 20)  # of the calls between tries: enough to help, and not misled by a poor first try
 _MOST_CALLS, _FULL_SPEED_INPUTS = 4_000_000, 10  # some seconds; fewer calls where each costs more
-_AMPLE_CALLS, _COARSENING = 200_000, 1.6  # past so many, an error this much larger must do
-_MOST_POINTS = 20_000  # more would add nothing to the sums below
+_AMPLE_CALLS, _COARSENING = 120_000, 2.0  # past so many, an error this much larger must do
+_THINNING = 8  # points for each that is kept for the joint draws; more would add nothing
 _GUIDING_POINTS, _REPORTING_POINTS = 400, 1_000  # their joint draws cost the cube
 _SPARE_DRAWS = 200  # leave five beyond each end of the interval, however few the points
 _NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
@@ -72,7 +73,8 @@ def assess(
     plausible = _estimate(
         inner, pessimistic, dim, rng, _GUIDING_COV if cov is None else _REPORTING_COV
     )
-    u, weights = _thin(plausible, rng)
+    size = _GUIDING_POINTS if cov is None else _REPORTING_POINTS
+    u, weights = _thin(plausible, _THINNING * size, rng)
     if not len(u):
         return Assessment(0.0, (0.0, _bound(plausible)), math.inf, math.inf, 0.0, 0.0, u, weights)
     mean, sd = model.predict(u)
@@ -84,7 +86,7 @@ def assess(
         if predicted.probability:
             probability, sampling_cov = predicted.probability, predicted.cov
             warnings = predicted.warnings
-            failing, failing_weights = _thin(predicted, rng)
+            failing, failing_weights = _thin(predicted, _THINNING * size, rng)
             u = np.concatenate([u[mean >= 0], failing])
             weights = np.concatenate([weights[mean >= 0], failing_weights])
             mean, sd = model.predict(u)
@@ -93,7 +95,6 @@ def assess(
     wrong = ndtr(-t)
     misclassified = float(weights @ wrong)
     interest = np.maximum(np.sqrt(wrong), _LEAST_INTEREST * (t <= np.quantile(t, _NEAREST_SHARE)))
-    size = _GUIDING_POINTS if cov is None else _REPORTING_POINTS
     index, shares = resample(weights * interest, size, rng)
     points, weights = u[index], shares * (weights @ interest) / interest[index]
 
@@ -130,7 +131,7 @@ def _estimate(
     inner: Estimator, margin: Margin, dim: int, rng: np.random.Generator, cov: float
 ) -> Estimate:
     """Raise the estimator's budget until its coefficient of variation is about `cov`."""
-    budget = usual_calls(inner, dim) * (_FINE_EFFORT if cov < _FINE_COV else 1)
+    budget = int(usual_calls(inner, dim) * (_FINE_EFFORT if cov < _FINE_COV else _ROUGH_EFFORT))
     most = _MOST_CALLS // max(1, dim // _FULL_SPEED_INPUTS)
     while True:
         estimate = inner.run(margin, dim, budget, rng)
@@ -146,10 +147,10 @@ def _bound(estimate: Estimate) -> float:
     return estimate.interval[1] if estimate.interval else 1.0
 
 
-def _thin(estimate: Estimate, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    if len(estimate.points) <= _MOST_POINTS:
+def _thin(estimate: Estimate, most: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    if len(estimate.points) <= most:
         return estimate.points, estimate.weights
-    index, shares = resample(estimate.weights, _MOST_POINTS, rng)
+    index, shares = resample(estimate.weights, most, rng)
     return estimate.points[index], shares * estimate.probability
 
 

@@ -81,8 +81,11 @@ def fit_system(
     needs = previous.system.survey.needs if previous else 1 / (1 + distances.clip(0))
     needs = np.where(_surprised(previous, runs), np.maximum(needs, needs.max()), needs)
     ranked = np.argsort(_LOTTERY * rng.standard_normal(len(needs)) - np.log(needs + 1e-300))
+    parts = runs.system
+    outputs = parts.output[np.unique(parts.column, return_index=True)[1]]
+    namesakes = local.namesakes(outputs)[parts.column]
     entries = recipes.Entries(
-        replace(data, margins=margins), runs.system.sign * runs.system.limit, local
+        replace(data, margins=margins), parts.sign * parts.limit, local, namesakes
     )
     relative = runs.parts / np.abs(usual).clip(1e-300)
     least = runs.system.join(relative)

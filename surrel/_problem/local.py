@@ -48,6 +48,26 @@ class Locals:
         spreads = self._tables[1][self._places[0][quantities], None]
         return np.asarray(spreads * self.atoms(u, len(FORMS) * quantities + LOGARITHM))
 
+    def namesakes(self, outputs: Ints) -> Ints:
+        """For each column of outputs, given by its output's number, the quantities of its index.
+
+        An array in is likely to belong, entry by entry, to an array out of the same length. There
+        is a column for each such input, with -1 for the other outputs.
+        """
+        inputs, lengths = self._inputs, np.bincount(outputs)[outputs]
+        at = np.full(len(inputs.names), -1)
+        at[list(inputs.plain.values())] = np.arange(len(self._plain))
+        for group, field in inputs.fields:
+            kept = field.spread_out(_MOST_POINTS)
+            at[group.columns.start + kept] = at.max() + 1 + np.arange(len(kept))
+        index = np.arange(len(outputs)) - np.searchsorted(outputs, outputs)
+        found = [
+            np.where(lengths == len(g.entries), at[g.columns][index % len(g.entries)], -1)
+            for g in inputs.groups
+            if g.is_array and len(g.entries) in lengths
+        ]
+        return np.reshape(found, (-1, len(outputs))).T.astype(int)
+
     @cached_property
     def _places(self) -> tuple[Ints, Floats, Floats]:
         """Each quantity's law; and the mean and modes of the score of those on fields."""

@@ -70,7 +70,12 @@ def test_each_entry_finds_its_own_inputs_in_fewer_runs_than_there_are_inputs():
         return (1 - x[:, :1] / x[:, 1:]).T
 
     u, new = rng.standard_normal((30, 41)), 2 * rng.standard_normal((50, 41))
-    entries = Entries(Data(u, margins(u), Views(inputs).named), np.ones(40), Locals(inputs))
+    entries = Entries(
+        Data(u, margins(u), Views(inputs).named),
+        np.ones(40),
+        Locals(inputs),
+        np.empty((40, 0), int),
+    )
     fit = bundle.fit(search.Options.of(Kriging()), entries, np.arange(40), None, rng, None, True)
     errors = fit.to_margin(fit.means(new), new) - margins(new)
     assert np.mean(np.abs(errors).max(axis=1) < 1e-3) > 0.9

@@ -15,7 +15,7 @@ from surrel.surrogates._gp.process import Process
 
 _SPARE_RUNS = 7  # beyond a plane's unknowns; with fewer, some pole lets a plane fit them all
 _NEAR_FOLD = 0.7  # of its scatter: an entry that never comes so near 0 is on one side of any fold
-_FACTORS = 2  # of an entry's leading quantities are tried as one
+_FACTORS = 3  # of an entry's leading quantities are tried as one
 
 
 def improved(
@@ -38,7 +38,7 @@ def _with_terms(of: Entries, process: Process, warp: bool) -> Recipes:
     plain = Recipes.plain(len(margins), u.shape[1])
     logarithm = list(usual_powers(of.zeros))[warp]
     tame = np.where(logarithm.admits(margins)[:, None], logarithm.to_score(margins), margins)
-    quantities = sparse.leading(of.local, u, tame)
+    quantities = sparse.leading(of.local, u, tame, of.namesakes)
     offers = sparse.offered(quantities)
     terms = process.whiten(sparse.evaluate(of.local, u, offers))
     gram, each = terms @ terms.transpose(0, 2, 1), math.log(offers.shape[1] * len(of.local) ** 0.5)
@@ -105,7 +105,9 @@ def _with_planes(
         yield places, replace(plain, planes=found)
         fitted = planes.sizes(found)
         excess = (sizes[rows] - fitted) * fitted
-        quantity = np.bincount(sparse.leading(of.local, of.data.u, excess)[:, 0]).argmax()
+        quantity = np.bincount(
+            sparse.leading(of.local, of.data.u, excess, of.namesakes[rows, :0])[:, 0]
+        ).argmax()
         scaled = _with_factor(plain, of[rows], np.full(len(rows), quantity), excess)
         yield places, replace(scaled, planes=planes.retrieved(scaled.sizes(of[rows]), found, False))
 

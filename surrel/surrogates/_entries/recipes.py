@@ -1,5 +1,6 @@
 """What each entry has of its own."""
 
+from surrel._common.sampling import chunks
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from surrel.surrogates._entries.powers import Powers
 from surrel.surrogates._gp.process import Process
 
 _MOST_FOLDED_INPUTS = 200  # past this, no budget has two runs for each
+_IN_CACHE = 300_000  # values of terms at a time
 _BATCH = 500  # entries, whose terms fit in some megabytes
 
 
@@ -26,10 +28,11 @@ class Entries:
     zeros: Floats
     """The margin at which each entry's output is 0."""
     local: Locals
+    namesakes: Ints
 
     def __getitem__(self, rows: Ints) -> "Entries":
         data = replace(self.data, margins=self.data.margins[rows])
-        return Entries(data, self.zeros[rows], self.local)
+        return Entries(data, self.zeros[rows], self.local, self.namesakes[rows])
 
     @property
     def ceilings(self) -> Floats:
@@ -117,7 +120,10 @@ class Recipes:
         """Add it to `scores`, in place."""
         terms, matrix = self._matrix
         if len(terms):
-            scores += matrix @ sparse.evaluate(of.local, u, terms)
+            pieces = chunks(u, len(terms), _IN_CACHE)
+            scores += np.hstack(
+                [matrix @ sparse.evaluate(of.local, part, terms) for part in pieces]
+            )
         if len(self.folded):
             scores[self.folded] -= size_at(self.planes[self.folded], of.flat(u))
         if self.exponent.any():

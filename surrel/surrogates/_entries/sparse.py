@@ -45,13 +45,13 @@ def evaluate(local: Locals, u: Floats, terms: Ints) -> Floats:
     place = place[:-1].reshape(terms.shape)
     product = values[place[..., 0]]
     for factor in 1, 2:
-        used = place[..., factor] > 0
+        used = np.nonzero(place[..., factor])
         product[used] *= values[place[..., factor][used]]
     return product
 
 
-def leading(local: Locals, u: Floats, scores: Floats) -> Ints:
-    """For each entry, the quantities that best explain its `scores`, one by one."""
+def leading(local: Locals, u: Floats, scores: Floats, likely: Ints) -> Ints:
+    """For each entry, those `likely`, and then the quantities that best explain its `scores`."""
     values = local.atoms(u, len(FORMS) * np.arange(len(local)))
     values = np.vstack([values, values**2])  # an output may rise to both sides
     values -= values.mean(axis=1, keepdims=True)
@@ -59,9 +59,11 @@ def leading(local: Locals, u: Floats, scores: Floats) -> Ints:
     whole = np.einsum("ij,ij->i", values, values)
     left = np.tile(whole, (len(scores), 1))
     axes, chosen = np.empty((len(scores), 0, len(u))), []
-    for _ in range(min(_QUANTITIES + _LEADING, len(u) // 2)):
+    for k in range(min(_QUANTITIES + _LEADING, len(u) // 2)):
         gains = (residuals @ values.T) ** 2 / np.where(left > _COLLINEAR * whole, left, np.inf)
         chosen.append(gains.argmax(axis=1))
+        if k < min(likely.shape[1], _LEADING):
+            chosen[-1] = np.where(likely[:, k] < 0, chosen[-1], likely[:, k])
         axis = values[chosen[-1]]
         axis -= np.einsum("ek,ekn->en", np.einsum("ekn,en->ek", axes, axis), axes)
         axis /= np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300

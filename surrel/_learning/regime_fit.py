@@ -17,7 +17,7 @@ from surrel.surrogates._gp.steps import find_step
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 _SURE = 2.0  # standard deviations
-_HOPELESS = 12.0  # in log evidence; a rival so far behind is dropped
+_HOPELESS = 6.0  # in log evidence; a rival so far behind is dropped
 _CLEAR = 2.0  # in log evidence, by which two regimes must beat one
 _LOOKS = 4  # a jump is looked for at one fit in so many, and after each surprise
 _SURPRISING = 3.0  # standard deviations

@@ -8,14 +8,16 @@ import numpy as np
 
 from surrel._common import Floats
 
-_NEAREST, _DISTINCT = 12, 5  # runs by the limit, where the digit counts; values that prove a grid
+_NEAREST, _DISTINCT = 7, 5  # values by the limit, where the digit counts; values that prove a grid
 _FINEST = 1e-5  # of the margins there: a finer step moves no probability
 _DIVISIONS = 25  # Euclid's algorithm gains a digit in five at worst
 
 
 def thresholds(margins: Floats) -> Floats:
     """For each column of `margins`, the one midway between the last that is safe and the next."""
-    nearest = np.argsort(np.abs(margins), axis=0)[:_NEAREST]
+    margins = np.sort(margins, axis=0)
+    is_repeat = np.diff(margins, axis=0, prepend=-np.inf) == 0
+    nearest = np.argsort(np.where(is_repeat, np.inf, np.abs(margins)), axis=0)[:_NEAREST]
     near = np.sort(np.take_along_axis(margins, nearest, axis=0), axis=0)
     gaps, fuzz = np.diff(near, axis=0), _FINEST * np.abs(near).max(axis=0)
     is_grid = np.sum(gaps > fuzz, axis=0) >= _DISTINCT - 1

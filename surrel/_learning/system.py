@@ -55,6 +55,8 @@ class System:
     bundle: Bundle | None = None
     seen: Ints = field(default_factory=lambda: np.empty(0, int))
     """The parts that have come near failing in some run."""
+    aloof: Ints = field(default_factory=lambda: np.empty(0, int))
+    """The parts that have stayed far from it. They count only if predicted to matter."""
     level: float = 0.0
     """The margin to which the limit has been moved."""
 
@@ -130,6 +132,7 @@ class System:
         slopes /= -ndtri(_SURVEY_TAIL) * _SURVEY_WIDTH
         slopes = np.maximum(slopes, np.abs(means).mean(axis=1) / _FAR) + 1e-300
         doubts = np.hypot(sds.mean(axis=1), self._noises) / slopes
+        doubts[self.aloof] = 0
         return Survey(slopes, centres / slopes / np.hypot(1, doubts / _SURVEY_WIDTH), doubts)
 
     def __str__(self) -> str:

@@ -26,6 +26,7 @@ _HOPELESS, _RETRIES = (
 )  # a rival so far behind in log evidence is tried at one fit in so many
 _SETTLED = 2e-3  # a part's error in the probability, which no tolerance notices
 _NEAR_FAILING = 0.25  # of a part's usual margin
+_ALOOF = 0.35  # of the way that the system has gone; a plane would be 8 deviations off
 _LOTTERY = 1.0  # in log need, so that parts of about equal need all get their turn
 
 
@@ -99,7 +100,14 @@ def fit_system(
         previous.system.bundle if previous else None,
         searches,
     )
-    system = System(runs.system, dim, {}, shared, np.unique(deciding[least < _NEAR_FAILING]))
+    system = System(
+        runs.system,
+        dim,
+        {},
+        shared,
+        np.unique(deciding[least < _NEAR_FAILING]),
+        _aloof(runs, relative),
+    )
     survey = system.survey
     system = replace(system, bundle=shared.weighted(survey.needs + 1e-300))
 
@@ -125,6 +133,17 @@ def _shared(surrogate: Surrogate, runs: Evidence) -> Kriging | None:
         crosses = (runs.parts < 0).any(axis=0) & (runs.parts >= 0).any(axis=0)
         return None if np.any(is_end.all(axis=0) & crosses) else Kriging()
     return surrogate if isinstance(surrogate, Kriging) else None
+
+
+def _aloof(runs: Evidence, relative: Floats) -> Ints:
+    """The parts whose worst run went only a little of the way to the limit, and less than others.
+
+    An erratic one would otherwise be in doubt for ever. Probes find it if it does fail, as they
+    find a mode that the worst entry hides.
+    """
+    gone = 1 - relative.min(axis=0)
+    farthest = 1 - runs.system.join(1 - gone[None])[0]
+    return np.flatnonzero(gone < _ALOOF * min(farthest, 1))
 
 
 def _surprised(previous: SystemFit | None, runs: Evidence) -> Floats:

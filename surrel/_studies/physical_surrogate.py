@@ -1,6 +1,6 @@
 """A fitted model of scores in standard normal space, shown in the user's own units."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from surrel._common import Floats, SurrelError, checks
 from surrel._learning.crashes import without_crashes
 from surrel._learning.evidence import Evidence
+from surrel._learning.regimes import Regimes
 from surrel._learning.system import System
 from surrel._problem import Statement
 from surrel._problem.outputs import Shapes
@@ -33,10 +34,10 @@ class PhysicalSurrogate(FittedSurrogate):
     def predict(self, x: Points, output: str | None = None) -> Prediction:
         model, limit, rows = self._parts(output, "predict")
         u, sds = self._problem.inputs.standard_rows(x), (0, -Z95, Z95)
-        if isinstance(model, System):
+        if isinstance(model, System | Regimes):
             margins = [part[rows].T for part in model.margins(u, *sds)]
         else:
-            mean, sd = cast(Model, model).predict(u)
+            mean, sd = model.predict(u)
             margins = [model.to_margin(mean + k * sd) for k in sds]
         value, *ends = map(limit.output_at, margins)
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
@@ -56,7 +57,7 @@ class PhysicalSurrogate(FittedSurrogate):
     def __repr__(self) -> str:
         return str(self._model)
 
-    def _parts(self, output: str | None, method: str) -> tuple[Diagnosable | System, Limit, Any]:
+    def _parts(self, output: str | None, method: str) -> tuple[Any, Limit, Any]:
         """The model, the output's first limit, and the row or rows of the parts under it."""
         limits, model = self._problem.limits, without_crashes(self._model)
         if output is not None or len(limits.outputs) > 1:
@@ -66,6 +67,6 @@ class PhysicalSurrogate(FittedSurrogate):
         rows = np.flatnonzero((system.output == k) & (system.sign == limit.sign))
         if isinstance(model, System) and all(map(model.gives_values, rows.tolist())):
             return model, limit, rows if self._shapes[k] else rows[0]
-        if isinstance(model, Diagnosable) and len(system) == 1:
+        if isinstance(model, Diagnosable | Regimes) and len(system) == 1:
             return model, limit, 0
         raise SurrelError(f"{model} has no {method}. Use failure_chance, or Kriging.")

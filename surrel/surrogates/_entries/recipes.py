@@ -1,6 +1,5 @@
 """What each entry has of its own."""
 
-from surrel._common.sampling import chunks
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from surrel._common import Floats, Ints
+from surrel._common.sampling import chunks
 from surrel._problem.local import Locals
 from surrel.surrogates._base import Data
 from surrel.surrogates._entries import sparse

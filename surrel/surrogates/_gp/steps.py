@@ -14,6 +14,7 @@ from surrel.surrogates._gp.search import KrigingModel
 _SMOOTH = (1.0, -2.0, -8.0, 0.0, 0.0)  # log weights of the trends and the nugget; no warp
 _FEWEST = 2  # runs beyond the jump: one alone is an outlier
 _SPARE_RUNS = 8  # beyond a plane's unknowns; with fewer, some step explains anything
+_LUCK = 4.0  # in log evidence: what the best of many steps gains on a smooth output
 _LABEL_SHARE = 0.6  # of the labels' entropy is charged, since a boundary foretells most of them
 
 
@@ -27,7 +28,7 @@ def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bool
     process = Process(Form(kernel, leader.form.view, False), parameters, view, data.u)
     x, each = view(data.u), process.whiten(np.eye(size))
     learned = leader.parameters[KERNEL][dim:].reshape(-1, dim)
-    best, most = None, 0.0
+    best, most = None, _LUCK / size
     for scores in [data.margins, plain.to_score(data.margins)][: 1 + leader.form.warped]:
         white = process.whiten(scores)
         plane = np.column_stack([x, np.ones(size)])

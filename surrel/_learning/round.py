@@ -7,12 +7,14 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._common.sampling import resample
+from surrel._learning.aim import aimed
 from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess, usual_calls
-from surrel._learning.crashes import WithCrashes
+from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
 from surrel._learning.shifted import Shifted
+from surrel._learning.system import System
 from surrel.criteria import Candidates
 from surrel.estimators import IS, Estimate, Estimator
 from surrel.surrogates._base import Model, mean_of
@@ -89,6 +91,15 @@ class Round:
         size, dim = self.evidence.u.shape
         rng = generator(self.seed, Stream.LEVEL, size)
         return IS().run(mean_of(self.model), dim, usual_calls(IS(), dim), rng)
+
+    @cached_property
+    def sampler(self) -> Estimator:
+        """The inner estimator for a fine answer."""
+        system = without_crashes(self.model)
+        if self.inner != IS() or self.is_mirrored or not isinstance(system, System):
+            return self.inner
+        searched = [(found.points, found.weights) for found in (self.failures, self.rough)]
+        return IS(density=aimed(system, searched, generator(self.seed, Stream.REPORT, 0)))
 
     @cached_property
     def hopeful(self) -> "Round | None":
@@ -176,4 +187,5 @@ class Round:
         size, dim = self.evidence.u.shape
         shared_error = min(_SHARED_ERROR + _SHARED_PER_SURPRISE * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
-        return assess(self.belief, self.inner, dim, shared_error, rng, cov)
+        inner = self.inner if cov is None else self.sampler
+        return assess(self.belief, inner, dim, shared_error, rng, cov)

@@ -164,7 +164,7 @@ class System:
         return margins
 
     @cached_property
-    def _live(self) -> Ints:
+    def live(self) -> Ints:
         """The bundle's parts that may matter, with one at least for each output of a cut set."""
         distances, parts = self.survey.distances, self.parts
         widest = max(map(len, parts.cut_sets))
@@ -178,12 +178,12 @@ class System:
     @cached_property
     def _groups(self) -> list[tuple[Ints, Bundle]]:
         """Live parts of which only the worst counts."""
-        outputs = self.parts.output[self._live] * (not self.parts.is_series)
-        groups = (self._live[outputs == output] for output in np.unique(outputs))
+        outputs = self.parts.output[self.live] * (not self.parts.is_series)
+        groups = (self.live[outputs == output] for output in np.unique(outputs))
         return [(rows, self.bundle[rows]) for rows in groups] if self.bundle else []
 
     def _chunks(self, u: Floats) -> list[Floats]:
-        return list(chunks(u, max(len(self._live) // 4, self.bundle.size if self.bundle else 1)))
+        return list(chunks(u, max(len(self.live) // 4, self.bundle.size if self.bundle else 1)))
 
     def _mean(self, u: Floats) -> Floats:
         slopes, offsets = self.survey.slopes, self._offsets

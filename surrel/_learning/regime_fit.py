@@ -135,7 +135,8 @@ def _splits(
 
 def _carried_on(data: Data, previous: RegimeFit) -> Bools:
     """Each new run joins the regime that makes it likelier."""
-    assert previous.second is not None and previous.boundary
+    assert previous.second is not None
+    assert previous.boundary
     known = len(previous.second)
     u, scores = data.u[known:], previous.smooth.to_score(data.margins[known:])
     (side, side_sd), chances = previous.boundary.predict(u), []

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from surrel._common import Floats, Ints
-from surrel.surrogates._base import Model, mean_of
+from surrel.surrogates._base import mean_of
 
 _SPREAD_POINTS = 100  # give the scale of a score within a tenth
 
@@ -42,11 +42,11 @@ class Side:
 
 @dataclass(frozen=True)
 class Regimes:
-    """`first` holds where the `boundary` is positive. `second` is a model, or a plateau's margin."""
+    """`first` holds where the `boundary` is positive. `second` is a model, or a plateau."""
 
     first: Any
     second: Any
-    boundary: Model | None
+    boundary: Any
     """None if the plateau only cuts off values far from the limit."""
     dim: int
     left_out: Callable[[], tuple[Floats, Floats]]

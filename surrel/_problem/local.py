@@ -83,7 +83,7 @@ class Locals:
 
     @cached_property
     def _tables(self) -> tuple[Floats, Floats, np.ndarray]:
-        """Each law's forms on the grid; its logarithm's spread; the forms that are not its score."""
+        """Each law's forms on the grid; its logarithm's spread; which forms are not its score."""
         rows, has_logarithm = [], []
         with np.errstate(all="ignore"):
             for law in self._laws:

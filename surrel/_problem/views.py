@@ -70,14 +70,14 @@ class Views:
 
     @cached_property
     def _bent_fields(self) -> list[tuple[slice, Floats, Floats, Floats, Floats]]:
-        """What takes a field's terms to some of its values, and those back to terms of their own."""
+        """What takes a field's terms to some of its values, and those back to terms again."""
         fields = []
         for group, field in self._inputs.fields:
             if not field.marginal.is_normal:
                 kept = field.spread_out(max(_POINTS_PER_TERM * len(field.sizes), _FEW_POINTS))
                 with np.errstate(all="ignore"):
                     values = standardised(field.marginal.continued(GRID)[None])[0]
-                inverse = np.linalg.pinv(field.modes[kept]).T
+                inverse = np.linalg.pinv(field.modes[kept]).T.astype(float)
                 fields.append(
                     (group.variables, field.mean[kept], field.modes[kept], values, inverse)
                 )

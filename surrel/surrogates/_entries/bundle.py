@@ -131,7 +131,7 @@ class Bundle:
         return self.recipes.loss(self._entries, self._process)
 
     def recorded(self, entries: Entries, deciding: Ints) -> Record:
-        """The record, with the errors at the runs since this fit. `deciding` is for each run, or -1."""
+        """With the errors at the runs since this fit. `deciding` is each run's entry, or -1."""
         new = slice(self.size, None)
         means, spread = self.predict(entries.data.u[new])
         errors = self.recipes.to_score(entries.data.margins[:, new], entries, entries.data.u[new])

@@ -24,7 +24,7 @@ from surrel._studies.provenance import Learned, Sampled, required_provenance
 from surrel.estimators import IS, Estimate
 from surrel.surrogates._base import mean_of
 
-_SURROGATE_CALLS = 200_000
+_SURROGATE_CALLS, _NUMBERS = (30_000, 200_000), 200_000_000  # fewer calls for a long array
 _ENOUGH_POINTS = 500
 _ROUNDING = 1e-9  # of an input's scatter
 _SURE = 4  # standard errors, which none of many idle inputs will pass by chance
@@ -136,7 +136,8 @@ def drivers(result: Result) -> Drivers:
 
 def _sample(learned: Round, dim: int) -> Estimate:
     rng = generator(learned.seed, Stream.REPORT, 0)
-    return IS().run(mean_of(learned.model), dim, _SURROGATE_CALLS, rng)
+    calls = int(np.clip(_NUMBERS // len(learned.evidence.system), *_SURROGATE_CALLS))
+    return IS().run(mean_of(learned.model), dim, calls, rng)
 
 
 def _apart(inputs: Inputs, u: Floats) -> Iterator[Floats]:

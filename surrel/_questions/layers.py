@@ -7,14 +7,13 @@ event is measured only by a sample of a set that contains it.
 
 from collections import deque
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from operator import add
 
 import numpy as np
 
 from surrel._common import Bools, Floats, Ints, Margin
 from surrel._common.sampling import chunks
-from surrel._learning.assessment import usual_calls
 from surrel._learning.system import System
 from surrel._questions.tally import Band, Tally
 from surrel.estimators import IS, Estimate
@@ -24,7 +23,8 @@ _FEWEST_HITS = 10  # give some idea of their error
 _SETTLED, _SLACKENING = 1.4, 0.15  # the top of a band over its value: 2.8 at a hundredth as likely
 _NEAR = 3.0  # a sample of a set so many times as likely serves for the value too
 _MOST_LAYERS = 12  # each gains a decade or so, or halves a crowd of equals
-_NUMBERS, _MOST_CALLS = 10_000_000, 40_000  # predicted, and points, in a layer: about a second
+_NUMBERS, _CALLS = 10_000_000, (3_000, 40_000)  # predicted, and points, in a layer: about a second
+_CALLS_PER_INPUT = 100  # the search takes longer with each
 _SCALE_POINTS = 128  # the entries' scales need only be alike
 _BLOCK = 1_000_000  # numbers; with thousands of entries, fewer points at once would be slow
 
@@ -40,34 +40,42 @@ class Entries:
     """The parts under each of the output's one or two limits, ``(limits, entries)``."""
     dim: int
 
-    def margins(self, u: Floats, *sds: float) -> list[Floats]:
-        """Each entry's, to its nearer limit, so many standard deviations from its prediction."""
-        return [part[self.rows].min(axis=0) for part in self.system.margins(u, *sds)]
-
     def any_of(self, entries: Ints, sds: float = 0.0) -> Margin:
         """A margin that is negative where any of these `entries` fails."""
+        rows = self.rows[:, entries].ravel()
 
-        def margin(u: Floats) -> Floats:
-            parts = (self.margins(part, sds)[0][entries] for part in self._chunks(u))
-            least = [(part / self._scales[entries, None]).min(axis=0) for part in parts]
-            return np.concatenate([np.empty(0), *least])
+        def least(u: Floats) -> Floats:
+            distances = self._readings(u, sds)[0][rows]
+            distances /= self._scales[rows, None]
+            return np.asarray(distances.min(axis=0))
 
-        return margin
+        return lambda u: np.concatenate([np.empty(0), *map(least, self._chunks(u))])
 
     def sample(self, entries: Ints, sds: float, rng: np.random.Generator) -> Estimate:
-        calls = max(min(_NUMBERS // self.count, _MOST_CALLS), usual_calls(IS(), self.dim))
+        calls = int(np.clip(_NUMBERS // self.count, *_CALLS)) + _CALLS_PER_INPUT * self.dim
         return IS().run(self.any_of(entries, sds), self.dim, calls, rng)
 
     def tallies(self, sample: Estimate, *sds: float) -> list[Tally]:
-        blocks = zip(self._chunks(sample.points), self._chunks(sample.weights), strict=True)
-        found = ([Tally.of(m < 0, w) for m in self.margins(u, *sds)] for u, w in blocks)
-        return [reduce(add, column) for column in zip(*found, strict=True)]
+        totals: list[Tally] = []
+        for u, weights in zip(*map(self._chunks, (sample.points, sample.weights)), strict=True):
+            fails = (
+                np.logical_or.reduce((part < 0)[self.rows]) for part in self._readings(u, *sds)
+            )
+            found = [Tally.of(part, weights) for part in fails]
+            totals = list(map(add, totals, found)) or found
+        return totals
+
+    def _readings(self, u: Floats, *sds: float) -> list[Floats]:
+        """Of every part, so many deviations from its prediction, and negative where it fails."""
+        if self.system.noise:  # which the scores leave out; they are otherwise the cheaper
+            return self.system.margins(u, *sds)
+        means, spreads = self.system.scores(u)
+        return [means + k * spreads if k else means for k in sds]
 
     @cached_property
     def _scales(self) -> Floats:
         u = np.random.default_rng(0).standard_normal((_SCALE_POINTS, self.dim))
-        margins = self.margins(u, 0)[0]
-        low, middle, high = np.quantile(margins, [0.16, 0.5, 0.84], axis=1)
+        low, middle, high = np.quantile(self._readings(u, 0)[0], [0.16, 0.5, 0.84], axis=1)
         return np.asarray((high - low) / 2 + 1e-9 * np.abs(middle) + 1e-200)
 
     def _chunks(self, rows: Floats) -> list[Floats]:

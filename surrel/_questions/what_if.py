@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.sampling import squared_distances
 from surrel._common.threads import one_thread
+from surrel._learning.assessment import Assessment
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
 from surrel._learning.round import Round
@@ -22,6 +23,7 @@ from surrel.estimators._quantiles import find_level
 _USUAL_SHARE = 0.05  # of a study's own failures count as far from its runs
 _NOTICEABLE = 0.1
 _CURVE_POINTS, _CURVE_RANGE, _CURVE_COV = 9, 100, 0.02
+_LONG, _LONG_POINTS = 1_000, 5  # an array of more entries takes seconds for even a rough point
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,22 +137,30 @@ def _scores_around(current: Round) -> Floats:
     if not 0 < probability < 1:
         raise ArgumentError("The probability is 0 or 1, so give the limits of the curve.")
     dim, rng = current.evidence.u.shape[1], generator(current.seed, Stream.LEVEL, 0)
+    calls = 3_000 if _is_long(current) else 10_000
     ends = [
-        find_level(IS(), scale_of(current.model).mean, dim, end, 10_000, rng).value
+        find_level(IS(), scale_of(current.model).mean, dim, end, calls, rng).value
         for end in (
             probability / _CURVE_RANGE,
             min(probability * _CURVE_RANGE, 0.5 + probability / 2),
         )
     ]
-    return np.interp(np.linspace(-1, 1, _CURVE_POINTS), [-1, 0, 1], [ends[0], 0, ends[1]])
+    count = _LONG_POINTS if _is_long(current) else _CURVE_POINTS
+    return np.interp(np.linspace(-1, 1, count), [-1, 0, 1], [ends[0], 0, ends[1]])
 
 
 def _at_score(current: Round, score: float) -> tuple[float, float, float]:
-    moved = replace(current, model=shifted(current.model, score))
-    answer = moved.reported(_CURVE_COV)
-    low = (moved.hopeful.reported(_CURVE_COV) if moved.hopeful else answer).interval[0]
+    def assessed(moved: Round) -> Assessment:
+        return moved.rough if _is_long(current) else moved.reported(_CURVE_COV)
+
+    answer = assessed(moved := replace(current, model=shifted(current.model, score)))
+    low = (assessed(moved.hopeful) if moved.hopeful else answer).interval[0]
     share = _unexplored(current, moved.failures.points, moved.failures.weights)
     return answer.probability, *_widened((low, answer.interval[1]), share)
+
+
+def _is_long(current: Round) -> bool:
+    return len(current.evidence.system) > _LONG
 
 
 def _unexplored(studied: Round, u: Floats, weights: Floats) -> float:

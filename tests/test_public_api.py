@@ -9,6 +9,7 @@ from surrel._cli.main import _parser
 from surrel._cli.schema import Section
 from surrel._problem.field import Field
 from surrel._questions.drivers import Drivers, Region
+from surrel._questions.profile import Profile
 from surrel._questions.recommend import Recommendation
 from surrel._questions.what_if import Exceedance
 from surrel._results.surrogate import FittedSurrogate, LeaveOneOut, Prediction
@@ -20,6 +21,7 @@ RETURNED = (
     Prediction,
     LeaveOneOut,
     Drivers,
+    Profile,
     Region,
     Exceedance,
     Recommendation,

@@ -222,8 +222,8 @@ def _agreeing(band: Band, result: Result, is_whole: bool) -> Band:
     value, low = value.clip(max=total), low.clip(max=result.interval[0])
     if is_whole:
         value[1, -1] = total
-        still_to_come = high[1, -1] - np.minimum(high[1], high[1, -1])
-        low[1] = np.maximum(low[1], (result.interval[0] - still_to_come) * (low[1] > 0))
+        still_to_come = high[0].sum() - high[0].cumsum()
+        low[1] = np.maximum(low[1], result.interval[0] - still_to_come)
         low[1, -1], high[1, -1] = result.interval
     return Band(value, low, high.clip(max=result.interval[1]))
 

@@ -15,6 +15,7 @@ from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
 from surrel._cli.trial import last_run, listed
 from surrel._common import ArgumentError, SurrelError
+from surrel._common.drawing import places_of
 from surrel._questions.drivers import drivers
 from surrel._report.page import report as write_report
 from surrel._results import Quantile
@@ -57,10 +58,18 @@ def check(options: Namespace) -> Reply:
     edit = study.ledger.history.lineage.remarks[-1:] if is_edited else ()
     found = [*setup.remarks, *edit, *remarks.on_runs(study)]
     inputs, outputs = last_run(study)
+    _check_points(setup.points, outputs)
     lines = [*listed(inputs), "It gave", *listed(outputs)]
     lines.append(f"The design fails when {study.problem.limits.description}.")
     text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
     return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs, "remarks": found})
+
+
+def _check_points(points: Any, outputs: dict[str, Any]) -> None:
+    """Only a run shows how many there must be, and the report would say so only at the end."""
+    for name, values in outputs.items():
+        if isinstance(values, list):
+            places_of(points.get(name) if isinstance(points, dict) else points, len(values), name)
 
 
 def run(options: Namespace) -> Reply:

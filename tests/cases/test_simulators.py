@@ -118,6 +118,9 @@ def test_the_plate_gives_a_stress_for_every_element(tmp_path, capsys):
     gross = trial["inputs"]["force"] / 150 / np.mean(trial["inputs"]["thickness"])
     assert 3.1 < max(stress) / gross < 3.6
     assert centres[np.argmax(stress), 0] % 150 == pytest.approx(75, abs=3)
+    (folder / "centres.csv").write_text("x,y\n0,0\n1,1\n")
+    assert main(["check", str(folder)]) == 2
+    assert "for the 480 entries of 'stress'" in capsys.readouterr().err
 
 
 @needs("ngspice")

@@ -92,7 +92,6 @@ def import_time():
 
 def main():
     rng = np.random.default_rng(0)
-    Kriging().fit(Data(np.eye(4), np.arange(4.0)), rng)  # loads torch
     with threadpool_limits(1):
         print("| Kernel | Runs | surrel (s) | scikit-learn (s) | Ratio | surrel (MB) |")
         print("| --- " * 6 + "|")

@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from benchmarks import generator
 from benchmarks.problems import MANY_INPUTS, PASS_OR_FAIL, REFERENCE
 from benchmarks.run import RESULTS, load, results_path
 
@@ -20,6 +19,16 @@ METHODS = {
     "pystra kriging": ("pystra Kriging", "^"),
     "pystra pc_kriging": ("pystra PC-Kriging", "v"),
 }
+OWN_HEADINGS = [
+    "Problem",
+    "Seeds",
+    "Runs",
+    "Within 5 %",
+    "Within 10 %",
+    "Converged",
+    "Covered",
+    "Interval",
+]
 
 
 def error(row):
@@ -69,6 +78,7 @@ def honesty_line(name, rows):
         len(rows),
         len(covering(rows)),
         len(converged(rows)),
+        len(covering(converged(rows))),
         wrong,
         f"{median(rows, 'runs'):g}",
     )
@@ -122,29 +132,24 @@ def main(quick):
         name: [row for row in group if row["suite"] != "peers"] for name, group in groups.items()
     }
     table(
-        [
-            "Problem",
-            "Seeds",
-            "Runs",
-            "Within 5 %",
-            "Within 10 %",
-            "Converged",
-            "Covered",
-            "Interval",
-        ],
+        OWN_HEADINGS,
         [own_line(name, group) for name, group in own.items() if group],
     )
-    for suite in "unseen", "tuning":
+    for suite in "engineering", "arrays":
+        names = dict.fromkeys(row["problem"] for row in select(rows, suite=suite))
+        lines = [own_line(name, select(rows, problem=name)) for name in sorted(names)]
+        table(OWN_HEADINGS, lines)
+    for suite in "unseen", "unseen_rough", "unseen_arrays", "tuning":
         if found := select(rows, suite=suite):
-            families = {
-                f: [r for r in found if r["name"].split()[0] == f] for f in generator.FAMILIES
-            }
+            names = sorted({row["name"].split()[0] for row in found})
+            families = {f: [r for r in found if r["name"].split()[0] == f] for f in names}
             table(
                 [
                     f"Family ({suite})",
                     "Problems",
                     "Covered",
                     "Converged",
+                    "Converged and covered",
                     "Converged, over 15 % off",
                     "Runs",
                 ],
@@ -154,6 +159,8 @@ def main(quick):
                     if item[1]
                 ],
             )
+    if not select(rows, suite="peers"):
+        return
     lines = []
     for name in (case.name for case in REFERENCE if own[case.name]):
         typical = np.median([error(row) for row in own[name]])

@@ -28,6 +28,7 @@ SUITES = (
     "engineering",
     "arrays",
     "unseen_arrays",
+    "unseen_rough",
     "peers",
     "tuning",
 )
@@ -61,6 +62,9 @@ def jobs(suite, quick, with_pystra):
         ]
         names += ["diffusion_field"] * (suite == "arrays")
         return [Job(suite, "surrel", name, seed) for seed in seeds for name in names]
+    if suite == "unseen_rough":
+        chosen = rough_generator.REPORTING[: 12 if quick else None]
+        return [Job(suite, "surrel", "generated rough", seed) for seed in chosen]
     if suite == "unseen_arrays":
         chosen = array_generator.REPORTING[: 8 if quick else None]
         return [Job(suite, "surrel", "generated array", seed) for seed in chosen]

@@ -14,6 +14,7 @@ from surrel.estimators import Estimator
 from surrel.surrogates import SVM, Data, Kriging, Model, Surrogate
 
 MOST_INPUTS = 1_000  # past this, not even a plane can be learned from the most runs
+MOST_VALUES = 30_000_000  # entries times runs; a fit holds some ten copies of them
 MOST_RUNS = 2_000  # a fit costs their cube
 
 Part = TypeVar("Part")
@@ -62,7 +63,8 @@ class ActiveLearning:
     Parameters
     ----------
     surrogate : "auto", "kriging", "svm" or Surrogate
-        ``"auto"`` is Kriging, or an SVM classifier if the model gives only pass or fail.
+        ``"auto"`` is Kriging, which learns the sides of a jump or a plateau apart, or an SVM
+        classifier if the model gives only pass or fail.
     criterion : "sur", "u", "egra", "maxmin", ... or Criterion
         Chooses each next run. The other names are those of `surrel.criteria`, in snake case.
     inner : "is", "nais", "ast", "cmc" or Estimator

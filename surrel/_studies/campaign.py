@@ -11,7 +11,7 @@ from surrel._common import ArgumentError, ModelError, Seed, checks
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.goals.probability import Goal
 from surrel._learning.loop import Learner
-from surrel._learning.method import MOST_RUNS, ActiveLearning
+from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
@@ -118,6 +118,12 @@ class Campaign:
         limits, y = self.problem.limits, self.ledger.table(used)
         purposes = tuple(self._point(record).purpose for record in used)
         parts = limits.parts(y.shapes)
+        if len(parts) * self.budget > MOST_VALUES:
+            raise ArgumentError(
+                f"Active learning takes at most {MOST_VALUES:,} entries times runs, and "
+                f"{len(parts):,} entries leave a budget of {MOST_VALUES // len(parts):,}. Lower "
+                "the budget, or return only the entries that can fail, or the worst of each patch."
+            )
         return Evidence(
             u, limits.margin(y), parts.margins(y.values), purposes, parts, self.problem.inputs
         )

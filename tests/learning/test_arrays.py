@@ -93,3 +93,9 @@ def test_a_resumed_study_of_an_array_ends_as_an_unbroken_one(tmp_path):
 def test_entries_that_only_pass_or_fail_are_classified():
     problem = standard_problem(lambda u: np.sign(2 - u * [1, -1]), 1)
     assert covers(sr.estimate(problem, budget=30, rng=0), 2 * stats.norm.sf(2), slack=1.5)
+
+
+def test_too_many_entries_for_the_budget_are_refused_after_one_run():
+    with pytest.raises(sr.ArgumentError, match="leave a budget of 600") as caught:
+        sr.estimate(standard_problem(lambda u: 3 - u[:, :1] + np.zeros(50_000)), budget=601)
+    assert caught.value.result.n_calls == 1

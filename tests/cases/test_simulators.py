@@ -27,7 +27,14 @@ def needs(program):
 
 def start(folder):
     command = [sys.executable, "-m", "surrel", "run", folder, "--json"]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, preexec_fn=heed_signals, **pipes)
+
+
+def heed_signals():
+    """Under nohup, or in the background, the tests inherit signals that are ignored."""
+    for number in signal.SIGHUP, signal.SIGINT:
+        signal.signal(number, signal.SIG_DFL)
 
 
 def wait_until(condition, process):

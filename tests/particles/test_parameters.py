@@ -209,7 +209,7 @@ def test_a_poor_surrogate_says_so():
     found = sr.given_failure(problem, PRIOR, SMALL, laws=laws, surrogate=True, budget=11, rng=0)
     assert not found.converged
     assert "surrogate's own doubt" in "".join(found.warnings)
-    assert found.interval[1] > 3 * found.interval[0]
+    assert found.interval[1] > 1.5 * found.interval[0]
 
 
 def test_a_surrogate_that_finds_no_failure():

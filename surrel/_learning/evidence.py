@@ -9,7 +9,7 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._learning.design import design_size
-from surrel._learning.rounding import thresholds
+from surrel._learning.rounding import on_a_grid, thresholds
 from surrel._problem.inputs import Inputs
 from surrel._problem.parts import Parts
 
@@ -81,6 +81,8 @@ class Evidence:
     def unrounded(self) -> "Evidence":
         """With each limit where a smooth output would pass it."""
         levels = thresholds(self.parts)
+        if not levels.any() or on_a_grid(self.inputs.to_physical(self.u)):
+            return self
         system = replace(self.system, limit=self.system.limit - self.system.sign * levels)
         parts = self.parts - levels
         margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)

@@ -13,12 +13,16 @@ from surrel._common import Bools, Floats
 from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.regimes import Regimes, Side, labelled
 from surrel.surrogates import Data, Kriging, Model
-from surrel.surrogates._gp.steps import find_step
+from surrel.surrogates._gp.steps import find_kink, find_step
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 _SURE = 2.0  # standard deviations
 _HOPELESS = 6.0  # in log evidence; a rival so far behind is dropped
 _CLEAR = 2.0  # in log evidence, by which two regimes must beat one
+_KINKS = {np.minimum: 1, np.maximum: -1}
+_SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
+_SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
+_STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold
 _LOOKS = 4  # a jump is looked for at one fit in so many, and after each surprise
 _SURPRISING = 3.0  # standard deviations
 
@@ -31,8 +35,12 @@ class RegimeFit:
     plain: Any
     smooth: Any = None
     """Of the runs off the plateau, or of all with their regime as one more input."""
-    boundary: Boundary | None = None
+    regimes: Regimes | None = None
     second: Bools | None = None
+
+    @property
+    def boundary(self) -> Boundary | None:
+        return self.regimes.boundary if self.regimes else None
 
 
 def fit_regimes(
@@ -42,7 +50,7 @@ def fit_regimes(
         return before.updated(data) if before and not searches else Kriging().fit(data, rng, before)
 
     previous = previous or RegimeFit(None, None)  # type: ignore[arg-type]
-    if (flat := _plateau(data.margins)).any():
+    if (flat := _plateau(data)).any():
         known = previous.second if previous.plain is None else None
         if known is None or not np.array_equal(known, flat[: len(known)]):
             previous = RegimeFit(previous.model, None)
@@ -57,20 +65,43 @@ def fit_regimes(
     for second, before in _splits(data, plain, previous, rng, searches):
         both = _with_regime(data, second)
         smooth = refit(both, before.smooth)
-        boundary = _boundary(data, second, Side(smooth, 1.0), rng, before.boundary)
-        if (loss := smooth.loss + boundary.loss) < least:
-            sides = Side(smooth, 1.0), Side(smooth, -1.0)
-            regimes = Regimes(*sides, boundary, data.u.shape[1], smooth.leave_one_out)
+        regimes, loss = _joined(data, second, smooth, rng, before.boundary)
+        if loss < least:
             model = regimes if loss < plain.loss - _CLEAR else plain
-            best, least = RegimeFit(model, plain, smooth, boundary, second), loss
+            best, least = RegimeFit(model, plain, smooth, regimes, second), loss
     return best
 
 
-def _plateau(margins: Floats) -> Bools:
-    """The runs that share the highest or the lowest output, if enough others vary."""
+def _joined(
+    data: Data, second: Bools, smooth: Any, rng: np.random.Generator, before: Boundary | None
+) -> tuple[Regimes, float]:
+    """The two sides as a kink or as a jump, and the negative log evidence of that."""
+    sides, dim = (Side(smooth, 1.0), Side(smooth, -1.0)), data.u.shape[1]
+    others, sd = smooth.predict(labelled(data.u, np.where(second, 1.0, -1.0)))
+    room = (others - smooth.to_score(data.margins)) / np.hypot(sd, smooth.noise)
+    losses = {kink: -_log_chance(sign * room).sum() for kink, sign in _KINKS.items()}
+    kink = min(losses, key=losses.__getitem__)
+    if losses[kink] > _SURE_KINK * len(room):
+        boundary = _boundary(data, second, sides[0], rng, before)
+        if boundary.loss + _CLEAR < losses[kink]:
+            loss = smooth.loss + boundary.loss + _SIGNS_ONLY * len(room)
+            return Regimes(*sides, boundary, dim, smooth.leave_one_out), loss
+    return Regimes(*sides, None, dim, smooth.leave_one_out, kink), smooth.loss + losses[kink]
+
+
+def _log_chance(sureness: Floats) -> Floats:
+    return np.asarray(np.maximum(log_ndtr(sureness), math.log(_STRAY)))
+
+
+def _plateau(data: Data) -> Bools:
+    """The runs that share the highest or the lowest output, if enough others vary.
+
+    Runs that are alike in one input but for its sign, as probes often are, may tie without one.
+    """
+    margins = data.margins
     flat = max(margins == margins.max(), margins == margins.min(), key=np.count_nonzero)
-    is_plateau = flat.sum() > 1 and len(np.unique(margins[~flat])) > FEWEST_RUNS
-    return np.asarray(flat & is_plateau)
+    differ = np.ptp(np.abs(data.u[flat]), axis=0).min() > 1e-9
+    return np.asarray(flat & differ & (len(np.unique(margins[~flat])) > FEWEST_RUNS))
 
 
 def _beside_plateau(
@@ -89,7 +120,7 @@ def _beside_plateau(
         return predicted, errors
 
     model = Regimes(smooth, height, boundary, data.u.shape[1], left_out)
-    return RegimeFit(model, None, smooth, boundary, flat)
+    return RegimeFit(model, None, smooth, model, flat)
 
 
 def _boundary(
@@ -121,28 +152,32 @@ def _splits(
 ) -> list[tuple[Bools, RegimeFit]]:
     """Ways to deal the runs to two regimes, each with the fit that it carries on."""
     splits, models = [], [plain]
-    if previous.second is not None and previous.boundary:
+    if previous.regimes:
         splits.append((_carried_on(data, previous), previous))
         models = [previous.smooth]
     shaken = any(np.any(np.abs(model.record[-2:]) > _SURPRISING) for model in models)
     if searches and (shaken or rng.random() < 1 / _LOOKS):
-        found = find_step(data, plain, rng)
-        known = [np.mean(found == second) for second, _ in splits if found is not None]
-        if found is not None and not set(known) & {0.0, 1.0}:
-            splits.append((found, RegimeFit(plain, plain)))
+        for found in find_step(data, plain, rng), find_kink(data, plain, rng):
+            if found is not None and not any(len(set(found == s)) == 1 for s, _ in splits):
+                splits.append((found, RegimeFit(plain, plain)))
     return splits
 
 
 def _carried_on(data: Data, previous: RegimeFit) -> Bools:
     """Each new run joins the regime that makes it likelier."""
     assert previous.second is not None
-    assert previous.boundary
+    assert previous.regimes
     known = len(previous.second)
     u, scores = data.u[known:], previous.smooth.to_score(data.margins[known:])
-    (side, side_sd), chances = previous.boundary.predict(u), []
-    for regime in 1.0, -1.0:
-        mean, sd = Side(previous.smooth, regime).predict(u)
-        sd = np.hypot(sd, previous.smooth.noise)
-        fit = -2.5 * np.log1p(((scores - mean) / sd) ** 2 / 4) - np.log(sd)  # Student's, 4 degrees
-        chances.append(fit + np.maximum(log_ndtr(regime * side / side_sd), math.log(0.02)))
-    return np.concatenate([previous.second, chances[1] > chances[0]])
+    regimes, errors, chances = previous.regimes, [], []
+    for side in regimes.first, regimes.second:
+        mean, sd = side.predict(u)
+        sd = np.hypot(sd, side.noise)
+        errors.append((mean - scores) / sd)
+        chances.append(-2.5 * np.log1p(errors[-1] ** 2 / 4) - np.log(sd))  # Student's, 4 degrees
+    if regimes.kink:
+        holds = _KINKS[regimes.kink] * np.array(errors[::-1])
+    else:
+        holds = np.outer([1, -1], np.divide(*regimes.boundary.predict(u)))
+    first, second = chances + _log_chance(holds)
+    return np.concatenate([previous.second, second > first])

@@ -1,7 +1,7 @@
-"""A surrogate for an output with two regimes, as on either side of a jump or of a plateau's edge.
+"""A surrogate for an output with two regimes, as across a jump, a kink or a plateau's edge.
 
-A stationary kernel takes a jump for doubt everywhere. Here each regime is smooth, and a classifier
-learns where they meet.
+A stationary kernel takes a jump for doubt everywhere. Here each regime is smooth. At a kink they
+meet where they are equal, and elsewhere a classifier learns where.
 """
 
 from collections.abc import Callable
@@ -47,9 +47,11 @@ class Regimes:
     first: Any
     second: Any
     boundary: Any
-    """None if the plateau only cuts off values far from the limit."""
+    """None at a kink, and if the plateau only cuts off values far from the limit."""
     dim: int
     left_out: Callable[[], tuple[Floats, Floats]]
+    kink: np.ufunc | None = None
+    """The minimum or the maximum, if the output is simply that of the two."""
     level: float = 0.0
 
     @property
@@ -58,6 +60,8 @@ class Regimes:
 
     def mean(self, u: Floats) -> Floats:
         first = mean_of(self.first)(u) - self._offset
+        if self.kink:
+            return np.asarray(self.kink(first, self._weight * (self.second.mean(u) - self._offset)))
         if self.boundary is None:
             return first
         side = self._weight * mean_of(self.boundary)(u)
@@ -82,7 +86,7 @@ class Regimes:
         first = _band(self.first, u, sds)
         second = np.full_like(first, self.second) if self._is_flat else _band(self.second, u, sds)
         if self.boundary is None:
-            chosen = (np.minimum if self.second >= 0 else np.maximum)(first, second)
+            chosen = (self.kink or (np.minimum if self.second >= 0 else np.maximum))(first, second)
         else:
             (side, sd), k = self.boundary.predict(u), np.reshape(sds, (-1, 1))
             either = np.where(k < 0, np.minimum(first, second), np.maximum(first, second))
@@ -103,7 +107,7 @@ class Regimes:
     def __str__(self) -> str:
         if self._is_flat:
             return f"{self.first}, beside a plateau"
-        return f"{self.first.model}, on either side of a jump"
+        return f"{self.first.model}, on either side of a {'kink' if self.kink else 'jump'}"
 
     @property
     def _is_flat(self) -> bool:
@@ -119,25 +123,27 @@ class Regimes:
 
     @cached_property
     def _weight(self) -> float:
-        """Puts the boundary's score on the scale of the output's."""
-        assert self.boundary
+        """Gives the boundary's score, or at a kink the second's, the slope of the first's."""
         u = np.random.default_rng(0).standard_normal((_SPREAD_POINTS, self.dim))
-        return float(mean_of(self.first)(u).std() / mean_of(self.boundary)(u).std())
+        return float(mean_of(self.first)(u).std() / mean_of(self.boundary or self.second)(u).std())
 
     def _decide(self, u: Floats) -> tuple[Ints, Floats, Floats]:
         first, sd = self.first.predict(u)
         first -= self._offset
-        if self.boundary is None:
+        if self.boundary is None and not self.kink:
             return np.zeros(len(u), int), first, sd
         if self._is_flat:
             second, second_sd = np.full(len(u), self._plateau), np.ones(len(u))
         else:
             second, second_sd = self.second.predict(u)
             second -= self._offset
-        side, side_sd = self.boundary.predict(u)
-        each = np.array([first / sd, second / second_sd, side / side_sd])
-        sureness = np.abs(_joined(*each))
-        mean = _joined(first, second, self._weight * side)
+        each = [first / sd, second / second_sd]
+        if self.kink:
+            sureness, mean = np.abs(self.kink(*each)), self.kink(first, self._weight * second)
+        else:
+            side, side_sd = self.boundary.predict(u)
+            each.append(side / side_sd)
+            sureness, mean = np.abs(_joined(*each)), _joined(first, second, self._weight * side)
         deciding = np.argmax(np.abs(each) == sureness, axis=0)
         return deciding, mean, (np.abs(mean) + 1e-100) / (sureness + 1e-100)
 

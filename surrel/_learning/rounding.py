@@ -10,6 +10,7 @@ from surrel._common import Floats
 
 _NEAREST, _DISTINCT = 7, 5  # values by the limit, where the digit counts; values that prove a grid
 _FINEST = 1e-5  # of the margins there: a finer step moves no probability
+_MOST_LEVELS = 200  # of an input in a plan
 _DIVISIONS = 25  # Euclid's algorithm gains a digit in five at worst
 
 
@@ -38,3 +39,12 @@ def _common_step(a: Floats, b: Floats, fuzz: Floats) -> Floats:
         rest = np.abs(a - np.round(a / np.where(going, b, 1)) * b)
         a, b = np.where(going, b, a), np.where(going, rest, 0)
     return np.where(a > fuzz, a, 0)
+
+
+def on_a_grid(x: Floats) -> bool:
+    """Whether all inputs come in equal steps, as in a plan of runs. So would a plane's output."""
+    gaps, span = np.diff(np.sort(x, axis=0), axis=0), np.ptp(x, axis=0)
+    step = np.zeros(x.shape[1])
+    for gap in gaps:
+        step = _common_step(gap, step, _FINEST * span / 100)
+    return bool(np.all(step * _MOST_LEVELS >= span))

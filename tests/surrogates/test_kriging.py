@@ -110,13 +110,12 @@ def test_matches_a_dense_solve(count):
 def test_variance_and_leave_one_out_match_their_definitions():
     (u, margins), (new, _) = sample(15), sample(40, seed=1)
     model = plain_posterior(u, margins, 1e-8)
-    model._local[:] = 1  # no local scaling
+    errors, model._errors = model._errors, np.ones(15)  # no local scaling
     ratio = model.predict(new)[1] ** 2 / dense_kriging(u, margins, new, 1e-8)[1]
     assert ratio / ratio[0] == pytest.approx(1, rel=1e-6)
     others = ~np.eye(15, dtype=bool)
     means, variances = np.hstack([dense_kriging(u[o], margins[o], u[~o], 1e-8) for o in others])
-    predicted, errors = model.leave_one_out()
-    assert predicted == pytest.approx(means, abs=1e-8)
+    assert model.leave_one_out()[0] == pytest.approx(means, abs=1e-8)
     sigma = model.to_margin(np.sqrt(ratio[0]))
     assert errors == pytest.approx((margins - means) / sigma / np.sqrt(variances), rel=1e-5)
 

@@ -1,4 +1,4 @@
-"""A first guess at which runs lie beyond a jump: those whose shift leaves the rest smoothest."""
+"""A first guess at which runs lie beyond a jump or a kink."""
 
 import numpy as np
 from scipy.special import entr
@@ -15,6 +15,8 @@ _SMOOTH = (1.0, -2.0, -8.0, 0.0, 0.0)  # log weights of the trends and the nugge
 _FEWEST = 2  # runs beyond the jump: one alone is an outlier
 _SPARE_RUNS = 8  # beyond a plane's unknowns; with fewer, some step explains anything
 _LUCK = 4.0  # in log evidence: what the best of many steps gains on a smooth output
+_KINK_STARTS, _KINK_ROUNDS = 2, 6  # later fits try other starts
+_KINK_MISFIT = 0.2  # of one plane's; two leave more of a smooth bowl
 _LABEL_SHARE = 0.6  # of the labels' entropy is charged, since a boundary foretells most of them
 
 
@@ -61,3 +63,28 @@ def _polished(beyond: Bools, each: Floats, white: Floats) -> Bools:
             break
         beyond = beyond ^ (np.arange(len(beyond)) == moved.argmax())
     return beyond
+
+
+def find_kink(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bools | None:
+    """The fewer runs, if the lower or the higher of two planes fits far better than one."""
+    size, dim = data.u.shape
+    if size < 2 * dim + _SPARE_RUNS:
+        return None
+    x, y = data.views[plain.leaders[0].form.view](data.u), data.margins
+    design = np.column_stack([x, np.ones(size)])
+    off_plane = y - design @ np.linalg.lstsq(design, y)[0]
+    spare = size - 3 * (dim + 1)
+    best, least = None, _KINK_MISFIT ** (size / max(spare, 1)) * off_plane @ off_plane
+    for across in ridge_direction(x, y, 1.0, rng), *rng.standard_normal((_KINK_STARTS, dim)):
+        for pick in np.argmin, np.argmax:
+            second = x @ across > np.median(x @ across)
+            for _ in range(_KINK_ROUNDS):  # Magnani and Boyd (2009)
+                planes = [np.linalg.lstsq(design[own], y[own])[0] for own in (~second, second)]
+                fits = planes @ design.T
+                second = pick(fits, axis=0).astype(bool)
+                if not _FEWEST <= second.sum() <= size - _FEWEST:
+                    break
+            else:
+                if (misfit := np.sum((y - np.where(second, *fits[::-1])) ** 2)) < least:
+                    best, least = second ^ (second.mean() > 0.5), misfit
+    return best

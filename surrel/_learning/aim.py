@@ -1,8 +1,10 @@
-"""A density aimed at every part of a series system.
+"""A density aimed at design points, for the fine sample of a surrogate.
 
 A search that sees only the least margin finds some of a hundred regions, and comes out too low.
-Each part's own design point is cheap to find on the surrogate.
+In many inputs it also misplaces the one region there is. Design points are cheap to find here.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import log_ndtr, softmax
@@ -12,9 +14,10 @@ from surrel._common.sampling import effective_size, resample
 from surrel._learning.system import System
 from surrel.estimators._importance.engine import Mixture
 from surrel.estimators._importance.regions import fit_mixture
-from surrel.surrogates._entries.bundle import Bundle
+from surrel.surrogates._base import Model, mean_of
 
 _FEWEST_PARTS, _MOST_PARTS = 4, 2_000  # a search finds fewer by itself; more cost too much a draw
+_MANY_INPUTS = 60  # a centre fitted to a sample errs in each, and weights suffer by the sum
 _FOLDED_STARTS = 3  # and their mirror images, for a magnitude, which fails all round
 _ITERATIONS, _STEP, _FARTHEST = 3, 1e-3, 12.0  # a centre need only be near its design point
 _BLOCK = 12  # parts whose gradients are taken in one call
@@ -22,13 +25,33 @@ _EVENNESS = 0.8  # the power of its probability by which a part gets draws
 _SEARCHED_SHARE = 0.2  # of the draws go where a search has found failures, for what planes miss
 
 
-def aimed(
-    system: System, searched: list[tuple[Floats, Floats]], rng: np.random.Generator
-) -> Mixture | None:
-    """`searched` holds samples of weighted points. None if aiming would gain nothing."""
+def gains_by_aim(model: Model, dim: int) -> bool:
+    return dim >= _MANY_INPUTS or _has_many_parts(model)
+
+
+def aimed(model: Model, searched: list[tuple[Floats, Floats]], rng: np.random.Generator) -> Mixture:
+    """`searched` holds samples of weighted points."""
+    if isinstance(model, System) and _has_many_parts(model):
+        centres, share = _of_parts(model, rng), _SEARCHED_SHARE
+    else:
+        mean, origin = mean_of(model), np.zeros((1, searched[0][0].shape[1]))
+        centres, share = _design_points(lambda u: mean(u)[None], np.zeros(1, int), origin), 0.5
+    shares = softmax(_EVENNESS * log_ndtr(-np.linalg.norm(centres, axis=1))).clip(1e-9)
+    mixture = Mixture(centres, shares / shares.sum())
+    for points, weights in searched:
+        if len(points) > 1:
+            found = fit_mixture(points, weights, effective_size(weights), rng)[0]
+            mixture = mixture.blend(found, share / len(searched))
+    return mixture
+
+
+def _has_many_parts(model: Model) -> bool:
+    return isinstance(model, System) and model.parts.is_series and len(model.live) >= _FEWEST_PARTS
+
+
+def _of_parts(system: System, rng: np.random.Generator) -> Floats:
     rows, bundle = system.live, system.bundle
-    if bundle is None or len(rows) < _FEWEST_PARTS or not system.parts.is_series:
-        return None
+    assert bundle
     if len(rows) > _MOST_PARTS:
         rows = rows[resample(np.sqrt(system.survey.shares[rows]), _MOST_PARTS, rng)[0]]
     rows = np.union1d(rows, list(system.own)).astype(int)
@@ -37,24 +60,19 @@ def aimed(
     starts = np.vstack([np.zeros((len(rows), system.dim)), around, -around])
     rows = np.concatenate([rows, np.tile(folded, 2 * _FOLDED_STARTS)])
     order = np.argsort(rows, kind="stable")
-    blocks = np.array_split(order, len(rows) // _BLOCK + 1)
-    centres = np.vstack([_design_points(bundle, rows[own], starts[own]) for own in blocks])
-    distances = np.linalg.norm(centres, axis=1)
-    shares = softmax(_EVENNESS * log_ndtr(-distances))
-    mixture = Mixture(centres[shares > 1e-7], shares[shares > 1e-7] / shares[shares > 1e-7].sum())
-    for points, weights in searched:
-        if len(points) > 1:
-            found = fit_mixture(points, weights, effective_size(weights), rng)[0]
-            mixture = mixture.blend(found, _SEARCHED_SHARE / len(searched))
-    return mixture
+    centres = []
+    for own in np.array_split(order, len(rows) // _BLOCK + 1):
+        distinct, place = np.unique(rows[own], return_inverse=True)
+        centres.append(_design_points(bundle[distinct].means, place, starts[own]))
+    return np.vstack(centres)
 
 
-def _design_points(bundle: Bundle, rows: Ints, u: Floats) -> Floats:
-    """A few steps of Hasofer, Lind, Rackwitz and Fiessler's iteration, for each of the `rows`."""
-    (count, dim), (distinct, place) = u.shape, np.unique(rows, return_inverse=True)
-    some, steps = bundle[distinct], _STEP * np.eye(dim + 1, dim, -1)
+def _design_points(scores: Callable[[Floats], Floats], place: Ints, u: Floats) -> Floats:
+    """Hasofer, Lind, Rackwitz and Fiessler's steps from each `u`, on its `place` among the rows."""
+    count, dim = u.shape
+    steps = _STEP * np.eye(dim + 1, dim, -1)
     for _ in range(_ITERATIONS):
-        means = some.means((u[:, None] + steps).reshape(-1, dim)).reshape(-1, count, dim + 1)
+        means = scores((u[:, None] + steps).reshape(-1, dim)).reshape(-1, count, dim + 1)
         means = means[place, np.arange(count)]
         gradients = (means[:, 1:] - means[:, :1]) / _STEP
         slopes = np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-100

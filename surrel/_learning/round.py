@@ -7,14 +7,13 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._common.sampling import resample
-from surrel._learning.aim import aimed
+from surrel._learning.aim import aimed, gains_by_aim
 from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess, usual_calls
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.method import ActiveLearning
 from surrel._learning.shifted import Shifted
-from surrel._learning.system import System
 from surrel.criteria import Candidates
 from surrel.estimators import IS, Estimate, Estimator
 from surrel.surrogates._base import Model, mean_of
@@ -95,11 +94,11 @@ class Round:
     @cached_property
     def sampler(self) -> Estimator:
         """The inner estimator for a fine answer."""
-        system = without_crashes(self.model)
-        if self.inner != IS() or self.is_mirrored or not isinstance(system, System):
+        output, dim = without_crashes(self.model), self.evidence.u.shape[1]
+        if self.inner != IS() or self.is_mirrored or not gains_by_aim(output, dim):
             return self.inner
         searched = [(found.points, found.weights) for found in (self.failures, self.rough)]
-        return IS(density=aimed(system, searched, generator(self.seed, Stream.REPORT, 0)))
+        return IS(density=aimed(output, searched, generator(self.seed, Stream.REPORT, 0)))
 
     @cached_property
     def hopeful(self) -> "Round | None":

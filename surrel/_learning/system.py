@@ -57,6 +57,8 @@ class System:
     """The parts that have come near failing in some run."""
     aloof: Ints = field(default_factory=lambda: np.empty(0, int))
     """The parts that have stayed far from it. They count only if predicted to matter."""
+    merged: Ints = field(default_factory=lambda: np.empty(0, int))
+    """The parts for which another's own model answers, having learned the least of them all."""
     level: float = 0.0
     """The margin to which the limit has been moved."""
 
@@ -133,7 +135,9 @@ class System:
         slopes = np.maximum(slopes, np.abs(means).mean(axis=1) / _FAR) + 1e-300
         doubts = np.hypot(sds.mean(axis=1), self._noises) / slopes
         doubts[self.aloof] = 0
-        return Survey(slopes, centres / slopes / np.hypot(1, doubts / _SURVEY_WIDTH), doubts)
+        distances = centres / slopes / np.hypot(1, doubts / _SURVEY_WIDTH)
+        distances[self.merged] = _FAR
+        return Survey(slopes, distances, doubts)
 
     def __str__(self) -> str:
         if not self.bundle:
@@ -172,7 +176,7 @@ class System:
         live = distances <= _REMOTE_FACTOR * nearest + _REMOTE_GAP
         if not parts.is_series:
             live |= distances == parts.by_output(distances[None])[0, parts.output]
-        live[self.seen], live[list(self.own)] = True, False
+        live[self.seen], live[[*self.own, *self.merged]] = True, False
         return np.flatnonzero(live)
 
     @cached_property

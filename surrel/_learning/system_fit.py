@@ -27,6 +27,7 @@ _HOPELESS, _RETRIES = (
 _SETTLED = 2e-3  # a part's error in the probability, which no tolerance notices
 _NEAR_FAILING = 0.25  # of a part's usual margin
 _ALOOF = 0.35  # of the way that the system has gone; a plane would be 8 deviations off
+_ERRATIC, _FEWEST_NEAR = 0.5, 3  # a doubt in the inputs' deviations; runs that show who leads
 _LOTTERY = 1.0  # in log need, so that parts of about equal need all get their turn
 
 
@@ -115,15 +116,22 @@ def fit_system(
     contested = (
         _contested(survey.needs * varies, needs, list(earlier), recruits) if searches else earlier
     )
+    lead, erratic = _erratic(runs, survey.doubts, deciding[np.abs(least) < _NEAR_FAILING])
+    if len(erratic):
+        margins, contested = margins.copy(), [lead, *sorted(set(contested) - {lead, *erratic})]
+        both = [lead, *erratic]
+        margins[lead] = np.min(margins[both] / parts.unit[both, None], axis=0) * parts.unit[lead]
     rivals: dict[int, Any] = {}
     for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
         rivals[k] = fit_one(kriging, one, rng, earlier.get(k), searches and rank < _SEARCHES)
     rows = np.fromiter(rivals, int)
     losses = dict(zip(rivals, shared[rows].loss, strict=True)) if rivals else {}
+    if len(erratic):
+        losses[lead] = np.inf
     own = {k: model for k, model in rivals.items() if model.loss < losses[k]}
     rivals = {k: model for k, model in rivals.items() if model.loss < losses[k] + _HOPELESS}
-    return SystemFit(replace(system, own=own), rivals)
+    return SystemFit(replace(system, own=own, merged=erratic), rivals)
 
 
 def _shared(surrogate: Surrogate, runs: Evidence) -> Kriging | None:
@@ -144,6 +152,18 @@ def _aloof(runs: Evidence, relative: Floats) -> Ints:
     gone = 1 - relative.min(axis=0)
     farthest = 1 - runs.system.join(1 - gone[None])[0]
     return np.flatnonzero(gone < _ALOOF * min(farthest, 1))
+
+
+def _erratic(runs: Evidence, doubts: Floats, near: Ints) -> tuple[int, Ints]:
+    """The part that most often was `near` the limit, and the hard ones that never were.
+
+    When one storey yields, the others unload. The worst of them is then smoother than each, and
+    learning the others apart would cost more runs than if they had never been returned.
+    """
+    if len(doubts) > _MOST_OWN or len(near) < _FEWEST_NEAR or not runs.system.is_series:
+        return 0, np.empty(0, int)
+    counts = np.bincount(near, minlength=len(doubts))
+    return int(counts.argmax()), np.flatnonzero((doubts > _ERRATIC) & (counts <= 1))
 
 
 def _surprised(previous: SystemFit | None, runs: Evidence) -> Floats:

@@ -17,7 +17,8 @@ class Views:
     """A model is often simpler in physical units: a sum of lognormal loads is linear there.
 
     A field's terms count by their size. A model that averages over the field feels its later,
-    wavier terms even less than that, which the smooth views express.
+    wavier terms even less than that, which the smooth views express. A stiffness is averaged by
+    its reciprocal.
     """
 
     def __init__(self, inputs: Inputs) -> None:
@@ -34,11 +35,15 @@ class Views:
         if not inputs.fields:
             return views
         powers = {"": 0.0} | {f"{words} ": power for words, power in _SMOOTHNESS.items()}
-        return {
+        named = {
             words + name: partial(_weighted, view, self._weights(power))
             for name, view in views.items()
             for words, power in powers.items()
         }
+        if any(len(values) > 1 for *_, values, _ in self._bent_fields):
+            weights = self._weights(max(_SMOOTHNESS.values()))
+            named["reciprocal"] = partial(_weighted, partial(self._physical, form=-1), weights)
+        return dict(named)
 
     def _weights(self, power: float) -> Floats:
         weights = np.ones(self._inputs.dim)
@@ -52,7 +57,7 @@ class Views:
             return self._inputs.scores(u)
         return np.where(self._discrete, self._physical(u), self._inputs.scores(u))
 
-    def _physical(self, u: Floats) -> Floats:
+    def _physical(self, u: Floats, form: int = 0) -> Floats:
         inputs = self._inputs
         scores, (table, spread) = inputs.scores(u), self._table
         view = looked_up(table, scores)
@@ -61,7 +66,7 @@ class Views:
             view[:, j] = (marginal.to_physical(scores[:, j]) - marginal.median) / spread[j]
         for variables, mean, modes, values, inverse in self._bent_fields:
             local = mean + u[:, variables] @ modes.T
-            view[:, variables] = looked_up(values, local, np.zeros(1, int)) @ inverse
+            view[:, variables] = looked_up(values[form], local, np.zeros(1, int)) @ inverse
         if inputs.map:
             mapped = [inputs.random.index(name) for name in inputs.mapped]
             centred = inputs.map.to_physical(scores[:, mapped].clip(-8, 8)) - inputs.map.median
@@ -76,7 +81,8 @@ class Views:
             if not field.marginal.is_normal:
                 kept = field.spread_out(max(_POINTS_PER_TERM * len(field.sizes), _FEW_POINTS))
                 with np.errstate(all="ignore"):
-                    values = standardised(field.marginal.continued(GRID)[None])[0]
+                    table = field.marginal.continued(GRID)
+                    values = standardised(np.array([table, 1 / table][: 1 + all(table > 0)]))[0]
                 inverse = np.linalg.pinv(field.modes[kept]).T.astype(float)
                 fields.append(
                     (group.variables, field.mean[kept], field.modes[kept], values, inverse)

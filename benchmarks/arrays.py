@@ -26,6 +26,7 @@ from surrel._problem import statement
 from surrel._studies.campaign import Campaign
 
 CLEARLY = 1.5  # times the runs
+FEWEST_TESTS = 12  # half of the usual probes, three checks and a confirmation
 RUNS, INPUTS, STEPS = 150, 50, 3
 
 
@@ -33,8 +34,8 @@ def as_maximum(row):
     """The maximum's result, with the budget that would make the array clearly worse."""
     case = array_generator.generate(row["seed"])
     budget = int(row["runs"] / CLEARLY) if row["status"] == "converged" else case.budget
-    if budget <= design_size(statement(case.problem()).inputs.effective_dim) + 4:
-        return None  # not enough for the design, the checks and the confirmation
+    if budget <= design_size(statement(case.problem()).inputs.effective_dim) + FEWEST_TESTS:
+        return None  # not enough for the design and the tests that follow it
     worst = replace(case, margin=lambda **inputs: case.margin(**inputs).max(axis=1))
     result = sr.estimate(worst.problem(), budget=budget, rng=row["seed"], progress=False)
     error = result.probability / case.probability - 1
@@ -57,7 +58,8 @@ def step_cost(entries):
     modes = np.cos(np.pi * terms * places + terms**2) / terms**0.7
     modes /= np.linalg.norm(modes, axis=0)
     problem = sr.Problem(None, standard(INPUTS), fails_below=0)
-    u = 1.2 * rng.standard_normal((RUNS, INPUTS))
+    u = 1.2 * rng.standard_normal((FEWEST_TESTS = 12  # half of the usual probes, three checks and a confirmation
+RUNS, INPUTS))
     parts = 4.5 - u @ modes + np.sin(u[:, :1] * u[:, 1:2] + 3 * places) / 10
     stated, purposes = (
         statement(problem),

@@ -13,11 +13,12 @@ from surrel._common import Bools, Floats
 from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.regimes import Regimes, Side, labelled
 from surrel.surrogates import Data, Kriging, Model
-from surrel.surrogates._gp.steps import find_kink, find_step
+from surrel.surrogates._gp.search import Options
+from surrel.surrogates._gp.steps import find_kink, find_step, first_fit
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 _SURE = 2.0  # standard deviations
-_HOPELESS = 6.0  # in log evidence; a rival so far behind is dropped
+_HOPELESS = 8.0  # in log evidence; a rival so far behind is dropped
 _CLEAR = 2.0  # in log evidence, by which two regimes must beat one
 _KINKS = {np.minimum: 1, np.maximum: -1}
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
@@ -64,7 +65,10 @@ def fit_regimes(
     least = plain.loss + _HOPELESS
     for second, before in _splits(data, plain, previous, rng, searches):
         both = _with_regime(data, second)
-        smooth = refit(both, before.smooth)
+        if before.smooth:
+            smooth = refit(both, before.smooth)
+        else:
+            smooth = first_fit(Options.of(Kriging()), both, plain, rng)
         regimes, loss = _joined(data, second, smooth, rng, before.boundary)
         if loss < least:
             model = regimes if loss < plain.loss - _CLEAR else plain

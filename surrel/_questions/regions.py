@@ -12,6 +12,7 @@ _REACH = 40.0  # a jump in the margin can fling the search anywhere
 _STEP = 1e-3  # wide enough to ride over a surrogate's rounding noise
 _MOST_FOR_SLSQP = 100  # variables; each of its steps costs their cube
 _MOST_PLANES, _STRIDES = 20, np.array([1, 0.5, 0.2])  # a curved limit state needs the short ones
+_MOST_STEPS = 20  # a smooth limit state needs fewer, and at a corner more only zigzag
 _OVERSHOOT = 1.25  # of a trial's distance, to reach a limit state that bends away
 
 
@@ -62,6 +63,7 @@ def nearest_failure(margin: Margin, start: Floats) -> Floats:
         bounds=[(-_REACH, _REACH)] * len(start),
         constraints=inside,
         tol=1e-5,
+        options={"maxiter": _MOST_STEPS},
     ).x
     is_sound = margin(found[None])[0] / unit > -0.01 and found @ found < start @ start
     return np.asarray(found) if is_sound else _on_limit(margin, start)

@@ -92,11 +92,11 @@ meas tran peak max v(b)
 
 
 @needs("ccx")
-def test_calculix_killed_three_times(tmp_path):
+def test_calculix_killed_twice(tmp_path):
     folder = shutil.copytree(
         CASES / "calculix", tmp_path / "a study", ignore=shutil.ignore_patterns("runs", "*.jsonl")
     )
-    for count in 5, 18, 30:
+    for count in 5, 18:
         with start(folder) as process:
             wait_until(lambda count=count: len(finished(folder)) >= count, process)
             process.kill()

@@ -68,7 +68,7 @@ def test_awkward_events(margin, truth):
 
 def test_probes_find_a_mode_that_the_design_cannot_see():
     problem = standard_problem(lambda u: np.minimum(5 - u[:, 0], 30 * (5 - u[:, 4])), 6)
-    result = sr.estimate(problem, rng=0)
+    result = sr.estimate(problem, budget=60, rng=0)
     assert result.probability == pytest.approx(2 * tail(5), rel=0.15)
 
 

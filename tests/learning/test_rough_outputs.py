@@ -69,3 +69,10 @@ def test_crashes_deep_in_the_failure_region_cost_few_runs():
     assert result.converged
     assert covers(result, SF(2))
     assert any("fails anyway" in warning for warning in result.warnings)
+
+
+def test_a_plan_of_runs_is_not_taken_for_rounding():
+    study = sr.Study(standard_problem(lambda u: 2 - u[:, 0], 1), rng=0)
+    for a in np.linspace(-4, 4, 9):
+        study.add([a], 2 - a)
+    assert study.result().beta == pytest.approx(2, abs=0.05)

@@ -24,7 +24,7 @@ def test_a_distant_target_is_decided_early(factor, verdict, most):
 
 def test_a_hidden_mode_is_not_waved_through():
     problem = standard_problem(lambda u: np.minimum(5 - u[:, 0], 20 * (3 - u[:, 1])), dim=3)
-    assert sr.estimate(problem, target=1e-4, rng=0).verdict == "misses"
+    assert sr.estimate(problem, target=1e-4, budget=70, rng=0).verdict == "misses"
 
 
 def test_a_target_is_not_missed_on_failures_that_the_surrogate_imagines():

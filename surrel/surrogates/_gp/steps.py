@@ -6,14 +6,15 @@ from scipy.special import entr
 from surrel._common import Bools, Floats
 from surrel.surrogates._base import Data
 from surrel.surrogates._gp.kernels import Stationary
-from surrel.surrogates._gp.likelihood import KERNEL, Form
+from surrel.surrogates._gp.likelihood import KERNEL, LOG_LINEAR, WARP_CENTRE, Form
 from surrel.surrogates._gp.process import Process
 from surrel.surrogates._gp.ridge import ridge_direction
-from surrel.surrogates._gp.search import KrigingModel
+from surrel.surrogates._gp.search import Candidate, KrigingModel, Options, led
 
 _SMOOTH = (1.0, -2.0, -8.0, 0.0, 0.0)  # log weights of the trends and the nugget; no warp
 _FEWEST = 2  # runs beyond the jump: one alone is an outlier
 _SPARE_RUNS = 8  # beyond a plane's unknowns; with fewer, some step explains anything
+_APART = 1.5  # off the regime's log length, so that the sides may have slopes of their own
 _LUCK = 4.0  # in log evidence: what the best of many steps gains on a smooth output
 _KINK_STARTS, _KINK_ROUNDS = 2, 6  # later fits try other starts
 _KINK_MISFIT = 0.2  # of one plane's; two leave more of a smooth bowl
@@ -88,3 +89,21 @@ def find_kink(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bool
                 if (misfit := np.sum((y - np.where(second, *fits[::-1])) ** 2)) < least:
                     best, least = second ^ (second.mean() > 0.5), misfit
     return best
+
+
+def first_fit(
+    options: Options, both: Data, plain: KrigingModel, rng: np.random.Generator
+) -> KrigingModel:
+    """Of runs with their regime as a last input. It starts from `plain`, and from smooth sides."""
+    leader, kernel = plain.leaders[0], Stationary("gaussian")
+    rows = leader.parameters[KERNEL].reshape(-1, both.u.shape[1] - 1)
+    wider = np.column_stack([rows, np.eye(len(rows))[0] * rows[0].mean()]).ravel()
+    starts = [Candidate(leader.form, np.concatenate([wider, leader.parameters[LOG_LINEAR:]]))]
+    for warped in {False, leader.form.warped}:
+        for apart in 0, _APART:
+            lengths = kernel.start(both.u.shape[1])
+            lengths[-1] -= apart
+            parameters = np.concatenate([lengths, _SMOOTH[:3], leader.parameters[WARP_CENTRE:]])
+            starts.append(Candidate(Form(kernel, leader.form.view, warped), parameters))
+    leaders = led(options, both, plain.unit, rng, starts)
+    return KrigingModel(leaders, both, plain.unit, np.empty(0))

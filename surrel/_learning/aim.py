@@ -35,7 +35,7 @@ def aimed(model: Model, searched: list[tuple[Floats, Floats]], rng: np.random.Ge
         centres, share = _of_parts(model, rng), _SEARCHED_SHARE
     else:
         mean, origin = mean_of(model), np.zeros((1, searched[0][0].shape[1]))
-        centres, share = _design_points(lambda u: mean(u)[None], np.zeros(1, int), origin), 0.5
+        centres, share = design_points(lambda u: mean(u)[None], np.zeros(1, int), origin), 0.5
     shares = softmax(_EVENNESS * log_ndtr(-np.linalg.norm(centres, axis=1))).clip(1e-9)
     mixture = Mixture(centres, shares / shares.sum())
     for points, weights in searched:
@@ -63,11 +63,11 @@ def _of_parts(system: System, rng: np.random.Generator) -> Floats:
     centres = []
     for own in np.array_split(order, len(rows) // _BLOCK + 1):
         distinct, place = np.unique(rows[own], return_inverse=True)
-        centres.append(_design_points(bundle[distinct].means, place, starts[own]))
+        centres.append(design_points(bundle[distinct].means, place, starts[own]))
     return np.vstack(centres)
 
 
-def _design_points(scores: Callable[[Floats], Floats], place: Ints, u: Floats) -> Floats:
+def design_points(scores: Callable[[Floats], Floats], place: Ints, u: Floats) -> Floats:
     """Hasofer, Lind, Rackwitz and Fiessler's steps from each `u`, on its `place` among the rows."""
     count, dim = u.shape
     steps = _STEP * np.eye(dim + 1, dim, -1)

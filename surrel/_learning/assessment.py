@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from surrel._common import Floats, Margin
 from surrel._common.sampling import resample
+from surrel._learning.leading import MANY_VARIABLES
 from surrel.estimators._base import Estimate, Estimator, default_budget
 from surrel.surrogates._base import Model, mean_of
 
@@ -124,7 +125,7 @@ def assess(
 
 
 def usual_calls(inner: Estimator, dim: int) -> int:
-    return min(default_budget(inner), _MOST_CALLS) + _CALLS_PER_INPUT * dim
+    return min(default_budget(inner), _MOST_CALLS) + _CALLS_PER_INPUT * min(dim, MANY_VARIABLES)
 
 
 def _estimate(

@@ -10,6 +10,7 @@ from surrel._learning.design import design_points
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.goals.probability import Goal
+from surrel._learning.leading import suited
 from surrel._learning.method import ActiveLearning
 from surrel._learning.opening import Opening
 from surrel._learning.round import Round
@@ -32,7 +33,7 @@ class Learner:
         budget: int,
         seed: int,
     ) -> None:
-        self.method, self.inner, self.goal = method, inner, goal
+        self.method, self.inner, self.goal = method, suited(inner, problem.inputs), goal
         self.inputs, self.budget, self.seed = problem.inputs, budget, seed
         self._crashes_fail = problem.on_crash == "fail"
         self._fits = Fits(method, problem, seed)

@@ -12,6 +12,7 @@ from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess, usual_ca
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
+from surrel._learning.leading import suited
 from surrel._learning.method import ActiveLearning
 from surrel._learning.shifted import Shifted
 from surrel.criteria import Candidates
@@ -89,13 +90,15 @@ class Round:
         """A modest sample of the predicted failures."""
         size, dim = self.evidence.u.shape
         rng = generator(self.seed, Stream.LEVEL, size)
-        return IS().run(mean_of(self.model), dim, usual_calls(IS(), dim), rng)
+        return suited(IS(), self.evidence.inputs).run(
+            mean_of(self.model), dim, usual_calls(IS(), dim), rng
+        )
 
     @cached_property
     def sampler(self) -> Estimator:
         """The inner estimator for a fine answer."""
         output, dim = without_crashes(self.model), self.evidence.u.shape[1]
-        if self.inner != IS() or self.is_mirrored or not gains_by_aim(output, dim):
+        if self.method.inner != IS() or self.is_mirrored or not gains_by_aim(output, dim):
             return self.inner
         searched = [(found.points, found.weights) for found in (self.failures, self.rough)]
         return IS(density=aimed(output, searched, generator(self.seed, Stream.REPORT, 0)))

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from surrel._learning.leading import suited
+from surrel._problem import statement
 from tests.support import covers, finish, standard_problem
 
 GRID = np.linspace(-8, 8, 1_601)
@@ -99,3 +101,18 @@ def test_too_many_entries_for_the_budget_are_refused_after_one_run():
     with pytest.raises(sr.ArgumentError, match="leave a budget of 600") as caught:
         sr.estimate(standard_problem(lambda u: 3 - u[:, :1] + np.zeros(50_000)), budget=601)
     assert caught.value.result.n_calls == 1
+
+
+def test_a_field_of_many_terms_is_sampled_without_bias():
+    places = np.linspace(0, 1, 200)
+    field = sr.field(stats.norm(), places, length=0.1, terms=200)
+    inputs = statement(sr.Problem(None, {"soil": field}, fails_above=1)).inputs
+    sd = np.sqrt(np.exp(-np.abs(places[:, None] - places) / 0.1).mean())
+
+    def margin(u):
+        return 4 * sd - np.abs(inputs.to_physical(u).mean(axis=1))
+
+    inner = suited(sr.estimators.IS(), inputs)
+    assert len(inner.variables) < 50
+    found = inner.run(margin, 200, 20_000, np.random.default_rng(0))
+    assert found.probability == pytest.approx(2 * stats.norm.sf(4), rel=0.2)

@@ -42,11 +42,19 @@ def test_the_truss_review(surrel, tmp_path):
     assert low < 1.518e-3 < high
 
     page = tmp_path / "review/study.html"
-    page.unlink()
-    (tmp_path / "truss.py").unlink()
-    assert surrel("report", "review", "--json").data == answers
     for text in "misses the target", "Which limit", "What drives", "13 cm are", "40 more real runs":
         assert text in page.read_text(encoding="utf-8")
+
+
+def test_a_review_is_reported_again_without_the_model(surrel, tmp_path):
+    surrel("init")
+    with (tmp_path / "study.toml").open("a") as file:
+        file.write("[method]\ntolerance = 0.3\n[review]\nquantile = 1e-4\naudit = 40\n")
+    answers = surrel("run", "--json").data
+    (tmp_path / "study.html").unlink()
+    (tmp_path / "model.py").unlink()
+    assert surrel("report", "--json").data == answers
+    assert "Which limit" in (tmp_path / "study.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

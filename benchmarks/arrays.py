@@ -58,8 +58,7 @@ def step_cost(entries):
     modes = np.cos(np.pi * terms * places + terms**2) / terms**0.7
     modes /= np.linalg.norm(modes, axis=0)
     problem = sr.Problem(None, standard(INPUTS), fails_below=0)
-    u = 1.2 * rng.standard_normal((FEWEST_TESTS = 12  # half of the usual probes, three checks and a confirmation
-RUNS, INPUTS))
+    u = 1.2 * rng.standard_normal((RUNS, INPUTS))
     parts = 4.5 - u @ modes + np.sin(u[:, :1] * u[:, 1:2] + 3 * places) / 10
     stated, purposes = (
         statement(problem),

@@ -15,6 +15,7 @@ from surrel._learning.fits import Stream, generator
 from surrel._learning.leading import suited
 from surrel._learning.method import ActiveLearning
 from surrel._learning.shifted import Shifted
+from surrel._learning.system import System
 from surrel.criteria import Candidates
 from surrel.estimators import IS, Estimate, Estimator
 from surrel.surrogates._base import Model, mean_of
@@ -50,6 +51,13 @@ class Round:
     def belief(self) -> Model:
         """The model, with a score that is negative on the rare side."""
         return Shifted(self.model, 0.0, -1) if self.is_mirrored else self.model
+
+    @cached_property
+    def guide(self) -> Model:
+        """The belief, as far as it is needed to choose a run."""
+        if not isinstance(self.belief, System):
+            return self.belief
+        return self.belief.thinned(generator(self.seed, Stream.ASSESS, len(self.evidence)))
 
     @property
     def rare(self) -> Bools:
@@ -163,7 +171,7 @@ class Round:
         true probability.
         """
         dim = runs.shape[1]
-        mean = mean_of(self.belief)
+        mean = mean_of(self.guide)
         found = IS().run(lambda u: mean(_WIDENING * u), dim, _OUTSKIRT_CALLS, rng)
         if not found.probability:
             return self.candidates(runs)
@@ -173,7 +181,7 @@ class Round:
     def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some doubt, whatever their outputs."""
         size, unseen = len(points), runs[len(self.evidence) :]
-        joint = self.model.covariance(np.concatenate([points, unseen]))
+        joint = self.guide.covariance(np.concatenate([points, unseen]))
         floor = _LEAST_VARIANCE * joint.diagonal()
         nugget = (
             _LEFT_BY_A_RUN / _LEAST_VARIANCE * floor[size:] + getattr(self.model, "noise", 0.0) ** 2
@@ -182,12 +190,12 @@ class Round:
         gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
         covariance = joint[:size, :size] - cross.T @ gain
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
-        mean = self.belief.predict(points)[0]
+        mean = self.guide.predict(points)[0]
         return Candidates(u=points, weights=weights, mean=mean, covariance=covariance, runs=runs)
 
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
         shared_error = min(_SHARED_ERROR + _SHARED_PER_SURPRISE * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
-        inner = self.inner if cov is None else self.sampler
-        return assess(self.belief, inner, dim, shared_error, rng, cov)
+        model, inner = (self.guide, self.inner) if cov is None else (self.belief, self.sampler)
+        return assess(model, inner, dim, shared_error, rng, cov)

@@ -4,6 +4,7 @@ The least of several smooth margins has kinks, which take many runs to learn. Th
 themselves have none. A part has a model of its `own`, or is a row of the `bundle`.
 """
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,14 +14,16 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
 from surrel._common import Floats, Ints
-from surrel._common.sampling import chunks
+from surrel._common.sampling import chunks, resample
 from surrel._problem.parts import Parts
 from surrel.surrogates._base import Diagnosable, mean_of
 from surrel.surrogates._entries.bundle import Bundle
 
 _FAR = 20.0  # standard deviations of the inputs: where a limit with no slope is taken to lie
 _SURVEY_POINTS, _SURVEY_WIDTH = 300, 2.0  # give a slope within a tenth, and reach the tails
+_SURVEY_VALUES, _FEWEST_POINTS = 1_000_000, 100  # fewer points must do for thousands of parts
 _SURVEY_TAIL = 0.03  # the share of those points whose fall measures it
+_GUIDING_PARTS = 300  # cost about as much to predict as the kernel does
 _REMOTE_FACTOR, _REMOTE_GAP = 1.25, 2.0  # on the system's distance: a millionth as likely or less
 
 
@@ -121,6 +124,16 @@ class System:
     def moved(self, level: float) -> "System":
         return replace(self, level=level, bundle=self.bundle and self.bundle.moved(level))
 
+    def thinned(self, rng: np.random.Generator) -> "System":
+        """With a draw of the live parts, if they are very many. It is enough to guide a run."""
+        if len(live := self.live) <= _GUIDING_PARTS or not self.parts.is_series:
+            return self
+        survey, new = self.survey, copy.copy(self)
+        weights = survey.shares + survey.needs / (survey.needs.sum() + 1e-300)
+        vars(new).pop("_groups", None)
+        vars(new)["live"] = live[resample(weights[live] + 1e-300, _GUIDING_PARTS, rng)[0]]
+        return new
+
     def gives_values(self, part: int) -> bool:
         return part not in self.own or isinstance(self.own[part], Diagnosable)
 
@@ -128,7 +141,7 @@ class System:
     def survey(self) -> Survey:
         u = _SURVEY_WIDTH * np.random.default_rng(0).standard_normal((_SURVEY_POINTS, self.dim))
         u[0] = 0
-        means, sds = self.scores(u)
+        means, sds = self.scores(u[: max(_SURVEY_VALUES // len(self.parts), _FEWEST_POINTS)])
         centres, low, high = means[:, 0], *np.quantile(means, [_SURVEY_TAIL, 1 - _SURVEY_TAIL], 1)
         slopes = np.where(centres < 0, high - centres, centres - low)
         slopes /= -ndtri(_SURVEY_TAIL) * _SURVEY_WIDTH

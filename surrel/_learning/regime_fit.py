@@ -20,7 +20,7 @@ from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 _SURE = 2.0  # standard deviations
 _HOPELESS = 8.0  # in log evidence; a rival so far behind is dropped
 _CLEAR = 2.0  # in log evidence, by which two regimes must beat one
-_KINKS = {np.minimum: 1, np.maximum: -1}
+_KINKS: dict[np.ufunc, int] = {np.minimum: 1, np.maximum: -1}
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
 _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
 _STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold

@@ -111,7 +111,7 @@ def test_svm_starts_from_an_all_safe_design():
 
 
 def test_a_monte_carlo_pool_that_is_too_small_is_named():
-    result = sr.estimate(plane(5), sr.ActiveLearning(inner="cmc"), budget=25, rng=0)
+    result = sr.estimate(plane(5), sr.ActiveLearning(inner="cmc"), budget=10, rng=0)
     assert not result.converged
     assert any("too small" in warning for warning in result.warnings)
     assert covers(result, 2.867e-7, slack=3)

@@ -31,7 +31,9 @@ def test_the_truss_review(surrel, tmp_path):
     thicker, laxer = answers["what_if"].values()
     truth = direct(inputs={"x2": sr.lognormal(2.4e-3, cov=0.1)}).probability
     assert thicker["probability"] == pytest.approx(truth, rel=0.3)
-    assert laxer["probability"] == pytest.approx(direct(fails_below=-0.01).probability, rel=0.15)
+    truth = direct(fails_below=-0.01).probability
+    assert laxer["probability"] == pytest.approx(truth, rel=0.3)
+    assert laxer["status"] == "extrapolated"  # the study stopped at its verdict
 
     drivers = answers["drivers"]
     assert set(list(drivers["importance"])[:2]) == {"A1", "E1"}

@@ -147,10 +147,11 @@ def test_dask_notices_only_draws_that_repeat(client, seeded):
 
     def model(x):
         rng = cache.setdefault("rng", np.random.default_rng(1 if seeded else None))
+        time.sleep(0.1)  # or one worker may make all the runs before the other has loaded
         return rng.normal() if idle else None
 
-    result = sr.estimate(problem(model), CMC(), budget=20, executor=client, rng=0)
-    assert len(set(result.y)) >= 10
+    result = sr.estimate(problem(model), CMC(), budget=60, executor=client, rng=0)
+    assert len(set(result.y)) >= 30
     assert any("repeated" in warning for warning in result.warnings) == seeded
 
 

@@ -31,6 +31,9 @@ def anova(problem: Problem, *, levels: int | None = None, **shared: Unpack[Share
     levels : int, optional
         Each input's law is cut into this many equally likely parts, whose medians are its levels.
         By default, as many as the budget allows, up to 32.
+
+    Other Parameters
+    ----------------
     budget : int, optional
         A hard cap on the points; by default 10,000.
     output, surrogate, rng, journal, executor

@@ -33,6 +33,9 @@ def morris(problem: Problem, *, levels: int = 4, **shared: Unpack[Shared]) -> Se
         Its inputs must be independent.
     levels : int
         The even number of values that each input takes, equally spaced in probability.
+
+    Other Parameters
+    ----------------
     budget : int, optional
         A hard cap on the points. A path has ``d + 1``, and by default there are 20 paths.
     output, surrogate, rng, journal, executor

@@ -27,6 +27,9 @@ def one_at_a_time(
         Its inputs must be independent.
     probability : float
         Each input goes to the quantiles that leave this much in either tail of its law.
+
+    Other Parameters
+    ----------------
     output, surrogate, budget, rng, journal, executor
         As for `sobol`. The design is the same for every `rng`.
     """

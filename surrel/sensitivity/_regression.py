@@ -36,6 +36,9 @@ def regression(problem: Problem, *, ranks: bool = False, **shared: Unpack[Shared
     problem : Problem
     ranks : bool
         Whether to use the ranks of all values, which suits a model that is monotone but curved.
+
+    Other Parameters
+    ----------------
     budget : int, optional
         The number of points; by default 20 for each input, and at least 200.
     output, surrogate, rng, journal, executor

@@ -31,6 +31,9 @@ def sobol(problem: Problem, *, second_order: bool = False, **shared: Unpack[Shar
         Its inputs must be independent, though the entries of one array need not be.
     second_order : bool
         Whether to add ``"second_order"``, the share of each pair's interaction.
+
+    Other Parameters
+    ----------------
     output : str, optional
         Which of several outputs with limits to study. Of an array it is the worst entry, or one
         that is named as in ``"stress[3]"``.

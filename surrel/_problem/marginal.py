@@ -45,6 +45,7 @@ class Marginal:
                 "Check that its scale is positive; for a constant, give a number."
             )
         self.median = float(median)
+        self.characteristic: float | None = getattr(law, "characteristic", None)
         self.family = getattr(getattr(law, "dist", None), "name", None)
         self.is_normal = self.family == "norm" or isinstance(law, stats.Normal)
         self.is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete) or any(

@@ -13,6 +13,8 @@ from surrel._problem.limits import Bound, Limits, System
 from surrel._problem.parsed import Statement
 from surrel._problem.rosenblatt import Maps
 
+_TEXTS = ("units", "descriptions")
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -50,6 +52,9 @@ class Problem:
         ``"fail"`` counts them as failures. ``"stop"`` raises `ModelError` at the first.
     retries : int
         How often active learning repeats a crashed run first. Retries count toward the budget.
+    units, descriptions : dict, optional
+        Text for tables and plots, by the name of an input or output. An output without a name is
+        ``"output"``. Nothing is converted, and a journal takes no notice of them.
 
     Examples
     --------
@@ -72,6 +77,8 @@ class Problem:
     rosenblatt: Maps | None = None
     on_crash: str = "learn"
     retries: int = 0
+    units: Mapping[str, str] | None = None
+    descriptions: Mapping[str, str] | None = None
     _statement: Statement = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -82,7 +89,8 @@ class Problem:
         checks.count("retries", self.retries, least=0)
         inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt)
         limits = Limits(self.fails_above, self.fails_below, self.system)
-        stated = Statement(inputs, limits, self.vectorized, self.on_crash, self.retries)
+        texts = (_texts(key, getattr(self, key), inputs, limits) for key in _TEXTS)
+        stated = Statement(inputs, limits, self.vectorized, self.on_crash, self.retries, *texts)
         object.__setattr__(self, "_statement", stated)
         if self.model is not None:
             _check_signature(self.model, inputs)
@@ -126,6 +134,19 @@ class Problem:
 def statement(problem: Problem) -> Statement:
     checks.instance("problem", problem, Problem, "an sr.Problem")
     return problem._statement
+
+
+def _texts(argument: str, given: Any, inputs: Inputs, limits: Limits) -> dict[str, str]:
+    if given is None:
+        return {}
+    checks.instance(argument, given, Mapping, "a dict of names and texts")
+    known = [*(group.name for group in inputs.groups), *limits.outputs]
+    for name, text in given.items():
+        checks.instance(f"{argument}[{name!r}]", text, str, "text")
+        # A model that names its outputs may have more of them than the limits do.
+        if name not in inputs.column_of and not (limits.by_name and isinstance(name, str)):
+            checks.choice(f"A name in {argument}", name, known)
+    return {name: " ".join(text.split()) for name, text in given.items() if text.strip()}
 
 
 def _check_signature(model: Callable[..., Any], inputs: Inputs) -> None:

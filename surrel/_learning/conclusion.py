@@ -36,12 +36,17 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
         return _without_surrogate(learner, evidence)
     with one_thread():
         current = learner.round(evidence)
+        wanted, demand = learner.wanted(current), learner.goal.demand(current)
+    return concluded(learner, current, demand, wanted.purpose if wanted else None)
+
+
+def concluded(learner: Learner, current: Round, demand: Demand, owed: Purpose | None) -> Conclusion:
+    """What one round says, while a run for the purpose `owed` is still called for."""
+    evidence = current.evidence
+    with one_thread():
         answer = current.rough if current.found_nothing else current.precise
-        wanted = learner.wanted(current)
-        owed = wanted.purpose if wanted else None
         if current.hopeful:
             answer = _both_readings(answer, current.hopeful.precise, current)
-        demand = learner.goal.demand(current)
         status = _status(learner, current, demand, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:

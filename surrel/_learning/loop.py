@@ -6,7 +6,6 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._common.threads import one_thread
-from surrel._learning.design import design_points
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.goals.probability import Goal
@@ -98,7 +97,7 @@ class Learner:
         all_failed = len(evidence) > 1 and np.all(evidence.margins < 0)
         if len(runs) >= (_FAILED_DESIGNS if all_failed else _FLAT_DESIGNS) * evidence.design_size:
             return None
-        offers = design_points(
+        offers = self.goal.first_points(
             runs, evidence.design_size, generator(self.seed, Stream.CHOOSE, len(runs))
         )
         return self._first_new(offers, runs, Purpose.DESIGN)

@@ -97,7 +97,7 @@ class Campaign:
                 break
             x = self.problem.inputs.to_physical(point.u[None])[0]
             new.append(Record(id, point.purpose, point.u, x))
-        latest = self.learner.latest
+        latest = self.learner.latest if self.learner.goal.has_one_probability else None
         if latest and (size := len(latest.evidence)) not in self.history:
             self.history[size] = Step(size, latest.rough.probability, latest.rough.interval)
             self.ledger.note_estimate(size, latest.rough.probability, latest.rough.interval)

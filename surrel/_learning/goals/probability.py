@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from surrel._common import Floats
 from surrel._learning.agenda import Agenda, Demand
+from surrel._learning.design import design_points
 from surrel._learning.evidence import Evidence, Point
 from surrel._learning.round import Round
 
@@ -10,10 +14,17 @@ from surrel._learning.round import Round
 class Goal:
     """The probability of failure, to the method's tolerance."""
 
+    has_one_probability = True
+    """Whether a round's own estimate is what is asked for, and so shows the progress."""
+
     @property
     def description(self) -> str:
         """What is asked besides. A journal counts it among the limits."""
         return ""
+
+    def first_points(self, runs: Floats, size: int, rng: np.random.Generator) -> Floats:
+        """Offers for the next of the `size` runs that come before there is a surrogate."""
+        return design_points(runs, size, rng)
 
     def measured(self, evidence: Evidence) -> Evidence:
         """The runs as the surrogate is to learn them."""

@@ -3,6 +3,7 @@
 python -m benchmarks.overhead
 """
 
+import copy
 import subprocess
 import sys
 import time
@@ -74,10 +75,10 @@ def step(runs, dim, rng):
     )
     learner = Campaign(problem, None, Goal(), budget=runs + 1, rng=0).learner
     first = seconds(learner.round, evidence.first(runs - 1))
-    before = dict(learner._fits._fits)
+    before = learner.cache[0]
 
     def advance():
-        learner._fits._fits, learner.latest = dict(before), None
+        learner.cache = copy.copy(before), {}
         learner.wanted(learner.round(evidence))
 
     print(f"| {runs} | {dim} | {seconds(advance):.2f} | {megabytes(advance):.0f} | {first:.1f} |")

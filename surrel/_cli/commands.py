@@ -21,7 +21,7 @@ from surrel._report.page import report as write_report
 from surrel._results import Quantile
 from surrel._results.result import Result, Status, judged
 from surrel._studies.estimate import estimate
-from surrel._studies.probability import probability_of
+from surrel._studies.probability import probability_at_a_glance, probability_of
 
 
 def init(options: Namespace) -> Reply:
@@ -91,7 +91,8 @@ def run(options: Namespace) -> Reply:
 def status(options: Namespace) -> Reply:
     setup = load_to_compare(options.study)
     study = open_study(setup, read_only=True)
-    result, pending = _judged(setup, probability_of(study)), [run.id for run in study.pending]
+    answer = probability_of if options.full else probability_at_a_glance
+    result, pending = _judged(setup, answer(study)), [run.id for run in study.pending]
     text = str(result) + f"\n  pending runs   {', '.join(map(str, pending))}" * bool(pending)
     return Reply(Exit.OK, text, {**summary(result), "pending": pending})
 

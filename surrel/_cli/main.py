@@ -131,6 +131,9 @@ def _parser() -> argparse.ArgumentParser:
         )
     sub["run"].add_argument("--budget", type=_positive, help="in place of the study file's")
     sub["run"].add_argument("--workers", type=_positive, help="in place of the study file's")
+    sub["status"].add_argument(
+        "--full", action="store_true", help="count every run, even if a long study must be refitted"
+    )
     sub["ask"].add_argument("-n", "--count", type=_positive, default=1, help="default: 1")
     sub["ask"].add_argument(
         "-o", "--output", type=Path, help="a .csv, .tsv or .xlsx file; default: standard output"

@@ -80,14 +80,17 @@ class Fits:
         known = max((k for k in range(len(path) + 1) if path[:k] in self._fits), default=0)
         fit = self._fits.get(path[:known])
         for k in range(known + 1, len(path) + 1):
-            fit = self._fits[path[:k]] = self._extend(fit, evidence.first(path[k - 1]))
-            self._fits = {
-                key: kept
-                for key, kept in self._fits.items()
-                if len(key) >= k - 2 or key[-1] == fit.searched
-            }
+            fit = self._extend(fit, evidence.first(path[k - 1]))
+            self._keep(path[:k], fit)
         assert fit is not None
         return fit
+
+    def _keep(self, path: tuple[int, ...], fit: Fit) -> None:
+        """Keep the last two fits on `path`, any later ones, and their last searches."""
+        fits = self._fits | {path: fit}
+        recent = [key for key in fits if key in (path, path[:-1]) or key[-1] > path[-1]]
+        searches = {fits[key].searched for key in recent}
+        self._fits = {key: fits[key] for key in fits if key in recent or key[-1] in searches}
 
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
         rng = generator(self._seed, Stream.FIT, len(evidence))

@@ -39,7 +39,17 @@ class Learner:
         self._opening = method.design and Opening(
             method.design, method.surrogate, self.inputs, seed
         )
+        self._rounds: dict[int, Round] = {}
         self.latest: Round | None = None
+
+    @property
+    def cache(self) -> tuple[Fits, dict[int, Round]]:
+        """It may be handed to another learner with the same settings and runs."""
+        return self._fits, self._rounds
+
+    @cache.setter
+    def cache(self, cache: tuple[Fits, dict[int, Round]]) -> None:
+        self._fits, self._rounds = cache
 
     def propose(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
         """The next run, or None if there is no call for one until `pending` have finished."""
@@ -63,8 +73,10 @@ class Learner:
             return self.wanted(current, _unseen(current, evidence, pending))
 
     def round(self, evidence: Evidence) -> Round:
-        if self.latest is None or len(self.latest.evidence) != len(evidence):
-            self.latest = self.goal.focus(self.fitted(evidence))
+        """The last two are kept, since answers and choices may rest on different runs."""
+        known = self._rounds.pop(len(evidence), None)
+        self.latest = known or self.goal.focus(self.fitted(evidence))
+        self._rounds = dict([*self._rounds.items()][-1:]) | {len(evidence): self.latest}
         return self.latest
 
     def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, Margin, Seed, checks
 from surrel._common.threads import one_thread
-from surrel._learning.conclusion import conclude
 from surrel._learning.goals.quantile import QuantileGoal
 from surrel._learning.method import ActiveLearning
 from surrel._problem import MarkovProblem, Problem, statement
@@ -118,7 +117,7 @@ def level_of(campaign: Campaign) -> Result:
 def _level(campaign: Campaign) -> Result:
     finished, learner = campaign.ledger.finished, campaign.learner
     evidence = campaign.evidence(finished)
-    found, details = conclude(learner, evidence), {}
+    found, details = campaign.store.conclusion(evidence), {}
     if found.last_round and isinstance(learner.goal, QuantileGoal):
         with one_thread():
             factors = np.divide(found.interval, found.probability or math.nan).tolist()

@@ -12,6 +12,7 @@ from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.goals.probability import Goal
 from surrel._learning.loop import Learner
 from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning
+from surrel._learning.round import Round
 from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
@@ -20,6 +21,7 @@ from surrel._running.record import GIVEN, REPEAT, Record
 from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.model_check import ModelCheck
 from surrel._studies.start import Start, carried_purpose, most_useful, sources
+from surrel._studies.state.store import Store
 from surrel.estimators._base import prepare
 
 
@@ -58,6 +60,8 @@ class Campaign:
         seed, file = self.ledger.seeds.seed, self.ledger.journal
         self._new_learner = partial(Learner, method, inner, stated, goal, self.budget, seed)
         self.learner, self._amendments = self._new_learner(), len(self.ledger.history.amendments)
+        self._path = file.path if file else None
+        self.store = Store(self.learner, stated, self._path)
         self._since = file.since if file else 0
         self.history = {
             step["runs"]: Step(step["runs"], step["probability"], tuple(step["interval"]))
@@ -91,6 +95,7 @@ class Campaign:
             return [repeat] if repeat.id >= asked else []
         finished, pending = self.ledger.split()
         evidence, new = self.evidence(finished), list[Record]()
+        self.learner.latest = None
         for id in range(self.ledger.next_id, self.ledger.next_id + n):
             point = self.learner.propose(evidence, [self._point(r) for r in pending + new])
             if point is None:
@@ -99,9 +104,11 @@ class Campaign:
             new.append(Record(id, point.purpose, point.u, x))
         latest = self.learner.latest if self.learner.goal.has_one_probability else None
         if latest and (size := len(latest.evidence)) not in self.history:
-            self.history[size] = Step(size, latest.rough.probability, latest.rough.interval)
-            self.ledger.note_estimate(size, latest.rough.probability, latest.rough.interval)
+            self.history[size] = step = _step(latest)
+            self.ledger.note_estimate(size, step.probability, step.interval or ())
         self.ledger.enter(new)
+        if latest:
+            self.store.save(evidence)
         return new
 
     def next_repeat(self) -> Record | None:
@@ -124,9 +131,11 @@ class Campaign:
                 f"{len(parts):,} entries leave a budget of {MOST_VALUES // len(parts):,}. Lower "
                 "the budget, or return only the entries that can fail, or the worst of each patch."
             )
-        return Evidence(
+        evidence = Evidence(
             u, limits.margin(y), parts.margins(y.values), purposes, parts, self.problem.inputs
         )
+        self.store.restore(evidence)
+        return evidence
 
     def answer(self, conclude: Callable[["Campaign"], Result]) -> Result:
         """What `conclude` makes of the runs, with every doubt about the runs themselves."""
@@ -240,6 +249,7 @@ class Campaign:
         self._amendments += len(unseen)
         if any(amendment.before.is_evidence for amendment in unseen):
             self.learner, self.history = self._new_learner(), {}
+            self.store = Store(self.learner, self.problem, self._path)
             self._surplus = self._least_useful(self.ledger.finished)
 
     def _point(self, record: Record) -> Point:
@@ -251,3 +261,11 @@ class Campaign:
         sampled = [record for record in finished if record.purpose not in list(Purpose)]
         kept = most_useful(self.problem.limits.margin(self.ledger.table(sampled)))
         return {record.id for record in sampled} - {sampled[k].id for k in kept}
+
+
+def _step(current: Round) -> Step:
+    size, probability = len(current.evidence), current.rough.probability
+    low, high = current.rough.interval
+    if current.is_mirrored:
+        return Step(size, 1 - probability, (1 - high, 1 - low))
+    return Step(size, probability, (low, high))

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from surrel._common import checks
-from surrel._learning.conclusion import conclude
 from surrel._learning.goals.probability import Goal
 from surrel._learning.goals.verdict import VerdictGoal
 from surrel._results import Result, Step, Verdict
@@ -11,6 +10,9 @@ from surrel._results.result import hinted
 from surrel._studies.campaign import Campaign
 from surrel._studies.physical_surrogate import PhysicalSurrogate
 from surrel._studies.provenance import Learned
+
+_LONG_STUDY = 200  # runs; with more, a fit and a fine estimate take longer than a command should
+_LEAST_COUNTED = 0.9  # of the runs; an estimate from fewer is too old to be of use
 
 
 def goal_for(target: float | None) -> Goal:
@@ -23,10 +25,35 @@ def probability_of(campaign: Campaign) -> Result:
     return campaign.answer(_probability)
 
 
+def probability_at_a_glance(campaign: Campaign) -> Result:
+    """While a long study goes on, the estimate that chose its last runs, which costs no fit."""
+    return campaign.answer(lambda campaign: _last_step(campaign) or _probability(campaign))
+
+
+def _last_step(campaign: Campaign) -> Result | None:
+    """It is read from the journal, so that no answer depends on what else has been kept."""
+    finished, pending = campaign.ledger.split()
+    last = campaign.history.get(max(campaign.history, default=0))
+    if last is None or not _LONG_STUDY < len(finished) <= last.n_calls / _LEAST_COUNTED:
+        return None
+    runs, later = campaign.runs(finished), len(finished) - last.n_calls
+    if runs.n_calls >= campaign.budget or later < 0 or not (later or pending):  # it may have ended
+        return None
+    warning = (
+        f"This is the rough estimate from the first {last.n_calls:,} of the {len(finished):,} "
+        "runs. `surrel status --full` works out the present answer, with all its checks."
+    )
+    goal = campaign.learner.goal
+    if isinstance(goal, VerdictGoal):
+        runs = replace(runs, target=goal.target, verdict=str(Verdict.UNDECIDED))
+    runs = replace(runs, probability=last.probability, interval=last.interval)
+    return replace(runs, warnings=(warning,), details={"estimated_at": last.n_calls})
+
+
 def _probability(campaign: Campaign) -> Result:
     finished, goal = campaign.ledger.finished, campaign.learner.goal
     evidence = campaign.evidence(finished)
-    found, size = conclude(campaign.learner, evidence), len(evidence)
+    found, size = campaign.store.conclusion(evidence), len(evidence)
     history = [step for _, step in sorted(campaign.history.items()) if step.n_calls < size]
     result = replace(
         campaign.runs(finished),

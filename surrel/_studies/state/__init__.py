@@ -1,0 +1,1 @@
+"""The fitted state beside a journal: a cache that may be lost at any time."""

@@ -1,0 +1,77 @@
+"""Carrying a learner's fits, and its last conclusion, from one process to the next.
+
+All of it follows from the runs and the settings. So whatever goes wrong here is passed over, and
+the learner works it out again.
+"""
+
+import contextlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from surrel._learning.conclusion import Conclusion, conclude
+from surrel._learning.evidence import Evidence
+from surrel._learning.loop import Learner
+from surrel._problem import Statement
+from surrel._studies.state import digests, file
+from surrel._studies.state.packing import Packer, Unpacker
+
+
+class Store:
+    """Of one learner, whose runs only grow. With no `journal`, nothing is read or written."""
+
+    def __init__(self, learner: Learner, problem: Statement, journal: Path | None) -> None:
+        self._learner, self._problem, self._journal = learner, problem, journal
+        self._conclusions: dict[tuple[int, int], Conclusion] = {}
+        self._has_looked = False
+        inputs = problem.inputs
+        laws = [*inputs.marginals, *(field.marginal for _, field in inputs.fields)]
+        self._given = [inputs, *laws, learner.method, learner.inner, learner.goal]
+
+    def restore(self, evidence: Evidence) -> None:
+        """Once, take up a state that was made from the first of these runs."""
+        has_looked, self._has_looked = self._has_looked, True
+        if has_looked or not self._settings:
+            return
+
+        def holds(header: dict[str, Any]) -> bool:
+            runs = digests.of_runs(evidence.first(header["size"]))
+            return (header["settings"], header["runs"]) == (self._settings, runs)
+
+        with contextlib.suppress(Exception):
+            if found := file.read(self._path, holds):
+                header, blocks = found
+                state = Unpacker(self._given, blocks).unpack(header["state"])
+                self._learner.cache, self._conclusions = state
+
+    def save(self, evidence: Evidence) -> None:
+        """`evidence` must hold every run that the learner has seen."""
+        if not (self._settings and self._journal and self._journal.exists()):
+            return
+        self._conclusions = {k: c for k, c in self._conclusions.items() if k[0] == len(evidence)}
+        with contextlib.suppress(Exception):
+            packer = Packer(self._given)
+            state = packer.pack((self._learner.cache, self._conclusions))
+            runs = {"size": len(evidence), "runs": digests.of_runs(evidence)}
+            header = {"settings": self._settings, **runs, "state": state}
+            file.write(self._path, header, packer.blocks)
+
+    def conclusion(self, evidence: Evidence) -> Conclusion:
+        key = len(evidence), self._learner.budget
+        if (found := self._conclusions.get(key)) is None:
+            self._conclusions[key] = found = conclude(self._learner, evidence)
+            if found.last_round:
+                self.save(evidence)
+        return found
+
+    @property
+    def _path(self) -> Path:
+        assert self._journal
+        return self._journal.with_name(f".{self._journal.name}.state")
+
+    @cached_property
+    def _settings(self) -> str | None:
+        """None if this study has no state to keep."""
+        with contextlib.suppress(Exception):
+            return digests.of_settings(self._learner, self._problem) if self._journal else None
+        return None

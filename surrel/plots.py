@@ -65,7 +65,7 @@ def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axe
     if not len(result.x):
         raise ArgumentError("There are no runs to plot.")
     ax, x = axes(ax), result.x[:_MOST_POINTS]
-    margins = stated.limits.margin(stated.limits.tabulate(result.y)[: len(x)])
+    margins = stated.limits.margin(stated.limits.tabulate(result.y)[: len(x)], x)
     inputs, u = stated.inputs, np.nan_to_num(problem.to_standard(x), posinf=9, neginf=-9)
     shown = u.copy()  # a field's terms have no units
     shown[:, list(inputs.plain)] = x[:, list(inputs.plain.values())]
@@ -164,7 +164,7 @@ def failing_field(
     marks = {
         "upper limit" if limit.sign > 0 else "lower limit": limit.value
         for limit in stated.limits.limits
-        if limit.output == where.output
+        if limit.output == where.output and not limit.varies
     }
     if name is not None:
         listed = [key for key, value in where.failing_inputs.items() if np.ndim(value)]

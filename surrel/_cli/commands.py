@@ -2,7 +2,9 @@
 
 import io
 import json
+import math
 import sys
+import time
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +15,7 @@ from surrel._cli import exchange, remarks, review, starter
 from surrel._cli.journal import load_to_compare, open_study
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
-from surrel._cli.trial import last_run, listed
+from surrel._cli.trial import last_run, listed, matches, told
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
 from surrel._questions.drivers import drivers
@@ -46,7 +48,9 @@ def check(options: Namespace) -> Reply:
             verdict = "can be used" if found else "is sound"
             text = f"The study file {verdict}, and the study needs no more runs."
             return Reply(Exit.OK, "\n".join([text, *_marked(found)]), {"remarks": found})
-    trial = replace(setup, budget=1, workers=1)  # after an edit, the repeat is the trial
+    trial = replace(
+        setup, budget=1, workers=1, time_limit=None
+    )  # after an edit, the repeat is the trial
     if not is_edited:
         trial = replace(trial, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1)
     try:
@@ -59,10 +63,15 @@ def check(options: Namespace) -> Reply:
     found = [*setup.remarks, *edit, *remarks.on_runs(study)]
     inputs, outputs = last_run(study)
     _check_points(setup.points, outputs)
-    lines = [*listed(inputs), "It gave", *listed(outputs)]
+    matched = matches(study, setup.problem.model)
+    lines = [*listed(inputs), "It gave", *listed(outputs), *told(matched)]
     lines.append(f"The design fails when {study.problem.limits.description}.")
+    if unseen := sorted(study.problem.withheld):
+        lines.append(f"The model never sees {', '.join(unseen)}, which will cost no runs.")
     text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
-    return Reply(Exit.OK, text, {"inputs": inputs, "outputs": outputs, "remarks": found})
+    return Reply(
+        Exit.OK, text, {"inputs": inputs, "outputs": outputs, "matches": matched, "remarks": found}
+    )
 
 
 def _check_points(points: Any, outputs: dict[str, Any]) -> None:
@@ -75,16 +84,17 @@ def _check_points(points: Any, outputs: dict[str, Any]) -> None:
 def run(options: Namespace) -> Reply:
     setup = load(options.study, with_model=True)
     _warn(setup.remarks)
-    given = {key: getattr(options, key) for key in ("budget", "workers")}
+    given = {key: getattr(options, key) for key in ("budget", "workers", "time_limit")}
     setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
     progress = False if options.json else None
+    deadline = time.monotonic() + (setup.time_limit or math.inf)
     result = _estimate(setup, progress)
     running = {"executor": _executor(setup), "progress": progress}
-    answers = review.answer(setup, result, running)
+    answers = review.answer(setup, result, running, deadline)
     reply = _with_report(setup, result, answers, options.study.with_suffix(".html"))
     is_sure = result.status in (Status.CONVERGED, Status.DECIDED)
     is_sure &= answers.quantile is None or answers.quantile.converged
-    is_sure &= answers.audit is None or answers.audit.details["agrees"]
+    is_sure &= answers.audit is None or answers.audit.details.get("agrees", False)
     return reply._replace(code=Exit.OK if is_sure else Exit.NOT_CONVERGED)
 
 
@@ -106,9 +116,7 @@ def ask(options: Namespace) -> Reply:
         if options.count > len(study.pending):
             study.ask(options.count - len(study.pending))
         headings, rows = exchange.pending(study)
-        runs = [
-            {"id": run.id, "inputs": study.problem.inputs.arguments(run.x)} for run in study.pending
-        ]
+        runs = [{"id": run.id, "inputs": study.problem.arguments(run.x)} for run in study.pending]
     _tables.write(table := io.StringIO(), headings, rows)
     text = table.getvalue().rstrip("\n")
     if options.output and runs:
@@ -159,6 +167,7 @@ def _executor(setup: Setup) -> int | None:
 
 def _estimate(setup: Setup, progress: bool | None) -> Result:
     options = {**setup.study_options, "executor": _executor(setup), "progress": progress}
+    options["time_limit"] = setup.time_limit
     return _judged(setup, estimate(setup.problem, setup.method, **options))
 
 

@@ -131,6 +131,9 @@ def _parser() -> argparse.ArgumentParser:
         )
     sub["run"].add_argument("--budget", type=_positive, help="in place of the study file's")
     sub["run"].add_argument("--workers", type=_positive, help="in place of the study file's")
+    sub["run"].add_argument(
+        "--time-limit", type=_positive, metavar="SECONDS", help="start no run after so long"
+    )
     sub["status"].add_argument(
         "--full", action="store_true", help="count every run, even if a long study must be refitted"
     )

@@ -41,7 +41,7 @@ def on_runs(study: Campaign) -> list[str]:
         return []
     y = study.ledger.table(typical[:1])
     parts = limits.parts(y.shapes)
-    margins = parts.margins(y.values)
+    margins = parts.typical_margins(y.values)
     remarks = []
     for limit in limits.limits:
         own = (parts.output == limits.outputs.index(limit.output)) & (parts.sign == limit.sign)
@@ -70,6 +70,7 @@ def _misplaced(file: schema.StudyFile, folder: Path) -> Iterator[str]:
         "inputs": (file.inputs, "an input"),
         "fails_above": (file.fails_above, "an output's limit"),
         "fails_below": (file.fails_below, "an output's limit"),
+        "model.environment": (file.model and file.model.environment, "a variable"),
         "model.templates": (file.model and file.model.templates, "a template"),
     }
     for case in file.review.what_if if file.review else ():
@@ -89,10 +90,10 @@ def _is_used(name: str, file: schema.StudyFile, folder: Path) -> bool:
     if file.model is None:
         return False
     script, _, function = (file.model.function or "").rpartition(":")
-    texts = list(file.model.command or ())
+    texts = [str(file.model.command or ""), *map(str, file.model.environment.values())]
     for path in script, *file.model.templates.values():
         with contextlib.suppress(OSError):
             texts.append((folder / path.replace("\\", "/")).read_text("latin-1"))
     argument = rf"def {re.escape(function)}\([^)]*\b{name}\b"
-    uses = re.search(argument if script else rf"\{{\{{\s*{name}\b", "\n".join(texts))
+    uses = re.search(argument if script else rf"\{{\{{[^{{}}]*\b{name}\b", "\n".join(texts))
     return bool(uses) or name in file.model.outputs

@@ -1,5 +1,7 @@
 """The questions that a study file's [review] asks of its result."""
 
+import math
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,15 +28,22 @@ class Answers:
         return "".join(f"\n\n{part}" for part in parts)
 
 
-def answer(setup: Setup, result: Result, running: dict[str, Any] | None) -> Answers:
+def answer(
+    setup: Setup, result: Result, running: dict[str, Any] | None, deadline: float = math.inf
+) -> Answers:
     """Make the runs that the answers need, with the arguments `running`, or do without them."""
     review = setup.review
     if review is None or result.surrogate is None:
         return Answers()
+
+    def in_time() -> dict[str, Any] | None:
+        left = max(deadline - time.monotonic(), 1e-9)
+        return running and {**running, "time_limit": left if left < math.inf else None}
+
     return Answers(
-        _quantile(setup, review.quantile, result, running) if review.quantile else None,
+        _quantile(setup, review.quantile, result, in_time()) if review.quantile else None,
         {name: what_if(result, problem) for name, problem in review.what_if.items()},
-        _audit(setup, review.audit, result, running) if review.audit else None,
+        _audit(setup, review.audit, result, in_time()) if review.audit else None,
     )
 
 

@@ -76,7 +76,8 @@ class FieldSection(Section):
 
 class ModelSection(Section):
     function: str | None = None
-    command: list[str] | None = None
+    command: list[Any] | None = None
+    environment: dict[str, Any] = {}
     templates: dict[str, str] = {}
     copied: list[str] = Field([], alias="copy")
     outputs: dict[str, OutputSection] = {}
@@ -117,11 +118,13 @@ class StudyFile(Section):
     title: str | None = None
     fails_above: Any = None
     fails_below: Any = None
+    limit_only: list[str] | None = None
     system: Any = "series"
     target: float | None = None
     points: Any = None
     start: str | None = None
     budget: int | None = None
+    time_limit: float | None = None
     seed: int | None = None
     workers: int = 1
     journal: str | None = None

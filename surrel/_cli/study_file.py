@@ -45,6 +45,7 @@ class Setup:
     review: Review | None
     remarks: list[str]
     points: Any = None
+    time_limit: float | None = None
 
     @property
     def study_options(self) -> dict[str, Any]:
@@ -69,6 +70,7 @@ def load(path: Path, *, with_model: bool) -> Setup:
             _model(file.model, path.parent.resolve()) if with_model and file.model else None,
             laws,
             **_limits(file, file, path.parent),
+            limit_only=file.limit_only,
             system=file.system,
             **_correlation(file.correlation, laws),
             on_crash=file.on_crash,
@@ -88,12 +90,15 @@ def load(path: Path, *, with_model: bool) -> Setup:
             start=None if file.start is None else path_in(path.parent, file.start),
             review=_review(file, problem, method, path.parent),
             remarks=remarked,
+            time_limit=checks.seconds("time_limit", file.time_limit),
             points=_points(file.points, problem, path.parent),
         )
 
 
 def _by_output(key: str, entry: Any, folder: Path) -> Any:
-    """Numbers for all outputs, or for each by its name."""
+    """Numbers for all outputs, or for each by its name. A limit may be a formula."""
+    if isinstance(entry, str) and key.startswith("fails_"):
+        return entry
     if isinstance(entry, dict) and not inputs.is_array(entry) and "." not in key:
         return {name: _by_output(f"{key}.{name}", own, folder) for name, own in entry.items()}
     with blame(key):
@@ -184,19 +189,35 @@ def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
         for name, o in section.outputs.items():
             with blame(f"outputs.{name}"):
                 outputs[name] = Output(**o.model_dump(by_alias=True))
-        program, *arguments = section.command
-        is_path = "/" in program or "\\" in program
         decks = [path_in(folder, path).parent for path in section.templates.values()]
         return Program(
-            [path_in(folder, program) if is_path else program, *arguments],
+            _commands(section.command, folder),
             outputs,
             templates={name: path_in(folder, path) for name, path in section.templates.items()},
             copy=places([path_in(folder, path) for path in section.copied], [folder, *decks]),
+            environment=section.environment,
             timeout=section.timeout,
             folder=path_in(folder, section.folder),
             crash_text=section.crash_text,
             success_text=section.success_text,
         )
+
+
+def _commands(command: list[Any], folder: Path) -> list[list[Any]]:
+    """A later command's program may be one that an earlier has built, in the run's folder."""
+    steps = command if all(isinstance(step, list) for step in command) else [command]
+    if not all(step and all(isinstance(word, str) for word in step) for step in steps):
+        raise ArgumentError(
+            'command must be a list of words in quotes, such as ["solver", "job"], or a list of '
+            f"such lists to be run in a row, not {command!r}."
+        )
+    located: list[list[Any]] = []
+    for program, *arguments in steps:
+        path, is_path = path_in(folder, program), "/" in program or "\\" in program
+        located.append(
+            [path if is_path and (not located or path.exists()) else program, *arguments]
+        )
+    return located
 
 
 def _function(reference: str, folder: Path) -> Callable[..., Any]:

@@ -6,16 +6,53 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ModelError
+from surrel._running.outputs import Matches
+from surrel._running.program import Program
+from surrel._running.record import Record
 from surrel._studies.campaign import Campaign
+
+_SHOWN_LINES, _SHOWN_WIDTH = 3, 100
 
 
 def last_run(study: Campaign) -> tuple[dict[str, Any], dict[str, Any]]:
     """Its inputs and its outputs, each a number or an array."""
-    run = [record for record in study.ledger.records.values() if record.is_finished][-1]
+    run = _last(study)
     if run.outputs is None:
         raise ModelError(f"The trial run crashed. {run.error}")
     outputs = {n: np.asarray(run.outputs[n]).tolist() for n in study.problem.limits.outputs}
     return study.problem.inputs.by_input(run.x), outputs
+
+
+def matches(study: Campaign, model: object) -> dict[str, dict[str, Any]]:
+    """For each output of a program, what its reader found in the last run."""
+    folder = _last(study).folder
+    found = model._matches(folder) if isinstance(model, Program) and folder else {}
+    return {name: _facts(each) for name, each in found.items()}
+
+
+def told(found: Mapping[str, dict[str, Any]]) -> list[str]:
+    lines = ["They were read from"] * bool(found)
+    for name, facts in found.items():
+        count, noun = (facts["lines"], "line") if facts["lines"] else (facts["values"], "value")
+        taken = "all are taken" if facts["take"] == "all" else f"the {facts['take']} is taken"
+        verb = "that match" + "es" * (count == 1) if facts["lines"] else "found"
+        counted = f"{count:,} {noun}{'s' * (count != 1)} {verb} in {facts['file']}"
+        lines.append(f"  {name}: {counted}" + f", of which {taken}" * (facts["values"] > 1))
+        lines += [f"    line {number}: {text}" for number, text in facts["shown"].items()]
+    return lines
+
+
+def _facts(found: Matches) -> dict[str, Any]:
+    shown = found.lines[: _SHOWN_LINES - 1] + found.lines[-1:]
+    printable = {
+        n: "".join(c if c.isprintable() else " " for c in t[:_SHOWN_WIDTH]) for n, t in shown
+    }
+    counts = {"values": found.values, "lines": len(found.lines)}
+    return {"file": found.reader.file, "take": found.reader.take, **counts, "shown": printable}
+
+
+def _last(study: Campaign) -> Record:
+    return [record for record in study.ledger.records.values() if record.is_finished][-1]
 
 
 def listed(values: Mapping[str, Any]) -> list[str]:

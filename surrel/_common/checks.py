@@ -33,6 +33,10 @@ def count(name: str, value: object, *, least: int = 1) -> int:
     return int(number(name, value))
 
 
+def seconds(name: str, value: object) -> float | None:
+    return None if value is None else number(f"{name}, in seconds,", value, above=0)
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ArgumentError(f"{name} must be True or False, not {value!r}.")

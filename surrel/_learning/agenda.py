@@ -22,6 +22,7 @@ from surrel._common import Bools, Floats
 from surrel._learning import probes
 from surrel._learning.evidence import PROBES, Point, Purpose
 from surrel._learning.fits import Stream, generator
+from surrel._learning.limited import Mapped
 from surrel._learning.round import Round
 from surrel.criteria import Candidates, Criterion, MaxMin, U
 
@@ -73,7 +74,8 @@ class Agenda:
         self._round, self._demand, self._evidence = current, demand, current.evidence
         self.runs = np.vstack([current.evidence.u, *(point.u for point in unseen)])
         self._purposes = np.array([*current.evidence.purposes, *(p.purpose for p in unseen)])
-        self._dim, self._left = self.runs.shape[1], budget - len(self.runs)
+        self._own = current.evidence.subspace
+        self._dim, self._left = self._own.inputs.dim, budget - len(self.runs)
         self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
 
     def offers(self) -> Iterator[Offers]:
@@ -98,8 +100,10 @@ class Agenda:
             yield self._lesson(hopeful)
 
     def probe_points(self) -> Floats:
-        model, extent = self._round.belief, self._evidence.inputs.extent
-        return probes.probe_points(model, self.runs, self._demand.reach, self._rng, extent)
+        own, reach = self._own, self._demand.reach
+        model = Mapped(self._round.belief, None if own.basis is None else own.basis.T)
+        runs = own.project(self.runs)
+        return own.lift(probes.probe_points(model, runs, reach, self._rng, own.inputs.extent))
 
     def _lesson(self, of: Round) -> Offers:
         return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
@@ -137,7 +141,9 @@ class Agenda:
     def owes_probes(self) -> bool:
         usual = probes.probe_count(self._dim)
         # Probes count only if they reach about as far as today's estimate asks.
-        far = np.linalg.norm(self.runs, axis=1) > self._demand.reach - _NEAR_ENOUGH
+        far = (
+            np.linalg.norm(self._own.project(self.runs), axis=1) > self._demand.reach - _NEAR_ENOUGH
+        )
         made = np.sum(far & np.isin(self._purposes, PROBES))
         return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
 

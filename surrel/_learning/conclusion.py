@@ -151,4 +151,5 @@ def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
 
 
 def _unseen_bound(learner: Learner, evidence: Evidence) -> float:
-    return probes.unseen_bound(evidence.u, generator(learner.seed, Stream.REPORT, 0))
+    runs = evidence.subspace.project(evidence.u) if evidence.informative_from else evidence.u
+    return probes.unseen_bound(runs, generator(learner.seed, Stream.REPORT, 0))

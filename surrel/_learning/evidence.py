@@ -11,7 +11,9 @@ from surrel._common import Bools, Floats
 from surrel._learning.design import design_size
 from surrel._learning.rounding import on_a_grid, thresholds
 from surrel._problem.inputs import Inputs
+from surrel._problem.leeway import Leeway
 from surrel._problem.parts import Parts
+from surrel._problem.subspace import Subspace
 
 FEWEST_RUNS = 3  # to fit a level and a slope, and see an error
 
@@ -53,6 +55,11 @@ class Evidence:
     purposes: tuple[Purpose, ...]
     system: Parts
     inputs: Inputs
+    varying: Leeway | None = None
+    """Of limits that vary, if the surrogate is to learn the outputs without them."""
+    typical: Floats | None = None
+    leeway: Floats | None = None
+    """The `parts` are then the sum of these two."""
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -68,7 +75,22 @@ class Evidence:
 
     @property
     def design_size(self) -> int:
-        return design_size(self.inputs.effective_dim)
+        return design_size(self.subspace.inputs.effective_dim)
+
+    @property
+    def subspace(self) -> Subspace:
+        """In which runs differ, as the surrogate sees them."""
+        return self.varying.subspace if self.varying else Subspace(self.inputs)
+
+    @property
+    def of_model(self) -> "Evidence":
+        """In the model's own inputs, and against the typical limits."""
+        if self.varying is None or (parts := self.typical) is None:
+            return self
+        system, own = self.system, self.subspace
+        margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)
+        rows = own.project(self.u), margins, parts, self.purposes
+        return Evidence(*rows, system, own.inputs, leeway=self.leeway)
 
     @property
     def informative_from(self) -> int | None:
@@ -80,7 +102,7 @@ class Evidence:
     @property
     def unrounded(self) -> "Evidence":
         """With each limit where a smooth output would pass it."""
-        levels = thresholds(self.parts)
+        levels = thresholds(self.parts) * (self.system.source < 0)  # else it averages out
         if not levels.any() or on_a_grid(self.inputs.to_physical(self.u)):
             return self
         system = replace(self.system, limit=self.system.limit - self.system.sign * levels)
@@ -98,4 +120,5 @@ class Evidence:
 
     def _only(self, kept: Bools | slice, purposes: tuple[Purpose, ...]) -> "Evidence":
         rows = self.u[kept], self.margins[kept], self.parts[kept]
-        return Evidence(*rows, purposes, self.system, self.inputs)
+        terms = (None if term is None else term[kept] for term in (self.typical, self.leeway))
+        return Evidence(*rows, purposes, self.system, self.inputs, self.varying, *terms)

@@ -8,6 +8,7 @@ import numpy as np
 from surrel._common import Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.limited import for_values, learned_space, limited
 from surrel._learning.method import ActiveLearning, Auto
 from surrel._learning.regime_fit import RegimeFit, fit_regimes
 from surrel._learning.regimes import Regimes
@@ -55,8 +56,8 @@ class Fits:
 
     def __init__(self, method: ActiveLearning, problem: Statement, seed: int) -> None:
         self._surrogate, self._seed = method.surrogate, seed
-        self._inputs, self._views = problem.inputs, Views(problem.inputs).named
-        self._local = Locals(problem.inputs)
+        self._inputs = learned_space(problem, method.surrogate).inputs
+        self._views, self._local = Views(self._inputs).named, Locals(self._inputs)
         self._unguided = {Purpose.GIVEN, Purpose.GIVEN_PROBE}
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)
@@ -80,10 +81,10 @@ class Fits:
         known = max((k for k in range(len(path) + 1) if path[:k] in self._fits), default=0)
         fit = self._fits.get(path[:known])
         for k in range(known + 1, len(path) + 1):
-            fit = self._extend(fit, evidence.first(path[k - 1]))
+            fit = self._extend(fit, evidence.first(path[k - 1]).of_model)
             self._keep(path[:k], fit)
         assert fit is not None
-        return fit
+        return fit._replace(model=limited(fit.model, evidence))
 
     def _keep(self, path: tuple[int, ...], fit: Fit) -> None:
         """Keep the last two fits on `path`, any later ones, and their last searches."""
@@ -124,7 +125,8 @@ class Fits:
         previous: Fit | None,
         searches: bool,
     ) -> tuple[Model, object]:
-        surrogate, memory = self._surrogate, previous.memory if previous else None
+        surrogate = for_values(self._surrogate, runs)
+        memory = previous.memory if previous else None
         if can_learn_parts(surrogate, runs):
             earlier = memory if isinstance(memory, SystemFit) else None
             parts = fit_system(surrogate, runs, data, self._local, rng, earlier, searches)

@@ -10,6 +10,7 @@ from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.goals.probability import Goal
 from surrel._learning.leading import suited
+from surrel._learning.limited import learned_space
 from surrel._learning.method import ActiveLearning
 from surrel._learning.opening import Opening
 from surrel._learning.round import Round
@@ -34,6 +35,7 @@ class Learner:
     ) -> None:
         self.method, self.inner, self.goal = method, suited(inner, problem.inputs), goal
         self.inputs, self.budget, self.seed = problem.inputs, budget, seed
+        self._own = learned_space(problem, method.surrogate)
         self._crashes_fail = problem.on_crash == "fail"
         self._fits = Fits(method, problem, seed)
         self._opening = method.design and Opening(
@@ -109,14 +111,18 @@ class Learner:
         all_failed = len(evidence) > 1 and np.all(evidence.margins < 0)
         if len(runs) >= (_FAILED_DESIGNS if all_failed else _FLAT_DESIGNS) * evidence.design_size:
             return None
-        offers = self.goal.first_points(
-            runs, evidence.design_size, generator(self.seed, Stream.CHOOSE, len(runs))
-        )
+        own, rng = self._own, generator(self.seed, Stream.CHOOSE, len(runs))
+        offers = own.lift(self.goal.first_points(own.project(runs), evidence.design_size, rng))
         return self._first_new(offers, runs, Purpose.DESIGN)
 
     def _first_new(self, offers: Floats, runs: Floats, purpose: Purpose) -> Point | None:
-        """Discrete inputs can send different points to the same run, which is never made twice."""
-        place = self.inputs.to_physical if self.inputs.all_discrete else np.asarray
+        """No run is made twice, as discrete inputs, or those of the limits alone, could cause."""
+        inputs = self._own.inputs
+
+        def place(u: Floats) -> Floats:
+            seen = self._own.project(u)
+            return inputs.to_physical(seen) if inputs.all_discrete else seen
+
         made = {x.tobytes() for x in place(runs)}
         fresh = (u for u, x in zip(offers, place(offers), strict=True) if x.tobytes() not in made)
         return next((Point(u, purpose) for u in fresh), None)

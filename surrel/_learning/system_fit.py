@@ -89,7 +89,8 @@ def fit_system(
     entries = recipes.Entries(
         replace(data, margins=margins), parts.sign * parts.limit, local, namesakes
     )
-    relative = runs.parts / np.abs(usual).clip(1e-300)
+    actual = runs.parts if runs.leeway is None else runs.parts + runs.leeway
+    relative = actual / np.abs(usual if runs.leeway is None else np.median(actual, 0)).clip(1e-300)
     least = runs.system.join(relative)
     deciding = runs.system.deciding(relative)
     shared = bundle.fit(
@@ -161,6 +162,8 @@ def _erratic(runs: Evidence, doubts: Floats, near: Ints) -> tuple[int, Ints]:
     learning the others apart would cost more runs than if they had never been returned.
     """
     if len(doubts) > _MOST_OWN or len(near) < _FEWEST_NEAR or not runs.system.is_series:
+        return 0, np.empty(0, int)
+    if runs.leeway is not None:  # the worst of them would depend on the limits
         return 0, np.empty(0, int)
     counts = np.bincount(near, minlength=len(doubts))
     return int(counts.argmax()), np.flatnonzero((doubts > _ERRATIC) & (counts <= 1))

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, ModelError, checks
+from surrel._problem.inputs import Inputs
 from surrel._problem.outputs import Outputs, Shapes, numbers, width
 from surrel._problem.parts import Limit, Parts
+from surrel._problem.varying import Formula
 
 Bound: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 System: TypeAlias = str | Sequence[Sequence[str]]
@@ -20,14 +22,16 @@ _SOLE_OUTPUT = "output"
 
 
 class Limits:
-    """A problem's limits."""
+    """A problem's limits. Given its `inputs`, they may be formulas of those."""
 
-    def __init__(self, fails_above: Bound, fails_below: Bound, system: System) -> None:
+    def __init__(
+        self, fails_above: Bound, fails_below: Bound, system: System, inputs: Inputs | None = None
+    ) -> None:
         given = [bound for bound in (fails_above, fails_below) if bound is not None]
         if len({isinstance(bound, Mapping) for bound in given}) > 1:
             raise ArgumentError("fails_above and fails_below must both be numbers or both dicts.")
-        self.limits = _limits("fails_above", fails_above, 1)
-        self.limits += _limits("fails_below", fails_below, -1)
+        self.limits = _limits("fails_above", fails_above, 1, inputs)
+        self.limits += _limits("fails_below", fails_below, -1, inputs)
         if not self.limits:
             raise ArgumentError("Say when the design fails: give fails_above or fails_below.")
         self.by_name = isinstance(given[0], Mapping)
@@ -35,6 +39,9 @@ class Limits:
         self._own = [[m for m in self.limits if m.output == output] for output in self.outputs]
         self._least_shapes = tuple(_checked_shape(own) for own in self._own)
         self._cut_sets = _cut_sets(system, self.outputs)
+        self.vary = any(limit.varies for limit in self.limits)
+        self.inputs = {name for m in self.limits if m.formula for name in m.formula.used}
+        """The names of those that the limits use."""
         self._parts: dict[Shapes, Parts] = {}
 
     def parts(self, shapes: Shapes) -> Parts:
@@ -42,17 +49,27 @@ class Limits:
             self._parts[shapes] = Parts.of(self._own, shapes, self._cut_sets)
         return self._parts[shapes]
 
-    def margin(self, y: Outputs) -> Floats:
-        """The system's. With one limit, it is in the output's units."""
+    def margin(self, y: Outputs, x: Floats | None = None) -> Floats:
+        """The system's, in the output's units if there is one limit. Those that vary need `x`."""
         parts = self.parts(y.shapes)
-        margins = parts.margins(y.values)
+        margins = parts.margins(y.values, x)
         return margins[:, 0] if len(parts) == 1 else parts.join(margins / parts.unit)
 
     @property
+    def is_single(self) -> bool:
+        return len(self.limits) == 1 and not np.ndim(self.limits[0].value)
+
+    @property
     def are_several(self) -> bool:
-        return len(self.limits) > 1 or bool(np.ndim(self.limits[0].value))
+        """Whether no one number is the limit: there are more, or it varies from run to run."""
+        return self.vary or not self.is_single
 
     def sole(self, what: str) -> Limit:
+        if self.vary:
+            raise ArgumentError(
+                f"{what} needs a limit that is one number, but this fails when {self.description}. "
+                "Give it one with problem.changed, and start from the runs that you have."
+            )
         if self.are_several:
             raise ArgumentError(
                 f"{what} needs a problem with one limit, but this fails when {self.description}. "
@@ -151,12 +168,18 @@ class Limits:
         return y
 
 
-def _limits(argument: str, bound: Bound, sign: int) -> list[Limit]:
+def _limits(argument: str, bound: Bound, sign: int, inputs: Inputs | None) -> list[Limit]:
+    def limit(output: str, argument: str, given: Any) -> Limit:
+        if inputs is None or not isinstance(given, str):
+            return Limit(output, _value(argument, given), sign)
+        formula = Formula.of(argument, given, inputs)
+        return Limit(output, formula.typical, sign, formula)
+
     if bound is None:
         return []
     if not isinstance(bound, Mapping):
-        return [Limit(_SOLE_OUTPUT, _value(argument, bound), sign)]
-    return [Limit(o, _value(f"{argument}[{o!r}]", v), sign) for o, v in bound.items()]
+        return [limit(_SOLE_OUTPUT, argument, bound)]
+    return [limit(o, f"{argument}[{o!r}]", v) for o, v in bound.items()]
 
 
 def _value(argument: str, given: Any) -> float | Floats:
@@ -184,6 +207,8 @@ def _checked_shape(own: list[Limit]) -> tuple[int, ...]:
 
 
 def _shown(limit: Limit) -> str:
+    if limit.formula:
+        return limit.formula.text
     if isinstance(limit.value, float):
         return repr(limit.value)
     low, high, digest = limit.value.min(), limit.value.max(), zlib.crc32(limit.value.tobytes())

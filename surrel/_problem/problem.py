@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import partial
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from surrel._problem.inputs import Inputs, map_rows
 from surrel._problem.limits import Bound, Limits, System
 from surrel._problem.parsed import Statement
 from surrel._problem.rosenblatt import Maps
+from surrel._problem.subspace import Subspace
+from surrel._problem.withheld import correlation_within, withheld
 
 _TEXTS = ("units", "descriptions")
 
@@ -29,9 +32,13 @@ class Problem:
         A SciPy distribution for each random input and a number for each constant. From a dict
         the model gets keywords; from a list, one array of shape ``(d,)``. In a dict, a list of
         laws or numbers, or a `field`, reaches the model as an array.
-    fails_above, fails_below : float, array or dict
+    fails_above, fails_below : float, array, str or dict
         The design fails when the output is strictly past the limit. Give one, or both for a band.
-        An array fails when any entry does; its limit is one number, or one for each entry.
+        An array fails when any entry does; its limit is one number, or one for each entry. Text is
+        an input's name, or arithmetic in inputs, such as ``"0.9 * strength"``.
+    limit_only : list of str, optional
+        The inputs that the model never sees, and whose effect therefore costs no runs. By default,
+        those of the limits for which it has no argument or placeholder.
     system : "series", "parallel" or list of lists of output names
         With several outputs: the system fails when any output does, when all do, or when all
         those of one cut set do.
@@ -70,6 +77,7 @@ class Problem:
     _: KW_ONLY
     fails_above: Bound = None
     fails_below: Bound = None
+    limit_only: Sequence[str] | None = None
     system: System = "series"
     vectorized: bool = False
     correlation: ArrayLike | None = None
@@ -88,12 +96,15 @@ class Problem:
         checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
         checks.count("retries", self.retries, least=0)
         inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt)
-        limits = Limits(self.fails_above, self.fails_below, self.system)
-        texts = (_texts(key, getattr(self, key), inputs, limits) for key in _TEXTS)
-        stated = Statement(inputs, limits, self.vectorized, self.on_crash, self.retries, *texts)
+        limits = Limits(self.fails_above, self.fails_below, self.system, inputs)
+        units, notes = (_texts(key, getattr(self, key), inputs, limits) for key in _TEXTS)
+        unseen = withheld(self.limit_only, self.model, inputs, limits)
+        subspace = Subspace.without(unseen, inputs, partial(self._joint_law, inputs))
+        rules = self.vectorized, self.on_crash, self.retries
+        stated = Statement(inputs, limits, *rules, units, notes, unseen, subspace)
         object.__setattr__(self, "_statement", stated)
         if self.model is not None:
-            _check_signature(self.model, inputs)
+            _check_signature(self.model, inputs, unseen)
         if check := getattr(self.model, "_check_problem", None):  # an external program
             check(stated)
 
@@ -116,6 +127,8 @@ class Problem:
         for name in inputs or ():
             checks.choice("A changed input", name, named(self.inputs))
         laws = named(self.inputs) | dict(inputs or {})
+        if "model" not in arguments and self._statement.withheld:  # even if no limit names it now
+            arguments.setdefault("limit_only", sorted(self._statement.withheld))
         return replace(
             self,
             inputs=laws if self._statement.inputs.by_keyword else list(laws.values()),
@@ -129,6 +142,10 @@ class Problem:
     def to_standard(self, x: ArrayLike) -> Floats:
         """Map the model's inputs, one run per row, to independent standard normal points."""
         return map_rows(self._statement.inputs.to_standard, "x", x, len(self.names))
+
+    def _joint_law(self, whole: Inputs, names: list[str]) -> Inputs:
+        laws = {name: named(self.inputs)[name] for name in names}
+        return Inputs(laws, *correlation_within(whole, names), self.rosenblatt)
 
 
 def statement(problem: Problem) -> Statement:
@@ -149,8 +166,8 @@ def _texts(argument: str, given: Any, inputs: Inputs, limits: Limits) -> dict[st
     return {name: " ".join(text.split()) for name, text in given.items() if text.strip()}
 
 
-def _check_signature(model: Callable[..., Any], inputs: Inputs) -> None:
-    names = dict.fromkeys(group.name for group in inputs.groups)
+def _check_signature(model: Callable[..., Any], inputs: Inputs, unseen: frozenset[str]) -> None:
+    names = dict.fromkeys(group.name for group in inputs.groups if group.name not in unseen)
     if unfit := checks.misfit(model, **names) if inputs.by_keyword else checks.misfit(model, None):
         call = f"the keywords {list(names)}" if inputs.by_keyword else "one array"
         raise ArgumentError(

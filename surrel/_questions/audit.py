@@ -18,7 +18,7 @@ from surrel._common import ArgumentError, Bools, Floats, Margin, ModelError, See
 from surrel._common.sampling import effective_size, resample
 from surrel._common.threads import one_thread
 from surrel._problem import Problem, Statement, statement
-from surrel._results import Result, Verdict
+from surrel._results import Result, Status, Verdict
 from surrel._running import Gate, JournalPath, Ledger
 from surrel._running.workers import Workers
 from surrel._studies.direct import Sampler
@@ -48,6 +48,7 @@ def audit(
     executor: int | Executor | Any = None,
     batch: int | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Spend `budget` new runs on an estimate that does not rest on the surrogate of `result`.
 
@@ -67,9 +68,11 @@ def audit(
     learned = Learned.of(result, "audit")
     if not isinstance(problem, Problem) or _gist(statement(problem)) != _gist(learned.problem):
         raise ArgumentError("problem must be the one that result came from: same laws and limits.")
-    driver = Driver(problem, checks.count("budget", budget, least=10), executor, batch, progress)
+    budget = checks.count("budget", budget, least=10)
+    driver = Driver(problem, budget, executor, batch, progress, time_limit, "Audit")
     design = _Audit(learned.last_round.model)
-    return _compared(driver.sample(design, journal, rng, witnesses=[learned.lineage]), result)
+    found = driver.sample(design, journal, rng, witnesses=[learned.lineage])
+    return found if found.status == Status.OUT_OF_TIME else _compared(found, result)
 
 
 def recalled_audit(

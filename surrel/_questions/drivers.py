@@ -186,7 +186,7 @@ def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, 
         weights = failures.weights
     else:  # only the points that were run have outputs
         found = rows_of(problem.inputs.to_physical(failures.points), result.x)
-        margins = system.margins(y.values[found[found >= 0]])
+        margins = system.margins(y.values[found[found >= 0]], result.x[found[found >= 0]])
         weights = failures.weights[found >= 0]
     if not len(weights):
         return {}

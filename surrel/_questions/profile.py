@@ -166,7 +166,7 @@ def _of_runs(
             f"The result holds only the first {len(result.x):,} runs, and not all that failed. "
             "Use a budget no larger than that, or active learning."
         )
-    fails = parts.margins(y.values[runs]).T[rows].min(axis=0) < 0
+    fails = parts.margins(y.values[runs], result.x[runs]).T[rows].min(axis=0) < 0
     band = Tally.of(fails, failures.weights).band(failures)
     if not fails.any():
         return _Found(band)
@@ -194,7 +194,8 @@ def _of_surrogate(result: Result, learned: Learned, parts: Parts, rows: Ints) ->
     band = Band(value * resolved, low / down * resolved, (high.clip(floor) * up).clip(max=1))
     if (u := _likeliest(entries, value[0], rng)) is None:
         return _Found(band)
-    margins = system.margins(u[None], 0)[0][rows[0], 0]
+    margins, varying = system.margins(u[None], 0)[0][rows[0], 0], current.evidence.varying
+    margins -= varying(u[None])[0, rows[0]] if varying else 0
     output = parts.limit[rows[0]] - parts.sign[rows[0]] * margins
     return _Found(band, inputs.to_physical(u[None])[0], output)
 

@@ -42,6 +42,7 @@ def quantile(
     executor: int | Executor | Any = None,
     batch: int | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Quantile:
     """Find the limit that the output passes with this `probability`.
 
@@ -62,10 +63,11 @@ def quantile(
         refuse_for_chains(
             start=start, journal=journal, executor=executor, batch=batch, progress=progress or None
         )
+        refuse_for_chains(time_limit=time_limit)
         return quantile_chain(problem, probability, method, budget=budget, rng=rng)
     method, budget = checked(problem, method, budget, start)
     check_quantile(problem, method)
-    driver = Driver(problem, budget, executor, batch, progress)
+    driver = Driver(problem, budget, executor, batch, progress, time_limit, "Quantile")
     if isinstance(method, ActiveLearning):
         goal = QuantileGoal(probability)
         begin = partial(Campaign, problem, method, goal, budget=budget, rng=rng, start=start)

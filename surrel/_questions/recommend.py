@@ -186,7 +186,7 @@ def _ready(choice: Choice, kernel: Any) -> Any:
 def _traits(problem: Problem, several: bool | None, smooth: bool | None) -> dict[Need, bool | None]:
     several, smooth = _known("several_regions", several), _known("smooth", smooth)
     inputs, limits = statement(problem).inputs, statement(problem).limits
-    if several is None and problem.system == "series" and limits.are_several:
+    if several is None and problem.system == "series" and not limits.is_single:
         several = True
     if any(marginal.is_discrete for marginal in inputs.marginals):
         smooth = False
@@ -194,7 +194,7 @@ def _traits(problem: Problem, several: bool | None, smooth: bool | None) -> dict
         Need.ONE_REGION: None if several is None else not several,
         Need.SMOOTH: smooth,
         # Under one limit, only a run would show whether the output is an array.
-        Need.ENTRIES: limits.are_several or (None if inputs.has_arrays else False),
+        Need.ENTRIES: not limits.is_single or (None if inputs.has_arrays else False),
     }
 
 

@@ -91,6 +91,8 @@ def what_if(result: Result, problem: Problem) -> Result:
 def check_change(old: Statement, new: Statement) -> None:
     before, after = old.inputs.constants, new.inputs.constants
     for name in sorted(before.keys() | after.keys()):
+        if name in after and name.partition("[")[0] in new.withheld:
+            continue
         if name not in after:
             raise ArgumentError(f"The runs never varied {name!r}, so they cannot say what it does.")
         if before.get(name) != after[name]:
@@ -171,7 +173,8 @@ def _unexplored(studied: Round, u: Floats, weights: Floats) -> float:
 
     def gaps(points: Floats) -> Floats:
         points = np.nan_to_num(points, nan=99, posinf=99, neginf=-99)
-        return np.asarray(squared_distances(points, studied.evidence.u).min(axis=1))
+        points, runs = map(studied.evidence.subspace.project, (points, studied.evidence.u))
+        return np.asarray(squared_distances(points, runs).min(axis=1))
 
     usual = np.quantile(
         gaps(own.points), 1 - _USUAL_SHARE, weights=own.weights, method="inverted_cdf"

@@ -25,6 +25,7 @@ class Status(StrEnum):
     DECIDED = "decided"
     EXTRAPOLATED = "extrapolated"
     BUDGET_SPENT = "budget spent"
+    OUT_OF_TIME = "out of time"
     IMPRECISE = "imprecise"
     NO_FAILURE = "no failure found"
     ALL_FAILED = "every run failed"
@@ -95,8 +96,8 @@ class Result(Summary):
         95 % interval. After active learning it holds surrogate and sampling error together.
     status : str
         Why the runs stopped: "converged", "decided", "budget spent", "imprecise", "extrapolated",
-        "no failure found", "every run failed", "in progress", "interrupted", "model error" or
-        "journal error".
+        "no failure found", "every run failed", "in progress", "interrupted", "out of time",
+        "model error" or "journal error".
     target : float or None
         The probability that the design must stay below, if one was given.
     verdict : "meets", "misses", "undecided" or None

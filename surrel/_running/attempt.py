@@ -18,6 +18,7 @@ from typing import Any, Self
 
 from surrel._common import ModelError
 from surrel._running import keeper
+from surrel._running.commands import Commands
 from surrel._running.interrupts import interrupts_held, pause_after_signal
 from surrel._running.keeper import END, LAUNCH, NOTES, PULSE, STOP
 from surrel._running.outputs import STDERR, STDOUT
@@ -75,10 +76,11 @@ class Attempt:
         return True
 
     def run(
-        self, command: list[str], timeout: float | None, results: list[str], origin: Any
+        self, commands: Commands, timeout: float | None, results: list[str], origin: Any
     ) -> dict[str, Any]:
-        """Launch the command under a keeper, and wait for its ending."""
-        orders = {"command": command, "timeout": timeout, "results": results}
+        """Launch the commands under a keeper, and wait for its ending."""
+        orders: dict[str, Any] = {"commands": commands.steps, "environment": commands.variables}
+        orders |= {"timeout": timeout, "results": results}
         orders |= {"parent": os.getpid(), "libraries": list(map(str, sys.path))}
         with contextlib.ExitStack() as stack:
             out, err = (stack.enter_context((self.folder / n).open("wb")) for n in (STDOUT, STDERR))

@@ -1,6 +1,8 @@
 """The one way to the model. It counts the budget, retries, and applies the policy on crashes."""
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
@@ -21,6 +23,10 @@ from surrel._running.workers import Workers
 
 _MOST_SHOWN = 20  # inputs in a message
 _MOST_LOSSES = 5  # a run that is ended from outside so often cannot finish here
+
+
+class OutOfTime(SurrelError):
+    """A run was called for after the deadline. Those that were under way have been kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +87,11 @@ class Gate:
         on_runs: Callable[[int], None],
         *,
         sampling: bool,
+        deadline: float = math.inf,
     ) -> None:
         self.problem, self._workers, self._on_runs = problem, workers, on_runs
         self.width, self.budget, self._sampling = width, budget, sampling
+        self._deadline = deadline
         self.calls = self.crashes_in_a_row = 0
         self.ever_worked = False
         self.shapes: Shapes | None = None
@@ -119,6 +127,7 @@ class Gate:
                 if not ready:
                     ready.extend(supply(self.width - len(self._flying)))
                 if ready:
+                    self._check_time()
                     self._start(ready.popleft(), keep, len(ready))
                 elif self._flying:
                     self._collect(ready, wait=True)
@@ -128,13 +137,16 @@ class Gate:
             self._wind_down(wait=isinstance(error, Exception))
             raise
 
+    def _check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
+
     def _start(self, job: Job, keep: Callable[[Outcome], None], waiting: int) -> None:
-        inputs = self.problem.inputs
         with self._lock:
             is_new = job.attempt == 1 and not job.losses  # a retry is counted when it is granted
             self.calls += len(job.x) * is_new
             self._waiting = waiting
-        arguments: Any = inputs.arguments(job.x if self.problem.vectorized else job.x[0])
+        arguments: Any = self.problem.arguments(job.x if self.problem.vectorized else job.x[0])
         if folder := self._workers.folder_for(job.folder):
             job, arguments = replace(job, folder=folder), InFolder(arguments, folder)
         try:
@@ -159,6 +171,8 @@ class Gate:
                 future, sequel = self._landed.get(timeout=0.5)  # so that Ctrl-C gets through
             except Empty:
                 self._workers.look_in()
+                if len(self._flying) > self._workers.count:  # some wait in the executor's queue
+                    self._check_time()
                 continue
             wait = False
             self._flying.discard(future)

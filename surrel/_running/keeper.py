@@ -38,39 +38,50 @@ def keep(orders: dict[str, Any]) -> dict[str, Any]:
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: signalled.append(time.monotonic()))
-    if STOP.exists():
-        return {}
-    try:
-        program = subprocess.Popen(orders["command"], stdin=subprocess.DEVNULL, **APART)
-    except (OSError, ValueError) as error:
-        return {"error": str(error)}
-    (watch := _Watch(program, orders)).start()
-    status, ended = program.wait(), time.monotonic()
-    watch.is_over.set()
-    watch.join()
-    if watch.cut_short is not None and status:
-        return watch.cut_short
+    environment = os.environ | orders["environment"]
+    for step, command in enumerate(orders["commands"]):
+        if STOP.exists() or _is_dying(signalled, time.monotonic()):
+            return {}
+        try:
+            program = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment, **APART)
+        except (OSError, ValueError) as error:
+            return {"error": str(error), "step": step}
+        (watch := _Watch(program, orders, began)).start()
+        status, ended = program.wait(), time.monotonic()
+        watch.is_over.set()
+        watch.join()
+        if watch.cut_short is not None and status:
+            return watch.cut_short and {**watch.cut_short, "step": step}
+        if status:
+            break
     # A script whose solver was signalled first may go on to exit with 0, before the signal is here.
     time.sleep(min(_ECHO_SECONDS, _ECHO_SHARE * (ended - began)))
-    if signalled and signalled[-1] > ended - _DYING_SECONDS:  # even status 0 may be a half result
+    if _is_dying(signalled, ended):  # even status 0 may be a half result
         return {}
     for name in orders["results"]:  # or a power cut could leave the ending without them
         with contextlib.suppress(OSError), Path(name).open("r+b") as file:
             os.fsync(file.fileno())
-    return {"status": status, "was_awaited": ended - watch.parent_seen < _ECHO_SECONDS}
+    was_awaited = ended - watch.parent_seen < _ECHO_SECONDS
+    return {"status": status, "step": step, "was_awaited": was_awaited}
+
+
+def _is_dying(signalled: list[float], now: float) -> bool:
+    return bool(signalled) and signalled[-1] > now - _DYING_SECONDS
 
 
 class _Watch(threading.Thread):
     """Gives the pulse, and ends the program when it is late or told to stop."""
 
-    def __init__(self, program: subprocess.Popen[bytes], orders: dict[str, Any]) -> None:
+    def __init__(
+        self, program: subprocess.Popen[bytes], orders: dict[str, Any], began: float
+    ) -> None:
         super().__init__()
-        self._program, self._orders = program, orders
-        self.is_over, self.parent_seen = threading.Event(), time.monotonic()
+        self._program, self._orders, self._began = program, orders, began
+        self.is_over, self.parent_seen = threading.Event(), began
         self.cut_short: dict[str, Any] | None = None
 
     def run(self) -> None:
-        start, timeout, last_beat = time.monotonic(), self._orders["timeout"], -1
+        start, timeout, last_beat = self._began, self._orders["timeout"], -1
         while not self.is_over.is_set():
             elapsed = time.monotonic() - start
             if os.getppid() == self._orders["parent"]:

@@ -6,12 +6,12 @@ import hashlib
 import json
 import os
 import re
-import shlex
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from surrel._results.lineage import Kind, Part
+from surrel._running.commands import Commands, joined
 from surrel._running.program import Program
 
 MODULE = "the module"
@@ -33,14 +33,7 @@ def checksum(data: str | bytes) -> str:
 
 def program_parts(program: Program) -> Parts:
     described = program._describe()
-    solver, *words = described.pop("command")
-    named = [path for word in words if (path := Path(word.split("=")[-1])).is_absolute()]
-    # Files count by their contents, so that a study's folder can be moved.
-    yield "the command", _stated(shlex.join([Path(solver).name, *words]))
-    if found := shutil.which(solver):
-        yield from file_parts("the program", Path(found), "solver")
-    for path in named:
-        yield from named_file(path)
+    yield from _command_parts(described.pop("commands"))
     for name, template in described.pop("templates").items():
         yield f"the template {name}", _contents(name, template.encode(errors="surrogateescape"))
     for source in described.pop("copy"):
@@ -56,6 +49,20 @@ def program_parts(program: Program) -> Parts:
     for name, setting in described.items():
         if setting:
             yield f"the setting {name}", _stated(repr(setting))
+
+
+def _command_parts(commands: Commands) -> Parts:
+    # Files count by their contents, so that a study's folder can be moved.
+    yield "the command", _stated(joined([[Path(s[0]).name, *s[1:]] for s in commands.steps]))
+    for solver, *words in commands.steps:
+        if found := shutil.which(solver, path=commands.variables.get("PATH")):
+            yield from file_parts("the program", Path(found), "solver")
+        for word in words:
+            if (path := Path(word.split("=")[-1])).is_absolute():
+                yield from named_file(path)
+    for name, value in commands.environment.items():
+        text = value if re.fullmatch(r"[\d.]{1,6}", value) else None  # else it may be a password
+        yield f"the variable {name}", Part("code", checksum(value), text)
 
 
 def named_file(path: Path) -> Parts:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,15 @@ _REDUCTIONS: dict[str, Callable[[Floats], Any]] = {
     "largest magnitude": lambda values: np.abs(values).max(),
 }
 _STRESSES = 3, 4, 6  # components: in plane stress; in plane strain or about an axis; in space
+
+
+class Matches(NamedTuple):
+    """What an `Output` found in a run."""
+
+    reader: "Output"
+    values: int
+    lines: list[tuple[int, str]]
+    """Those that a pattern matched, with their numbers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,6 +127,10 @@ class Output:
         order = np.argsort(labels, kind="stable")
         groups = np.split(table[order], np.flatnonzero(np.diff(labels[order])) + 1)
         return np.array([reduce(group) for group in groups])
+
+    def _matches(self, folder: Path) -> Matches:
+        lines = results.matched_lines(folder / self.file, self.pattern) if self.pattern else []
+        return Matches(self, len(self._read_all(folder)[0]), lines)
 
     def _read_all(self, folder: Path) -> list[results.Values]:
         """Each column's values, with those of `per` last."""

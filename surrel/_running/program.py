@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import shlex
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
@@ -13,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel._common import ArgumentError, ModelError, checks
-from surrel._problem import Statement
+from surrel._problem import Inputs, Statement
 from surrel._running.attempt import Attempt, RunLost
+from surrel._running.commands import Command, Commands
 from surrel._running.copies import copy_into, places
 from surrel._running.interrupts import is_stop_status, pause_after_signal
 from surrel._running.origin import is_same, origin_of
-from surrel._running.outputs import STDERR, STDOUT, Output, inside_run_folder
-from surrel._running.spreading import by_entry, spread, spread_words, unwritten
+from surrel._running.outputs import STDERR, STDOUT, Matches, Output, inside_run_folder
+from surrel._running.spreading import by_entry, spread, unwritten
 from surrel._running.telltales import Texts, telltales
 from surrel._running.templates import as_bytes, fill, placeholders, read_template
 
@@ -49,13 +49,15 @@ class Program:
 
     In templates and in the command, ``{{name}}`` stands for an input's value, with all the digits
     that fit in 20 characters, and ``{{name:12.5e}}`` for it in one of Python's formats; a format
-    ending in ``D`` writes a Fortran exponent. A line that names an array is written once for each
-    entry, as are the lines between ``{{#each name}}`` and ``{{#end}}``; ``{{#}}`` counts them.
+    ending in ``D`` writes a Fortran exponent. A placeholder may hold arithmetic, such as
+    ``{{p / 1000}}``. A line that names an array is written once for each entry, as are the lines
+    between ``{{#each name}}`` and ``{{#end}}``; ``{{#}}`` counts them.
 
     Parameters
     ----------
-    command : list of str
-        The program and its arguments. No shell is involved. It starts in the run's folder.
+    command : list of str, or list of such lists
+        The program and its arguments. No shell is involved. It starts in the run's folder. Several
+        commands run in a row, until one fails.
     outputs : Output, or dict of them
         A dict if the problem's limits are dicts.
     templates : dict, optional
@@ -63,8 +65,12 @@ class Program:
     copy : list of paths, or dict, optional
         Files and folders to copy into the run's folder unchanged. ``mesh/plate.msh`` arrives both
         under that path and as ``plate.msh``. A dict gives the names, as for `templates`.
+    environment : dict, optional
+        Variables to set besides those inherited. A value may hold placeholders, and ``${NAME}``
+        for an inherited one.
     timeout : float, optional
-        Seconds after which the program, and all that it started, is killed.
+        Seconds after which the program, and all that it started, is killed. Several commands
+        share them.
     folder : path
         Where the runs' folders go. On a cluster, every worker must be able to write there.
     crash_text : str, list of str, or dict of them, optional
@@ -76,26 +82,24 @@ class Program:
 
     def __init__(
         self,
-        command: Sequence[str | os.PathLike[str]],
+        command: Command,
         outputs: Output | Mapping[str, Output],
         *,
         templates: Mapping[str, str | os.PathLike[str]] | None = None,
         copy: Sequence[str | os.PathLike[str]] | Mapping[str, str | os.PathLike[str]] = (),
+        environment: Mapping[str, str | float | os.PathLike[str]] | None = None,
         timeout: float | None = None,
         folder: str | os.PathLike[str] = "runs",
         crash_text: Texts = (),
         success_text: Texts = (),
     ) -> None:
-        if isinstance(command, str) or not command:
-            raise ArgumentError(
-                f"command must be a list of words, such as ['solver', 'job'], not {command!r}."
-            )
+        self._commands = Commands.of(command, environment)
         readers = outputs.values() if isinstance(outputs, Mapping) else [outputs]
         if not readers or not all(isinstance(reader, Output) for reader in readers):
             raise ArgumentError(f"outputs must be an sr.Output or a dict of them, not {outputs!r}.")
         if not isinstance(templates or {}, Mapping) or isinstance(copy, str | os.PathLike):
             raise ArgumentError("templates must be a dict of names and paths, and copy a list.")
-        self._command, self._outputs = [str(word) for word in command], outputs
+        self._outputs = outputs
         self._templates = {
             inside_run_folder("A template's name", name): read_template(
                 _existing("templates", path)
@@ -116,14 +120,15 @@ class Program:
         ]
         self._timeout = None if timeout is None else checks.number("timeout", timeout, above=0)
         self._folder = Path(folder).resolve()
-        if os.path.dirname(self._command[0]) and Path(self._command[0]).exists():  # noqa: PTH120
-            self._command[0] = str(Path(self._command[0]).absolute())
 
     def __call__(self, /, **inputs: Any) -> Any:
         attempt = Attempt(self._folder_for(_ASSIGNED.get()))
         _ASSIGNED.set(None)  # a subclass's second call is another run
         attempt, ending = self._see_through(attempt, inputs)
-        name, folder = Path(self._command[0]).name, attempt.folder
+        name, folder = (
+            self._commands.name(ending.get("step", len(self._commands.steps) - 1)),
+            attempt.folder,
+        )
         if not ending:
             raise RunLost(f"{name} was stopped from outside. See {folder}.")
         try:
@@ -137,30 +142,46 @@ class Program:
             ) from None
 
     def __repr__(self) -> str:
-        return f"Program({shlex.join(self._command)})"
+        return f"Program({self._commands})"
 
     def _describe(self) -> dict[str, Any]:
         """All that decides a run's outputs, for the journal's record of the model."""
         return {
-            "command": self._command,
+            "commands": self._commands,
             "templates": self._templates,
             "copy": list(dict.fromkeys(self._copy.values())),
             "outputs": self._outputs,
             "crash_text and success_text": self._telltales,
         }
 
-    def _check_problem(self, problem: Statement) -> None:
-        if problem.vectorized:
-            raise ArgumentError("A Program makes one run at a time. Leave vectorized out.")
-        medians = dict(problem.inputs.arguments(problem.inputs.quantiles(np.zeros(1))[0]))
+    def _asks_for(self, inputs: Inputs) -> set[str]:
+        """The inputs that have placeholders."""
+        used = self._placeholders(inputs)
+        return {group.name for group in inputs.groups if not used.isdisjoint(group.entries)}
+
+    def _placeholders(self, inputs: Inputs) -> set[str]:
+        """Their names, once each has been filled in with the medians."""
+        medians = dict(inputs.arguments(inputs.quantiles(np.zeros(1))[0]))
         texts = [spread(text, medians) for text in self._templates.values()]
-        texts += spread_words(self._command, medians)
-        used, entries = {name for text in texts for name in placeholders(text)}, by_entry(medians)
+        texts, entries = texts + self._commands.texts(medians), by_entry(medians)
+        used = {name for text in texts for name in placeholders(text, entries)}
         for name in sorted(used - entries.keys()):
             checks.choice("A {{placeholder}}", name, medians)
         for text in texts:
             fill(text, entries)
-        if used and (unused := unwritten(problem.inputs.groups, used)):
+        return used
+
+    def _matches(self, folder: str) -> dict[str, Matches]:
+        """What each output's reader found in a run that worked."""
+        outputs = self._outputs if isinstance(self._outputs, Mapping) else {"output": self._outputs}
+        return {name: reader._matches(self._folder_for(folder)) for name, reader in outputs.items()}
+
+    def _check_problem(self, problem: Statement) -> None:
+        if problem.vectorized:
+            raise ArgumentError("A Program makes one run at a time. Leave vectorized out.")
+        used = self._placeholders(problem.inputs)
+        seen = [group for group in problem.inputs.groups if group.name not in problem.withheld]
+        if used and (unused := unwritten(seen, used)):
             raise ArgumentError(
                 f"No template has a placeholder for the inputs {unused}, so the program would "
                 "never see them. Add {{name}} where each belongs."
@@ -181,13 +202,11 @@ class Program:
         self, attempt: Attempt, inputs: dict[str, float]
     ) -> tuple[Attempt, dict[str, Any]]:
         """Take up the latest attempt at a run, or else make a new one. Return it and its ending."""
-        entries = by_entry(inputs)
-        command = [fill(word, entries) for word in spread_words(self._command, inputs)]
-        command[0] = _located(command[0])
+        entries, commands = by_entry(inputs), self._commands.filled(inputs)
         written = {"inputs.json": json.dumps(inputs, indent=1, default=_plain).encode()}
         for name, text in self._templates.items():
             written[name] = as_bytes(fill(spread(text, inputs), entries))
-        origin, attempt = origin_of(command, written, self._copy), attempt.latest
+        origin, attempt = origin_of(commands.words, written, self._copy), attempt.latest
         while not attempt.claim():
             if ending := self._take_up(attempt, origin):
                 return attempt, ending
@@ -198,7 +217,7 @@ class Program:
             (path := attempt.folder / name).parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)  # a copy in its place may have a second name
             path.write_bytes(data)
-        return attempt, attempt.run(command, self._timeout, list(self._results), origin)
+        return attempt, attempt.run(commands, self._timeout, list(self._results), origin)
 
     def _take_up(self, attempt: Attempt, origin: dict[str, Any]) -> dict[str, Any]:
         """The ending of someone else's attempt, if that says anything of today's model."""
@@ -238,13 +257,6 @@ def _check_ending(ending: dict[str, Any]) -> None:
         raise TimeoutError(f"it timed out after {ending['timeout']:g} s")
     if ending["status"]:
         raise ChildProcessError(f"it exited with status {ending['status']}")
-
-
-def _located(program: str) -> str:
-    """Windows finds only an .exe by its bare name, and no .bat or .cmd."""
-    found = shutil.which(program) if Path(program).name == program else None
-    is_sure = found and (os.name == "nt" or Path(found).is_absolute())  # "." is the run's folder
-    return str(Path(found).absolute()) if found and is_sure else program
 
 
 def _existing(argument: str, path: str | os.PathLike[str]) -> Path:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from surrel._common import ArgumentError, checks
+from surrel._common import ArgumentError, checks, formulas
 from surrel._problem.groups import Group
-from surrel._running.templates import PLACEHOLDER, fill
+from surrel._running.templates import PLACEHOLDER
 
 _MARKER = re.compile(r"\{\{\s*#\s*(?:each\s+([^{}]+?)|end)\s*\}\}")
-_NUMBER = re.compile(r"#\s*([+-]\s*\d+)?")
+_OFFSET = re.compile(r"#\s*([+-])\s*0+(?=\d)")
 
 
 def by_entry(inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def spread(template: str, inputs: Mapping[str, Any]) -> str:
     sizes, written = _sizes(inputs), []
     newline = "\r\n" if "\r\n" in template else "\n"
     for text, each in _passages(template):
-        copies = _copies(text, each, sizes)
+        copies = _copies(text, each, sizes, inputs)
         written.append(("" if text.endswith("\n") else newline).join(copies))
     return "".join(written)
 
@@ -38,7 +38,7 @@ def spread(template: str, inputs: Mapping[str, Any]) -> str:
 def spread_words(command: list[str], inputs: Mapping[str, Any]) -> list[str]:
     """A word that names an array becomes a word for each entry."""
     sizes = _sizes(inputs)
-    return [copy for word in command for copy in _copies(word, None, sizes)]
+    return [copy for word in command for copy in _copies(word, None, sizes, inputs)]
 
 
 def unwritten(groups: list[Group], used: set[str]) -> list[str]:
@@ -77,12 +77,15 @@ def _passages(template: str) -> Iterator[tuple[str, str | None]]:
         raise ArgumentError(f"A template's {{{{#each {each}}}}} has no {{{{#end}}}}.")
 
 
-def _copies(text: str, each: str | None, sizes: dict[str, int]) -> list[str]:
+def _copies(
+    text: str, each: str | None, sizes: dict[str, int], inputs: Mapping[str, Any]
+) -> list[str]:
     if each and each not in sizes:
         raise ArgumentError(
             f"{{{{#each {each}}}}} must name an input that is an array.{checks.hint(each, sizes)}"
         )
-    names = [match[1] for match in PLACEHOLDER.finditer(text)]
+    whole = [match[1] for match in PLACEHOLDER.finditer(text)]
+    names = [name for formula in whole for name in _words(formula, inputs)]
     used = {name: sizes[name] for name in (each, *names) if name in sizes}
     if len(set(used.values())) > 1:
         raise ArgumentError(
@@ -93,16 +96,29 @@ def _copies(text: str, each: str | None, sizes: dict[str, int]) -> list[str]:
         if "#" in names:
             raise ArgumentError(f"{text.strip()!r} has an entry's number, but names no array.")
         return [text]
-    return [_copy(text, k, sizes) for k in range(max(used.values()))]
+    return [_copy(text, k, sizes, inputs) for k in range(max(used.values()))]
 
 
-def _copy(text: str, k: int, sizes: dict[str, int]) -> str:
+def _words(formula: str, inputs: Mapping[str, Any]) -> list[str]:
+    if _is_one_name(formula, inputs):
+        return [formula]
+    return [token[0] for token in formulas.TOKEN.finditer(formula)] + ["#"] * ("#" in formula)
+
+
+def _is_one_name(formula: str, inputs: Mapping[str, Any]) -> bool:
+    """An input's name may look like arithmetic."""
+    return formula in inputs or re.sub(r"\[\d+\]$", "", formula) in inputs
+
+
+def _copy(text: str, k: int, sizes: dict[str, int], inputs: Mapping[str, Any]) -> str:
+    def indexed(name: str) -> str:
+        return f"{name}[{k}]" if name in sizes else name
+
     def entry(match: re.Match[str]) -> str:
-        name, form = match[1], f":{match[2]}" if match[2] else ""
-        if name in sizes:
-            return f"{{{{{name}[{k}]{form}}}}}"
-        if not (number := _NUMBER.fullmatch(name)):
-            return match[0]
-        return fill(match[0], {name: k + 1 + int("".join((number[1] or "0").split()))})
+        formula, form = match[1], f":{match[2]}" if match[2] else ""
+        if _is_one_name(formula, inputs):
+            return f"{{{{{indexed(formula)}{form}}}}}"
+        formula = _OFFSET.sub(r"#\1", formula).replace("#", f"({k + 1})")  # Python refuses 007
+        return f"{{{{{formulas.TOKEN.sub(lambda token: indexed(token[0]), formula)}{form}}}}}"
 
     return PLACEHOLDER.sub(entry, text)

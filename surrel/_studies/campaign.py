@@ -7,13 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from surrel._common import ArgumentError, ModelError, Seed, checks
+from surrel._common import ArgumentError, Floats, ModelError, Seed, checks
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.goals.probability import Goal
+from surrel._learning.limited import gives_values
 from surrel._learning.loop import Learner
 from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning
 from surrel._learning.round import Round
 from surrel._problem import Problem, statement
+from surrel._problem.leeway import Leeway
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
 from surrel._running.history import Amendment
@@ -131,9 +133,12 @@ class Campaign:
                 f"{len(parts):,} entries leave a budget of {MOST_VALUES // len(parts):,}. Lower "
                 "the budget, or return only the entries that can fail, or the worst of each patch."
             )
-        evidence = Evidence(
-            u, limits.margin(y), parts.margins(y.values), purposes, parts, self.problem.inputs
-        )
+        x, inputs, subspace = self._x(used), self.problem.inputs, self.problem.subspace
+        margins = limits.margin(y, x), parts.margins(y.values, x)
+        evidence = Evidence(u, *margins, purposes, parts, inputs)
+        if limits.vary and subspace and gives_values(self.learner.method.surrogate):
+            varying, typical = Leeway(parts, inputs, subspace), parts.typical_margins(y.values)
+            evidence = replace(evidence, varying=varying, typical=typical, leeway=parts.leeway(x))
         self.store.restore(evidence)
         return evidence
 
@@ -150,7 +155,7 @@ class Campaign:
         """A result with these runs, and no answer."""
         return Result(
             n_calls=sum(record.attempts for record in finished),
-            x=np.reshape([record.x for record in finished], (-1, len(self.problem.inputs.names))),
+            x=self._x(finished),
             y=self.problem.limits.present(self.ledger.table(finished)),
             names=self.problem.inputs.names,
             crashes={k: r.error for k, r in enumerate(finished) if r.error is not None},
@@ -170,9 +175,9 @@ class Campaign:
         return self.finish(self._find(id), output)
 
     def given(self, inputs: Any, output: Any, id: int) -> Record:
-        x = self.problem.inputs.point(inputs)
+        x, seen = self.problem.point(inputs), self.problem.seen
         for record in self.known.values():
-            if record.purpose != REPEAT and np.array_equal(record.x, x):
+            if record.purpose != REPEAT and np.array_equal(seen(record.x), seen(x)):
                 return self.finish(record, output)
         if id >= MOST_RUNS + self.budget:
             raise ArgumentError(f"A study takes at most {MOST_RUNS:,} runs that you already have.")
@@ -233,6 +238,9 @@ class Campaign:
         self.check.keep()
         self._forget_amended()
 
+    def _x(self, records: list[Record]) -> Floats:
+        return np.reshape([record.x for record in records], (-1, len(self.problem.inputs.names)))
+
     def _find(self, id: int) -> Record:
         if (record := self.known.get(checks.count("id", id, least=0))) is None:
             waiting = [run.id for run in self.pending]
@@ -259,7 +267,7 @@ class Campaign:
 
     def _least_useful(self, finished: list[Record]) -> set[int]:
         sampled = [record for record in finished if record.purpose not in list(Purpose)]
-        kept = most_useful(self.problem.limits.margin(self.ledger.table(sampled)))
+        kept = most_useful(self.problem.limits.margin(self.ledger.table(sampled), self._x(sampled)))
         return {record.id for record in sampled} - {sampled[k].id for k in kept}
 
 

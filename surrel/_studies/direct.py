@@ -45,9 +45,11 @@ class Sampler:
         self._watch: Callable[[Outputs], object] | None = None
         self._crashes: dict[int, str] = {}
         self._crashed_points: set[bytes] = set()
-        self._journalled = {record.x.tobytes(): record for record in ledger.finished}
+        self._journalled = {problem.seen(r.x).tobytes(): r for r in ledger.finished}
         self._begun = {r.x.tobytes(): r for r in ledger.split()[1] if r.folder}
         self._seen: dict[bytes, Outputs] = {}
+        self._listed: set[bytes] = set()
+        self._twins = 0
 
     def run(self, estimator: Estimator) -> Result:
         # Once it has freed a block this large, glibc reuses the batches' memory. Until then it
@@ -81,7 +83,7 @@ class Sampler:
             status=status,
             details=answer.details,
             warnings=answer.warnings + remarks + runs.warnings + self._gate.warnings,
-            history=(Step(self._runs, answer.probability, answer.interval),),
+            history=(Step(runs.n_calls, answer.probability, answer.interval),),
             _provenance=Sampled(self._problem, failures=answer),
         )
 
@@ -89,7 +91,7 @@ class Sampler:
         x, y = np.concatenate(self._x), Outputs.joined(self._y)
         return Result(
             warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
-            n_calls=self._runs,
+            n_calls=self._runs - self._twins,
             x=x,
             y=self._problem.limits.present(y),
             names=self._problem.inputs.names,
@@ -101,12 +103,13 @@ class Sampler:
         self._points += len(u)
         if self._points > self._gate.budget:
             raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
-        remembers = self._journalled or self._problem.inputs.all_discrete
+        remembers = bool(self._journalled) or self._problem.inputs.all_discrete
+        remembers |= bool(self._problem.withheld) and not self._problem.vectorized
         outputs, blocks, done = self._recall if remembers else self._make, [np.empty(0)], 0
         while done < len(u):
             block = u[done : done + self._rows_at_once]
-            y = outputs(block, self._problem.inputs.to_physical(block))
-            blocks.append(self._problem.limits.margin(y))
+            y = outputs(block, x := self._problem.inputs.to_physical(block))
+            blocks.append(self._problem.limits.margin(y, x))
             if self._watch:
                 self._watch(y)
             done += len(block)
@@ -130,7 +133,8 @@ class Sampler:
 
     def _recall(self, u: Floats, x: Floats) -> Outputs:
         """Make only the runs that have not been made before."""
-        keys, new = [row.tobytes() for row in x], {}
+        keys, new = [row.tobytes() for row in self._problem.seen(x)], {}
+        known = set(self._seen.keys() & keys)
         for k, key in enumerate(keys):
             if key in self._journalled and key not in self._seen:
                 record = self._journalled[key]
@@ -142,7 +146,18 @@ class Sampler:
         rows = list(new.values())
         made = self._make(u[rows], x[rows])
         self._seen.update((key, made[k : k + 1]) for k, key in enumerate(new))
+        if self._problem.withheld:
+            self._list_twins(x, keys, known)
         return Outputs.joined([self._seen[key] for key in keys])
+
+    def _list_twins(self, x: Floats, keys: list[bytes], known: set[bytes]) -> None:
+        """A point that differs from a run only in the limits' inputs gets a row, at no cost."""
+        for row, key in zip(x, keys, strict=True):
+            if key in known and row.tobytes() not in self._listed:
+                self._count(row[None], self._seen[key], "An earlier run crashed at these inputs.")
+                self._twins += 1
+            known.add(key)
+            self._listed.add(row.tobytes())
 
     def _make(self, u: Floats, x: Floats) -> Outputs:
         parts: dict[int, Outputs] = {}

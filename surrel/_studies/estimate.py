@@ -1,12 +1,13 @@
 """The main entry point: run a method on a problem, from start to end."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from surrel._common import ArgumentError, Seed, checks
 from surrel._learning.method import ActiveLearning
-from surrel._problem import MarkovProblem, Problem
+from surrel._problem import MarkovProblem, Problem, statement
 from surrel._results.result import Result, hinted, judged
 from surrel._running import JournalPath
 from surrel._studies.campaign import Campaign
@@ -15,6 +16,7 @@ from surrel._studies.start import Start
 from surrel._studies.to_the_end import Driver
 from surrel.estimators._base import Estimator, default_budget
 from surrel.estimators._guarded import guard
+from surrel.estimators._splitting.ast import AST, in_users_units
 from surrel.particles._paths.chain import ChainMethod
 from surrel.particles._paths.run import estimate_chain
 
@@ -31,6 +33,7 @@ def estimate(
     executor: int | Executor | Any = None,
     batch: int | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Estimate the probability that the design fails.
 
@@ -59,6 +62,9 @@ def estimate(
         How many runs are under way at once; by default, one for each worker.
     progress : bool, optional
         Whether to show progress. By default, only on a terminal.
+    time_limit : float, optional
+        Seconds of wall time, after which no new run starts. Those under way are finished and kept,
+        and the status is "out of time". With a `journal`, another call carries on.
 
     Raises
     ------
@@ -83,13 +89,17 @@ def estimate(
         refuse_for_chains(
             start=start, journal=journal, executor=executor, batch=batch, progress=progress or None
         )
+        refuse_for_chains(time_limit=time_limit)
         return hinted(judged(estimate_chain(problem, method, budget=budget, rng=rng), target))
     method, budget = checked(problem, method, budget, start)
-    driver = Driver(problem, budget, executor, batch, progress)
+    driver = Driver(problem, budget, executor, batch, progress, time_limit)
     if isinstance(method, ActiveLearning):
         begin = partial(Campaign, problem, method, goal_for(target), budget=budget, rng=rng)
         return driver.learn(partial(begin, start=start, journal=journal), probability_of)
-    return hinted(judged(driver.sample(guard(method, problem), journal, rng), target))
+    result = driver.sample(guard(method, problem), journal, rng)
+    if isinstance(method, AST):
+        result = replace(result, details=in_users_units(result.details, statement(problem)))
+    return hinted(judged(result, target))
 
 
 def refuse_for_chains(**arguments: object) -> None:

@@ -50,8 +50,9 @@ def lone_run_warnings(problem: Statement, finished: Sequence[Record]) -> list[st
         return []
     y = problem.limits.recall([run.outputs for run in runs])
     parts = problem.limits.parts(y.shapes)
-    margins = parts.by_output(parts.margins(y.values))
+    margins = parts.by_output(parts.typical_margins(y.values))
     u, x = np.array([run.u for run in runs]), np.array([run.x for run in runs])
+    u, x = problem.subspace.project(u) if problem.subspace else u, problem.seen(x)
     x = x[:, np.ptp(x, axis=0) > 0]
     with one_thread():
         splines = [*_splines(u), *_splines((x - x.mean(axis=0)) / x.std(axis=0))]

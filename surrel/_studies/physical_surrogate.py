@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from surrel._common import Floats, SurrelError, checks
 from surrel._learning.crashes import without_crashes
 from surrel._learning.evidence import Evidence
+from surrel._learning.limited import Limited
 from surrel._learning.regimes import Regimes
 from surrel._learning.system import System
 from surrel._problem import Statement
@@ -34,11 +35,13 @@ class PhysicalSurrogate(FittedSurrogate):
     def predict(self, x: Points, output: str | None = None) -> Prediction:
         model, limit, rows = self._parts(output, "predict")
         u, sds = self._problem.inputs.standard_rows(x), (0, -Z95, Z95)
-        if isinstance(model, System | Regimes):
+        if isinstance(model, System | Regimes | Limited):
             margins = [part[rows].T for part in model.margins(u, *sds)]
         else:
             mean, sd = model.predict(u)
             margins = [model.to_margin(mean + k * sd) for k in sds]
+        if varying := self._runs.varying:
+            margins = [part - varying(u)[:, rows] for part in margins]
         value, *ends = map(limit.output_at, margins)
         return Prediction(value, np.minimum(*ends), np.maximum(*ends))
 
@@ -47,9 +50,12 @@ class PhysicalSurrogate(FittedSurrogate):
         parts, runs = self._runs.parts.T, np.arange(len(self._runs))
         own = np.atleast_1d(np.arange(len(parts))[rows])
         worst = own[np.argmin(parts[own] / self._runs.system.unit[own, None], axis=0)]
-        predicted, errors = (np.atleast_2d(part)[worst, runs] for part in model.leave_one_out())
+        predicted, errors = (
+            np.broadcast_to(part, parts.shape)[worst, runs] for part in model.leave_one_out()
+        )
         limit, margins = limit._replace(value=self._runs.system.limit[worst]), parts[worst, runs]
-        wrong = int(np.sum((predicted < 0) != (margins < 0)))
+        leeway = 0 if self._runs.leeway is None else self._runs.leeway[runs, worst]
+        wrong, margins = int(np.sum((predicted + leeway < 0) != (margins < 0))), margins - leeway
         return LeaveOneOut(
             limit.output_at(margins), limit.output_at(predicted), -limit.sign * errors, wrong
         )
@@ -65,6 +71,8 @@ class PhysicalSurrogate(FittedSurrogate):
         k, system = limits.outputs.index(output) if output else 0, self._runs.system
         limit = next(limit for limit in limits.limits if limit.output == limits.outputs[k])
         rows = np.flatnonzero((system.output == k) & (system.sign == limit.sign))
+        if limits.vary and self._runs.varying is None:
+            raise SurrelError(f"{model} has learned the margin, not the output. Use Kriging.")
         if isinstance(model, System) and all(map(model.gives_values, rows.tolist())):
             return model, limit, rows if self._shapes[k] else rows[0]
         if isinstance(model, Diagnosable | Regimes) and len(system) == 1:

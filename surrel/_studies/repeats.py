@@ -83,7 +83,7 @@ class Trial:
         self._u = np.array([run.u for run in self._runs])
         self._y = ledger.table(self._runs)
         self._parts = problem.limits.parts(self._y.shapes)
-        self._margins = self._parts.margins(self._y.values)
+        self._margins = self._parts.typical_margins(self._y.values)
 
     def judge(self, *, is_slight: bool, is_sure: bool) -> Finding:
         """One run is repeated; more if the edit `is_sure` to be no comment, or noise hides it."""
@@ -100,7 +100,7 @@ class Trial:
         return Finding(words.lstrip(), crashes_are_mended=True)
 
     def _outputs(self, is_slight: bool, is_sure: bool) -> Finding:
-        margins = self._problem.limits.margin(self._y)
+        margins = self._problem.limits.margin(self._y, np.array([run.x for run in self._runs]))
         is_noisy, others, count = False, set[str](), 0
         for row in telling_runs(self._u, margins):
             run, count = self._runs[row], count + 1
@@ -127,7 +127,7 @@ class Trial:
             return Finding(f"Run {run.id} had worked, and now crashes. {error.rstrip('.')}.", False)
         if y.shapes != self._y.shapes:
             return _refuted(run, "its outputs differ in length")
-        first, *later = self._parts.margins(y.values)
+        first, *later = self._parts.typical_margins(y.values)
         gaps, same = np.abs(first - self._margins[row]), rounding(self._margins, row)
         if np.all(gaps <= same):
             return None

@@ -76,7 +76,9 @@ def _restated(names: tuple[str, ...], records: list[Record], problem: Statement)
     x = np.reshape([r.x for r in records], (-1, len(names)))
     x = x[:, np.argsort([problem.inputs.column_of[name] for name in names])]
     for name, value in problem.inputs.constants.items():
-        if not np.allclose(x[:, problem.inputs.column_of[name]], float(value), rtol=1e-6, atol=0):
+        if name.partition("[")[0] in problem.withheld:
+            x[:, problem.inputs.column_of[name]] = value
+        elif not np.allclose(x[:, problem.inputs.column_of[name]], float(value), rtol=1e-6, atol=0):
             raise ArgumentError(
                 f"The runs were not made at {name} = {value}, and a surrogate cannot learn from "
                 "runs of another design. To ask about an input, keep it random."
@@ -94,7 +96,7 @@ def _restated(names: tuple[str, ...], records: list[Record], problem: Statement)
     ]
     if len(rows) > MOST_RUNS:
         y = problem.limits.recall([records[k].outputs for k in rows])
-        rows = rows[most_useful(problem.limits.margin(y))]
+        rows = rows[most_useful(problem.limits.margin(y, x[rows]))]
     return [replace(records[k], purpose=purposes[k], u=u[k], x=x[k], attempts=0) for k in rows]
 
 

@@ -132,4 +132,4 @@ class Study:
         return probability_of(self._campaign)
 
     def _run(self, record: Record) -> Run:
-        return Run(record.id, self._campaign.problem.inputs.arguments(record.x))
+        return Run(record.id, self._campaign.problem.arguments(record.x))

@@ -1,7 +1,9 @@
 """Running a study or an estimator to its end: workers, progress, and what outlives an error."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,6 +14,7 @@ from surrel._problem import Problem, statement
 from surrel._results import Result, Status
 from surrel._results.lineage import Lineage
 from surrel._running import Gate, Job, JournalPath, Ledger, Outcome, Record, open_workers
+from surrel._running.gate import OutOfTime
 from surrel._running.progress import Progress
 from surrel._running.record import trailing_crashes
 from surrel._studies.campaign import Campaign
@@ -32,6 +35,8 @@ class Driver:
     executor: Any
     batch: int | None
     progress: bool | None
+    time_limit: float | None = None
+    label: str = "Failure probability"
 
     def __post_init__(self) -> None:
         if self.problem.model is None:
@@ -62,14 +67,17 @@ class Driver:
             gate, display, halt = self._open(stack, sampling=True)
             ledger = stack.enter_context(closing(Ledger(gate.problem, journal, rng)))
             check = ModelCheck(ledger, gate.problem, self.problem.model, witnesses=witnesses)
-            _repeat(check.next_repeat, ledger, gate)
+            with suppress(OutOfTime):  # the sampler will find so too, unless it needs no runs
+                _repeat(check.next_repeat, ledger, gate)
             sampler = Sampler(ledger, gate, crashed)
             work = partial(_sample, sampler, estimator, check)
+            display.show_activity("running")
             return _guard(work, sampler.runs_so_far, halt, display)
 
     def _open(self, stack: ExitStack, sampling: bool) -> tuple[Gate, Progress, Callable[[], None]]:
         wanted = None if self.progress is None else checks.flag("progress", self.progress)
-        display = Progress(self.budget, wanted)
+        deadline = time.monotonic() + (checks.seconds("time_limit", self.time_limit) or math.inf)
+        display = Progress(self.budget, wanted, self.label, deadline)
         assert self.problem.model is not None
         workers = stack.enter_context(closing(open_workers(self.problem.model, self.executor)))
         width = workers.count if self.batch is None else checks.count("batch", self.batch)
@@ -80,6 +88,7 @@ class Driver:
             self.budget,
             display.show_runs,
             sampling=sampling,
+            deadline=deadline,
         )
         return gate, display, workers.close
 
@@ -94,6 +103,9 @@ def _guard(
     with display:
         try:
             result = work()
+        except OutOfTime:
+            display.show_activity("fitting")
+            result = _out_of_time(salvage())
         except Exception as error:  # a fault in a user's own part, or in surrel, too
             status = _STATUS_AFTER.get(type(error), Status.INTERRUPTED)
             vars(error)["result"] = runs = replace(salvage(), status=status)
@@ -107,6 +119,16 @@ def _guard(
         for step in result.history[-1:]:
             display.show_estimate(step)
         return result
+
+
+def _out_of_time(result: Result) -> Result:
+    if result.status != Status.IN_PROGRESS:  # the last runs were enough after all
+        return result
+    warning = (
+        "The time limit came before the study's end. Run it again with the same journal, and it "
+        "carries on."
+    )
+    return replace(result, status=Status.OUT_OF_TIME, warnings=(*result.warnings, warning))
 
 
 def _salvage(campaign: Campaign, answer: Callable[[Campaign], Result]) -> Result:
@@ -144,6 +166,7 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
     _repeat(campaign.next_repeat, campaign.ledger, gate)
     finished, unfinished = campaign.ledger.split()
     gate.calls = sum(record.attempts for record in finished)
+    display.resume(gate.calls)
     gate.shapes = campaign.ledger.shapes
     gate.crashes_in_a_row = trailing_crashes(finished)
     gate.ever_worked = gate.crashes_in_a_row < len(finished)
@@ -154,7 +177,9 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
             return []
         # Runs that were under way when the study last stopped come first.
         ids = [unfinished.pop(0).id for _ in unfinished[:count]]
+        display.show_activity("fitting")
         ids = ids or [run.id for run in campaign.ask(count)]
+        display.show_activity("running")
         if campaign.history:
             display.show_estimate(campaign.history[max(campaign.history)])
         runs = [gate.placed(campaign.ledger.records[id]) for id in ids]
@@ -163,4 +188,5 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
 
     with campaign.check.watching():
         gate.drive(supply, campaign.keep)
+    display.show_activity("fitting")
     return campaign

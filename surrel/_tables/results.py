@@ -108,6 +108,21 @@ def in_log(path: Path, pattern: str) -> Values:
     raise ValueError(f"nothing in {path.name} matches {pattern!r}")
 
 
+def matched_lines(path: Path, pattern: str) -> list[tuple[int, str]]:
+    """The number and text of each line on which `pattern` finds a value. None of a huge file."""
+    for log in decode_log(path.read_bytes()) if path.stat().st_size <= MOST_BYTES else ():
+        log, found, line, counted = re.sub("\r\n?", "\n", log), {}, 1, 0
+        for match in re.finditer(pattern, log, re.MULTILINE):
+            at = max(match.end(1) - 1, match.start())
+            line, counted = line + log.count("\n", counted, at), at
+            if line not in found:
+                end = log.find("\n", at)
+                found[line] = log[log.rfind("\n", 0, at) + 1 : None if end < 0 else end].strip()
+        if found:
+            return list(found.items())
+    return []
+
+
 def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
     def find(source: str) -> list[re.Match[Any]]:
         either: Any = source if isinstance(log, str) else source.encode()

@@ -134,6 +134,8 @@ class _Guarded:
         safe = self._seek(safety, dim, budget - len(plain), rng)
         assert safe.interval
         probability, details = 1 - safe.probability, dict(safe.details)
+        if isinstance(self.bare, AST):
+            details["levels"] = tuple(0.0 - level for level in details["levels"])
         if slopes := details.get("sensitivities"):
             details["sensitivities"] = {
                 name: {moment: -slope for moment, slope in pair.items()}

@@ -282,3 +282,14 @@ def test_options_take_effect(kind, option):
 def test_bad_options_are_refused(make, message):
     with pytest.raises(sr.ArgumentError, match=message):
         make()
+
+
+@pytest.mark.parametrize("side", ["fails_above", "fails_below"])
+def test_splitting_gives_its_levels_and_their_samples(side):
+    problem = sr.Problem(lambda a: 2 * a, {"a": sr.normal(10, 1)}, vectorized=True, **{side: 27})
+    details = sr.estimate(problem, sr.estimators.AST(), rng=0).details  # of the rare side
+    levels, samples = details["levels"], details["samples"]
+    assert levels[-1] == 27
+    assert details["probabilities"] == pytest.approx(sr.normal(20, 2).sf(levels), rel=0.4)
+    assert len(samples) == len(levels) > 2
+    assert all(2 * x.min() > level for x, level in zip(samples[1:], levels, strict=False))

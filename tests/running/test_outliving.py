@@ -239,7 +239,13 @@ def test_half_a_result_from_a_stopped_job_is_not_read(site):
 
 def test_a_keeper_waits_for_a_signal_that_reached_the_solver_first(tmp_path):
     command = ["sh", "-c", "(sleep 0.1; kill $PPID) &"]
-    orders = {"command": command, "timeout": None, "results": [], "parent": os.getpid()}
+    orders = {
+        "commands": [command],
+        "environment": {},
+        "timeout": None,
+        "results": [],
+        "parent": os.getpid(),
+    }
     script = f"import keeper; keeper._ECHO_SHARE = 1e6; print(keeper.keep({orders}))"
     paths = os.environ | {"PYTHONPATH": str(Path(keeper.__file__).parent)}
     ending = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=paths)

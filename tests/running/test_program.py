@@ -196,7 +196,9 @@ def test_a_study_file_has_copies_and_telltales(surrel, tmp_path):
 def test_a_bare_name_is_looked_up_as_the_shell_would(tmp_path, monkeypatch):
     (script := tmp_path / "solver.cmd").write_text("#!/bin/sh\necho 7")
     script.chmod(0o755)
-    monkeypatch.setattr(shutil, "which", {"solver": str(script)}.get)  # as on Windows
+    monkeypatch.setattr(
+        shutil, "which", lambda name, path: {"solver": str(script)}.get(name)
+    )  # as on Windows
     assert sr.Program(["solver"], sr.Output(pattern="(7)"), folder=tmp_path)() == 7
     with pytest.raises(sr.ModelError, match="No such file"):
         sr.Program(["absent-solver"], sr.Output(pattern="(7)"), folder=tmp_path)()

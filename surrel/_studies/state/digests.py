@@ -24,13 +24,15 @@ _SCORES = GRID[::50]  # every quarter of a standard deviation, as far as a surro
 
 
 def of_runs(evidence: Evidence) -> str:
-    return _digest(replace(evidence, inputs=None))  # type: ignore[arg-type]
+    system = replace(evidence.system, formulas=())  # they are among the settings
+    return _digest(replace(evidence, system=system, varying=None, inputs=None))  # type: ignore[arg-type]
 
 
 def of_settings(learner: Learner, problem: Statement) -> str:
     """Raises `Foreign` if a part is the user's own, since an edit of it could not be seen."""
     settings = learner.method, learner.goal, learner.seed, problem.on_crash
-    return _digest([_code(), settings, _laws(problem.inputs)])
+    varying = [problem.limits.description, sorted(problem.withheld)] * problem.limits.vary
+    return _digest([_code(), settings, _laws(problem.inputs), varying])
 
 
 def _laws(inputs: Inputs) -> list[Any]:

@@ -24,9 +24,9 @@ class Store:
         self._learner, self._problem, self._journal = learner, problem, journal
         self._conclusions: dict[tuple[int, int], Conclusion] = {}
         self._has_looked = False
-        inputs = problem.inputs
-        laws = [*inputs.marginals, *(field.marginal for _, field in inputs.fields)]
-        self._given = [inputs, *laws, learner.method, learner.inner, learner.goal]
+        self._given: list[object] = [learner.method, learner.inner, learner.goal]
+        for inputs in dict.fromkeys([problem.inputs, (problem.subspace or problem).inputs]):
+            self._given += [inputs, *inputs.marginals, *(f.marginal for _, f in inputs.fields)]
 
     def restore(self, evidence: Evidence) -> None:
         """Once, take up a state that was made from the first of these runs."""

@@ -54,7 +54,7 @@ class ExponentialTwisting(UsesLaws):
                 "ExponentialTwisting needs independent inputs, but these depend on each other. "
                 "Use CrossEntropy."
             )
-        if stated.limits.are_several:
+        if not stated.limits.is_single:
             raise ArgumentError(
                 "ExponentialTwisting needs a single limit, but the problem fails when "
                 f"{stated.limits.description}. Use CrossEntropy."

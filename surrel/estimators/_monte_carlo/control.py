@@ -120,14 +120,16 @@ class _Automatic:
 
 def _evaluate(control: Any, problem: Statement, u: Floats) -> Floats:
     inputs = problem.inputs
-    x = inputs.to_physical(u)
+    x, arguments = inputs.to_physical(u), problem.arguments
+    if problem.withheld and not checks.misfit(control, **{g.name: None for g in inputs.groups}):
+        arguments = inputs.arguments  # a guess at failure may want the limit's inputs too
     try:
         if hasattr(control, "failure_chance"):
             returned = control.failure_chance(x)
         elif problem.vectorized:
-            returned = call(control, inputs.arguments(x))
+            returned = call(control, arguments(x))
         else:
-            returned = [call(control, inputs.arguments(row)) for row in x]
+            returned = [call(control, arguments(row)) for row in x]
         values = np.asarray(returned, dtype=float)
     except Exception as error:
         raise ArgumentError(

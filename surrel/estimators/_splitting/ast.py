@@ -1,15 +1,19 @@
 """Adaptive splitting, also known as subset simulation."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from surrel._common import Margin
+from surrel._problem import Statement
 from surrel.estimators._base import Estimate, Multilevel
 from surrel.estimators._splitting.engine import descend
 
 _LEVELS_WITHOUT_PILOT = 6
 _CLANS = 8
+_KEPT_NUMBERS = 10_000_000  # of the samples, as of a result's runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +25,13 @@ class AST(Multilevel):
 
     The chains form eight independent groups, whose scatter gives the interval. Within a group
     they spread their moves evenly, which takes up to a third off the error.
+
+    The result's ``details`` have an item for each level, of which the last is the limit itself:
+
+    - ``"levels"``: in the output's units, or as margins if the limits are several or vary;
+    - ``"probabilities"``: of passing it;
+    - ``"samples"``: the points among which it was found, with columns as in the result's ``x``.
+      The first follow the inputs' law, and the others that law past the level before.
 
     Parameters
     ----------
@@ -47,4 +58,22 @@ class AST(Multilevel):
             size = int(budget / (1 + (levels - 1) * (1 - share)))
             if not pilot.kept[-1].any():
                 size //= 2
-        return descend(margin, dim, size, share, budget, rng, clans=_CLANS).estimate()
+        descent = descend(margin, dim, size, share, budget, rng, clans=_CLANS)
+        details = {
+            "levels": (*(population.level for population in descent.populations[1:]), 0.0),
+            "probabilities": tuple(np.cumprod([kept.mean() for kept in descent.kept]).tolist()),
+            "samples": tuple(population.u for population in descent.populations),
+        }
+        return replace(descent.estimate(), details=details)
+
+
+def in_users_units(details: Mapping[str, Any], problem: Statement) -> Mapping[str, Any]:
+    """From margins and standard points. Samples too large to keep are thinned evenly."""
+    if "levels" not in details:
+        return details
+    inputs, limits, levels = problem.inputs, problem.limits, details["levels"]
+    if not limits.are_several:
+        levels = tuple(limits.limits[0].output_at(levels).tolist())
+    step = -(-sum(map(len, details["samples"])) * len(inputs.names) // _KEPT_NUMBERS)
+    samples = tuple(inputs.to_physical(u[::step]) for u in details["samples"])
+    return {**details, "levels": levels, "samples": samples}

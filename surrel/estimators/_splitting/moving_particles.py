@@ -192,12 +192,12 @@ class _CheapModel:
         self.runs += len(x)
         try:
             if self._problem.vectorized:
-                y = limits.read(call(self._model, inputs.arguments(x)), len(x))
+                y = limits.read(call(self._model, self._problem.arguments(x)), len(x))
             else:
                 y = Outputs.joined(
-                    [limits.read(call(self._model, inputs.arguments(row))) for row in x]
+                    [limits.read(call(self._model, self._problem.arguments(row))) for row in x]
                 )
         except Exception as error:
             raise ModelError(f"The cheap model {self._model!r} failed: {error}") from error
         # Whatever stands in for a missing output, the correction takes it out again.
-        return np.nan_to_num(limits.margin(y), nan=-1.0)
+        return np.nan_to_num(limits.margin(y, x), nan=-1.0)

@@ -99,8 +99,8 @@ class _Margin:
         jobs = (Job(start, x[start : start + size]) for start in range(0, len(x), size))
 
         def keep(outcome: Outcome) -> None:
-            margins[outcome.job.key : outcome.job.key + size] = self._problem.limits.margin(
-                outcome.y
+            margins[outcome.job.key : outcome.job.key + size] = self._gate.problem.limits.margin(
+                outcome.y, outcome.job.x
             )
 
         self._gate.drive(lambda count: list(islice(jobs, count)), keep)

@@ -108,6 +108,9 @@ class Bundle:
     def to_margin(self, scores: Floats, u: Floats) -> Floats:
         return self.recipes.to_margin(scores + self._offsets(u), self._entries, u) - self._limit
 
+    def to_score(self, margins: Floats, u: Floats) -> Floats:
+        return self.recipes.to_score(margins + self._limit, self._entries, u) - self._offsets(u)
+
     def correlation(self, u: Floats, rows: Ints) -> Floats:
         """Between the errors of the entry ``rows[i]`` at the point ``u[i]``.
 

@@ -1,0 +1,41 @@
+"""The part of standard normal space on which the model's outputs depend."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel._common import Floats
+from surrel._problem.inputs import Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """The model's own `inputs`. Their standard points are those of the problem, times `basis`."""
+
+    inputs: Inputs
+    basis: Floats | None = None
+    """It has orthonormal columns, or is None if the model has all the random inputs."""
+
+    @classmethod
+    def without(
+        cls, withheld: Collection[str], whole: Inputs, build: Callable[[list[str]], Inputs]
+    ) -> "Subspace":
+        """`build` gives the joint law of some inputs. Those of a map cannot be taken apart."""
+        kept = [
+            group
+            for group in whole.groups
+            if group.name not in withheld or not group.laws.keys().isdisjoint(whole.mapped)
+        ]
+        variables = [j for group in kept for j in range(whole.dim)[group.variables]]
+        if len(variables) in (0, whole.dim):
+            return cls(whole)
+        own = build([group.name for group in kept])
+        return cls(own, own.whiten(whole.scores(np.eye(whole.dim))[:, variables]))
+
+    def project(self, u: Floats) -> Floats:
+        return u if self.basis is None else u @ self.basis
+
+    def lift(self, own: Floats) -> Floats:
+        """The likeliest points that the model takes for these."""
+        return own if self.basis is None else own @ self.basis.T

@@ -23,11 +23,26 @@ if TYPE_CHECKING:
         ModelError,
         SurrelError,
     )
+    from surrel._fitting.fit import fit
+    from surrel._fitting.vine import vine
     from surrel._learning.method import ActiveLearning
+    from surrel._problem.copulas import copula
+    from surrel._problem.derived import maximum, truncated
     from surrel._problem.field import field
-    from surrel._problem.laws import gamma, gumbel, lognormal, normal, uniform, weibull
+    from surrel._problem.laws import (
+        frechet,
+        gamma,
+        gumbel,
+        gumbel_min,
+        lognormal,
+        normal,
+        uniform,
+        weibull,
+    )
     from surrel._problem.markov import MarkovProblem
+    from surrel._problem.mixture import mixture
     from surrel._problem.problem import Problem
+    from surrel._problem.targets import target
     from surrel._questions.audit import audit
     from surrel._questions.drivers import drivers
     from surrel._questions.given_failure import given_failure
@@ -45,11 +60,26 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "_common.errors": ("ArgumentError", "Interrupted", "JournalError", "ModelError", "SurrelError"),
+    "_fitting.fit": ("fit",),
+    "_fitting.vine": ("vine",),
     "_learning.method": ("ActiveLearning",),
+    "_problem.copulas": ("copula",),
+    "_problem.derived": ("maximum", "truncated"),
     "_problem.field": ("field",),
-    "_problem.laws": ("gamma", "gumbel", "lognormal", "normal", "uniform", "weibull"),
+    "_problem.laws": (
+        "frechet",
+        "gamma",
+        "gumbel",
+        "gumbel_min",
+        "lognormal",
+        "normal",
+        "uniform",
+        "weibull",
+    ),
     "_problem.markov": ("MarkovProblem",),
+    "_problem.mixture": ("mixture",),
     "_problem.problem": ("Problem",),
+    "_problem.targets": ("target",),
     "_questions.audit": ("audit",),
     "_questions.drivers": ("drivers",),
     "_questions.given_failure": ("given_failure",),
@@ -82,6 +112,7 @@ __all__ = [
     "Study",
     "SurrelError",
     "audit",
+    "copula",
     "criteria",
     "designs",
     "drivers",
@@ -90,10 +121,15 @@ __all__ = [
     "exceedance",
     "extremes",
     "field",
+    "fit",
+    "frechet",
     "gamma",
     "given_failure",
     "gumbel",
+    "gumbel_min",
     "lognormal",
+    "maximum",
+    "mixture",
     "normal",
     "particles",
     "plots",
@@ -103,7 +139,10 @@ __all__ = [
     "report",
     "sensitivity",
     "surrogates",
+    "target",
+    "truncated",
     "uniform",
+    "vine",
     "weibull",
     "what_if",
 ]

@@ -15,6 +15,7 @@ from surrel._cli import exchange, remarks, review, starter
 from surrel._cli.journal import load_to_compare, open_study
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
+from surrel._cli.survey import survey
 from surrel._cli.trial import last_run, listed, matches, told
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
@@ -40,6 +41,12 @@ def init(options: Namespace) -> Reply:
 
 def check(options: Namespace) -> Reply:
     setup = load(options.study, with_model=True)
+    lines, laws = survey(setup)
+    code, text, data = _tried(setup)
+    return Reply(code, "\n".join(["The inputs' laws:", *lines, "", text]), {**data, "laws": laws})
+
+
+def _tried(setup: Setup) -> Reply:
     with open_study(setup) as study:
         spent = sum(record.attempts for record in study.ledger.finished)
         is_edited = study.next_repeat() is not None
@@ -64,7 +71,8 @@ def check(options: Namespace) -> Reply:
     inputs, outputs = last_run(study)
     _check_points(setup.points, outputs)
     matched = matches(study, setup.problem.model)
-    lines = [*listed(inputs), "It gave", *listed(outputs), *told(matched)]
+    lines = [*listed(inputs, study.problem), "It gave", *listed(outputs, study.problem)]
+    lines += told(matched)
     lines.append(f"The design fails when {study.problem.limits.description}.")
     if unseen := sorted(study.problem.withheld):
         lines.append(f"The model never sees {', '.join(unseen)}, which will cost no runs.")

@@ -1,5 +1,6 @@
 """The tables that `surrel ask` writes and `surrel tell` reads."""
 
+import contextlib
 import math
 import re
 import statistics
@@ -13,11 +14,13 @@ import numpy as np
 
 from surrel import _tables
 from surrel._common import ArgumentError, ModelError
+from surrel._problem import Statement
 from surrel._running import Record
 from surrel._studies.campaign import Campaign
 from surrel._tables.cells import UNCALCULATED
 from surrel._tables.numbers import readings
 from surrel._tables.summaries import CLOSING_ROWS
+from surrel._tables.table import find_columns
 
 _CRASH_WORDS = "crashed", "error", "diverged", "timeout", "aborted", "killed", "nan", "inf"
 _CRASHED = {*_CRASH_WORDS, "crash", "timed out", "time out", "time-out", "infinity"}
@@ -40,7 +43,16 @@ def pending(study: Campaign) -> tuple[list[str], list[list[object]]]:
         for heading in ([f"{name}[{k}]" for k in range(shape[0])] if shape else [name])
     ]
     rows = [[r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study.pending]
-    return [_id_column(study), *problem.inputs.names, *outputs], rows
+    return _with_units([_id_column(study), *problem.inputs.names, *outputs], problem), rows
+
+
+def _with_units(names: list[str], problem: Statement) -> list[str]:
+    """Unless `read` could not tell the columns apart then, as with the inputs E and e."""
+    labels = list(map(problem.label, names))
+    with contextlib.suppress(ArgumentError):
+        if find_columns(Path(), labels, names) == {name: j for j, name in enumerate(names)}:
+            return labels
+    return names
 
 
 def read(study: Campaign, path: Path) -> dict[str, int]:

@@ -1,20 +1,19 @@
 """A study file's inputs: numbers, laws, arrays and fields, written out or read from tables."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from surrel._cli import schema
+from surrel._cli import laws, schema
 from surrel._cli.schema import blame, path_in
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem import laws
+from surrel._fitting.vine import vine
+from surrel._problem.copulas import Copula, copula
 from surrel._problem.field import MOST_POINTS, Field, field
+from surrel._problem.pairs import FAMILIES
 from surrel._tables.arrays import read_array
-
-_BY_MOMENTS = ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform")
 
 
 def read(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -51,10 +50,15 @@ def _input(key: str, entry: Any, folder: Path) -> Any:
     if not isinstance(entry, dict):
         checks.number(f"{key} (unless a list, or a table with a law)", entry)
         return entry
+    entry = {k: value for k, value in entry.items() if k not in schema.WORDS}
+    if set(entry) == {"value"}:
+        return _input(f"{key}.value", entry["value"], folder)
     with blame(key):
+        if plurals := [word for word in schema.WORDS if f"{word}s" in entry]:
+            raise ArgumentError(f"write {plurals[0]} here, not {plurals[0]}s.")
         if "law" not in entry and {"file", "column", "first", "last"} & set(entry):
             return array(entry, folder)
-        law = _law({k: value for k, value in entry.items() if k not in ("count", "field")})
+        law = laws.read({k: v for k, v in entry.items() if k not in ("count", "field")}, folder)
         if "field" in entry and "count" in entry:
             raise ArgumentError("give count or field, not both. A field has an entry a point.")
         if "field" in entry:
@@ -85,39 +89,41 @@ def _field(law: Any, entry: Any, folder: Path) -> Field:
     return field(law, numbers("points", section.points), measured=measured, **options)
 
 
-def _law(entry: dict[str, Any]) -> Any:
-    parameters = dict(entry)
-    law = parameters.pop("law", None)
-    scipy_laws = [n for n in dir(stats) if hasattr(getattr(stats, n), "numargs")]
-    if law not in (*_BY_MOMENTS, *scipy_laws):
-        raise ArgumentError(
-            f"law must be one of {', '.join(_BY_MOMENTS)} or the name of a SciPy distribution, "
-            f"not {law!r}.{checks.hint(law, (*_BY_MOMENTS, *scipy_laws))}"
-        )
-    make: Callable[..., Any]
-    if law == "uniform" and {"low", "high"} & set(parameters):
-        make, keys = _between, ["low", "high"]
-    elif law in _BY_MOMENTS:
-        make, keys = getattr(laws, law), ["mean", "std", "cov"]
-    else:
-        make = getattr(stats, law)
-        keys = [*(getattr(make, "shapes", "") or "").replace(",", " ").split(), "loc", "scale"]
-    for key, value in parameters.items():
-        if key in schema.FieldSection.model_fields:
-            raise ArgumentError(
-                f"{key} belongs in the law's field = {{ points = ..., length = ... }}."
-            )
-        if key not in keys and (home := schema.home_of(key)):
-            raise ArgumentError(f"{key} is not a key of a law. It belongs {home}.")
-        checks.choice(f"a key of the {law} law", key, keys)
-        checks.number(key, value)
-    try:
-        return make(**parameters)
-    except TypeError as error:
-        raise ArgumentError(
-            f"{law} takes {', '.join(keys)}: {str(error).split('() ')[-1]}."
-        ) from None
+def words(file: schema.StudyFile) -> dict[str, Any]:
+    """The units and the descriptions, from their own sections and from beside what they are of."""
+    found = {"units": dict(file.units), "descriptions": dict(file.descriptions)}
+    outputs = file.model.outputs if file.model else {}
+    entries = [*_entries(file.inputs), *((n, vars(section)) for n, section in outputs.items())]
+    for case in file.review.what_if if file.review else ():
+        entries += [(name, {"unit": own.get("unit")}) for name, own in _entries(case.inputs)]
+    for name, entry in entries:
+        for key in schema.WORDS:
+            text = entry.get(key)
+            if text is not None and (other := found[f"{key}s"].setdefault(name, text)) != text:
+                raise ArgumentError(f"{name} has the {key} {other!r}, and also {text!r}. Keep one.")
+    return found
 
 
-def _between(low: float, high: float) -> Any:
-    return stats.uniform(low, checks.number("high", high, above=low) - low)
+def copulas(sections: list[schema.CopulaSection], folder: Path) -> list[Copula]:
+    with blame("copula"):
+        return [_copula(section, folder) for section in sections]
+
+
+def _entries(inputs: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for name, entry in inputs.items():
+        if isinstance(entry, list):
+            yield from _entries({f"{name}[{k}]": item for k, item in enumerate(entry)})
+        elif isinstance(entry, dict):
+            yield name, entry
+
+
+def _copula(section: schema.CopulaSection, folder: Path) -> Copula:
+    checks.choice("family", section.family, [*FAMILIES, "vine"])
+    given = section.model_dump(exclude_none=True, exclude={"family", "inputs"})
+    if section.family == "vine":
+        if set(given) != {"file"}:
+            raise ArgumentError("a vine takes inputs and a file with a column for each, no more.")
+        return vine(path_in(folder, given["file"]), section.inputs)
+    if "file" in given or "tau" not in given:
+        raise ArgumentError(f'{section.family} takes a tau. Only family = "vine" takes a file.')
+    return copula(section.family, section.inputs, **given)

@@ -15,7 +15,7 @@ from surrel._cli import review, schema
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
 from surrel._common import ArgumentError
-from surrel._problem import statement
+from surrel._problem import Statement, statement
 from surrel._running import Ledger, Record
 from surrel._running.history import Amendment
 from surrel._running.journal import Journal, has_model
@@ -33,7 +33,9 @@ def runs(options: Namespace) -> Reply:
     records = sorted((journal.records | history.withdrawn(journal.records)).items())
     listed = [_facts(record, journal.names, amended.get(id)) for id, record in records]
     parts = history.editions[-1].model.parts if history.editions else {}
-    lines = list(map(_line, listed)) or ["There are no runs yet."]
+    lines = [_line(facts, statement(setup.problem)) for facts in listed] or [
+        "There are no runs yet."
+    ]
     lines += ["The model, as last recorded:"] * bool(parts)
     lines += [f"  {part.sha256[:12]}  {name}" for name, part in parts.items()]
     model = {name: {"sha256": part.sha256, "text": part.text} for name, part in parts.items()}
@@ -62,7 +64,7 @@ def correct(options: Namespace) -> Reply:
         amendment = study.correct(id, output, options.reason)
     assert amendment.after
     facts = _facts(amendment.after, study.problem.inputs.names, amendment)
-    return Reply(Exit.OK, _line(facts), facts)
+    return Reply(Exit.OK, _line(facts, study.problem), facts)
 
 
 def keep(options: Namespace) -> Reply:
@@ -152,7 +154,7 @@ def _facts(run: Record, names: tuple[str, ...], amendment: Amendment | None) -> 
     return facts | outcome | {"state": state, "was": was, "reason": amendment.reason}
 
 
-def _line(facts: dict[str, Any]) -> str:
+def _line(facts: dict[str, Any], problem: Statement) -> str:
     def numbers(values: dict[str, Any]) -> str:
         shown = [
             f"{name}=[{min(value):.7g} to {max(value):.7g}]"
@@ -160,6 +162,7 @@ def _line(facts: dict[str, Any]) -> str:
             else f"{name}={value:.7g}"
             for name, value in list(values.items())[:_MOST_SHOWN]
         ]
+        shown = [f"{s} {problem.unit(n)}".rstrip() for s, n in zip(shown, values, strict=False)]
         return " ".join(shown + ["..."] * (len(shown) < len(values)))
 
     words: list[Any] = [f"{facts['id']:>4}  {facts['state']:<9}  {facts['purpose']:<7}"]

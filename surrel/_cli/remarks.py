@@ -25,7 +25,7 @@ def on_file(file: schema.StudyFile, folder: Path) -> list[str]:
                     f"inputs.{name} has cov = {cov:g}, a scatter of {100 * cov:g} % of its mean. "
                     f"For {cov:g} %, write cov = {cov / 100:g}; for a standard deviation, std."
                 )
-    if file.target is not None and 0.5 < file.target < 1:
+    if isinstance(file.target, float) and 0.5 < file.target < 1:
         remarks.append(
             f"target = {file.target:g} is the probability of failure to stay below. If it is "
             f"meant as a reliability, write target = {1 - file.target:.6g}."

@@ -13,6 +13,7 @@ from surrel import _tables
 from surrel._common import ArgumentError, checks
 
 MOST_BYTES = 1_000_000
+WORDS = "unit", "description"  # any input or output may have these
 
 _SIGNS = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{ZERO WIDTH SPACE}": ""}
 _TOKEN = re.compile(
@@ -47,6 +48,8 @@ class OutputSection(Section):
     take: str = "last"
     combine: str | None = None
     per: Any = None
+    unit: str | None = None
+    description: str | None = None
 
 
 class TableSection(Section):
@@ -101,6 +104,19 @@ class CorrelationSection(Section):
     rank: bool = False
 
 
+class CopulaSection(Section):
+    family: str
+    inputs: list[str]
+    tau: float | None = None
+    df: float | None = None
+    tail: str | None = None
+    file: str | None = None
+
+
+class IndexSection(Section):
+    beta: float
+
+
 class WhatIfSection(Section):
     name: str
     inputs: dict[str, Any] = {}
@@ -120,7 +136,7 @@ class StudyFile(Section):
     fails_below: Any = None
     limit_only: list[str] | None = None
     system: Any = "series"
-    target: float | None = None
+    target: Any = None
     points: Any = None
     start: str | None = None
     budget: int | None = None
@@ -132,6 +148,9 @@ class StudyFile(Section):
     retries: int = 0
     inputs: dict[str, Any]
     correlation: list[CorrelationSection] = []
+    copula: list[CopulaSection] = []
+    units: dict[str, str] = {}
+    descriptions: dict[str, str] = {}
     model: ModelSection | None = None
     method: MethodSection = MethodSection()
     review: ReviewSection | None = None

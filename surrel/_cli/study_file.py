@@ -17,6 +17,7 @@ from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._problem.groups import grouped
+from surrel._problem.targets import checked_target, target
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
 from surrel._running.copies import places
@@ -73,6 +74,8 @@ def load(path: Path, *, with_model: bool) -> Setup:
             limit_only=file.limit_only,
             system=file.system,
             **_correlation(file.correlation, laws),
+            copulas=inputs.copulas(file.copula, path.parent),
+            **inputs.words(file),
             on_crash=file.on_crash,
             retries=file.retries,
         )
@@ -86,7 +89,7 @@ def load(path: Path, *, with_model: bool) -> Setup:
             budget=file.budget,
             seed=None if file.seed is None else checks.count("seed", file.seed, least=0),
             workers=checks.count("workers", file.workers),
-            target=_probability("target", file.target),
+            target=_target(file.target),
             start=None if file.start is None else path_in(path.parent, file.start),
             review=_review(file, problem, method, path.parent),
             remarks=remarked,
@@ -122,6 +125,13 @@ def _limits(file: schema.StudyFile, section: Any, folder: Path) -> dict[str, Any
     return {
         k: v if v is None or isinstance(v, dict) else {outputs[0]: v} for k, v in limits.items()
     }
+
+
+def _target(entry: Any) -> float | None:
+    if not isinstance(entry, dict):
+        return None if entry is None else checked_target(entry)
+    with blame("target"):
+        return target(beta=schema.checked(schema.IndexSection, entry).beta)
 
 
 def _probability(key: str, value: float | None) -> float | None:
@@ -188,7 +198,7 @@ def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
         outputs = {}
         for name, o in section.outputs.items():
             with blame(f"outputs.{name}"):
-                outputs[name] = Output(**o.model_dump(by_alias=True))
+                outputs[name] = Output(**o.model_dump(by_alias=True, exclude=set(schema.WORDS)))
         decks = [path_in(folder, path).parent for path in section.templates.values()]
         return Program(
             _commands(section.command, folder),

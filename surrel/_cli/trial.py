@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ModelError
+from surrel._problem import Statement
 from surrel._running.outputs import Matches
 from surrel._running.program import Program
 from surrel._running.record import Record
@@ -55,8 +56,12 @@ def _last(study: Campaign) -> Record:
     return [record for record in study.ledger.records.values() if record.is_finished][-1]
 
 
-def listed(values: Mapping[str, Any]) -> list[str]:
-    return [f"  {name} = {_shown(value)}" for name, value in values.items()]
+def listed(values: Mapping[str, Any], problem: Statement) -> list[str]:
+    about = {name: f"  ({text})" for name, text in problem.descriptions.items()}
+    return [
+        f"  {name} = {_shown(value)} {problem.unit(name)}".rstrip() + about.get(name, "")
+        for name, value in values.items()
+    ]
 
 
 def _shown(value: Any) -> str:

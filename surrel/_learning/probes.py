@@ -40,6 +40,11 @@ def reach(negligible: float) -> float:
     return max(_LEAST_REACH, -float(ndtri(negligible)))
 
 
+def farthest(negligible: float) -> float:
+    """The score to which a probe may push one input."""
+    return reach(negligible) + _OVERSHOOT
+
+
 def probe_points(
     model: Model,
     runs: Floats,

@@ -43,12 +43,12 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
     The random entries of an array all change alike. A field has none: its points cannot move alone.
     """
     scores, found = inputs.scores(u), {}
-    inverse_root = inputs.whiten(np.eye(inputs.dim))
+    inverse_root = inputs.uncorrelated(np.eye(inputs.dim))
     precision = inverse_root @ inverse_root.T
 
     def can_move(j: int) -> bool:
         marginal = inputs.marginals[j]
-        if j not in inputs.plain or marginal.is_discrete or marginal.name in inputs.mapped:
+        if j not in inputs.plain or marginal.has_steps or marginal.name in inputs.mapped:
             return False
         return math.isfinite(marginal.std) and precision[j, j] <= _TIED
 
@@ -60,6 +60,10 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
         def log_joint(change: _Change) -> Floats:
             score, log_density = change.scores_and_log_density(x)
             score = np.nan_to_num(score).clip(-38, 38)
+            if marginal.name in inputs.ties.variables:
+                moved = np.where(np.arange(inputs.dim) == j, score[:, None], scores)
+                tied = inputs.ties.log_density(moved)
+                return np.where(np.isinf(log_density), log_density, log_density + tied)
             return np.asarray(log_density - score * others - (precision[j, j] - 1) * score**2 / 2)
 
         changes = list(_changes(marginal))
@@ -78,7 +82,7 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
 def _changes(marginal: Marginal) -> Iterator[_Change]:
     law, median, std = marginal.law, marginal.median, marginal.std
     low, high = map(float, law.support())
-    if marginal.family in ("lognorm", "gamma", "weibull_min"):
+    if marginal.family in ("lognorm", "gamma", "weibull_min", "invweibull"):
         # These keep their lower bound and change their shape, as the helpers of that name do.
         shape = law.args[0] if law.args else law.kwds[law.dist.shapes]
         scale = (median - low) / law.dist.median(shape)

@@ -125,8 +125,8 @@ def field(
     50
     """
     marginal = Marginal("field", law)
-    if marginal.is_discrete:
-        raise ArgumentError("field: law must be continuous. Round its values inside the model.")
+    if marginal.has_steps:
+        raise ArgumentError("field: law must be continuous. Round or clip values inside the model.")
     checks.choice("field: correlation", correlation, _CORRELATIONS)
     places = _places("points", points)
     lengths = _lengths(length, places.shape[1])

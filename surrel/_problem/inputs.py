@@ -10,6 +10,7 @@ from scipy import linalg, stats
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._problem import nataf
+from surrel._problem.copulas import Ties
 from surrel._problem.groups import grouped, is_constant
 from surrel._problem.marginal import Marginal
 from surrel._problem.rosenblatt import Maps, Rosenblatt
@@ -23,7 +24,7 @@ class Inputs:
 
     Standard points ``u`` have a column for each random variable. Physical points ``x`` have one for
     every input or entry of one, constants too. Between them lie the scores: standard normal, but
-    correlated. A field's term, or an input of a Rosenblatt map, has its score for a marginal, and
+    dependent. A field's term, or an input of a Rosenblatt map, has its score for a marginal, and
     is mapped after that.
     """
 
@@ -33,6 +34,7 @@ class Inputs:
         correlation: ArrayLike | None = None,
         rank_correlation: ArrayLike | None = None,
         rosenblatt: Maps | None = None,
+        copulas: Any = None,
     ) -> None:
         self.by_keyword = isinstance(inputs, Mapping)
         self.groups = grouped(inputs)
@@ -54,6 +56,9 @@ class Inputs:
         """The column of each variable that is no field's term."""
         self._mapped_columns = [self.column_of[name] for name in self.mapped]
         self._correlate(correlation, rank_correlation)
+        taken = {*self.mapped, *(name for pair in self.correlations for name in pair[:2])}
+        free = {self.random[j]: j for j in self.plain if self.random[j] not in taken}
+        self.ties = Ties(() if copulas is None else copulas, free)
 
     @property
     def effective_dim(self) -> int:
@@ -71,13 +76,14 @@ class Inputs:
 
     @property
     def is_independent(self) -> bool:
-        return not (self.correlations or self.mapped)
+        return not (self.correlations or self.mapped or self.ties.variables)
 
     @property
     def descriptions(self) -> dict[str, str]:
         """Of each column."""
         described = {name: f"constant {value}" for name, value in self.constants.items()}
         described |= {self.random[j]: str(self.marginals[j]) for j in self.plain}
+        described |= {n: described[n] + self.ties.description(n) for n in self.ties.variables}
         for group, field in self.fields:
             described |= dict.fromkeys(group.entries, field.description)
         if self.map:
@@ -122,10 +128,18 @@ class Inputs:
         return scores
 
     def scores(self, u: Floats) -> Floats:
-        return u if self._factor is None else u @ self._factor.T
+        return self.correlated(self.ties.scores(u) if self.ties.variables else u)
 
     def whiten(self, scores: Floats) -> Floats:
         """Invert `scores`."""
+        return self.uncorrelated(self.ties.whiten(scores) if self.ties.variables else scores)
+
+    def correlated(self, u: Floats) -> Floats:
+        """The linear part of `scores`, which leaves the variables of copulas as they are."""
+        return u if self._factor is None else u @ self._factor.T
+
+    def uncorrelated(self, scores: Floats) -> Floats:
+        """Invert `correlated`."""
         if self._factor is None:
             return scores
         u = linalg.solve_triangular(self._factor, scores.T, lower=True, check_finite=False)

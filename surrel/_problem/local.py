@@ -88,7 +88,7 @@ class Locals:
         with np.errstate(all="ignore"):
             for law in self._laws:
                 values = law.continued(GRID)
-                forms = [values if law.is_discrete else GRID, values, values, values]
+                forms = [values if law.has_steps else GRID, values, values, values]
                 relative = values / law.median
                 bulk = np.nan_to_num(relative[np.abs(GRID) < _ONE_SIGNED], posinf=0)
                 has_logarithm.append(np.all(bulk > 0))
@@ -96,6 +96,7 @@ class Locals:
                     relative = relative.clip(_NEAR_ZERO)
                     forms[LOGARITHM], forms[RECIPROCAL] = np.log(relative), 1 / relative
                 rows += forms
-            table, spreads = standardised(np.array(rows))
+            mostly_flat = np.repeat([bool(len(law.atoms)) for law in self._laws], len(FORMS))
+            table, spreads = standardised(np.array(rows), mostly_flat)
         is_bent = np.abs(table - GRID).max(axis=1) > 1e-6
         return table, spreads[LOGARITHM :: len(FORMS)] * has_logarithm, is_bent

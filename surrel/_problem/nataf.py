@@ -98,10 +98,10 @@ def _hermite_series(marginal: Marginal, by_rank: bool) -> Floats:
             f"Input {marginal.name!r} has no finite variance, and so no Pearson correlation. "
             "Use rank_correlation, or choose a law with lighter tails."
         )
-    score = np.linspace(-8, 8, 32_000 if marginal.is_discrete else 1_600)
+    score = np.linspace(-8, 8, 32_000 if marginal.has_steps else 1_600)
     weight = np.exp(-(score**2) / 2)
     weight /= weight.sum()
-    value = marginal.to_physical(score)
+    value = marginal.to_physical(score if by_rank else score.clip(-marginal.bulk, marginal.bulk))
     if by_rank:
         value = special.ndtr(marginal.to_score(value))
     value -= weight @ value

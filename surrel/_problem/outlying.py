@@ -30,7 +30,7 @@ def placed(inputs: Inputs, x: Floats) -> tuple[Floats, Bools]:
         reach = np.full(inputs.dim, _FARTHEST)
         for j, column in inputs.plain.items():
             marginal = inputs.marginals[j]
-            if marginal.is_discrete or marginal.name in inputs.mapped:
+            if marginal.has_steps or marginal.name in inputs.mapped:
                 reach[j] = _EDGE
             else:
                 scores[:, j] = _straight_on(marginal, x[:, column], scores[:, j])
@@ -46,7 +46,10 @@ def placed(inputs: Inputs, x: Floats) -> tuple[Floats, Bools]:
                 "is smoother, has fewer terms or passes through new measurements. Study it afresh."
             )
         usable &= ~alien
-    return inputs.whiten(scores), np.asarray(usable)
+    u = inputs.whiten(scores)
+    if inputs.ties.variables:  # a copula may make a run so unlikely that no standard point gives it
+        usable &= np.isclose(inputs.scores(u), scores, atol=1e-6).all(axis=1)
+    return u, np.asarray(usable)
 
 
 def is_outlying(u: Floats) -> Bools:

@@ -53,8 +53,9 @@ class Statement:
 
     @property
     def characteristic(self) -> dict[str, float]:
-        """The value of each input, or entry of one, whose law was given by a fractile."""
+        """The value of each input, entry of a list or field whose law was given by a fractile."""
         values = {marginal.name: marginal.characteristic for marginal in self.inputs.marginals}
+        values |= {group.name: field.marginal.characteristic for group, field in self.inputs.fields}
         return {name: value for name, value in values.items() if value is not None}
 
     def unit(self, name: str) -> str:

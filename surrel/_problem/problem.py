@@ -8,6 +8,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, checks
+from surrel._problem.copulas import Copula
 from surrel._problem.groups import named
 from surrel._problem.inputs import Inputs, map_rows
 from surrel._problem.limits import Bound, Limits, System
@@ -29,9 +30,9 @@ class Problem:
         One run of the simulator. It returns a number or an array, or a dict of those if the limits
         are dicts. None will do for a `Study` whose runs are made elsewhere.
     inputs : dict or list
-        A SciPy distribution for each random input and a number for each constant. From a dict
-        the model gets keywords; from a list, one array of shape ``(d,)``. In a dict, a list of
-        laws or numbers, or a `field`, reaches the model as an array.
+        A law or a SciPy distribution for each random input and a number for each constant. From
+        a dict the model gets keywords; from a list, one array of shape ``(d,)``. In a dict, a list
+        of laws or numbers, or a `field`, reaches the model as an array.
     fails_above, fails_below : float, array, str or dict
         The design fails when the output is strictly past the limit. Give one, or both for a band.
         An array fails when any entry does; its limit is one number, or one for each entry. Text is
@@ -50,6 +51,8 @@ class Problem:
         a row for each entry of a list, and none for a field.
     rank_correlation : array_like, optional
         Spearman's matrix, in place of Pearson's.
+    copulas : list, optional
+        Other kinds of dependence, from `copula` and `vine`, among inputs that are not correlated.
     rosenblatt : (to_physical, to_standard), optional
         Your own dependence, for the inputs whose law is given as None: a function from ``(n, k)``
         independent standard normal variables to those `k` inputs, and its inverse.
@@ -82,6 +85,7 @@ class Problem:
     vectorized: bool = False
     correlation: ArrayLike | None = None
     rank_correlation: ArrayLike | None = None
+    copulas: Copula | Sequence[Copula] | None = None
     rosenblatt: Maps | None = None
     on_crash: str = "learn"
     retries: int = 0
@@ -95,7 +99,7 @@ class Problem:
         checks.flag("vectorized", self.vectorized)
         checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
         checks.count("retries", self.retries, least=0)
-        inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt)
+        inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt, self.copulas)
         limits = Limits(self.fails_above, self.fails_below, self.system, inputs)
         units, notes = (_texts(key, getattr(self, key), inputs, limits) for key in _TEXTS)
         unseen = withheld(self.limit_only, self.model, inputs, limits)
@@ -145,7 +149,7 @@ class Problem:
 
     def _joint_law(self, whole: Inputs, names: list[str]) -> Inputs:
         laws = {name: named(self.inputs)[name] for name in names}
-        return Inputs(laws, *correlation_within(whole, names), self.rosenblatt)
+        return Inputs(laws, *correlation_within(whole, names), self.rosenblatt, self.copulas)
 
 
 def statement(problem: Problem) -> Statement:

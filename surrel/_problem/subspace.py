@@ -21,17 +21,18 @@ class Subspace:
     def without(
         cls, withheld: Collection[str], whole: Inputs, build: Callable[[list[str]], Inputs]
     ) -> "Subspace":
-        """`build` gives the joint law of some inputs. Those of a map cannot be taken apart."""
+        """`build` gives the joint law of some inputs. A map or a copula cannot be taken apart."""
+        joined = {*whole.mapped, *whole.ties.variables}
         kept = [
             group
             for group in whole.groups
-            if group.name not in withheld or not group.laws.keys().isdisjoint(whole.mapped)
+            if group.name not in withheld or not group.laws.keys().isdisjoint(joined)
         ]
         variables = [j for group in kept for j in range(whole.dim)[group.variables]]
         if len(variables) in (0, whole.dim):
             return cls(whole)
         own = build([group.name for group in kept])
-        return cls(own, own.whiten(whole.scores(np.eye(whole.dim))[:, variables]))
+        return cls(own, own.uncorrelated(whole.correlated(np.eye(whole.dim))[:, variables]))
 
     def project(self, u: Floats) -> Floats:
         return u if self.basis is None else u @ self.basis

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Views:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        self._discrete = [marginal.is_discrete for marginal in inputs.marginals]
+        self._discrete = [marginal.has_steps for marginal in inputs.marginals]
 
     @cached_property
     def named(self) -> dict[str, Callable[[Floats], Floats]]:
@@ -92,13 +93,19 @@ class Views:
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
-            return standardised(np.array([m.continued(GRID) for m in self._inputs.marginals]))
+            laws = self._inputs.marginals
+            table = np.array([law.continued(GRID) for law in laws])
+            return standardised(table, [bool(len(law.atoms)) for law in laws])
 
 
-def standardised(table: Floats) -> tuple[Floats, Floats]:
-    """Rows of values on the grid of scores, less their medians and over their spreads."""
+def standardised(table: Floats, mostly_flat: Any = False) -> tuple[Floats, Floats]:
+    """Rows of values on the grid of scores, less their medians and over their spreads.
+
+    The spread of a load that is mostly zero shows only far out.
+    """
     table = table - table[:, [len(GRID) // 2]]
-    bulk = np.ptp(table[:, np.abs(GRID) <= 1.5], axis=1) / 3
+    bulk, far = (np.ptp(table[:, np.abs(GRID) <= end], axis=1) / (2 * end) for end in (1.5, 5))
+    bulk = np.where(mostly_flat, far, bulk)
     spread = np.where(bulk > 0, bulk, 1.0)
     return np.clip(np.nan_to_num(table) / spread[:, None], -1e6, 1e6), spread
 

@@ -142,7 +142,8 @@ def _sample(learned: Round, dim: int) -> Estimate:
 
 def _apart(inputs: Inputs, u: Floats) -> Iterator[Floats]:
     """For each input, the points in independent standard normal variables that just fix it."""
-    root = inputs.scores(np.eye(inputs.dim)) if inputs.correlations else None
+    root = inputs.correlated(np.eye(inputs.dim)) if inputs.correlations else None
+    u = inputs.ties.scores(u)
     for variables in inputs.varying.values():
         yield u[:, variables] if root is None else u @ np.linalg.qr(root[:, variables]).Q
 

@@ -188,7 +188,7 @@ def _traits(problem: Problem, several: bool | None, smooth: bool | None) -> dict
     inputs, limits = statement(problem).inputs, statement(problem).limits
     if several is None and problem.system == "series" and not limits.is_single:
         several = True
-    if any(marginal.is_discrete for marginal in inputs.marginals):
+    if any(marginal.has_steps for marginal in inputs.marginals):
         smooth = False
     return {
         Need.ONE_REGION: None if several is None else not several,

@@ -14,6 +14,7 @@ from surrel._running.record import Record
 
 VERSION = 2
 _SCORES = np.array([-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0])
+_FAR_SCORES = np.array([-8.0, -6.0, -5.0, 5.0, 6.0, 8.0])  # show a far bound, or a rare load
 
 
 def encoded(event: dict[str, Any]) -> str:
@@ -79,11 +80,18 @@ def header_line(inputs: Inputs) -> dict[str, Any]:
     """Laws are known by their quantiles, which do not depend on how SciPy spells them."""
     quantiles = dict(zip(inputs.names, inputs.quantiles(_SCORES).T.tolist(), strict=True))
     laws = inputs.descriptions
+    entries = {n: {"name": n, "law": laws[n], "quantiles": quantiles[n]} for n in inputs.names}
+    own = [(law.name, law) for law in inputs.marginals]
+    own += [(next(iter(group.entries)), field.marginal) for group, field in inputs.fields]
+    for name, law in own:
+        if law.is_derived:
+            entries[name]["far_quantiles"] = np.nan_to_num(law.to_physical(_FAR_SCORES)).tolist()
     return {
         "surrel_journal": VERSION,
-        "inputs": [{"name": n, "law": laws[n], "quantiles": quantiles[n]} for n in inputs.names],
+        "inputs": list(entries.values()),
         "correlations": inputs.correlations,
         "by_rank": inputs.by_rank,
+        **({"copulas": inputs.ties.record} if inputs.ties.variables else {}),
     }
 
 
@@ -94,8 +102,12 @@ def differences(theirs: dict[str, Any], ours: dict[str, Any]) -> Iterator[str]:
         return
     for old, new in zip(theirs["inputs"], ours["inputs"], strict=True):
         scale = np.ptp(new["quantiles"])
-        if not np.allclose(old["quantiles"], new["quantiles"], rtol=1e-12, atol=1e-7 * scale):
+        far = [entry.get("far_quantiles", np.nan) for entry in (old, new)]
+        is_same = np.allclose(old["quantiles"], new["quantiles"], rtol=1e-12, atol=1e-7 * scale)
+        if not (is_same and np.allclose(far[0], far[1], 1e-6, 1e-7 * scale, equal_nan=True)):
             yield f"{old['name']!r} was {old['law']} and is now {new['law']}"
+    if theirs.get("copulas") != ours.get("copulas"):
+        yield "its copulas are not this problem's"
     old, new = ({(a, b): r for a, b, r in header["correlations"]} for header in (theirs, ours))
     if old and new and theirs.get("by_rank", False) != ours["by_rank"]:
         yield "one has Pearson's correlations and the other Spearman's"

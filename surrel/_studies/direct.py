@@ -10,6 +10,7 @@ import numpy as np
 from surrel._common import Floats, SurrelError
 from surrel._common.sampling import effective_size
 from surrel._problem.outputs import Outputs, width
+from surrel._problem.rivals import data_warnings
 from surrel._results.result import (
     Result,
     Status,
@@ -75,6 +76,7 @@ class Sampler:
         if self._gate.warnings and status == Status.CONVERGED:
             status = Status.IMPRECISE
         runs = self.runs_so_far()
+        remarks += tuple(data_warnings(self._problem.inputs, answer.points, answer.weights))
         return replace(
             runs,
             probability=answer.probability,

@@ -8,6 +8,7 @@ from typing import Any
 from surrel._common import ArgumentError, Seed, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import MarkovProblem, Problem, statement
+from surrel._problem.targets import checked_target
 from surrel._results.result import Result, hinted, judged
 from surrel._running import JournalPath
 from surrel._studies.campaign import Campaign
@@ -50,7 +51,7 @@ def estimate(
         The source of randomness. Global random state is neither read nor changed.
     target : float, optional
         The probability that the design must stay below. The result gets a `verdict`, and active
-        learning stops as soon as that is clear.
+        learning stops as soon as that is clear. `target` gives that of a reliability index.
     start : Result, Quantile, path of a journal, or list of them, optional
         Earlier runs of the same model, perhaps under other laws or limits, for active learning to
         start from. They cost none of the budget.
@@ -84,7 +85,7 @@ def estimate(
     (True, 4.0)
     """
     if target is not None:
-        target = checks.number("target", target, above=0, below=1)
+        target = checked_target(target)
     if isinstance(problem, MarkovProblem):
         refuse_for_chains(
             start=start, journal=journal, executor=executor, batch=batch, progress=progress or None

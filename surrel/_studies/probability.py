@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
-from surrel._common import checks
+from surrel._common.threads import one_thread
 from surrel._learning.goals.probability import Goal
 from surrel._learning.goals.verdict import VerdictGoal
+from surrel._problem.rivals import data_warnings, rests_on_data
+from surrel._problem.targets import checked_target
 from surrel._results import Result, Step, Verdict
 from surrel._results.result import hinted
 from surrel._studies.campaign import Campaign
@@ -18,7 +20,7 @@ _LEAST_COUNTED = 0.9  # of the runs; an estimate from fewer is too old to be of 
 def goal_for(target: float | None) -> Goal:
     if target is None:
         return Goal()
-    return VerdictGoal(checks.number("target", target, above=0, below=1))
+    return VerdictGoal(checked_target(target))
 
 
 def probability_of(campaign: Campaign) -> Result:
@@ -70,6 +72,10 @@ def _probability(campaign: Campaign) -> Result:
         result = replace(result, target=goal.target, verdict=str(verdict))
     if not (last := found.last_round):
         return result
+    if rests_on_data(inputs := campaign.problem.inputs):
+        with one_thread():
+            doubts = data_warnings(inputs, last.failures.points, last.failures.weights)
+        result = replace(result, warnings=(*result.warnings, *doubts))
     purposes = tuple(record.purpose for record in finished)
     return replace(
         result,

@@ -24,6 +24,9 @@ class Column(NamedTuple):
     """The rows that have other numbers, but none in this column."""
     set_aside: list[str]
     """Each row that sums up the others, and what it is."""
+    lines: tuple[int, ...]
+    blank_lines: tuple[int, ...]
+    """Where the values are, and the blanks."""
 
 
 class _Layout(NamedTuple):
@@ -116,17 +119,18 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid) -> Col
     for line, cells in body[-CLOSING_ROWS:]:
         if cell(cells, j) and any(_SUMMARY.fullmatch(text.strip().lower()) for text in cells):
             raise ArgumentError(f"{path.name}, row {line} is a summary, not a value. Delete it.")
-    table, blanks = [], 0
+    table, blanks = [], []
     for row in read_rows(path, grid, body, layout.headings, layout.columns, by_hand=False):
         if row.cells[heading] and not is_sheet_error(row.cells[heading]):
             table.append(row)
         else:
             is_quoted_blank = row.whole == [""] and grid.delimiter is not None
-            blanks += is_quoted_blank or any(is_value(text.strip()) for text in row.whole)
+            blanks += [row.line] * (is_quoted_blank or any(is_value(t.strip()) for t in row.whole))
     found = summaries(with_marks(table, "." * grid.points_are_decimal), heading)
     values = [row.number(heading) for k, row in enumerate(table) if k not in found]
     aside = [f"row {table[k].line} ({table[k].cells[heading]}, {found[k]})" for k in found]
-    return Column(heading, values, blanks, aside)
+    lines = tuple(row.line for k, row in enumerate(table) if k not in found)
+    return Column(heading, values, len(blanks), aside, lines, tuple(blanks))
 
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:

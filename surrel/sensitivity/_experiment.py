@@ -99,7 +99,9 @@ class Experiment:
 
     def require_independence(self, method: str) -> None:
         owner = dict(zip(self.inputs.random, self.owners, strict=True))
-        if self.inputs.mapped or any(owner[a] != owner[b] for a, b, _ in self.inputs.correlations):
+        joined = [each.inputs for each in self.inputs.ties.copulas]
+        joined += [pair[:2] for pair in self.inputs.correlations]
+        if self.inputs.mapped or any(len({owner[name] for name in names}) > 1 for names in joined):
             raise ArgumentError(
                 f"{method} moves each input by itself, so the inputs must be independent. "
                 "For dependent ones, use regression."

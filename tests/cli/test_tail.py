@@ -104,7 +104,7 @@ def test_refuses_arguments(tail, arguments, message):
     ],
 )
 def test_reads(surrel, data, column):
-    assert read_column(saved(data), column)[1:] == (SHORT, 0, [])
+    assert read_column(saved(data), column)[1:4] == (SHORT, 0, [])
 
 
 @pytest.mark.parametrize(

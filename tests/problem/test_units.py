@@ -30,4 +30,4 @@ def test_a_journal_takes_no_notice_of_them(tmp_path):
         study.add({"load": 1.0, "bars": [5.0, 5.0]}, 1.0)
     worded = plain.changed(units={"load": "kN"}, descriptions={"load": "Snow on the roof"})
     with sr.Study(worded, journal=tmp_path / "j", rng=0) as study:
-        assert study.n_calls == 1
+        assert len(study.finished) == 1

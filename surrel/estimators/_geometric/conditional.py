@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from surrel._common import ArgumentError, Floats, Margin, checks
 from surrel._common.sampling import chunk_sizes, resample
 from surrel._problem import Inputs, Problem, statement
+from surrel._problem.marginal import Marginal
 from surrel.estimators._base import Estimate, Estimator, UsesLaws, nothing_found, zero_failure_bound
 from surrel.estimators._geometric.line_sampling import LineSampling
 from surrel.estimators._importance.densities import Blend
@@ -75,7 +76,9 @@ class _Axis:
 
     def __init__(self, inputs: Inputs, column: int) -> None:
         self._inputs, self._column, self.law = inputs, column, inputs.marginals[column]
-        step = inputs.whiten(np.eye(1, inputs.dim, column))[0]
+        if self.law.name in inputs.ties.variables:  # a copula moves others too, and not linearly
+            self.law = Marginal(self.law.name, stats.norm())
+        step = inputs.uncorrelated(np.eye(1, inputs.dim, column))[0]
         self._stride = 1 / float(np.linalg.norm(step))  # of the input's score, per unit of t
         self.direction = step * self._stride
 
@@ -84,12 +87,12 @@ class _Axis:
 
     def values(self, u: Floats) -> Floats:
         """The input in physical units."""
-        return self.law.to_physical(self._inputs.scores(u)[:, self._column])
+        return self.law.to_physical(self._inputs.correlated(u)[:, self._column])
 
     def distances(self, u: Floats, values: Floats) -> Floats:
         """The ``t`` at which the input has the `values`, on the lines through `u`."""
         with np.errstate(all="ignore"):
-            change = self.law.to_score(values) - self._inputs.scores(u)[:, self._column]
+            change = self.law.to_score(values) - self._inputs.correlated(u)[:, self._column]
         return np.asarray(u @ self.direction + change / self._stride)
 
 
@@ -134,7 +137,7 @@ def _strongest(scores: Floats, margins: Floats) -> int:
 
 def _slope(axis: _Axis, steps: Floats, changes: Floats) -> float:
     """The margin's change per unit of the input, or 0 if that is not the same everywhere."""
-    if axis.law.is_discrete or not steps.all():
+    if axis.law.has_steps or not steps.all():
         return 0.0
     slope = float(np.median(changes / steps))
     return slope if slope and _fits(axis, slope, steps, changes) else 0.0

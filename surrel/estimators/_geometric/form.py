@@ -75,7 +75,7 @@ class FORM(SeesProblem):
 
     def for_problem(self, problem: Problem) -> Self:
         """Refuse a discrete input, whose effect no gradient shows."""
-        if names := [m.name for m in statement(problem).inputs.marginals if m.is_discrete]:
+        if names := [m.name for m in statement(problem).inputs.marginals if m.has_steps]:
             raise ArgumentError(
                 f"{type(self).__name__} follows gradients, so it cannot see the effect of a "
                 f"discrete input: {', '.join(map(repr, names))}. Use IS or active learning, or "
@@ -144,8 +144,10 @@ def union_shares(points: Sequence[DesignPoint]) -> Floats:
 
 def _by_name(inputs: Inputs, u: Floats, points: Sequence[DesignPoint]) -> dict[str, Any]:
     # Slopes along the inputs' own scores do not depend on the order of correlated inputs.
-    slopes = np.array([point.direction for point in points]) @ inputs.whiten(np.eye(inputs.dim)).T
-    root = inputs.scores(np.eye(inputs.dim)).T
+    slopes = (
+        np.array([point.direction for point in points]) @ inputs.uncorrelated(np.eye(inputs.dim)).T
+    )
+    root = inputs.correlated(np.eye(inputs.dim)).T
     # The variance that each input would give the margin alone, with its entries' own correlation.
     own = [slopes[:, group.variables] @ root[group.variables] for group in inputs.groups]
     variances = np.column_stack([np.sum(part**2, axis=1) for part in own])

@@ -100,6 +100,7 @@ def _rank_correlation(parameters: Parameters) -> Floats | None:
         sources |= {entry: set(law.parameters) for entry in parameters.governed[name]}
     pairs = [(a, b) for a, b, _ in inputs.correlations]
     pairs += [(a, b) for a in sources for b in sources if a < b and sources[a] & sources[b]]
+    pairs = [pair for pair in pairs if inputs.ties.variables.keys().isdisjoint(pair)]
     if not pairs:
         return None
     points = _normal_points(4 * _NODES, count + inputs.dim)

@@ -11,6 +11,7 @@ from scipy import special
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._problem import Problem, statement
+from surrel._problem.law import SIDES
 from surrel._problem.marginal import Marginal
 
 _TRIED_SCORE = 5.0
@@ -115,6 +116,22 @@ class Family:
         return np.asarray(np.where(scores > 0, self.isf(tail), self.ppf(tail)))
 
 
+class Rows:
+    """A law for each row, with the methods of one whose parameters are arrays."""
+
+    def __init__(self, laws: list[Marginal]) -> None:
+        self.cdf, self.sf, self.ppf, self.isf = (
+            functools.partial(self._each, method, laws, side)
+            for method in (Marginal.tail, Marginal.quantile)
+            for side in SIDES
+        )
+
+    @staticmethod
+    def _each(method: Callable[..., Floats], laws: list[Marginal], side: int, at: Any) -> Floats:
+        rows = np.broadcast_to(at, np.broadcast_shapes(np.shape(at), (len(laws), 1)))
+        return np.array([method(law, row, side) for law, row in zip(laws, rows, strict=True)])
+
+
 class Law:
     """One input's law, as a function of some parameters.
 
@@ -141,7 +158,8 @@ class Law:
         )
         self._takes_arrays = self._agrees(tried, singles)
         families = {(getattr(getattr(s.law, "dist", None), "name", None)) for s in singles}
-        if not self._takes_arrays and (self._family is None or len(families) > 1):
+        self._is_derived = any(single.is_derived for single in singles)
+        if not (self._takes_arrays or self._is_derived or (self._family and len(families) == 1)):
             raise ArgumentError(
                 f"laws[{name!r}] must take arrays, or always give a frozen SciPy distribution of "
                 "one family, as sr.normal and stats.norm do."
@@ -159,6 +177,9 @@ class Law:
         return Family(self._function(**{name: values[name][:, None] for name in self.parameters}))
 
     def _stacked(self, values: Mapping[str, Floats]) -> Family:
+        if self._is_derived:
+            made = {row: self._marginal(row) for row in set(self._rows(values))}
+            return Family(Rows([made[row] for row in self._rows(values)]))
         assert self._family is not None
         columns = np.array([self._single(row) for row in self._rows(values)]).T
         return Family(self._family(*columns[:, :, None]))

@@ -1,0 +1,1 @@
+"""Laws and copulas from data."""

@@ -9,7 +9,7 @@ from scipy import stats
 import surrel as sr
 from benchmarks.repeats import row, table
 
-SAMPLES, SIZE, TAIL = 1_000, 12, 1e-3
+SAMPLES, SIZE, TAIL = 400, 12, 1e-3
 CASES = [
     ("lognormal", 0.1, {}),
     ("lognormal", 0.3, {}),

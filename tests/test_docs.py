@@ -46,6 +46,12 @@ def test_docstring_examples(documented):
     assert doctest.DocTestRunner().run(example).failed == 0
 
 
+def test_the_example_with_laws_loads(tmp_path):
+    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/inputs.md", "toml")[0], "utf-8")
+    (tmp_path / "cubes.csv").write_text("strength\n31.5\n36.2\n33.0\n38.9\n34.4")
+    assert load(tmp_path / "study.toml", with_model=False).problem.dim == 5
+
+
 def test_the_example_with_arrays_loads(tmp_path):
     page = ROOT / "docs/array-files.md"
     (tmp_path / "study.toml").write_text(blocks(page, "toml")[0])

@@ -11,6 +11,7 @@ from scipy import special
 from surrel._cli.study_file import Setup
 from surrel._learning import probes
 from surrel._problem import Statement, statement
+from surrel._problem.law import LOWER
 from surrel._problem.marginal import Marginal
 
 _FRACTILES = 0.001, 0.05, 0.5, 0.95, 0.999
@@ -70,7 +71,7 @@ def _notes(stated: Statement, name: str, law: Marginal, facts: dict[str, Any]) -
     about = [stated.descriptions.get(name), facts["law"]]
     if law.characteristic is not None:
         about.append(f"characteristic value {law.characteristic:g}")
-    if (facts["reach"][0] or 0) < 0 < law.quantile(_FRACTILES[0], -1):
+    if (facts["reach"][0] or 0) < 0 < law.quantile(0.05, LOWER):
         about.append("runs may go below 0, unless it is given low = 0")
     yield f"  {name}: {'; '.join(filter(None, about))}"
     yield from (f"    Warning: {warning}" for warning in law.warnings)

@@ -73,7 +73,7 @@ class Normal(Shape):
         return np.asarray(special.log_ndtr(-side * t))
 
     def _log_fits(self) -> Floats:
-        return -self.n / (2 * self._scales**2)
+        return np.asarray(-self.n / (2 * self._scales**2))
 
     def _tail_at_scales(self, t: Floats, side: int) -> Floats:
         return np.asarray(special.ndtr(-side * t / math.sqrt(1 + 1 / self.n)))

@@ -52,7 +52,7 @@ class Predictive(Law):
     def _place(self, x: Floats) -> Floats:
         """A coordinate in which even a heavy tail bends gently."""
         if self._is_positive:
-            return np.log(x.clip(0))
+            return np.asarray(np.log(x.clip(0)))
         return np.asarray(np.arcsinh((x - self._centre) / self._spread))
 
     def _scores(self, x: Floats, side: int) -> Floats:

@@ -37,5 +37,5 @@ def tail_plot(found: Sample, law: Any, rivals: Mapping[str, Any], ax: Axes | Non
     ax.set_ylabel("probability of lying further out")
     ax.set_xlabel(found.name, parse_math=False)
     ax.grid(True, alpha=0.3)
-    ax.legend(frameon=False)
+    ax.legend(loc="lower right")
     return ax

@@ -99,7 +99,9 @@ class Problem:
         checks.flag("vectorized", self.vectorized)
         checks.choice("on_crash", self.on_crash, ("learn", "fail", "stop"))
         checks.count("retries", self.retries, least=0)
-        inputs = Inputs(self.inputs, self.correlation, self.rank_correlation, self.rosenblatt, self.copulas)
+        inputs = Inputs(
+            self.inputs, self.correlation, self.rank_correlation, self.rosenblatt, self.copulas
+        )
         limits = Limits(self.fails_above, self.fails_below, self.system, inputs)
         units, notes = (_texts(key, getattr(self, key), inputs, limits) for key in _TEXTS)
         unseen = withheld(self.limit_only, self.model, inputs, limits)

@@ -16,7 +16,7 @@ budget = 3
 units.output = "kN"
 
 [inputs]
-steel = { law = "lognormal", fractile = [0.05, 355], cov = 0.07, unit = "MPa", description = "S355" }
+steel = { law = "lognormal", fractile = [0.05, 355], cov = 0.1, unit = "MPa", description = "S355" }
 area = { value = 2.0, unit = "cm²" }
 load = { law = "normal", mean = 30, std = 7 }
 

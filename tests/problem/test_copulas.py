@@ -168,3 +168,10 @@ def test_a_vine_names_its_extra(monkeypatch):
 def test_bad_copulas(make, message):
     with pytest.raises(sr.ArgumentError, match=message):
         make()
+
+
+def test_the_models_own_inputs_keep_their_copula_beside_a_random_limit():
+    inputs = {"r": stats.norm(), "a": stats.norm(), "b": stats.norm()}
+    problem = sr.Problem(lambda a, b: a + b, inputs, fails_above="r", copulas=pair("clayton"))
+    own, u = statement(problem).subspace, np.array([[1.0, -2.0, 0.5]])
+    assert own.inputs.to_physical(own.project(u)) == pytest.approx(problem.to_physical(u)[:, 1:])

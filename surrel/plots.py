@@ -5,20 +5,19 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
 
-from surrel._common import ArgumentError, Floats, Ints, checks
+from surrel._common import ArgumentError, Floats, checks
 from surrel._common.drawing import along, as_map, places_of
 from surrel._common.style import FAILED, INK, SAFE, axes
-from surrel._problem import Inputs, Problem, statement
+from surrel._pictures.limit_state import MOST_POINTS, draw_limit_state
+from surrel._pictures.window import scatter, window
+from surrel._problem import Problem, statement
 from surrel._problem.field import Field
 from surrel._problem.groups import named
 from surrel._questions.profile import Profile
 from surrel._questions.what_if import Exceedance
-from surrel._results.result import Result, provenance
-from surrel._results.surrogate import FittedSurrogate
-from surrel._studies.provenance import Learned
-from surrel.estimators._base import Z95
+from surrel._results.result import Result
+from surrel._studies.provenance import required_provenance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,8 +25,6 @@ if TYPE_CHECKING:
 
 __all__ = ["exceedance", "failing_field", "history", "leave_one_out", "limit_state", "profile"]
 
-_MOST_POINTS = 3_000
-_GRID_SIZES, _GRID_NUMBERS = (20, 120), 2_000_000  # a slice is coarser where each point is long
 _SHADES, _UNSEEN = "YlOrRd", "#e2e8f0"
 
 
@@ -47,46 +44,28 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     errors = [[probability[last] - low[last]], [high[last] - probability[last]]]
     ax.errorbar(runs[last], probability[last], errors, fmt="o", ms=4, color=INK, capsize=3)
     # Early intervals span many decades, and would flatten the part that matters.
-    limits = probability[last] / 10, min(1.0, max(10 * probability[last], 1.5 * high[last]))
+    later = probability[len(probability) // 2 :]
+    least = later[later > 0].min(initial=probability[last]) / 2
+    bottom = np.clip(least, probability[last] / 1_000, probability[last] / 10)
+    limits = bottom, min(1.0, max(10 * probability[last], 1.5 * high[last]))
     ax.set(yscale="log", ylim=limits, xlabel="runs", ylabel="failure probability")
     ax.legend(frameon=False)
     return ax
 
 
 def limit_state(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
-    """The runs and the surrogate's limit state, in the two inputs that matter most.
+    """The runs and the surrogate's limit state, in the plane that parts safe runs from failed.
 
-    With more inputs, the line is the slice through the likeliest failing run, and the other runs
-    are projected onto it, so they may seem to be on its wrong side. With one input, it shows the
-    margin against that input. Each entry of an array counts as an input, and each term of a field.
+    That is the plane of two inputs, in their own units, if two will do. Each entry of an array
+    counts as an input, and each term of a field. Otherwise it is the plane of standard normal space
+    in which the failures lie, and each run is slid along an axis to its own distance from the
+    limit state. With one input, the plot shows the margin against that input.
     """
     stated = statement(problem)
     checks.instance("result", result, Result, "an sr.Result")
     if not len(result.x):
         raise ArgumentError("There are no runs to plot.")
-    ax, x = axes(ax), result.x[:_MOST_POINTS]
-    margins = stated.limits.margin(stated.limits.tabulate(result.y)[: len(x)], x)
-    inputs, u = stated.inputs, np.nan_to_num(problem.to_standard(x), posinf=9, neginf=-9)
-    shown = u.copy()  # a field's terms have no units
-    shown[:, list(inputs.plain)] = x[:, list(inputs.plain.values())]
-    if inputs.dim == 1:
-        across, up, names = shown[:, 0], np.nan_to_num(margins), [inputs.random[0], "margin"]
-        ax.axhline(0, color=INK, label="limit")
-    else:
-        likeliest, pair = _slice(result, u, margins)
-        (across, up), names = shown[:, pair].T, [inputs.random[j] for j in pair]
-        if result.surrogate is not None:
-            _draw_limit(ax, inputs, result.surrogate, shown, likeliest, pair)
-    for label, chosen, marker, colour in (
-        ("safe", margins >= 0, "o", SAFE),
-        ("failed", margins < 0, "^", FAILED),
-        ("crashed", np.isnan(margins), "x", INK),
-    ):
-        if chosen.any():
-            ax.scatter(across[chosen], up[chosen], 18, colour, marker=marker, label=label, zorder=3)
-    ax.set_xlabel(names[0], parse_math=False)
-    ax.set_ylabel(names[1], parse_math=False)
-    ax.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1.02))
+    draw_limit_state(ax := axes(ax), stated, result)
     return ax
 
 
@@ -102,7 +81,8 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     ax.fill_between(limits, *band, color=SAFE, alpha=0.2, lw=0, label="95 % interval")
     ax.plot(limits, probability, "o-", ms=3, color=SAFE, label="estimate")
     span = probability.min() / 5, min(1.0, 5 * probability.max())
-    ax.set(yscale="log", ylim=span, xlabel="limit", ylabel="failure probability")
+    ax.set(yscale="log", ylim=span, ylabel="failure probability")
+    ax.set_xlabel(curve.label, parse_math=False)
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
     return ax
@@ -114,12 +94,16 @@ def leave_one_out(result: Result, ax: Axes | None = None, *, output: str | None 
     if result.surrogate is None:
         raise ArgumentError("This result has no surrogate to cross-validate.")
     check, ax = result.surrogate.leave_one_out(output), axes(ax)
-    ax.axline((check.observed[0],) * 2, slope=1, color=INK, lw=0.8)
-    off = np.abs(check.errors) > 3
-    for label, chosen, colour in ("within 3 sd", ~off, SAFE), ("beyond 3 sd", off, FAILED):
-        if chosen.any():
-            ax.scatter(check.observed[chosen], check.predicted[chosen], 18, colour, label=label)
-    ax.set(xlabel="simulator", ylabel="predicted from the other runs")
+    ends = window(check.observed)
+    ax.set(xlim=ends, ylim=ends)
+    ax.plot(ends, ends, color=INK, lw=0.8)
+    places, off = np.column_stack([check.observed, check.predicted]), np.abs(check.errors) > 3
+    scatter(ax, places[~off], "within 3 sd", color=SAFE)
+    scatter(ax, places[off], "beyond 3 sd", color=FAILED)
+    problem = required_provenance(result).problem
+    label = problem.label(output or problem.limits.outputs[0])
+    ax.set_xlabel(f"{label} from the simulator", parse_math=False)
+    ax.set_ylabel("predicted from the other runs")
     ax.legend(frameon=False)
     return ax
 
@@ -160,7 +144,7 @@ def failing_field(
     checks.instance("where", where, Profile, "what sr.profile gave")
     if where.failing_output is None:
         raise ArgumentError("No failure was found, so there is none to plot.")
-    values, label = where.failing_output, where.output
+    values, label = where.failing_output, stated.label(where.output)
     marks = {
         "upper limit" if limit.sign > 0 else "lower limit": limit.value
         for limit in stated.limits.limits
@@ -172,8 +156,8 @@ def failing_field(
         given = named(problem.inputs)[name]
         points = given.points if points is None and isinstance(given, Field) else points
         middle = stated.inputs.by_input(problem.to_physical(np.zeros(problem.dim)))[name]
-        values, label, marks = where.failing_inputs[name], name, {"median": middle}
-    places, ax = places_of(points, len(values), label), axes(ax)
+        values, label, marks = where.failing_inputs[name], stated.label(name), {"median": middle}
+    places, ax = places_of(points, len(values), name or where.output), axes(ax)
     if places.ndim == 2:
         sign = -1 if _is_low(values, marks) else 1
         as_map(ax, places, values, label, sign=sign, cmap=_SHADES + "_r" * (sign < 0))
@@ -193,7 +177,7 @@ def _draw_profile(ax: Axes, where: Profile, places: Floats) -> None:
     if np.all(np.diff(places) >= 0) or np.all(np.diff(places) <= 0):  # or "so far" means nothing
         ends = where.cumulative_low, where.cumulative_high
         curves.append(("any entry so far", SAFE, where.cumulative, *ends))
-    order, is_dense = np.argsort(places), len(places) > _MOST_POINTS
+    order, is_dense = np.argsort(places), len(places) > MOST_POINTS
     for label, colour, value, low, high in curves:
         band = np.maximum(low[order], 1e-300), high[order]
         ax.fill_between(places[order], *band, color=colour, alpha=0.2, lw=0, rasterized=is_dense)
@@ -223,38 +207,3 @@ def _is_low(values: Floats, marks: dict[str, Floats]) -> bool:
     if "median" in marks:
         return bool(np.sum((values - marks["median"]) ** 3) < 0)
     return "upper limit" not in marks
-
-
-def _slice(result: Result, u: Floats, margins: Floats) -> tuple[int, Ints]:
-    """The likeliest failing run, and the two variables that failure pushes furthest."""
-    failed = margins < 0
-    rank = np.where(failed, np.linalg.norm(u, axis=1), np.inf) if failed.any() else margins
-    likeliest = int(np.argsort(rank)[0])
-    failures = u[failed] if failed.any() else u[[likeliest]]
-    weights = np.ones(len(failures))
-    if isinstance(origin := provenance(result), Learned):  # its runs are no sample of failures
-        found = origin.last_round.failures
-        if found.probability:
-            failures, weights = found.points, found.weights
-    return likeliest, np.sort(np.argsort(-weights @ failures**2)[:2])
-
-
-def _draw_limit(
-    ax: Axes, inputs: Inputs, surrogate: FittedSurrogate, shown: Floats, anchor: int, pair: Ints
-) -> None:
-    size = int(np.clip((_GRID_NUMBERS / len(inputs.names)) ** 0.5, *_GRID_SIZES))
-    ticks = [np.linspace(shown[:, j].min(), shown[:, j].max(), size) for j in pair]
-    grid = np.tile(shown[anchor], (size * size, 1))
-    grid[:, pair] = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)
-    terms = grid.copy()
-    terms[:, list(inputs.plain)] = 0
-    x = inputs.to_physical(terms)
-    x[:, list(inputs.plain.values())] = grid[:, list(inputs.plain)]
-    possible = np.isfinite(inputs.to_standard(x)).all(axis=1)
-    chance = np.zeros((size, size))
-    chance[possible.reshape(chance.shape)] = surrogate.failure_chance(x[possible])
-    alarm = ndtri(chance).clip(-8, 8)  # nearly linear across the limit, so the line has no steps
-    ax.contourf(*ticks, alarm, [-Z95, Z95, 9], colors=["#cbd5e0", "#fde8e8"])
-    if alarm.min() < 0 < alarm.max():
-        ax.contour(*ticks, alarm, [0], colors=INK, linewidths=1.2)
-        ax.plot([], [], color=INK, lw=1.2, label="limit state")

@@ -6,6 +6,7 @@ import math
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,8 @@ from surrel._cli.survey import survey
 from surrel._cli.trial import last_run, listed, matches, told
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
-from surrel._questions.drivers import drivers
-from surrel._report.page import report as write_report
+from surrel._questions.drivers import Drivers
+from surrel._report.page import Contents, write
 from surrel._results import Quantile
 from surrel._results.result import Result, Status, judged
 from surrel._studies.estimate import estimate
@@ -160,6 +161,17 @@ def _facts(answer: Result | Quantile, *keys: str) -> dict[str, Any]:
     return dict(json.loads(json.dumps(facts), parse_constant=lambda name: None))
 
 
+def _drivers(found: Drivers) -> dict[str, Any]:
+    def by_name(rows: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: row._asdict() for name, row in rows.items()}
+
+    return {key: value for key, value in vars(found).items() if key[0] != "_"} | {
+        "regions": [region._asdict() for region in found.regions],
+        "effects": by_name(found.effects),
+        "design_values": list(map(by_name, found.design_values)),
+    }
+
+
 def _marked(found: list[str]) -> list[str]:
     return [f"Remark: {remark}" for remark in found]
 
@@ -186,9 +198,12 @@ def _judged(setup: Setup, result: Result) -> Result:
 def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Path) -> Reply:
     if path.resolve() in (setup.journal.resolve(), setup.start and setup.start.resolve()):
         raise ArgumentError(f"{path} is a journal. Choose another name for the report.")
-    write_report(
-        setup.problem, result, path, title=setup.title, points=setup.points, **vars(answers)
+    files = *setup.as_read.files, setup.journal, *(review.journals(setup) if setup.review else ())
+    study_file = replace(setup.as_read, files=files)
+    contents = Contents(
+        title=setup.title, points=setup.points, study_file=study_file, **vars(answers)
     )
+    found = write(setup.problem, result, path, contents)
     data = {**summary(result), "report": str(path)}
     if answers.quantile:
         data["quantile"] = _facts(answers.quantile, "value", "interval", "probability")
@@ -196,7 +211,6 @@ def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Pa
         data["what_if"] = {name: summary(other) for name, other in answers.what_if.items()}
     if answers.audit:
         data["audit"] = summary(answers.audit)
-    if setup.review and result.surrogate and result.probability:
-        found = drivers(result)
-        data["drivers"] = {**vars(found), "regions": [r._asdict() for r in found.regions]}
+    if setup.review and result.surrogate and found:
+        data["drivers"] = _drivers(found)
     return Reply(Exit.OK, f"{result}\n  report         {path}{answers}", data)

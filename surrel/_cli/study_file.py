@@ -12,6 +12,7 @@ import cloudpickle
 import numpy as np
 
 from surrel._cli import inputs, remarks, schema
+from surrel._cli.as_read import as_read
 from surrel._cli.schema import blame, path_in
 from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
@@ -20,6 +21,7 @@ from surrel._problem.groups import grouped
 from surrel._problem.targets import checked_target, target
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
+from surrel._report.sources import StudyFile
 from surrel._running.copies import places
 from surrel._running.outputs import Output
 from surrel._running.program import Program
@@ -45,6 +47,7 @@ class Setup:
     start: Path | None
     review: Review | None
     remarks: list[str]
+    as_read: StudyFile
     points: Any = None
     time_limit: float | None = None
 
@@ -94,6 +97,7 @@ def load(path: Path, *, with_model: bool) -> Setup:
             review=_review(file, problem, method, path.parent),
             remarks=remarked,
             time_limit=checks.seconds("time_limit", file.time_limit),
+            as_read=as_read(path, file, remarked),
             points=_points(file.points, problem, path.parent),
         )
 

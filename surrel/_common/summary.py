@@ -29,3 +29,7 @@ class Summary(ABC):
             for label, text in self._rows()
         )
         return f"<p><strong>{html.escape(self._headline())}</strong></p><table>{rows}</table>"
+
+
+def facts_of(answer: Summary) -> list[tuple[str, str]]:
+    return list(answer._rows())

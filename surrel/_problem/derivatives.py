@@ -6,7 +6,7 @@ law's range, where there are no points, so a bounded law is shrunk toward each o
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +42,17 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
 
     The random entries of an array all change alike. A field has none: its points cannot move alone.
     """
-    scores, found = inputs.scores(u), {}
+    return by_input(inputs, by_variable(inputs, u, weights))
+
+
+def by_input(inputs: Inputs, slopes: Mapping[int, Floats]) -> dict[str, Floats]:
+    entries = {name: range(inputs.dim)[variables] for name, variables in inputs.varying.items()}
+    whole = (name for name in entries if all(j in slopes for j in entries[name]))
+    return {name: np.sum([slopes[j] for j in entries[name]], axis=0) for name in whole}
+
+
+def by_variable(inputs: Inputs, u: Floats, weights: Floats) -> dict[int, Floats]:
+    scores = inputs.scores(u)
     inverse_root = inputs.uncorrelated(np.eye(inputs.dim))
     precision = inverse_root @ inverse_root.T
 
@@ -73,10 +83,7 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
         steps = [change.moments - same.moments for change in changes]
         return np.linalg.solve(steps, np.dot(ratios, weights)).astype(float)
 
-    for name, variables in inputs.varying.items():
-        if all(map(can_move, entries := range(inputs.dim)[variables])):
-            found[name] = np.sum([by_moments(j) for j in entries], axis=0)
-    return found
+    return {j: by_moments(j) for j in range(inputs.dim) if can_move(j)}
 
 
 def _changes(marginal: Marginal) -> Iterator[_Change]:

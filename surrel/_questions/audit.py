@@ -6,8 +6,9 @@ The surrogate only decides which of them are run, each with a known chance, and 
 """
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 from surrel._common import ArgumentError, Bools, Floats, Margin, ModelError, Seed, checks
+from surrel._common.figures import counted
 from surrel._common.sampling import effective_size, resample
 from surrel._common.threads import one_thread
 from surrel._problem import Problem, Statement, statement
@@ -36,6 +38,28 @@ _POOL = 100_000
 _FAILING_SHARE = 0.3  # of the runs go where the surrogate predicts failure
 _DECAY = 1.3  # a point k times as likely a place as the failures is run k^-1.3 times as readily
 _NONE_FAILED = "No run failed. The upper bound omits any failure region that the runs did not meet."
+
+
+class Audited(Result):
+    """An audit has no precision to reach, so it prints whether it agrees, and not its status."""
+
+    def _state(self) -> str:
+        return "agrees with the study" if self.details["agrees"] else "CONTRADICTS the study"
+
+    def _verdict_rows(self) -> Iterator[tuple[str, str]]:
+        if self.verdict != Verdict.UNDECIDED:  # as a rule it is, and that is no news
+            yield from super()._verdict_rows()
+        yield "surprises", surprises(self)
+
+
+def surprises(audit: Result) -> str:
+    missed, false_alarms = audit.details["missed"], audit.details["false_alarms"]
+    if not missed and not false_alarms:
+        return "Every run failed, or did not, as the study predicted."
+    return (
+        f"{counted(missed, 'run')} failed where the study predicted safety, and {false_alarms:,} "
+        "did not where it predicted failure."
+    )
 
 
 def audit(
@@ -108,13 +132,13 @@ def _compared(found: Result, result: Result) -> Result:
         f"The real runs contradict the surrogate's {result.probability:.3e}. Do not rely on that: "
         "carry on learning, with start=[result, audit]."
     )
-    return replace(
-        found,
-        warnings=found.warnings + (warning,) * (not agrees),
-        details={"agrees": agrees, **found.details},
-        target=result.target,
-        verdict=result.verdict and str(Verdict.of(found.interval, result.target)),
-    )
+    compared: dict[str, Any] = {
+        "warnings": found.warnings + (warning,) * (not agrees),
+        "details": {"agrees": agrees, **found.details},
+        "target": result.target,
+        "verdict": result.verdict and str(Verdict.of(found.interval, result.target)),
+    }
+    return Audited(**vars(found) | compared)
 
 
 def _gist(problem: Statement) -> object:

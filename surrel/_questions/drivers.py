@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from surrel._common import ArgumentError, Floats, Ints
+from surrel._common.figures import change, percent
 from surrel._common.sampling import chunks, effective_size
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
-from surrel._learning.crashes import without_crashes
+from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.fits import Stream, generator
 from surrel._learning.round import Round
 from surrel._learning.system import System
 from surrel._problem import Inputs, Statement
-from surrel._problem.derivatives import derivatives
+from surrel._problem.derivatives import by_input, by_variable
+from surrel._questions.design_values import DesignValue, design_values, in_words
+from surrel._questions.effects import Effect, effects
 from surrel._questions.regions import find_regions
 from surrel._results.result import Provenance, Result, Status
 from surrel._studies.provenance import Learned, Sampled, required_provenance
@@ -27,6 +30,7 @@ from surrel.surrogates._base import mean_of
 _SURROGATE_CALLS, _NUMBERS = (30_000, 200_000), 200_000_000  # fewer calls for a long array
 _ENOUGH_POINTS = 500
 _ROUNDING = 1e-9  # of an input's scatter
+_INSIDE = 1.02  # of a design point, which itself may lie on either side of the limit
 _SURE = 4  # standard errors, which none of many idle inputs will pass by chance
 
 
@@ -40,13 +44,6 @@ class Region(NamedTuple):
     share: float
     beta: float
     point: dict[str, Any]
-
-
-def in_brief(value: float | Floats) -> str:
-    """An input's value. Of an array, its extremes and the entries that have them."""
-    if not isinstance(value, np.ndarray):
-        return f"{value:.4g}"
-    return f"{value.min():.4g} at [{value.argmin()}] to {value.max():.4g} at [{value.argmax()}]"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -63,8 +60,15 @@ class Drivers(Summary):
         inputs, those of a Rosenblatt map, those without a variance and those that their
         correlation with the others all but fixes are left out, and so are fields. An array's are
         for the same change in all its random entries.
+    effects : dict of (mean, std)
+        The relative change in the probability if an input's mean, or its standard deviation, is
+        1 % larger. Either is None if there is none to enlarge.
     regions : tuple of (share, beta, point)
         The separate failure regions, the largest first. Empty without a surrogate.
+    design_values : tuple of dict
+        For each region, every random input's ``value``, its ``fractile``, and its partial
+        ``factor`` on the ``reference`` that ``against`` names: the characteristic value, or for
+        want of one the median. An array is shown by the ``entry`` that lies farthest out.
     modes : dict
         With several outputs, the share of the failures in which each passes its limit. Several
         may at once, so the shares can sum to more than 1.
@@ -77,21 +81,27 @@ class Drivers(Summary):
     regions: tuple[Region, ...]
     modes: Mapping[str, float]
     warnings: tuple[str, ...]
+    effects: Mapping[str, Effect] = field(default_factory=dict)
+    design_values: tuple[Mapping[str, DesignValue], ...] = ()
+    _units: Mapping[str, str] = field(default_factory=dict)
 
     def _headline(self) -> str:
-        return "What drives failure"
+        return "What drives failure, and how the probability changes with each input"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         for name, share in self.importance.items():
-            text = f"importance {share:6.1%}"
-            if name in self.by_mean:
-                text += f"   dP/dmean {self.by_mean[name]:+.2e}   dP/dstd {self.by_std[name]:+.2e}"
-            yield name, text
-        for k, (share, beta, point) in enumerate(self.regions, 1):
-            where = ", ".join(f"{name}={in_brief(value)}" for name, value in point.items())
-            yield f"region {k}", f"{share:.1%} of the failures, beta {beta:.2f}, at {where}"
+            effect = self.effects[name]._asdict() if name in self.effects else {}
+            parts = [f"{key} +1 %: {change(v):<10}" for key, v in effect.items() if v is not None]
+            yield name, "  ".join([f"importance {percent(share):<7}", *parts]).rstrip()
+        for k, (region, values) in enumerate(zip(self.regions, self.design_values, strict=False)):
+            yield (
+                f"region {k + 1}",
+                f"{percent(region.share)} of the failures, beta {region.beta:.2f}",
+            )
+            for name, design in values.items():
+                yield f"  {design.entry}", in_words(design, self._units.get(name, ""))
         for name, share in self.modes.items():
-            yield f"mode {name}", f"in {share:.1%} of the failures"
+            yield f"mode {name}", f"in {percent(share)} of the failures"
         for warning in self.warnings:
             yield "warning", warning
 
@@ -114,8 +124,9 @@ def drivers(result: Result) -> Drivers:
         if failures is None or not failures.probability:
             raise ArgumentError("No failure was found, so nothing can be said of its causes.")
         u, weights = failures.points, failures.weights * result.probability / failures.probability
-        regions = tuple(_regions(problem, learned, failures)) if learned else ()
-        slopes = derivatives(problem.inputs, u, weights)
+        points, shares = _regions(learned, failures) if learned else (u[:0], weights[:0])
+        own = by_variable(problem.inputs, u, weights)
+        slopes = by_input(problem.inputs, own)
     worth = min(effective_size(weights), max(failures.cov, 1e-3) ** -2)
     moves = np.array([_move(z, weights / weights.sum(), worth) for z in _apart(problem.inputs, u)])
     importance = moves / (moves.sum() or 1)
@@ -124,13 +135,18 @@ def drivers(result: Result) -> Drivers:
     warnings *= not result.converged
     if worth < _ENOUGH_POINTS:
         warnings.append(f"These rest on the equal of only {worth:.0f} independent failures.")
+    if learned:
+        warnings += _crash_regions(learned, points)
     return Drivers(
         importance={name: float(share) for name, share in ranked},
         by_mean={name: float(pair[0]) for name, pair in slopes.items()},
         by_std={name: float(pair[1]) for name, pair in slopes.items()},
-        regions=regions,
+        effects=effects(problem.inputs, u, weights, own),
+        regions=tuple(_region(problem, *pair) for pair in zip(points, shares, strict=True)),
+        design_values=tuple(design_values(problem, point) for point in points),
         modes=_modes(result, origin, failures) if len(problem.limits.outputs) > 1 else {},
         warnings=tuple(warnings),
+        _units={name: problem.unit(name) for name in problem.inputs.varying},
     )
 
 
@@ -168,12 +184,20 @@ def _move(scores: Floats, shares: Floats, worth: float) -> float:
     return sum(move for move, error in moves if move > error > 0)
 
 
-def _regions(problem: Statement, learned: Round, failures: Estimate) -> Iterator[Region]:
+def _regions(learned: Round, failures: Estimate) -> tuple[Floats, Floats]:
     rng = generator(learned.seed, Stream.CHOOSE, 0)
-    points, shares = find_regions(mean_of(learned.model), failures.points, failures.weights, rng)
-    for u, share in zip(points, shares.tolist(), strict=True):
-        x = problem.inputs.by_input(problem.inputs.to_physical(u[None])[0])
-        yield Region(share, float(np.linalg.norm(u)), {n: x[n] for n in problem.inputs.varying})
+    return find_regions(mean_of(learned.model), failures.points, failures.weights, rng)
+
+
+def _region(problem: Statement, u: Floats, share: float) -> Region:
+    x = problem.inputs.by_input(problem.inputs.to_physical(u[None])[0])
+    return Region(float(share), float(np.linalg.norm(u)), {n: x[n] for n in problem.inputs.varying})
+
+
+def _crash_regions(learned: Round, points: Floats) -> Iterator[str]:
+    if isinstance(learned.model, WithCrashes):
+        for k in np.flatnonzero(mean_of(learned.model.output)(_INSIDE * points) >= 0):
+            yield f"Region {k + 1} is where the simulator crashes, not where a limit is passed."
 
 
 def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, float]:

@@ -1,12 +1,13 @@
 """Where and when an array output fails."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, Ints, checks
+from surrel._common.figures import quantity, with_interval
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
 from surrel._learning.crashes import without_crashes
@@ -14,7 +15,7 @@ from surrel._learning.fits import Stream, generator
 from surrel._learning.system import System
 from surrel._problem import Outputs, Statement
 from surrel._problem.parts import Parts
-from surrel._questions.drivers import in_brief, rows_of
+from surrel._questions.drivers import rows_of
 from surrel._questions.layers import Entries, measured
 from surrel._questions.regions import nearest_failure
 from surrel._questions.tally import Band, Tally
@@ -58,6 +59,7 @@ class Profile(Summary):
     failing_inputs: Mapping[str, Any]
     failing_output: Floats | None
     warnings: tuple[str, ...]
+    _units: Mapping[str, str] = field(default_factory=dict)
 
     def _headline(self) -> str:
         return f"Where {self.output} fails, of {len(self.probability):,} entries"
@@ -70,13 +72,14 @@ class Profile(Summary):
                 yield f"entry [{k}]", _figure(self.probability[k], self.low[k], self.high[k])
         if self.failing_output is not None:
             values = [*self.failing_inputs.items(), (self.output, self.failing_output)]
-            yield "likeliest at", ", ".join(f"{name}={in_brief(value)}" for name, value in values)
+            said = (f"{n} = {quantity(value, self._units.get(n, ''))}" for n, value in values)
+            yield "likeliest at", ", ".join(said)
         for warning in self.warnings:
             yield "warning", warning
 
 
 def _figure(value: float, low: float, high: float) -> str:
-    return f"{value:.2e} ({low:.2e} to {high:.2e})" if value else f"below {high:.2e}"
+    return with_interval(value, (low, high))
 
 
 class _Found(NamedTuple):
@@ -132,6 +135,7 @@ def profile(result: Result, *, output: str | None = None) -> Profile:
         failing_inputs={name: x[name] for name in x if name in problem.inputs.varying},
         failing_output=found.output,
         warnings=tuple(_warnings(result)),
+        _units={own: problem.unit(own) for own in (*x, name)},
     )
 
 

@@ -14,6 +14,7 @@ from surrel._learning.goals.probability import Goal
 from surrel._learning.round import Round
 from surrel._learning.shifted import scale_of, score_of, shifted
 from surrel._problem import Problem, Statement, statement
+from surrel._questions.changes import changes
 from surrel._results import Result, Status, Step, Verdict
 from surrel._studies.provenance import Learned
 from surrel._studies.study import Study
@@ -23,6 +24,7 @@ from surrel.estimators._quantiles import find_level
 _USUAL_SHARE = 0.05  # of a study's own failures count as far from its runs
 _NOTICEABLE = 0.1
 _CURVE_POINTS, _CURVE_RANGE, _CURVE_COV = 9, 100, 0.02
+_VAGUE = 0.5  # a surrogate's relative error, beside which that of a rough sample hardly shows
 _LONG, _LONG_POINTS = 1_000, 5  # an array of more entries takes seconds for even a rough point
 
 
@@ -34,6 +36,8 @@ class Exceedance:
     probability: Floats
     low: Floats
     high: Floats
+    label: str = "limit"
+    """For an axis: the output's name and unit."""
 
 
 def what_if(result: Result, problem: Problem) -> Result:
@@ -45,13 +49,15 @@ def what_if(result: Result, problem: Problem) -> Result:
 
     The status is "converged" only if the interval is as narrow as the study asked for, and its
     probes reach far enough for the new problem too. Otherwise it is "extrapolated", and
-    ``sr.estimate(problem, start=result)`` carries on learning.
+    ``sr.estimate(problem, start=result)`` carries on learning. ``details["changes"]`` lists
+    what differs, in words.
     """
     learned = Learned.of(result, "what_if")
     checks.instance("problem", problem, Problem, "an sr.Problem, such as problem.changed(...)")
     old, inputs = learned.last_round, statement(problem).inputs
     check_change(learned.problem, statement(problem))
     found = Study(problem, old.method, rng=old.seed, start=result).result()
+    found = replace(found, details={"changes": changes(learned.problem, statement(problem))})
     if found.surrogate is None or found.interval is None:
         return replace(found, status=Status.EXTRAPOLATED)
 
@@ -122,7 +128,10 @@ def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:
             margins = limit.sign * (limit.value - values)
             scores = np.array([score_of(current.model, margin) for margin in margins])
         rows = [_at_score(current, score) for score in scores]
-    return Exceedance(values, *np.transpose(rows))
+    probability, low, high = np.transpose(rows)
+    return Exceedance(
+        values, probability, low, high, f"limit on {learned.problem.label(limit.output)}"
+    )
 
 
 def _checked(limits: ArrayLike) -> Floats:
@@ -153,7 +162,8 @@ def _scores_around(current: Round) -> Floats:
 
 def _at_score(current: Round, score: float) -> tuple[float, float, float]:
     def assessed(moved: Round) -> Assessment:
-        return moved.rough if _is_long(current) else moved.reported(_CURVE_COV)
+        is_rough = _is_long(current) or current.rough.spread > _VAGUE
+        return moved.rough if is_rough else moved.reported(_CURVE_COV)
 
     answer = assessed(moved := replace(current, model=shifted(current.model, score)))
     low = (assessed(moved.hopeful) if moved.hopeful else answer).interval[0]

@@ -1,45 +1,49 @@
 """Filling in the report's template."""
 
-import base64
 import contextlib
-import io
-import math
 import os
-import platform
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from surrel import plots
-from surrel._common import ArgumentError, SurrelError, checks
-from surrel._common.drawing import places_of
-from surrel._problem import Limits, Problem, statement
-from surrel._problem.field import Field
-from surrel._problem.groups import named
-from surrel._questions.drivers import Drivers, drivers, in_brief
-from surrel._questions.profile import profile
+from surrel._common import ArgumentError, SurrelError, figures
+from surrel._common.style import axes
+from surrel._common.threads import one_thread
+from surrel._pictures.limit_state import draw_limit_state
+from surrel._problem import Problem, Statement, statement
+from surrel._questions.audit import surprises
+from surrel._questions.changes import changes, failure_in_words
+from surrel._questions.drivers import Drivers, drivers
 from surrel._questions.what_if import exceedance
-from surrel._results import Quantile, Result, Status
+from surrel._report import sources, wording
+from surrel._report.profiles import profiles
+from surrel._report.runs import Runs
+from surrel._report.section import Picture, Section, picture
+from surrel._results import Quantile, Result
+from surrel._results.result import Provenance, provenance, runs_in_words, undecided
+from surrel._studies.provenance import Learned, Sampled
 
-_LIBRARIES = ("surrel", "numpy", "scipy", "scikit-learn", "torch", "gpytorch")
-_MOST_LISTED = 50  # crashes, and correlations
-_MOST_FIELDS = 4  # inputs drawn at the most likely failure, the fields first
+_MOST_CORRELATIONS = 50
 
-_MEANINGS: dict[str, str] = {
-    Status.CONVERGED: "The study converged: it reached its precision and passed its own checks.",
-    Status.DECIDED: "The study stopped as soon as its verdict on the target was clear.",
-    Status.EXTRAPOLATED: "It rests on runs made for another problem. Carry on learning to be sure.",
-    Status.BUDGET_SPENT: "The budget ran out before the study converged. Rely on the interval.",
-    Status.IMPRECISE: "The interval is wider than asked for, and more runs would not narrow it.",
-    Status.NO_FAILURE: "No failure was found. That is a bound, and no proof that there is none.",
-    Status.ALL_FAILED: "Every run failed. Check the limit and its units.",
-}
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """What a report holds besides its result. A further answer is one more of the `sections`."""
+
+    title: str
+    quantile: Quantile | None = None
+    what_if: Mapping[str, Result] = field(default_factory=dict)
+    audit: Result | None = None
+    points: Any = None
+    sections: Sequence[Section] = ()
+    study_file: sources.StudyFile | None = None
 
 
 def report(
@@ -61,6 +65,15 @@ def report(
     An array output gets its `profile`, drawn at `points`: the entries' times or places, or a dict
     of them by output. By default they are those of a field with as many points, if there is one.
     """
+    _check_answers(quantile, what_if, audit)
+    answers: dict[str, Any] = {"quantile": quantile, "what_if": what_if or {}, "audit": audit}
+    write(problem, result, path, Contents(title=title, points=points, **answers))
+
+
+def write(
+    problem: Problem, result: Result, path: str | os.PathLike[str], contents: Contents
+) -> Drivers | None:
+    """Returns the drivers, which are costly to find twice."""
     import jinja2
 
     if not isinstance(problem, Problem) or not isinstance(result, Result):
@@ -69,44 +82,43 @@ def report(
         raise ArgumentError(f"The result is of other inputs, {list(result.names)}.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise ArgumentError(f"The report's path must end in .html, unlike {path}.")
-    _check_answers(quantile, what_if, audit)
-    inputs, limits = statement(problem).inputs, statement(problem).limits
+    stated = statement(problem)
+    known = provenance(result) or Provenance(stated)
+    sections, found = [*profiles(problem, result, contents.points), *contents.sections], None
+    with contextlib.suppress(SurrelError):
+        found = drivers(result)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("surrel", "_report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     page = pages.get_template("page.html").render(
-        title=title,
-        problem=problem,
+        vars(contents),
+        figures=figures,
+        wording=wording,
+        problem=stated,
         result=result,
-        verdict=_verdict(result),
-        meaning=_MEANINGS.get(result.status, "The study is unfinished, so this may still change."),
-        facts=[row for row in result._rows() if row[0] not in ("warning", "verdict")],
-        failure=limits.description,
-        inputs=inputs.summaries,
-        correlations=inputs.correlations[:_MOST_LISTED],
-        more_correlations=max(len(inputs.correlations) - _MOST_LISTED, 0),
-        correlation_kind="rank correlation" if inputs.by_rank else "correlation",
-        history=_picture(partial(plots.history, result)),
-        limit_state=_picture(partial(plots.limit_state, problem, result)),
-        cross_validations=list(_cross_validations(limits, result)),
-        exceedance=_picture(partial(_draw_exceedance, limits, result, quantile)),
-        drivers=_drivers(result),
-        in_brief=in_brief,
-        profiles=list(_profiles(problem, result, points)),
-        quantile=quantile,
-        what_if=what_if,
-        audit=audit,
-        crashes=[
-            (row, error, inputs.by_input(result.x[row]))
-            for row, error in list(result.crashes.items())[:_MOST_LISTED]
-        ],
-        versions={"Python": platform.python_version()}
-        | {n: metadata.version(n) for n in _LIBRARIES},
-        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        undecided=undecided,
+        surprises=surprises,
+        target_beta=result.target and -ndtri(result.target),
+        runs_in_words=runs_in_words(result),
+        warnings=_warnings(stated, result, contents, found, sections),
+        failure=failure_in_words(stated),
+        correlations=stated.inputs.correlations[:_MOST_CORRELATIONS],
+        drivers=found,
+        sections=sections,
+        changes=partial(_changes, stated),
+        runs=Runs(stated, result, known),
+        method=known.estimator if isinstance(known, Sampled) else "active learning",
+        tolerance=known.last_round.method.tolerance if isinstance(known, Learned) else None,
+        cross_validations=list(_cross_validations(stated, result)),
+        **_pictures(stated, result, contents.quantile),
+        **_what_ran(problem, known, contents),
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")
+    return found
 
 
 def _check_answers(quantile: object, what_if: object, audit: object) -> None:
@@ -119,86 +131,84 @@ def _check_answers(quantile: object, what_if: object, audit: object) -> None:
         raise ArgumentError("audit must be what sr.audit gave.")
 
 
-def _cross_validations(limits: Limits, result: Result) -> Iterator[tuple[str, object, object]]:
-    for output in limits.outputs if result.surrogate else ():
-        with contextlib.suppress(SurrelError):
-            picture = _picture(partial(plots.leave_one_out, result, output=output))
-            assert result.surrogate
-            yield output, picture, result.surrogate.leave_one_out(output)
+def _changes(problem: Statement, other: Result) -> tuple[str, ...]:
+    known = provenance(other)
+    return other.details.get("changes") or (changes(problem, known.problem) if known else ())
 
 
-def _profiles(problem: Problem, result: Result, points: Any) -> Iterator[dict[str, Any]]:
-    limits = statement(problem).limits
-    shapes = zip(limits.outputs, limits.tabulate(result.y).shapes, strict=True)
-    sizes = {output: shape[0] for output, shape in shapes if shape}
-    fields = {name: f.points for name, f in named(problem.inputs).items() if isinstance(f, Field)}
-    given = points if isinstance(points, Mapping) else dict.fromkeys(sizes, points)
-    for output in given:
-        checks.choice("An output in points", output, limits.outputs)
-    for output, size in sizes.items():
-        places, alike = given.get(output), [n for n in fields if len(fields[n]) == size]
-        places_of(places, size, output)
-        borrowed = alike[0] if alike and places is None else None
-        places = fields[borrowed] if borrowed else places
-        try:
-            where = profile(result, output=output)
-        except SurrelError:
-            continue
-        arrays = [name for name, value in where.failing_inputs.items() if np.ndim(value)]
-        draw = partial(plots.failing_field, problem, where)
-        drawn = sorted(arrays, key=lambda name: name not in fields)[:_MOST_FIELDS]
-        pictures = {name: _picture(partial(draw, name)) for name in drawn}
-        pictures[output + " (output)" * (output in drawn)] = _picture(
-            partial(draw, None, points=places)
+def _warnings(
+    problem: Statement,
+    result: Result,
+    contents: Contents,
+    found: Drivers | None,
+    sections: Sequence[Section],
+) -> dict[tuple[str, ...], list[str]]:
+    own = wording.doubts(result.status, result.warnings)
+    if (known := provenance(result)) and (others := changes(known.problem, problem)):
+        own.insert(0, f"The result is not of the problem that is stated here: {'; '.join(others)}.")
+    by_source: dict[str, Sequence[str]] = {"The estimate": own}
+    if contents.study_file:
+        by_source["The study file"] = contents.study_file.remarks
+    if audit := contents.audit:
+        by_source["The audit"] = audit.warnings
+    if quantile := contents.quantile:
+        by_source["The search for a limit"] = wording.doubts(quantile.status, quantile.warnings)
+    for name, other in contents.what_if.items():
+        by_source[f"What if “{name}”"] = wording.doubts(other.status, other.warnings)
+    by_source["What drives it"] = found.warnings if found else ()
+    return wording.gathered(by_source | {s.heading.rstrip("?"): s.warnings for s in sections})
+
+
+def _what_ran(problem: Problem, known: Provenance, contents: Contents) -> dict[str, Any]:
+    model = sources.recorded(known.lineage.models[-1]) if known.lineage.models else None
+    files = sources.files_now(problem.model, contents.study_file, model.sources if model else ())
+    return {
+        "model": model,
+        "files": list(files),
+        "versions": sources.versions(),
+        "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    }
+
+
+def _pictures(
+    problem: Statement, result: Result, quantile: Quantile | None
+) -> dict[str, Picture | None]:
+    def draw_runs(ax: Any) -> str:
+        with one_thread():
+            return draw_limit_state(axes(ax), problem, result)
+
+    def draw_exceedance(ax: Any) -> None:
+        plots.exceedance(exceedance(result), ax)
+        ax.axvline(
+            problem.limits.limits[0].value, color="black", lw=0.8, label="the design's limit"
         )
-        yield {
-            "where": where,
-            "borrowed": borrowed,
-            "facts": list(where._rows()),
-            "plot": _picture(partial(plots.profile, where, points=places)),
-            "fields": {name: picture for name, picture in pictures.items() if picture},
-        }
+        if result.target:
+            ax.axhline(result.target, color="firebrick", ls="--", lw=1, label="target")
+        if quantile:
+            point = quantile.value, quantile.probability
+            ax.plot(*point, "D", color="firebrick", label="the limit found")
+        ax.legend(frameon=False)
+
+    history = picture(
+        partial(plots.history, result),
+        "The estimate and its interval against the number of runs",
+        "The estimate as the runs grew. Steps before the last are sampled roughly, so they jitter.",
+    )
+    curve = "From the study's own runs. The band widens where there are few."
+    curve += " Crashes that count as failures stay, whatever the limit." * bool(result.crashes)
+    return {
+        "history": history if len(result.history) > 1 else None,
+        "limit_state": picture(draw_runs, "The runs and the limit state")
+        if len(result.x)
+        else None,
+        "exceedance": picture(draw_exceedance, "The failure probability against the limit", curve),
+    }
 
 
-def _drivers(result: Result) -> Drivers | None:
-    try:
-        return drivers(result)
-    except SurrelError:
-        return None
-
-
-def _draw_exceedance(limits: Limits, result: Result, quantile: Quantile | None, ax: Any) -> None:
-    plots.exceedance(exceedance(result), ax)
-    ax.axvline(limits.limits[0].value, color="black", lw=0.8, label="the design's limit")
-    if result.target:
-        ax.axhline(result.target, color="firebrick", ls="--", lw=1, label="target")
-    if quantile:
-        ax.plot(quantile.value, quantile.probability, "D", color="firebrick", label="quantile")
-    ax.legend(frameon=False)
-
-
-def _verdict(result: Result) -> str:
-    if math.isnan(result.probability):
-        return "There are too few runs to say how likely this design is to fail."
-    if result.probability == 0 and result.interval:
-        return f"The probability of failure is estimated to be below {result.interval[1]:.2e}."
-    odds = float(f"{1 / result.probability:.2g}")
-    words = f"The probability of failure is {result.probability:.2e}"
-    words += f", about 1 in {odds:,.0f}" * (10 <= odds < 1e13)
-    if result.interval is None:
-        return f"{words}. The method gives no measure of its error."
-    low, high = result.interval
-    return f"{words}. With 95 % confidence it lies between {low:.2e} and {high:.2e}."
-
-
-def _picture(draw: Callable[[Any], object]) -> str | None:
-    """A plot as a data address, or None if this result has nothing to show in it."""
-    from matplotlib.figure import Figure
-
-    figure, image = Figure(figsize=(7.5, 4), layout="constrained"), io.BytesIO()
-    try:
-        draw(figure.subplots())
-    except SurrelError:
-        return None
-    figure.savefig(image, format="svg", dpi=150)
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+def _cross_validations(problem: Statement, result: Result) -> Iterator[tuple[str, object, object]]:
+    for output in problem.limits.outputs if result.surrogate else ():
+        with contextlib.suppress(SurrelError):
+            assert result.surrogate
+            check, draw = result.surrogate.leave_one_out(output), plots.leave_one_out
+            alt = "Each run against its prediction from the other runs"
+            yield output, picture(partial(draw, result, output=output), alt), check

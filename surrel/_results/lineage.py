@@ -3,7 +3,9 @@
 import hashlib
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
+
+from surrel._common import Floats
 
 Kind: TypeAlias = Literal["function", "code", "value", "solver", "data"]
 """A model can change its own values and data, such as a counter or a log. A solver or a data file
@@ -62,6 +64,18 @@ class Fingerprint:
         return all(before and now and now.gist and before.gist == now.gist for before, now in pairs)
 
 
+@dataclass(frozen=True, eq=False)
+class Retraction:
+    """A run's outputs or its error, as they were before it was withdrawn or corrected."""
+
+    id: int
+    x: Floats
+    before: Mapping[str, Any] | str
+    after: Mapping[str, Any] | str | None
+    """None, if it was withdrawn."""
+    reason: str
+
+
 @dataclass(frozen=True)
 class Lineage:
     """What a result's runs take with them into another study."""
@@ -72,6 +86,7 @@ class Lineage:
     """The inputs of the runs that were withdrawn or corrected."""
     remarks: tuple[str, ...] = ()
     """The edits of the model that the runs have outlived."""
+    retractions: tuple[Retraction, ...] = ()
 
     def knows(self, model: Fingerprint) -> bool:
         return any(not model.changes(known) for known in self.models)

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from surrel._common.figures import number, quantity
 from surrel._common.summary import Summary
-from surrel._results.result import Result, Status, describe_status
+from surrel._results.result import Result, describe_status, provenance
+from surrel._results.status import Status
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -40,13 +42,18 @@ class Quantile(Summary):
         """Whether the method reached its precision and passed its own checks."""
         return self.status == Status.CONVERGED
 
+    def _unit(self) -> str:
+        known = self._runs and provenance(self._runs)
+        return known.problem.unit(known.problem.limits.outputs[0]) if known else ""
+
     def _headline(self) -> str:
-        value = "unknown" if math.isnan(self.value) else f"{self.value:.6g}"
+        value = "unknown" if math.isnan(self.value) else quantity(self.value, self._unit(), 6)
         state = describe_status(self.status)
         return f"The limit passed with probability {self.probability:.3g} is {value} ({state})"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
-        yield "95 % interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"
+        low, high = self.interval
+        yield "95 % interval", f"{number(low, 6)} to {quantity(high, self._unit(), 6)}"
         yield "model runs", f"{self.n_calls:,}"
         for warning in self.warnings:
             yield "warning", warning

@@ -5,46 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from typing import Any, NamedTuple
 
 from scipy.special import ndtri
 
 from surrel._common import Floats
+from surrel._common.figures import change
 from surrel._common.summary import Summary
 from surrel._problem import Statement
 from surrel._results.lineage import Lineage
+from surrel._results.status import Status as Status
+from surrel._results.status import Verdict as Verdict
 from surrel._results.surrogate import FittedSurrogate
+from surrel._results.undecided import Undecided
 
 USABLE_COV = 0.3
 _SUSPICIOUS = 0.9  # few would ask for the failure probability of a design that fails more often
-
-
-class Status(StrEnum):
-    CONVERGED = "converged"
-    DECIDED = "decided"
-    EXTRAPOLATED = "extrapolated"
-    BUDGET_SPENT = "budget spent"
-    OUT_OF_TIME = "out of time"
-    IMPRECISE = "imprecise"
-    NO_FAILURE = "no failure found"
-    ALL_FAILED = "every run failed"
-    IN_PROGRESS = "in progress"
-    INTERRUPTED = "interrupted"
-    MODEL_ERROR = "model error"
-    JOURNAL_ERROR = "journal error"
-
-
-class Verdict(StrEnum):
-    MEETS = "meets"
-    MISSES = "misses"
-    UNDECIDED = "undecided"
-
-    @classmethod
-    def of(cls, interval: tuple[float, float] | None, target: float | None) -> Verdict:
-        if interval is None or target is None or interval[0] <= target <= interval[1]:
-            return cls.UNDECIDED
-        return cls.MEETS if interval[1] < target else cls.MISSES
+_SPANS_CRASHES = "The interval spans both."
 
 
 def sampled_status(cov: float, warnings: tuple[str, ...]) -> Status:
@@ -59,7 +36,7 @@ def rarer_side_cov(probability: float, cov: float) -> float:
 def crash_warning(crashes: int, if_safe: float, reading: str = "are safe") -> str:
     return (
         f"{crashes:,} of the runs crashed. The estimate counts the designs where the simulator "
-        f"crashes as failures; if they {reading}, it is {if_safe:.3e}. The interval spans both."
+        f"crashes as failures; if they {reading}, it is {if_safe:.3e}. {_SPANS_CRASHES}"
     )
 
 
@@ -82,6 +59,8 @@ class Provenance:
     problem: Statement
     purposes: tuple[str, ...] = ()
     lineage: Lineage = field(default_factory=Lineage)
+    ids: Mapping[bytes, int] = field(default_factory=dict)
+    """By which the study knows each run, under the bytes of its inputs."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -161,36 +140,61 @@ class Result(Summary):
         return 0.0 - float(ndtri(self.probability))
 
     def _headline(self) -> str:
-        state = describe_status(self.status)
         if math.isnan(self.probability):
-            return f"No estimate of the failure probability ({state})"
+            return f"No estimate of the failure probability ({self._state()})"
         if self.probability == 0 and self.interval:
-            return f"Failure probability below {self.interval[1]:.2e} ({state})"
-        return f"Failure probability {self.probability:.3e} ({state})"
+            return f"Failure probability below {self.interval[1]:.2e} ({self._state()})"
+        return f"Failure probability {self.probability:.3e} ({self._state()})"
+
+    def _state(self) -> str:
+        return describe_status(self.status)
 
     def _rows(self) -> Iterator[tuple[str, str]]:
-        if self.verdict == Verdict.UNDECIDED:
-            yield "verdict", f"undecided on the target of {self.target:.3g}"
-        elif self.verdict:
-            yield "verdict", f"{self.verdict} the target of {self.target:.3g}"
+        for text in self.details.get("changes", ()):
+            yield "changed", text
+        yield from self._verdict_rows()
         if self.interval is None:
             yield "95 % interval", "none: this method has no error control"
         elif self.probability > 0:
-            low, high = self.interval
-            down, up = low / self.probability - 1, high / self.probability - 1
-            relative = f"{down:+.1%}, " + (f"{up:+.1%}" if up < 10 else f"{up + 1:.2g} times")
-            yield "95 % interval", f"{low:.3e} to {high:.3e} ({relative})"
+            ends = " to ".join(f"{end:.3e}" for end in self.interval)
+            down, up = (end / self.probability - 1 for end in self.interval)
+            yield (
+                "95 % interval",
+                ends + f" ({change(down)}, {change(up)})" * (-0.9 < down <= up < 1),
+            )
         if 0 < self.probability < 1:
-            yield "beta", f"{self.beta:.3f}"
-        runs = f"{self.n_calls:,}" + f" ({len(self.crashes):,} crashed)" * bool(self.crashes)
-        reused = len(self.x) - self.n_calls if self.surrogate else 0
-        yield "model runs", runs + f", and {reused:,} made before" * (reused > 0)
-        if self.surrogate is not None:
-            yield "surrogate", str(self.surrogate)
-        if self.misclassification is not None and self.probability > 0:
-            yield "misclassified", f"{self.misclassification:.1%} of the probability, expected"
+            yield "beta", f"{self.beta:.3f} (the reliability index)"
+        yield "model runs", runs_in_words(self)
         for warning in self.warnings:
             yield "warning", warning
+
+    def _verdict_rows(self) -> Iterator[tuple[str, str]]:
+        if doubt := undecided(self):
+            yield "verdict", f"undecided on the target of {self.target:.3g}"
+            yield "why", doubt.reason
+            yield "to settle it", doubt.remedy
+        elif self.verdict:
+            yield "verdict", f"{self.verdict} the target of {self.target:.3g}"
+
+
+def runs_in_words(result: Result) -> str:
+    crashed = f" ({len(result.crashes):,} crashed)" * bool(result.crashes)
+    if result.surrogate and (reused := len(result.x) - result.n_calls) > 0:
+        return f"{result.n_calls:,}, and {reused:,} made before{crashed}"
+    return f"{result.n_calls:,}{crashed}"
+
+
+def undecided(result: Result) -> Undecided | None:
+    if result.verdict != Verdict.UNDECIDED or result.target is None:
+        return None
+    return Undecided(
+        probability=result.probability,
+        interval=result.interval,
+        target=result.target,
+        status=result.status,
+        sampled_runs=None if result.cov is None else result.n_calls,
+        spans_crashes=any(warning.endswith(_SPANS_CRASHES) for warning in result.warnings),
+    )
 
 
 def hinted(result: Result) -> Result:

@@ -1,9 +1,11 @@
 """What has happened to a study besides its runs: edits of the model, and runs taken back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
-from surrel._results.lineage import Fingerprint, Lineage
+from surrel._results.lineage import Fingerprint, Lineage, Retraction
 from surrel._running.record import Record
 
 
@@ -36,6 +38,14 @@ class Amendment:
     after: Record | None
     reason: str = ""
 
+    @property
+    def retraction(self) -> Retraction:
+        def outcome(run: Record) -> Mapping[str, Any] | str:
+            return run.outputs or run.error or ""
+
+        after = outcome(self.after) if self.after else None
+        return Retraction(self.before.id, self.before.x, outcome(self.before), after, self.reason)
+
 
 @dataclass
 class History:
@@ -52,7 +62,9 @@ class History:
     def lineage(self) -> Lineage:
         disowned = frozenset(amendment.before.x.tobytes() for amendment in self.amendments)
         remarks = dict.fromkeys(edition.remark for edition in self.current if edition.remark)
-        return Lineage(tuple(edition.model for edition in self.current), disowned, tuple(remarks))
+        retractions = tuple(a.retraction for a in self.amendments if a.before.is_evidence)
+        models = tuple(edition.model for edition in self.current)
+        return Lineage(models, disowned, tuple(remarks), retractions)
 
     def withdrawn(self, records: dict[int, Record]) -> dict[int, Record]:
         """As they were last, by id."""

@@ -22,7 +22,7 @@ from surrel._results.result import (
 from surrel._running import Gate, Job, Ledger, Outcome, Record
 from surrel._studies.provenance import Sampled
 from surrel.estimators._base import Estimate, Estimator, lognormal_interval
-from surrel.estimators._guarded import as_begun
+from surrel.estimators._guarded import as_begun, name_of
 
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
 _FIRST_ROWS = 500  # fit in memory even with the longest outputs
@@ -86,7 +86,7 @@ class Sampler:
             details=answer.details,
             warnings=answer.warnings + remarks + runs.warnings + self._gate.warnings,
             history=(Step(runs.n_calls, answer.probability, answer.interval),),
-            _provenance=Sampled(self._problem, failures=answer),
+            _provenance=Sampled(self._problem, failures=answer, estimator=name_of(estimator)),
         )
 
     def runs_so_far(self) -> Result:

@@ -123,7 +123,8 @@ class ModelCheck:
             verdict = result.verdict and str(Verdict.UNDECIDED)
             result = replace(result, status=Status.IN_PROGRESS, verdict=verdict)
         if known := provenance(result):
-            result = replace(result, _provenance=replace(known, lineage=lineage))
+            ids = {run.x.tobytes(): run.id for run in self._ledger.finished}
+            result = replace(result, _provenance=replace(known, lineage=lineage, ids=ids))
         return replace(result, warnings=(*remarks, *result.warnings))
 
     def _wanted(self) -> Record | None:

@@ -25,6 +25,7 @@ class Learned(Provenance):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sampled(Provenance):
     failures: Estimate
+    estimator: str = ""
 
 
 def required_provenance(result: object) -> Provenance:

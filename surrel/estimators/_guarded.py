@@ -60,6 +60,10 @@ def as_begun(estimator: Estimator, made: Sequence[Floats]) -> tuple[Estimator, t
     return estimator.bare, (_UNCHECKED,) * estimator.looks
 
 
+def name_of(estimator: Estimator) -> str:
+    return type(estimator.bare if isinstance(estimator, _Guarded) else estimator).__name__
+
+
 def _needs_second_look(method: Estimator) -> bool:
     """The methods of importance sampling have scouts of their own."""
     if isinstance(method, LineSampling):

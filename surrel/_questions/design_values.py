@@ -1,0 +1,68 @@
+"""A design point as a code of practice would give it: values, fractiles and partial factors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from surrel._common import Floats
+from surrel._common.figures import fractile, quantity
+from surrel._problem import Inputs, Statement
+from surrel._problem.groups import Group
+
+_AT_THE_MEDIAN = 1e-6  # relative; a characteristic value so near it says nothing of its side
+
+
+class DesignValue(NamedTuple):
+    """An input at a design point, or the `entry` of an array that lies farthest out.
+
+    The `factor` is the `value` over the `reference` for a load, and the inverse for a resistance.
+    The reference is the characteristic value, or for want of one the median.
+    """
+
+    entry: str
+    value: float
+    fractile: float | None
+    reference: float
+    against: str
+    factor: float | None
+    is_load: bool
+
+
+def design_values(problem: Statement, u: Floats) -> dict[str, DesignValue]:
+    inputs, characteristic = problem.inputs, problem.characteristic
+    x, medians = inputs.to_physical(u[None])[0], inputs.quantiles(np.zeros(1))[0]
+    found = {}
+    for group in inputs.groups:
+        if not group.laws:
+            continue
+        scores = _scores(inputs, group, u)
+        entry = max(scores, key=lambda name: abs(scores[name]))
+        value, median = (float(row[inputs.column_of[entry]]) for row in (x, medians))
+        given = characteristic.get(group.name if group.field else entry)
+        reference = median if given is None else given
+        side = value if np.isclose(reference, median, _AT_THE_MEDIAN, 0) else reference
+        is_load = abs(side) >= abs(median)
+        factor = (value / reference) ** (1 if is_load else -1) if value * reference > 0 else None
+        below = None if entry in inputs.mapped else float(ndtr(scores[entry]))
+        against = "median" if given is None else "characteristic"
+        found[group.name] = DesignValue(entry, value, below, reference, against, factor, is_load)
+    return found
+
+
+def in_words(design: DesignValue, unit: str) -> str:
+    words = quantity(design.value, unit)
+    if design.fractile is not None:
+        words += f", fractile {fractile(design.fractile)}"
+    if design.factor is not None:
+        reference = quantity(design.reference, unit)
+        words += f", partial factor {design.factor:.2f} on the {design.against} {reference}"
+    return words
+
+
+def _scores(inputs: Inputs, group: Group, u: Floats) -> dict[str, float]:
+    """The normal score of each random entry."""
+    if group.field:
+        scores = group.field.scores(u[group.variables])
+        return dict(zip(group.entries, scores.tolist(), strict=True))
+    return dict(zip(group.laws, inputs.scores(u[None])[0, group.variables].tolist(), strict=True))

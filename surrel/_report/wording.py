@@ -1,0 +1,76 @@
+"""The report's own sentences on a result."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+from markupsafe import Markup, escape
+
+from surrel._common.figures import number
+from surrel._results import Result, Status
+
+_MEANINGS: dict[str, str] = {
+    Status.CONVERGED: "The study converged: it reached its precision and passed its own checks.",
+    Status.DECIDED: "The study stopped as soon as its verdict on the target was clear.",
+    Status.EXTRAPOLATED: "It rests on runs made for another problem. Carry on learning to be sure.",
+    Status.BUDGET_SPENT: "The budget ran out before the study converged.",
+    Status.OUT_OF_TIME: "The time ran out before the study converged.",
+    Status.IMPRECISE: "The interval is wider than asked for, and more runs would not narrow it.",
+    Status.NO_FAILURE: "No failure was found. That is a bound, and no proof that there is none.",
+    Status.ALL_FAILED: "Every run failed. Check the limit and its units.",
+}
+
+
+def meaning(status: str) -> str:
+    return _MEANINGS.get(status, f"The study is unfinished ({status}), so this may still change.")
+
+
+def is_sound(status: str) -> bool:
+    return status in (Status.CONVERGED, Status.DECIDED)
+
+
+def doubts(status: str, warnings: Iterable[str]) -> list[str]:
+    """A status that is not sound is a warning too."""
+    return [meaning(status)] * (not is_sound(status)) + list(warnings)
+
+
+def gathered(by_source: Mapping[str, Iterable[str]]) -> dict[tuple[str, ...], list[str]]:
+    """Each warning once, under all that it concerns."""
+    sources: dict[str, dict[str, None]] = {}
+    for source, warnings in by_source.items():
+        for warning in warnings:
+            sources.setdefault(warning, {})[source] = None
+    together: dict[tuple[str, ...], list[str]] = {}
+    for warning, names in sources.items():
+        together.setdefault(tuple(names), []).append(warning)
+    return together
+
+
+def finding(result: Result) -> str:
+    if math.isnan(result.probability):
+        return "There are too few runs to say how likely this design is to fail."
+    if result.probability == 0 and result.interval:
+        return f"The probability of failure is estimated to be below {result.interval[1]:.2e}."
+    odds = float(f"{1 / result.probability:.2g}") if result.probability else 0
+    words = f"The probability of failure is {result.probability:.2e}"
+    words += f", about 1 in {odds:,.0f}" * (10 <= odds < 1e13)
+    if result.interval is None:
+        return f"{words}. The method gives no measure of its error."
+    low, high = result.interval
+    if not is_sound(result.status):
+        return f"{words}. Its 95 % interval is {low:.2e} to {high:.2e}, subject to the warnings."
+    return f"{words}. With 95 % confidence it lies between {low:.2e} and {high:.2e}."
+
+
+def unbroken(text: str) -> Markup:
+    """A browser would end a line at the minus sign of an exponent."""
+    return Markup(re.sub(r"[\d.]+e-\d+", r'<span class="whole">\g<0></span>', escape(text)))
+
+
+def misplaced(share: float) -> str:
+    """Of `Result.misclassification`, which exceeds 1 while the surrogate knows little."""
+    if share < 0.001:
+        return "less than a thousandth of the estimate"
+    if share < 1:
+        return f"{number(100 * share, 2)} % of the estimate"
+    return "more than the estimate itself, which is therefore a guess"

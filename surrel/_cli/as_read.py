@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,10 +15,19 @@ _NOT_READ = ("title", "name", "outputs", "description", "unit")  # their text na
 
 def as_read(path: Path, file: schema.StudyFile, remarks: list[str]) -> StudyFile:
     data = path.read_bytes()
-    source = Source(path.name, hashlib.sha256(data).hexdigest(), next(_tables.decode(data)))
+    text = _without_secrets(next(_tables.decode(data)), file)
+    source = Source(path.name, hashlib.sha256(data).hexdigest(), text)
     named = (schema.path_in(path.parent, text) for text in _texts(file.model_dump()))
     # Unlike Path.is_file, this takes any text, however long.
     return StudyFile(source, tuple(filter(os.path.isfile, named)), tuple(remarks))
+
+
+def _without_secrets(text: str, file: schema.StudyFile) -> str:
+    """An environment variable may be a password, and a report is passed on."""
+    for name in file.model.environment if file.model else ():
+        setting = rf"""(\b{re.escape(name)}["']?\s*=\s*)("(?:\\.|[^"\\\n])+"|'[^'\n]+')"""
+        text = re.sub(setting, r'\1"(left out)"', text)
+    return text
 
 
 def _texts(entry: object) -> Iterator[str]:

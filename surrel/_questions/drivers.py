@@ -62,7 +62,8 @@ class Drivers(Summary):
         for the same change in all its random entries.
     effects : dict of (mean, std)
         The relative change in the probability if an input's mean, or its standard deviation, is
-        1 % larger. Either is None if there is none to enlarge.
+        1 % larger. Either is None if there is none to enlarge. Where only ``std`` is, ``mean`` is
+        for all values 1 % larger.
     regions : tuple of (share, beta, point)
         The separate failure regions, the largest first. Empty without a surrogate.
     design_values : tuple of dict

@@ -36,7 +36,7 @@ def effects(
             return np.asarray(slopes[j] * [mean, marginal.std])
         if j not in inputs.plain or not _goes_by_quantiles(inputs, marginal):
             return np.zeros(2)
-        return _without_moments(marginal, *_scores_and_pull(inputs, u, j), weights)
+        return np.array([_by_scale(marginal, *_scores_and_pull(inputs, u, j), weights), 0])
 
     for name, variables in inputs.varying.items():
         total = np.sum([per_unit(j) for j in range(inputs.dim)[variables]], axis=0)
@@ -67,12 +67,10 @@ def _scores_and_pull(inputs: Inputs, u: Floats, j: int) -> tuple[Floats, Floats]
     return inputs.scores(u)[:, j], u @ inputs.uncorrelated(np.eye(inputs.dim)[[j]])[0]
 
 
-def _without_moments(marginal: Marginal, own: Floats, pull: Floats, weights: Floats) -> Floats:
-    """For a law known by its quantiles alone, from how fast each score moves (Stein's identity).
+def _by_scale(marginal: Marginal, own: Floats, pull: Floats, weights: Floats) -> float:
+    """The slope as all values grow alike, from how fast each score moves (Stein's identity).
 
-    Larger values raise the mean and the scatter alike, and larger scores raise only the scatter.
-    Where one value has a mass of its own, as for a load that is often zero, the two cannot be told
-    apart, and both go under the mean.
+    It needs only the quantiles, so it serves a law with no variance, and a load that is often zero.
     """
 
     def speed(scores: Floats) -> Floats:
@@ -81,6 +79,4 @@ def _without_moments(marginal: Marginal, own: Floats, pull: Floats, weights: Flo
 
     with np.errstate(all="ignore"):
         bend = (speed(own + 10 * _NUDGE) - speed(own - 10 * _NUDGE)) / (20 * _NUDGE)
-        scaled = weights @ np.nan_to_num(speed(own) * pull - bend, posinf=0, neginf=0)
-    scatter = 0.0 if marginal.has_steps else weights @ (own * pull - 1)
-    return np.array([scaled - scatter, scatter])
+        return float(weights @ np.nan_to_num(speed(own) * pull - bend, posinf=0, neginf=0))

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import inspect
+import json
 import platform
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from surrel._results.lineage import Fingerprint
 
 _LIBRARIES = ("surrel", "numpy", "scipy", "scikit-learn", "torch", "gpytorch")
 _MOST_PARTS = 200  # a copied folder may hold thousands of files
-_SETTINGS = ("the command", "the reader of", "the setting", "the variable")
+_SETTINGS = ("the command", "the setting", "the variable")
 _WITHHELD = "set; its value is left out, as it may be a password"
 
 
@@ -47,6 +48,9 @@ def recorded(model: Fingerprint) -> Model:
         short = name.removeprefix("the ")
         if part.kind == "value" and part.text is None:  # no reader could check its checksum
             objects.append(short.removeprefix("value of "))
+        elif name.startswith("the reader of") and part.text:
+            how = (f"{key}: {value}" for key, value in json.loads(part.text).items())
+            settings.append(Source(short, None, ";  ".join(how)))
         elif part.kind == "value" or name.startswith(_SETTINGS):
             settings.append(Source(short, None, part.text or _WITHHELD))
         else:

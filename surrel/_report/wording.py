@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping
 
 from markupsafe import Markup, escape
 
-from surrel._common.figures import number
+from surrel._common.figures import fractile, number
+from surrel._problem import Statement
+from surrel._problem.law import LOWER
 from surrel._results import Result, Status
 
 _MEANINGS: dict[str, str] = {
@@ -62,9 +64,25 @@ def finding(result: Result) -> str:
     return f"{words}. With 95 % confidence it lies between {low:.2e} and {high:.2e}."
 
 
+def characteristic(problem: Statement) -> dict[str, str]:
+    """Of each input that has such a value, with its fractile. Of a list, their range."""
+    laws = {marginal.name: marginal for marginal in problem.inputs.marginals}
+    found = {}
+    for group in problem.inputs.groups:
+        own = [group.field.marginal] if group.field else [laws[name] for name in group.laws]
+        values = {law.characteristic: law for law in own if law.characteristic is not None}
+        if len(values) == 1:
+            value, law = values.popitem()
+            found[group.name] = f"{number(value, 6)} ({fractile(float(law.tail(value, LOWER)))})"
+        elif values:
+            found[group.name] = f"{number(min(values), 6)} to {number(max(values), 6)}"
+    return found
+
+
 def unbroken(text: str) -> Markup:
     """A browser would end a line at the minus sign of an exponent."""
-    return Markup(re.sub(r"[\d.]+e-\d+", r'<span class="whole">\g<0></span>', escape(text)))
+    safe = str(escape(text))
+    return Markup(re.sub(r"[\d.]+e-\d+", r'<span class="whole">\g<0></span>', safe))
 
 
 def misplaced(share: float) -> str:

@@ -35,7 +35,7 @@ def test_a_load_that_is_often_zero_has_all_its_effect_under_the_mean():
 
 def test_a_law_without_a_variance_has_effects():
     law = stats.t(1.5, loc=5)
-    assert sum(effect(law, 50)) == pytest.approx(law.sf(50 / 1.01) / law.sf(50) - 1, rel=0.05)
+    assert effect(law, 50).mean == pytest.approx(law.sf(50 / 1.01) / law.sf(50) - 1, rel=0.05)
 
 
 def test_partial_factors_follow_the_side_of_the_characteristic_value():

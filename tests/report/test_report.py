@@ -72,6 +72,7 @@ def test_a_learned_result_gets_its_plots_and_keeps_the_jargon_for_the_appendix(w
     assert "Kriging" in appendix
     assert not re.search("surrogate|Kriging|misclassif", words(body) + str(learned[1]))
     assert words(page, "Warnings") == "None."
+    assert f"failure is {learned[1].probability:.2e}, about 1 in 4" in words(page)
     assert "x0 [kN] 2 97.7 % –" in words(page, "What drives it?")
 
 
@@ -136,6 +137,7 @@ def test_the_command_line_says_exactly_what_ran(surrel):
             [model]
             command = ['{sys.executable}', "solver.py"]
             copy = ["solver.py"]
+            environment.LICENCE = "sesame"
             templates.deck = "deck.txt"
             outputs.stress = {{ pattern = 'stress (.+)' }}
         """,
@@ -146,6 +148,9 @@ def test_the_command_line_says_exactly_what_ran(surrel):
     ran = words(Path("study.html").read_text(encoding="utf-8"), "What ran")
     assert f"command {Path(sys.executable).name} solver.py" in ran
     assert "# <checked>" in ran
+    assert "LICENCE" in ran
+    assert "sesame" not in ran
+    assert hashlib.sha256(b"sesame").hexdigest() not in ran
     for name in "solver.py", "deck.txt", "study.toml", "study.jsonl", "limits.csv":
         assert (hashlib.sha256(Path(name).read_bytes()).hexdigest() in ran) == (name[0] != "l")
 

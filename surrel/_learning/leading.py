@@ -1,4 +1,4 @@
-"""Importance sampling in hundreds of variables, most of which are a field's small terms."""
+"""The default inner estimator, adapted to haste, or to a field's hundreds of small terms."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,14 @@ from surrel.estimators._importance.regions import fit_mixture
 MANY_VARIABLES = 150  # past this, a search in all of them takes many seconds and finds little
 _TERMS = 40  # of each field are searched
 _SEARCH_CALLS, _SAMPLED_SHARE = 8_000, 0.4  # of a budget, a search in all would leave as much
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hasty(IS):
+    """With a coarser density, which is enough to choose a run."""
+
+    _gaussians = (1, 3, 12)
+    _inputs_per_trial = (8,)
 
 
 @dataclass(frozen=True, kw_only=True)

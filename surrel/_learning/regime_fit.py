@@ -13,8 +13,8 @@ from surrel._common import Bools, Floats
 from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.regimes import Regimes, Side, labelled
 from surrel.surrogates import Data, Kriging, Model
-from surrel.surrogates._gp.search import Options
 from surrel.surrogates._gp.steps import find_kink, find_step, first_fit
+from surrel.surrogates._gp.tournament import Options
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 _SURE = 2.0  # standard deviations
@@ -69,7 +69,7 @@ def fit_regimes(
             smooth = refit(both, before.smooth)
         else:
             smooth = first_fit(Options.of(Kriging()), both, plain, rng)
-        regimes, loss = _joined(data, second, smooth, rng, before.boundary)
+        regimes, loss = _joined(data, second, smooth, rng, before.boundary, least)
         if loss < least:
             model = regimes if loss < plain.loss - _CLEAR else plain
             best, least = RegimeFit(model, plain, smooth, regimes, second), loss
@@ -77,7 +77,12 @@ def fit_regimes(
 
 
 def _joined(
-    data: Data, second: Bools, smooth: Any, rng: np.random.Generator, before: Boundary | None
+    data: Data,
+    second: Bools,
+    smooth: Any,
+    rng: np.random.Generator,
+    before: Boundary | None,
+    rival: float,
 ) -> tuple[Regimes, float]:
     """The two sides as a kink or as a jump, and the negative log evidence of that."""
     sides, dim = (Side(smooth, 1.0), Side(smooth, -1.0)), data.u.shape[1]
@@ -85,7 +90,8 @@ def _joined(
     room = (others - smooth.to_score(data.margins)) / np.hypot(sd, smooth.noise)
     losses = {kink: -_log_chance(sign * room).sum() for kink, sign in _KINKS.items()}
     kink = min(losses, key=losses.__getitem__)
-    if losses[kink] > _SURE_KINK * len(room):
+    least = smooth.loss + _SIGNS_ONLY * len(room) + _CLEAR
+    if losses[kink] > _SURE_KINK * len(room) and least < rival:
         boundary = _boundary(data, second, sides[0], rng, before)
         if boundary.loss + _CLEAR < losses[kink]:
             loss = smooth.loss + boundary.loss + _SIGNS_ONLY * len(room)
@@ -182,6 +188,6 @@ def _carried_on(data: Data, previous: RegimeFit) -> Bools:
     if regimes.kink:
         holds = _KINKS[regimes.kink] * np.array(errors[::-1])
     else:
-        holds = np.outer([1, -1], np.divide(*regimes.boundary.predict(u)))
+        holds = np.outer([1, -1], regimes.boundary.leaning(u))
     first, second = chances + _log_chance(holds)
     return np.concatenate([previous.second, second > first])

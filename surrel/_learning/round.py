@@ -12,7 +12,7 @@ from surrel._learning.assessment import NEGLIGIBLE, Assessment, assess, usual_ca
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
-from surrel._learning.leading import suited
+from surrel._learning.leading import Hasty, suited
 from surrel._learning.method import ActiveLearning
 from surrel._learning.shifted import Shifted
 from surrel._learning.system import System
@@ -23,7 +23,7 @@ from surrel.surrogates._base import Model, mean_of
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _UNCHECKED_SHARE = 0.8  # of the tolerance: probes and checks look for no smaller error
 _WIDENING = 1.7  # of the inputs' scatter, to reach the limit state's outskirts
-_OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 5_000, 200  # a check needs a fair place, not the best one
+_OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 3_000, 200  # a check needs a fair place, not the best one
 _SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
 _USUAL_SURPRISES = 2  # any surrogate meets a couple while it has few runs
 _SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs everywhere alike
@@ -172,7 +172,7 @@ class Round:
         """
         dim = runs.shape[1]
         mean = mean_of(self.guide)
-        found = IS().run(lambda u: mean(_WIDENING * u), dim, _OUTSKIRT_CALLS, rng)
+        found = Hasty().run(lambda u: mean(_WIDENING * u), dim, _OUTSKIRT_CALLS, rng)
         if not found.probability:
             return self.candidates(runs)
         index, shares = resample(found.weights, _OUTSKIRT_POINTS, rng)
@@ -197,5 +197,6 @@ class Round:
         size, dim = self.evidence.u.shape
         shared_error = min(_SHARED_ERROR + _SHARED_PER_SURPRISE * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
-        model, inner = (self.guide, self.inner) if cov is None else (self.belief, self.sampler)
+        hasty = Hasty() if self.inner == IS() else self.inner
+        model, inner = (self.guide, hasty) if cov is None else (self.belief, self.sampler)
         return assess(model, inner, dim, shared_error, rng, cov)

@@ -15,7 +15,7 @@ from surrel._problem.local import Locals
 from surrel.surrogates import Data, Kriging, Model, Surrogate
 from surrel.surrogates._base import Updatable
 from surrel.surrogates._entries import bundle, recipes
-from surrel.surrogates._gp import search
+from surrel.surrogates._gp.tournament import Options
 
 _MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
 _MOST_OWN, _SEARCHES = 6, 2  # rivals to the bundle that are kept, and that one fit searches
@@ -94,7 +94,7 @@ def fit_system(
     least = runs.system.join(relative)
     deciding = runs.system.deciding(relative)
     shared = bundle.fit(
-        search.Options.of(kriging),
+        Options.of(kriging),
         entries,
         ranked[varies[ranked]],
         np.where(np.abs(least) < _NEAR_FAILING, deciding, -1),

@@ -10,6 +10,7 @@ from surrel._common import checks
 from surrel._common.threads import one_thread
 from surrel.surrogates._base import KERNELS, Data, Model
 from surrel.surrogates._gp import search
+from surrel.surrogates._gp.tournament import Options
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,4 +59,4 @@ class Kriging:
 
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         with one_thread():
-            return search.fit(search.Options.of(self), data, rng, previous)
+            return search.fit(Options.of(self), data, rng, previous)

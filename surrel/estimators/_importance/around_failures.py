@@ -9,7 +9,13 @@ from surrel._common import ArgumentError, Margin
 from surrel._common.sampling import effective_size
 from surrel.estimators._base import Estimate
 from surrel.estimators._importance.engine import Density, Wide, importance_sample
-from surrel.estimators._importance.regions import SETTLING_MOVES, TEMPERING, fit_mixture, settle
+from surrel.estimators._importance.regions import (
+    GAUSSIANS,
+    SETTLING_MOVES,
+    TEMPERING,
+    fit_mixture,
+    settle,
+)
 from surrel.estimators._monte_carlo.crude import CMC
 from surrel.estimators._splitting.engine import descend
 from surrel.estimators._weights import scrutinise
@@ -37,6 +43,8 @@ class IS:
 
     density: Density | None = None
     default_budget: ClassVar[int] = 10_000
+    _gaussians: ClassVar[tuple[int, ...]] = GAUSSIANS
+    _inputs_per_trial: ClassVar[tuple[int, ...]] = (1, 5)  # each is one more, from so many inputs
 
     def __post_init__(self) -> None:
         if self.density is not None and not isinstance(self.density, Density):
@@ -76,16 +84,20 @@ class IS:
         settled, calls = settle(margin, searches, chains, rng)
         budget -= calls
         points = np.concatenate([settled, last.u[last.margins < 0][::-1][: 5 * dim]])
-        first, regions = fit_mixture(points, np.ones(len(points)), len(points) / 4, rng)
+        first, regions = fit_mixture(
+            points, np.ones(len(points)), len(points) / 4, rng, self._gaussians
+        )
 
         # The chains say where the regions are, but not how much each weighs. Trial runs do.
         mixture, trial_size = first, min(budget // 6, 10_000 + 200 * dim)
-        for _ in range(1 if dim < 5 else 2):
+        for _ in range(sum(dim >= least for least in self._inputs_per_trial)):
             trial = importance_sample(margin, dim, mixture, trial_size, rng)
             budget -= trial_size
             if trial.probability > 0:
                 weights = trial.weights**TEMPERING
-                refitted, _ = fit_mixture(trial.points, weights, effective_size(weights), rng)
+                refitted, _ = fit_mixture(
+                    trial.points, weights, effective_size(weights), rng, self._gaussians
+                )
                 mixture = refitted.blend(first, 0.2)
         found = importance_sample(margin, dim, mixture, budget, rng)
         if regions >= _MANY_REGIONS and found.cov**-2 < 40 * regions:

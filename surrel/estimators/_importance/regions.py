@@ -7,6 +7,7 @@ from surrel._common.sampling import effective_size, resample
 from surrel.estimators._importance.engine import Mixture
 from surrel.estimators._splitting.engine import Walker
 
+GAUSSIANS = (1, 2, 4, 10, 32)  # the counts that a mixture is tried with
 SETTLING_MOVES = 12
 TEMPERING = 0.5  # keeps a few heavy weights from deciding the fit
 _DEFENSIVE_SHARE = 0.03  # of the standard normal itself, which bounds the weights
@@ -36,7 +37,7 @@ def fit_mixture(
     weights: Floats,
     worth: float,
     rng: np.random.Generator,
-    counts: tuple[int, ...] = (1, 2, 4, 10, 32),
+    counts: tuple[int, ...] = GAUSSIANS,
 ) -> tuple[Mixture, int]:
     """Fit unit Gaussians to points worth `worth` independent ones; Akaike picks from `counts`.
 

@@ -11,7 +11,7 @@ from surrel._common import Floats, Ints
 from surrel.surrogates._base import Data
 from surrel.surrogates._entries.choice import improved
 from surrel.surrogates._entries.recipes import Entries, Recipes
-from surrel.surrogates._gp import search
+from surrel.surrogates._gp import search, tournament
 from surrel.surrogates._gp.process import Process
 
 _KERNEL_ENTRIES = 16  # of those in most doubt decide the kernel; more would hardly change it
@@ -51,7 +51,7 @@ class Bundle:
         entries: Entries,
         recipes: Recipes,
         process: Process,
-        leaders: list[search.Candidate],
+        leaders: list[tournament.Candidate],
         record: Record,
     ) -> None:
         self.recipes, self.leaders, self.record = recipes, leaders, record
@@ -161,7 +161,7 @@ class Bundle:
 
 
 def fit(
-    options: search.Options,
+    options: tournament.Options,
     entries: Entries,
     ranked: Ints,
     deciding: Ints,
@@ -184,7 +184,7 @@ def fit(
         if searches or not leaders:
             leading = ranked[:_KERNEL_ENTRIES]
             left = _unexplained(recipes[leading], entries[leading])
-            leaders = search.led(options._replace(warp=False), left, 1.0, rng, leaders, effort)
+            leaders = tournament.led(options._replace(warp=False), left, 1.0, rng, leaders, effort)
         form = leaders[0].form
         process = Process(form, leaders[0].parameters, data.views[form.view], data.u)
         recipes = recipes.refitted(entries, process)

@@ -14,8 +14,9 @@ import numpy as np
 
 from surrel._common import Floats
 
-Pullback: TypeAlias = Callable[[Floats], Floats]
-"""From a loss's derivatives by the entries of a matrix to its gradient by the parameters."""
+Derive: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""From a loss's derivatives by the entries of a matrix, and a vector: the loss's gradient by the
+parameters, and the derivative of the matrix times the vector, with a row for each parameter."""
 
 Cross: TypeAlias = Callable[[Floats, bool], tuple[Floats, Any]]
 """From new points to their correlations with fixed ones, and if asked their squared distances.
@@ -38,7 +39,10 @@ class Kernel(Protocol):
     def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
         """The negative log prior and its gradient."""
 
-    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]: ...
+    def firmness(self, parameters: Floats, dim: int) -> Floats | float:
+        """About the curvature of the `penalty`, and never negative."""
+
+    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Derive]: ...
 
     def cross(self, parameters: Floats, x: Floats) -> Cross: ...
 
@@ -75,19 +79,30 @@ class Stationary:
             [pull + (overall / 2 - pull.sum()) / dim, steepness / _DIRECTION_SPREAD]
         )
 
-    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
+    def firmness(self, parameters: Floats, dim: int) -> Floats:
+        spread = (parameters[:dim] - parameters[:dim].sum() / dim) / _LOG_LENGTH_SPREAD
+        ties = 5 / (4 + spread**2) / _LOG_LENGTH_SPREAD**2
+        firmness = np.diag(np.concatenate([ties, np.full(dim * self.rank, _DIRECTION_SPREAD**-2)]))
+        firmness[:dim, :dim] += ((ties.sum() + 1 / 4) / dim - ties - ties[:, None]) / dim
+        return firmness
+
+    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Derive]:
         dim = x.shape[1]
         z = self._embed(parameters, x)
         squared = _left(z) @ _right(z)
         np.fill_diagonal(squared, 0)
         correlation, slope = self._profile_and_slope(np.maximum(squared, 0, out=squared))
 
-        def pullback(by_entry: Floats) -> Floats:
-            by_z = 4 * _laplacian(by_entry * slope, z)
-            by_log_length = -np.einsum("ij,ij->j", z[:, :dim], by_z[:, :dim])
-            return np.concatenate([by_log_length, (by_z[:, dim:].T @ x).ravel()])
+        def derive(by_entry: Floats, vector: Floats) -> tuple[Floats, Floats]:
+            # Each parameter changes the squared distance by 2 Δp Δq, for two coordinates p and q.
+            p = np.repeat(z, [1] * dim + [dim] * self.rank, axis=1) if self.rank else z
+            q = np.concatenate([-z[:, :dim], *[x] * self.rank], axis=1)
+            gradient = 4 * (q * _laplacian(by_entry * slope, p)).sum(axis=0)
+            weights = slope * vector
+            moves = q * _laplacian(weights, p) - p * (weights @ q) + weights @ (p * q)
+            return gradient, 2 * moves.T
 
-        return correlation, pullback
+        return correlation, derive
 
     def cross(self, parameters: Floats, x: Floats) -> Cross:
         factor = -0.5 if self.name == "gaussian" else _TWICE_SMOOTHNESS[self.name]

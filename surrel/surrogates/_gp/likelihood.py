@@ -14,7 +14,8 @@ Jacobian, makes different warps comparable (Gurka et al., 2006).
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,9 @@ from scipy.linalg import lapack
 
 from surrel._common import Floats
 from surrel.surrogates._gp.kernels import Kernel
-from surrel.surrogates._gp.warp import Warp
+from surrel.surrogates._gp.warp import Unwarped, Warp
 
-# Where each parameter sits, after those of the kernel.
-LOG_LINEAR, LOG_QUADRATIC, LOG_NUGGET, WARP_CENTRE, LOG_WARP_WIDTH = range(-5, 0)
-KERNEL = slice(None, -5)
+LOG_LINEAR, LOG_QUADRATIC, LOG_NUGGET = range(3)  # their places in `Parameters.terms`
 
 LEAST_LOG_NUGGET = math.log(1e-11)
 NO_TREND = -30.0
@@ -40,12 +39,18 @@ class Form:
 
     kernel: Kernel
     view: str
-    warped: bool
+    warp: Warp = field(default_factory=Unwarped)
 
-    def warp(self, parameters: Floats) -> Warp:
-        if not self.warped:
-            return Warp(0.0, 1e12)
-        return Warp(parameters[WARP_CENTRE], math.exp(parameters[LOG_WARP_WIDTH]))
+
+class Parameters(NamedTuple):
+    kernel: Floats
+    terms: Floats
+    warp: Floats = np.empty(0)
+
+    def like(self, flat: Floats) -> "Parameters":
+        """`flat`, split as these are."""
+        end = len(self.kernel) + len(self.terms)
+        return Parameters(flat[: len(self.kernel)], flat[len(self.kernel) : end], flat[end:])
 
 
 class Terms(NamedTuple):
@@ -56,14 +61,23 @@ class Terms(NamedTuple):
     nugget: float
 
     @classmethod
-    def of(cls, parameters: Floats) -> "Terms":
-        linear, quadratic, nugget = np.exp(parameters[LOG_LINEAR:WARP_CENTRE])
+    def of(cls, parameters: Parameters) -> "Terms":
+        linear, quadratic, nugget = np.exp(parameters.terms).tolist()
         return cls(linear, quadratic, nugget * (1 + linear + quadratic))
 
     def trend_features(self, x: Floats) -> Floats:
         dim = x.shape[1]
         linear, quadratic = math.sqrt(self.linear / dim), math.sqrt(self.quadratic / dim)
         return np.concatenate([linear * x, quadratic * (x * x - 1)], axis=1)
+
+    def derive(self, features: Floats, by_entry: Floats, alpha: Floats) -> tuple[Floats, Floats]:
+        """As a kernel's `Derive`, for the logarithms of the three weights."""
+        n, total = len(alpha), 1 + self.linear + self.quadratic
+        shares = np.array([self.linear / total, self.quadratic / total, 1.0]) * self.nugget
+        gradient, moves = shares * by_entry.trace(), shares[:, None] * alpha
+        gradient[:2] += (features * (by_entry @ features)).reshape(n, 2, -1).sum(axis=(0, 2))
+        moves[:2] += (features * (alpha @ features)).reshape(n, 2, -1).sum(axis=2).T
+        return gradient, moves
 
 
 def inverse_factor(covariance: Floats) -> Floats | None:
@@ -72,56 +86,72 @@ def inverse_factor(covariance: Floats) -> Floats | None:
     return None if info else np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
 
 
-class Loss(NamedTuple):
-    value: float
+class Slopes(NamedTuple):
     gradient: Floats
+    curvature: Floats
+    """The average information (Gilmour et al., 1995), which is never negative."""
     by_entry: Floats
     """The derivatives by the entries of K."""
 
 
-def loss(form: Form, parameters: Floats, x: Floats, margins: Floats) -> Loss | None:
+class Loss(NamedTuple):
+    value: float
+    slopes: Callable[[], Slopes]
+
+
+def loss(form: Form, parameters: Parameters, x: Floats, margins: Floats) -> Loss | None:
     """The negative log posterior of the parameters, or None where it cannot be computed.
 
     Several unwarped rows of `margins`, each with a σ² of its own, give the mean of their losses.
     """
-    n, dim = x.shape
-    terms, warp = Terms.of(parameters), form.warp(parameters)
-    correlation, pullback = form.kernel.matrix(parameters[KERNEL], x)
+    (n, dim), kernel, warp, terms = x.shape, form.kernel, form.warp, Terms.of(parameters)
+    correlation, derive = kernel.matrix(parameters.kernel, x)
     features = terms.trend_features(x)
     covariance = features @ features.T
     covariance += correlation
     covariance.flat[:: n + 1] += terms.nugget
-    root = inverse_factor(covariance)
-    if root is None:
+    if (root := inverse_factor(covariance)) is None:
         return None
 
-    ones, white = root.sum(axis=1), np.atleast_2d(warp(margins)) @ root.T
+    ones = root.sum(axis=1)
     precision = ones @ ones
-    white -= np.outer(white @ ones / precision, ones)
-    misfit = np.einsum("ij,ij->i", white, white)
+    leveller = ones @ root / precision
+    log_volume = math.log(precision) / 2 - np.log(root.diagonal()).sum()
+    root -= ones[:, None] * leveller  # now P = rootᵀ root
+    white = warp.scores(parameters.warp, margins).reshape(-1, n) @ root.T
+    misfit = (white * white).sum(axis=1)
     if not 0 < misfit.min() <= misfit.max() < math.inf:
         return None
-    value = (n - 1) * (np.log(misfit).sum() / 2 - warp.log_slope(margins).sum() / n) / len(white)
-    value += math.log(precision) / 2 - np.log(root.diagonal()).sum()
+    stretch = warp.log_slope(parameters.warp, margins).sum() / n
+    value = (n - 1) * (np.log(misfit).sum() / 2 - stretch) / len(white) + log_volume
+    penalty, by_penalty = kernel.penalty(parameters.kernel, dim)
+    firmness = warp.firmness()
+    penalty += parameters.warp @ firmness @ parameters.warp / 2
+    penalty += _NOISE_PRICE * (parameters.terms[LOG_NUGGET] - LEAST_LOG_NUGGET)
 
-    # The derivative by K is ½ (P - (n - 1) α αᵀ / zᵀPz), with α = P z.
-    alpha = white @ root
-    shares = np.sqrt((n - 1) / len(white) / misfit)[:, None]
-    low_rank = np.vstack([ones @ root / math.sqrt(precision), alpha * shares])
-    by_entry = root.T @ root
-    by_entry -= low_rank.T @ low_rank
-    by_entry *= 0.5
+    def slopes() -> Slopes:
+        # The derivative by K is ½ (P - α αᵀ), with α = P z / σ.
+        sds = np.sqrt(misfit / (n - 1))
+        alphas = white @ root / sds[:, None]
+        by_entry = root.T @ root
+        by_entry -= alphas.T @ (alphas / len(white))
+        by_entry *= 0.5
+        alpha, sd = alphas[0], sds[0]
+        by_kernel, kernel_moves = derive(by_entry, alpha)
+        by_terms, term_moves = terms.derive(features, by_entry, alpha)
+        by_terms[LOG_NUGGET] += _NOISE_PRICE
+        rises, stretches = warp.derivatives(parameters.warp, margins)
+        mean_stretch = stretches.sum(axis=1) / n
+        by_warp = rises @ alpha / sd - (n - 1) * mean_stretch + firmness @ parameters.warp
 
-    penalty, by_penalty = form.kernel.penalty(parameters[KERNEL], dim)
-    gradient = np.zeros_like(parameters)
-    gradient[KERNEL] = pullback(by_entry) + by_penalty
-    by_feature = np.einsum("ij,ij->j", features, by_entry @ features)
-    by_nugget = terms.nugget * by_entry.trace()
-    share = by_nugget / (1 + terms.linear + terms.quadratic)
-    gradient[LOG_LINEAR] = by_feature[:dim].sum() + share * terms.linear
-    gradient[LOG_QUADRATIC] = by_feature[dim:].sum() + share * terms.quadratic
-    gradient[LOG_NUGGET] = by_nugget + _NOISE_PRICE
-    if form.warped:
-        gradient[WARP_CENTRE:] = warp.gradient(margins, alpha[0] * (n - 1) / misfit, -(n - 1) / n)
-    penalty += _NOISE_PRICE * (parameters[LOG_NUGGET] - LEAST_LOG_NUGGET)
-    return Loss(value + penalty, gradient, by_entry)
+        moves = np.concatenate([kernel_moves, term_moves, -math.sqrt(2) / sd * rises]) @ root.T
+        moves -= (moves @ white[0] / misfit[0])[:, None] * white[0]  # σ² absorbs this much
+        curvature = moves @ moves.T / 2
+        own, last = len(by_kernel), len(by_kernel) + len(by_terms)
+        curvature[:own, :own] += kernel.firmness(parameters.kernel, dim)
+        stretches = stretches - mean_stretch[:, None]
+        curvature[last:, last:] += stretches @ stretches.T + firmness
+        gradient = np.concatenate([by_kernel + by_penalty, by_terms, by_warp])
+        return Slopes(gradient, curvature, by_entry)
+
+    return Loss(value + penalty, slopes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._common.sampling import chunks
-from surrel.surrogates._gp.likelihood import Form
+from surrel.surrogates._gp.likelihood import Form, Parameters
 from surrel.surrogates._gp.process import Process
 
 
@@ -17,7 +17,7 @@ class Posterior:
     def __init__(
         self,
         form: Form,
-        parameters: Floats,
+        parameters: Parameters,
         view: Callable[[Floats], Floats],
         u: Floats,
         margins: Floats,
@@ -25,13 +25,14 @@ class Posterior:
         inflation: float = 1.0,
     ) -> None:
         self._process = process = Process(form, parameters, view, u)
-        self._warp, self._unit, self.inflation = form.warp(parameters), unit, inflation
-        self._scores = self._warp(margins / unit)
+        self._warp, self._bend = form.warp, parameters.warp
+        self._unit, self.inflation = unit, inflation
+        self._scores = self.to_score(margins)
         self._level, self._white = process.level(self._scores), process.whiten(self._scores)
         self._sd = math.sqrt(self._white @ self._white / (len(u) - 1))
         self._left_out, deviations = process.left_out(self._white)
         self._errors = self._left_out / deviations / self._sd
-        log_slope = self._warp.log_slope(margins / unit).mean() - math.log(unit)
+        log_slope = self._warp.log_slope(self._bend, margins / unit).mean() - math.log(unit)
         misfit = math.log(self._sd) + math.log(len(u) - 1) / 2
         self.loss = (len(u) - 1) * (misfit - log_slope) + process.log_volume
         """The negative log likelihood of the margins."""
@@ -55,10 +56,10 @@ class Posterior:
         return (self.inflation * self._sd) ** 2 * self._process.covariance(u, self._errors**2)
 
     def to_margin(self, score: Floats) -> Floats:
-        return self._unit * self._warp.inverse(score)
+        return self._unit * self._warp.margins(self._bend, score)
 
     def to_score(self, margins: Floats) -> Floats:
-        return self._warp(margins / self._unit)
+        return self._warp.scores(self._bend, margins / self._unit)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         return self.to_margin(self._scores - self._left_out), self._errors

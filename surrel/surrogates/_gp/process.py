@@ -9,10 +9,10 @@ from scipy.linalg import blas
 from surrel._common import Floats
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import (
-    KERNEL,
     LEAST_LOG_NUGGET,
     LOG_NUGGET,
     Form,
+    Parameters,
     Terms,
     inverse_factor,
 )
@@ -31,10 +31,10 @@ class Process:
     """
 
     def __init__(
-        self, form: Form, parameters: Floats, view: Callable[[Floats], Floats], u: Floats
+        self, form: Form, parameters: Parameters, view: Callable[[Floats], Floats], u: Floats
     ) -> None:
         self.form, self._view = form, view
-        self._parameters, self._terms = parameters[KERNEL], Terms.of(parameters)
+        self._parameters, self._terms = parameters.kernel, Terms.of(parameters)
         x = view(u)
         self._cross = form.kernel.cross(self._parameters, x)
         self._features = self._terms.trend_features(x)
@@ -43,7 +43,7 @@ class Process:
         self.nugget = self._terms.nugget
         while (root := inverse_factor(prior + self.nugget * np.eye(len(u)))) is None:
             self.nugget *= 10
-        self.is_noisy = bool(parameters[LOG_NUGGET] > LEAST_LOG_NUGGET + _NOISE_ABOVE_FLOOR)
+        self.is_noisy = bool(parameters.terms[LOG_NUGGET] > LEAST_LOG_NUGGET + _NOISE_ABOVE_FLOOR)
         self._root, self._ones = root, root.sum(axis=1)
         self._precision = self._ones @ self._ones
         self._leveller = self._ones @ root / self._precision
@@ -101,7 +101,7 @@ class Process:
         words.append(f"{self.form.view} space")
         if isinstance(kernel, Stationary) and kernel.rank:
             words.append(f"{kernel.rank} learned direction{'s' * (kernel.rank > 1)}")
-        return words + ["warped output"] * self.form.warped + ["noise"] * self.is_noisy
+        return words + [*self.form.warp.words] + ["noise"] * self.is_noisy
 
     @property
     def _least_variance(self) -> float:
@@ -109,7 +109,8 @@ class Process:
 
     def _condition(self, x: Floats, squared_errors: Floats) -> tuple[Floats, Floats, Floats]:
         """The factors of the covariance that the runs remove and that is added; its scale."""
-        typical = np.clip(np.median(squared_errors) / _MEDIAN_SQUARED_ERROR, _LEAST_TYPICAL, 1)
+        median = np.sort(squared_errors)[len(squared_errors) // 2]
+        typical = min(max(median / _MEDIAN_SQUARED_ERROR, _LEAST_TYPICAL), 1)
         sums = np.ones((len(squared_errors), 2), np.float32)
         sums[:, 0] = _GLOBAL_SHARE * typical + (1 - _GLOBAL_SHARE) * squared_errors
         cross, nearness = self._cross(x, True)

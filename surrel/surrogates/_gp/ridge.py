@@ -8,7 +8,7 @@ import numpy as np
 
 from surrel._common import Floats
 
-_ROUNDS, _POWER = 20, -0.7  # reweighting for a norm below 1, which lets outliers go
+_ROUNDS, _POWER = 10, -0.7  # reweighting for a norm below 1, which lets outliers go
 _OFF_MEDIANS, _OFF_SDS = 3, 0.02  # a run is off the plane past both its scatter and mere curvature
 
 

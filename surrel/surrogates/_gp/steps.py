@@ -6,12 +6,14 @@ from scipy.special import entr
 from surrel._common import Bools, Floats
 from surrel.surrogates._base import Data
 from surrel.surrogates._gp.kernels import Stationary
-from surrel.surrogates._gp.likelihood import KERNEL, LOG_LINEAR, WARP_CENTRE, Form
+from surrel.surrogates._gp.likelihood import Form, Parameters
 from surrel.surrogates._gp.process import Process
 from surrel.surrogates._gp.ridge import ridge_direction
-from surrel.surrogates._gp.search import Candidate, KrigingModel, Options, led
+from surrel.surrogates._gp.search import KrigingModel
+from surrel.surrogates._gp.tournament import Options, Tournament
+from surrel.surrogates._gp.warp import Unwarped
 
-_SMOOTH = (1.0, -2.0, -8.0, 0.0, 0.0)  # log weights of the trends and the nugget; no warp
+_SMOOTH = (1.0, -2.0, -8.0)  # log weights of the trends and the nugget
 _FEWEST = 2  # runs beyond the jump: one alone is an outlier
 _SPARE_RUNS = 8  # beyond a plane's unknowns; with fewer, some step explains anything
 _APART = 1.5  # off the regime's log length, so that the sides may have slopes of their own
@@ -27,12 +29,12 @@ def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bool
     if size < dim + _SPARE_RUNS:
         return None
     view, kernel = data.views[leader.form.view], Stationary("gaussian")
-    parameters = np.concatenate([kernel.start(dim), _SMOOTH])
-    process = Process(Form(kernel, leader.form.view, False), parameters, view, data.u)
+    parameters = Parameters(kernel.start(dim), np.array(_SMOOTH))
+    process = Process(Form(kernel, leader.form.view), parameters, view, data.u)
     x, each = view(data.u), process.whiten(np.eye(size))
-    learned = leader.parameters[KERNEL][dim:].reshape(-1, dim)
+    learned = leader.parameters.kernel[dim:].reshape(-1, dim)
     best, most = None, _LUCK / size
-    for scores in [data.margins, plain.to_score(data.margins)][: 1 + leader.form.warped]:
+    for scores in [data.margins, plain.to_score(data.margins)][: 1 + bool(leader.form.warp.worth)]:
         white = process.whiten(scores)
         plane = np.column_stack([x, np.ones(size)])
         off_plane = scores - plane @ np.linalg.lstsq(plane, scores)[0]
@@ -96,14 +98,13 @@ def first_fit(
 ) -> KrigingModel:
     """Of runs with their regime as a last input. It starts from `plain`, and from smooth sides."""
     leader, kernel = plain.leaders[0], Stationary("gaussian")
-    rows = leader.parameters[KERNEL].reshape(-1, both.u.shape[1] - 1)
+    rows = leader.parameters.kernel.reshape(-1, both.u.shape[1] - 1)
     wider = np.column_stack([rows, np.eye(len(rows))[0] * rows[0].mean()]).ravel()
-    starts = [Candidate(leader.form, np.concatenate([wider, leader.parameters[LOG_LINEAR:]]))]
-    for warped in {False, leader.form.warped}:
-        for apart in 0, _APART:
-            lengths = kernel.start(both.u.shape[1])
-            lengths[-1] -= apart
-            parameters = np.concatenate([lengths, _SMOOTH[:3], leader.parameters[WARP_CENTRE:]])
-            starts.append(Candidate(Form(kernel, leader.form.view, warped), parameters))
-    leaders = led(options, both, plain.unit, rng, starts)
+    starts = [leader.with_kernel(leader.form.kernel, wider)]
+    for apart in 0, _APART:
+        lengths = kernel.start(both.u.shape[1])
+        lengths[-1] -= apart
+        starts.append(leader.with_kernel(kernel, lengths).with_terms(*_SMOOTH))
+        starts += [starts[-1].with_warp(Unwarped())] * bool(leader.form.warp.worth)
+    leaders = Tournament(options, both, plain.unit, rng).refined(starts)
     return KrigingModel(leaders, both, plain.unit, np.empty(0))

@@ -10,10 +10,11 @@ import torch
 from scipy.spatial.distance import cdist
 
 from surrel._common import ArgumentError, Floats
-from surrel.surrogates._gp.kernels import Cross, Pullback
+from surrel.surrogates._gp.kernels import Cross, Derive
 
 _REACH_DOWN, _REACH_UP = 12, 200  # raw: through a softplus, from 1e-5 to an inert input's length
 _FAR, _INSET = 1e6, 1e-6  # raw: stands for no bound; keeps rounding from crossing one
+_NUDGE = 1e-6  # raw, for differences that only shape a descent's step
 
 
 class UserKernel:
@@ -40,8 +41,8 @@ class UserKernel:
             )
         x = np.eye(dim + 1, dim)
         try:
-            matrix, pullback = self.matrix(self._start, x)
-            values: list[Any] = [matrix, pullback(matrix), self.diagonal(self._start, x)]
+            matrix, derive = self.matrix(self._start, x)
+            values: list[Any] = [matrix, *derive(matrix, matrix[0]), self.diagonal(self._start, x)]
             values += [self.cross(self._start, x)(x[:1], False)[0], *self.penalty(self._start, dim)]
             for end in self._low, self._high:
                 self.penalty(end, dim)
@@ -66,11 +67,24 @@ class UserKernel:
                 loss = loss - prior.log_prob(value(module)).sum()
         return loss.item(), self._gradient(loss, torch.ones_like(loss))
 
-    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Pullback]:
-        self._load(parameters)
-        with torch.enable_grad():
-            matrix = self._kernel(torch.tensor(x)).to_dense().reshape(len(x), len(x))
-        return matrix.detach().numpy().copy(), lambda by: self._gradient(matrix, torch.tensor(by))
+    def firmness(self, parameters: Floats, dim: int) -> float:
+        return 0.0
+
+    def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Derive]:
+        def at(parameters: Floats) -> torch.Tensor:
+            self._load(parameters)
+            return torch.reshape(self._kernel(torch.tensor(x)).to_dense(), (len(x), len(x)))
+
+        def derive(by_entry: Floats, vector: Floats) -> tuple[Floats, Floats]:
+            with torch.no_grad():
+                nudged = [at(p).numpy() @ vector for p in parameters + nudges]
+            moves = (np.reshape(nudged, (-1, len(x))) - matrix @ vector) / _NUDGE
+            with torch.enable_grad():
+                return self._gradient(at(parameters), torch.tensor(by_entry)), moves
+
+        with torch.no_grad():
+            matrix, nudges = at(parameters).numpy().copy(), _NUDGE * np.eye(len(parameters))
+        return matrix.copy(), derive
 
     def cross(self, parameters: Floats, x: Floats) -> Cross:
         return partial(self._correlate, parameters, x)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -66,9 +67,17 @@ class Boundary:
         self.loss = _loss(shape, near, data)
         self._x = self._view(data.u)
         self._root = np.linalg.inv(np.linalg.cholesky(shape.prior(self._x)))
-        self._white = self._root @ draws(near, _signs(data), _DRAWS, rng).T
-        self._weights = self._white.mean(axis=1) @ self._root
+        self._near, self._signs, self._seed = near, _signs(data), int(rng.integers(2**32))
         self._unseen = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+
+    def leaning(self, u: Floats) -> Floats:
+        """The score in standard deviations, roughly, and without the cost of any draws."""
+        x = self._view(u)
+        explained = self._cross(x) @ self._root.T
+        weights = explained @ self._root
+        variance = self.shape.variance(x) - np.sum(explained**2, axis=1)
+        variance += np.sum(weights @ self._near.covariance * weights, axis=1)
+        return np.asarray(weights @ self._near.mean / np.sqrt(variance.clip(_BLUR**2)))
 
     def mean(self, u: Floats) -> Floats:
         means = [self._cross(self._view(part)) @ self._weights for part in chunks(u, len(self._x))]
@@ -90,19 +99,31 @@ class Boundary:
     def __str__(self) -> str:
         return f"a classifier in {self.shape.view} space"
 
+    @cached_property
+    def _white(self) -> Floats:
+        rng = np.random.default_rng(self._seed)
+        return np.asarray(self._root @ draws(self._near, self._signs, _DRAWS, rng).T)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return np.asarray(self._white.mean(axis=1) @ self._root)
+
     def _cross(self, x: Floats) -> Floats:
         return self.shape.covariance(x, self._x)
 
     def _predict(self, x: Floats) -> tuple[Floats, Floats]:
         explained = self._cross(x) @ self._root.T
         left = self.shape.variance(x) - np.einsum("ij,ij->i", explained, explained)
-        scores = explained @ self._white + np.sqrt(left.clip(0))[:, None] * self._unseen
-        mean = scores.mean(axis=1)
-        scores *= np.sign(mean)[:, None]
-        wrong, last, size = np.mean(scores < 0, axis=1), scores.min(axis=1), np.abs(mean)
+        terms = np.column_stack([explained, np.sqrt(left.clip(0))])
+        each = np.vstack([self._white, self._unseen])
+        mean = terms @ each.mean(axis=1)
+        scores = each.T.astype(np.float32) @ (terms.T * np.sign(mean)).astype(np.float32)
+        wrong, last, size = (scores < 0).sum(axis=0) / _DRAWS, scores.min(axis=0), np.abs(mean)
         sureness = -ndtri(wrong.clip(0.5 / _DRAWS, _EVEN))
         sureness += _BEYOND * last.clip(0) / (size - last + _BLUR)
-        return mean, np.where(wrong < _EVEN, size / sureness, scores.std(axis=1)) + 1e-12
+        sd, even = size / sureness, wrong >= _EVEN
+        sd[even] = scores[:, even].std(axis=0)
+        return mean, sd + 1e-12
 
 
 def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) -> Boundary:
@@ -111,8 +132,7 @@ def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) 
     if isinstance(previous, Boundary):
         known = len(previous.sites.shift)
         start = Sites(*(np.pad(part, (0, len(signs) - known)) for part in previous.sites))
-        mean, sd = previous.predict(data.u[known:])
-        if np.all(signs[known:] * mean > -_SHAKING * sd):
+        if np.all(signs[known:] * previous.leaning(data.u[known:]) > -_SHAKING):
             shapes = [shapes[k] for k in rng.permutation(len(shapes))[:_CHALLENGERS]]
         shapes = list(dict.fromkeys([previous.shape, *shapes]))
     fits = {s: propagate(s.prior(data.views[s.view](data.u)), signs, start) for s in shapes}

@@ -11,7 +11,7 @@ from surrel._common import Floats
 
 _SWEEPS, _DAMPING, _SETTLED = 40, 0.5, 0.02  # undamped sweeps circle where runs lie close
 _UNSETTLED = 5.0  # off the log evidence of a form whose sweeps still move, as it is too high
-_MOVES, _ACCEPTED = 150, 0.25  # of each chain, which then forgets its start; the best share
+_MOVES, _ACCEPTED = 100, 0.25  # of each chain, which then forgets its start; the best share
 _WALL = 1e-4  # how far past 0 a score may stray, so that a chain can start on the wrong side
 
 
@@ -72,13 +72,17 @@ def draws(near: Approximation, signs: Floats, count: int, rng: np.random.Generat
 
     def log_weight(offsets: Floats) -> Floats:
         scores = near.mean + offsets
-        strayed = np.minimum(signs * scores, 0) / _WALL
-        return np.asarray((scores**2 @ precision - np.sum(strayed**2, axis=1)) / 2 - scores @ shift)
+        strayed = np.minimum(signs * scores, 0)
+        walls = np.einsum("ij,ij->i", strayed, strayed) / _WALL**2
+        return np.asarray((scores**2 @ precision - walls) / 2 - scores @ shift)
 
     offsets, step = np.zeros((count, len(signs))), 0.4
     weights = log_weight(offsets)
-    for _ in range(_MOVES):
-        moved = math.sqrt(1 - step**2) * offsets + step * rng.standard_normal(offsets.shape) @ root
+    # Drawing normals is the main cost, so each move reads one stock of them from another place.
+    stock = rng.standard_normal(2 * offsets.size)
+    for start in rng.integers(offsets.size, size=_MOVES):
+        noise = stock[start : start + offsets.size].reshape(offsets.shape)
+        moved = math.sqrt(1 - step**2) * offsets + noise @ (step * root)
         new = log_weight(moved)
         taken = new - weights > -rng.standard_exponential(count)
         offsets[taken], weights[taken] = moved[taken], new[taken]

@@ -132,9 +132,9 @@ class Fits:
             parts = fit_system(surrogate, runs, data, self._local, rng, earlier, searches)
             return parts.system, parts
         if isinstance(surrogate, Auto) and len(np.unique(data.margins)) > 2:
-            found = fit_regimes(
-                data, rng, memory if isinstance(memory, RegimeFit) else None, searches
-            )
+            zero = float(-runs.system.sign[0] * runs.system.limit[0])
+            carried = memory if isinstance(memory, RegimeFit) else None
+            found = fit_regimes(data, zero, rng, carried, searches)
             return found.model, found
         before = without_crashes(previous.model) if previous else None
         return fit_one(surrogate, data, rng, before, searches), None

@@ -1,4 +1,4 @@
-"""Finding out whether an output has two regimes, and which runs lie in which."""
+"""Finding out whether an output has several regimes, and which runs lie in which."""
 
 import math
 from collections.abc import Callable
@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr
 
-from surrel._common import Bools, Floats
+from surrel._common import Bools, Floats, Ints
 from surrel._learning.evidence import FEWEST_RUNS
-from surrel._learning.regimes import Regimes, Side, labelled
+from surrel._learning.regimes import Jump, Kinks, Regimes, Side, labelled
 from surrel.surrogates import Data, Kriging, Model
-from surrel.surrogates._gp.steps import find_kink, find_step, first_fit
+from surrel.surrogates._gp.planes import find_kinks
+from surrel.surrogates._gp.steps import Split, find_step, first_fit
 from surrel.surrogates._gp.tournament import Options
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 _SURE = 2.0  # standard deviations
 _HOPELESS = 8.0  # in log evidence; a rival so far behind is dropped
+_ROUTED = 40.0  # in log evidence; one regime that is so far behind is searched only now and then
 _CLEAR = 2.0  # in log evidence, by which two regimes must beat one
-_KINKS: dict[np.ufunc, int] = {np.minimum: 1, np.maximum: -1}
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
 _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
 _STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold
@@ -37,22 +38,25 @@ class RegimeFit:
     smooth: Any = None
     """Of the runs off the plateau, or of all with their regime as one more input."""
     regimes: Regimes | None = None
-    second: Bools | None = None
+    labels: Ints | None = None
+    """The regime of each run."""
 
     @property
     def boundary(self) -> Boundary | None:
-        return self.regimes.boundary if self.regimes else None
+        return self.regimes.boundary if isinstance(self.regimes, Jump) else None
 
 
 def fit_regimes(
-    data: Data, rng: np.random.Generator, previous: RegimeFit | None, searches: bool
+    data: Data, zero: float, rng: np.random.Generator, previous: RegimeFit | None, searches: bool
 ) -> RegimeFit:
+    """`zero` is the margin of an output of 0."""
+
     def refit(data: Data, before: Any) -> Any:
         return before.updated(data) if before and not searches else Kriging().fit(data, rng, before)
 
     previous = previous or RegimeFit(None, None)  # type: ignore[arg-type]
     if (flat := _plateau(data)).any():
-        known = previous.second if previous.plain is None else None
+        known = previous.labels if previous.plain is None else None
         if known is None or not np.array_equal(known, flat[: len(known)]):
             previous = RegimeFit(previous.model, None)
         smooth = refit(replace(data, u=data.u[~flat], margins=data.margins[~flat]), previous.smooth)
@@ -60,43 +64,51 @@ def fit_regimes(
 
     if previous.plain is None:
         previous = RegimeFit(previous.model, None)
-    plain = refit(data, previous.plain)
-    best = RegimeFit(plain, plain)
-    least = plain.loss + _HOPELESS
-    for second, before in _splits(data, plain, previous, rng, searches):
-        both = _with_regime(data, second)
+    is_beaten = previous.smooth and previous.smooth.loss + _ROUTED < previous.plain.loss
+    if is_beaten and len(data.u) % _LOOKS:
+        plain = previous.plain.updated(data)
+    else:
+        plain = refit(data, previous.plain)
+    best, least = RegimeFit(plain, plain), plain.loss + _HOPELESS
+    for split, before in _splits(data, plain, zero, previous, rng, searches):
+        both = _with_regime(data, split.labels)
         if before.smooth:
             smooth = refit(both, before.smooth)
         else:
-            smooth = first_fit(Options.of(Kriging()), both, plain, rng)
-        regimes, loss = _joined(data, second, smooth, rng, before.boundary, least)
+            smooth = first_fit(Options.of(Kriging()), both, split, plain, rng)
+        regimes, loss = _joined(data, split.labels, smooth, rng, before.boundary, least)
         if loss < least:
             model = regimes if loss < plain.loss - _CLEAR else plain
-            best, least = RegimeFit(model, plain, smooth, regimes, second), loss
+            best, least = RegimeFit(model, plain, smooth, regimes, split.labels), loss
     return best
 
 
 def _joined(
     data: Data,
-    second: Bools,
+    labels: Ints,
     smooth: Any,
     rng: np.random.Generator,
     before: Boundary | None,
     rival: float,
 ) -> tuple[Regimes, float]:
-    """The two sides as a kink or as a jump, and the negative log evidence of that."""
-    sides, dim = (Side(smooth, 1.0), Side(smooth, -1.0)), data.u.shape[1]
-    others, sd = smooth.predict(labelled(data.u, np.where(second, 1.0, -1.0)))
-    room = (others - smooth.to_score(data.margins)) / np.hypot(sd, smooth.noise)
-    losses = {kink: -_log_chance(sign * room).sum() for kink, sign in _KINKS.items()}
-    kink = min(losses, key=losses.__getitem__)
-    least = smooth.loss + _SIGNS_ONLY * len(room) + _CLEAR
-    if losses[kink] > _SURE_KINK * len(room) and least < rival:
-        boundary = _boundary(data, second, sides[0], rng, before)
-        if boundary.loss + _CLEAR < losses[kink]:
-            loss = smooth.loss + boundary.loss + _SIGNS_ONLY * len(room)
-            return Regimes(*sides, boundary, dim, smooth.leave_one_out), loss
-    return Regimes(*sides, None, dim, smooth.leave_one_out, kink), smooth.loss + losses[kink]
+    """The sides as kinks or as a jump, and the negative log evidence of that."""
+    sides, (size, dim) = tuple(Side(smooth, k) for k in range(labels.max() + 1)), data.u.shape
+    room = _errors(sides, data)[0][np.arange(len(sides))[:, None] != labels]
+    kinked, sign = min((-_log_chance(sign * room).sum(), sign) for sign in (1, -1))
+    shared: dict[str, Any] = {"sides": sides, "dim": dim, "left_out": smooth.leave_one_out}
+    jumped = smooth.loss + _SIGNS_ONLY * size
+    if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + _CLEAR < rival:
+        boundary = _boundary(data, labels > 0, sides[0], rng, before)
+        if boundary.loss + _CLEAR < kinked:
+            return Jump(boundary=boundary, **shared), jumped + boundary.loss
+    return Kinks(sign=sign, **shared), smooth.loss + kinked
+
+
+def _errors(sides: tuple[Side, ...], data: Data) -> tuple[Floats, Floats]:
+    """By how many standard deviations each side lies above each run, and those deviations."""
+    means, sds = np.swapaxes([side.predict(data.u) for side in sides], 0, 1)
+    sds = np.hypot(sds, sides[0].noise)
+    return (means - sides[0].to_score(data.margins)) / sds, sds
 
 
 def _log_chance(sureness: Floats) -> Floats:
@@ -129,8 +141,8 @@ def _beside_plateau(
         predicted[~flat], errors[~flat] = smooth.leave_one_out()
         return predicted, errors
 
-    model = Regimes(smooth, height, boundary, data.u.shape[1], left_out)
-    return RegimeFit(model, None, smooth, model, flat)
+    model = Jump(sides=(smooth, height), boundary=boundary, dim=data.u.shape[1], left_out=left_out)
+    return RegimeFit(model, None, smooth, model, flat.astype(int))
 
 
 def _boundary(
@@ -147,47 +159,47 @@ def _boundary(
     return fit_boundary(Data(data.u, np.where(second, -1.0, 1.0), views), rng, before)
 
 
-def _with_regime(data: Data, second: Bools) -> Data:
+def _with_regime(data: Data, labels: Ints) -> Data:
     views = {name: partial(_beside_regime, view) for name, view in data.views.items()}
-    u = labelled(data.u, np.where(second, -1.0, 1.0))
+    u = labelled(data.u, labels)
     return Data(u, data.margins, views, (data.effective_dim or data.u.shape[1]) + 1)
 
 
 def _beside_regime(view: Callable[[Floats], Floats], u: Floats) -> Floats:
-    return labelled(view(u[:, :-1]), u[:, -1])
+    return np.column_stack([view(u[:, :-1]), u[:, -1]])
 
 
 def _splits(
-    data: Data, plain: Any, previous: RegimeFit, rng: np.random.Generator, searches: bool
-) -> list[tuple[Bools, RegimeFit]]:
-    """Ways to deal the runs to two regimes, each with the fit that it carries on."""
-    splits, models = [], [plain]
+    data: Data,
+    plain: Any,
+    zero: float,
+    previous: RegimeFit,
+    rng: np.random.Generator,
+    searches: bool,
+) -> list[tuple[Split, RegimeFit]]:
+    """Ways to deal the runs to regimes, each with the fit that it carries on."""
+    splits, leader, known = [], plain, None
     if previous.regimes:
-        splits.append((_carried_on(data, previous), previous))
-        models = [previous.smooth]
-    shaken = any(np.any(np.abs(model.record[-2:]) > _SURPRISING) for model in models)
+        leader, known = previous.smooth, _carried_on(data, previous)
+        splits.append((Split(known, leader.leaders[0]), previous))
+    shaken = np.any(np.abs(leader.record[-2:]) > _SURPRISING)
     if searches and (shaken or rng.random() < 1 / _LOOKS):
-        for found in find_step(data, plain, rng), find_kink(data, plain, rng):
-            if found is not None and not any(len(set(found == s)) == 1 for s, _ in splits):
+        for found in find_step(data, plain, rng), find_kinks(data, plain, zero, known, rng):
+            if found and not any(found.is_like(split) for split, _ in splits):
                 splits.append((found, RegimeFit(plain, plain)))
     return splits
 
 
-def _carried_on(data: Data, previous: RegimeFit) -> Bools:
-    """Each new run joins the regime that makes it likelier."""
-    assert previous.second is not None
-    assert previous.regimes
-    known = len(previous.second)
-    u, scores = data.u[known:], previous.smooth.to_score(data.margins[known:])
-    regimes, errors, chances = previous.regimes, [], []
-    for side in regimes.first, regimes.second:
-        mean, sd = side.predict(u)
-        sd = np.hypot(sd, side.noise)
-        errors.append((mean - scores) / sd)
-        chances.append(-2.5 * np.log1p(errors[-1] ** 2 / 4) - np.log(sd))  # Student's, 4 degrees
-    if regimes.kink:
-        holds = _KINKS[regimes.kink] * np.array(errors[::-1])
-    else:
-        holds = np.outer([1, -1], regimes.boundary.leaning(u))
-    first, second = chances + _log_chance(holds)
-    return np.concatenate([previous.second, second > first])
+def _carried_on(data: Data, previous: RegimeFit) -> Ints:
+    """Each new run joins the regime that makes it likeliest."""
+    regimes, labels = previous.regimes, previous.labels
+    assert regimes
+    assert labels is not None
+    new = Data(data.u[len(labels) :], data.margins[len(labels) :])
+    errors, sds = _errors(regimes.sides, new)
+    chances = -2.5 * np.log1p(errors**2 / 4) - np.log(sds)  # Student's, of 4 degrees
+    if isinstance(regimes, Kinks):
+        chances -= _log_chance(regimes.sign * errors)  # every side but its own must be clear of it
+    elif boundary := previous.boundary:
+        chances += _log_chance(np.outer([1, -1], boundary.leaning(new.u)))
+    return np.concatenate([labels, chances.argmax(axis=0)])

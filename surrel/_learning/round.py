@@ -21,7 +21,7 @@ from surrel.estimators import IS, Estimate, Estimator
 from surrel.surrogates._base import Model, mean_of
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
-_UNCHECKED_SHARE = 0.8  # of the tolerance: probes and checks look for no smaller error
+_ALL_BUT = 1 - 1e-9  # so that rounding takes no interval past the tolerance
 _WIDENING = 1.7  # of the inputs' scatter, to reach the limit state's outskirts
 _OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 3_000, 200  # a check needs a fair place, not the best one
 _SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
@@ -89,9 +89,15 @@ class Round:
     def reported(self, cov: float) -> Assessment:
         assessment = self._assess(Stream.REPORT, cov)
         (low, high), probability = assessment.interval, assessment.probability
-        unchecked = _UNCHECKED_SHARE * self.method.tolerance * min(probability, 1 - probability)
-        interval = min(low, probability - unchecked), max(high, probability + unchecked)
-        return replace(assessment, interval=interval)
+        # Probes and checks look for no error under the tolerance, so no interval is narrower.
+        wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
+        sides = np.array([probability - low, high - probability])
+        if (lacking := 2 * wanted - sides.sum()) > 0:
+            short = (wanted - sides).clip(0)
+            sides += lacking * short / short.sum()
+        return replace(
+            assessment, interval=(float(probability - sides[0]), float(probability + sides[1]))
+        )
 
     @cached_property
     def failures(self) -> Estimate:

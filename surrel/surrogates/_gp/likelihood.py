@@ -30,6 +30,7 @@ LOG_LINEAR, LOG_QUADRATIC, LOG_NUGGET = range(3)  # their places in `Parameters.
 LEAST_LOG_NUGGET = math.log(1e-11)
 NO_TREND = -30.0
 
+_LEVEL_SPREAD = 3.0  # slopes: modes lie about so many standard deviations from the median
 _NOISE_PRICE = 0.1  # log prior, per e-fold of nugget: most simulators are repeatable
 
 
@@ -40,6 +41,8 @@ class Form:
     kernel: Kernel
     view: str
     warp: Warp = field(default_factory=Unwarped)
+    modes: int = 1
+    """If several, each has a trend of its own, and the last input is 1 - 2 k in mode k."""
 
 
 class Parameters(NamedTuple):
@@ -59,16 +62,22 @@ class Terms(NamedTuple):
     linear: float
     quadratic: float
     nugget: float
+    modes: int
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "Terms":
+    def of(cls, form: Form, parameters: Parameters) -> "Terms":
         linear, quadratic, nugget = np.exp(parameters.terms).tolist()
-        return cls(linear, quadratic, nugget * (1 + linear + quadratic))
+        return cls(linear, quadratic, nugget * (1 + linear + quadratic), form.modes)
 
     def trend_features(self, x: Floats) -> Floats:
         dim = x.shape[1]
         linear, quadratic = math.sqrt(self.linear / dim), math.sqrt(self.quadratic / dim)
-        return np.concatenate([linear * x, quadratic * (x * x - 1)], axis=1)
+        if self.modes == 1:
+            return np.concatenate([linear * x, quadratic * (x * x - 1)], axis=1)
+        own = x[:, -1:] == 1 - 2 * np.arange(self.modes)
+        blocks = np.stack([linear * x, quadratic * (x * x - 1)], axis=1)
+        blocks[:, :, -1] = [linear * _LEVEL_SPREAD, 0]
+        return np.reshape(blocks[:, :, None] * own[:, None, :, None], (len(x), -1))
 
     def derive(self, features: Floats, by_entry: Floats, alpha: Floats) -> tuple[Floats, Floats]:
         """As a kernel's `Derive`, for the logarithms of the three weights."""
@@ -104,7 +113,7 @@ def loss(form: Form, parameters: Parameters, x: Floats, margins: Floats) -> Loss
 
     Several unwarped rows of `margins`, each with a σ² of its own, give the mean of their losses.
     """
-    (n, dim), kernel, warp, terms = x.shape, form.kernel, form.warp, Terms.of(parameters)
+    (n, dim), kernel, warp, terms = x.shape, form.kernel, form.warp, Terms.of(form, parameters)
     correlation, derive = kernel.matrix(parameters.kernel, x)
     features = terms.trend_features(x)
     covariance = features @ features.T

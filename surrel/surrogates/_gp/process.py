@@ -34,7 +34,7 @@ class Process:
         self, form: Form, parameters: Parameters, view: Callable[[Floats], Floats], u: Floats
     ) -> None:
         self.form, self._view = form, view
-        self._parameters, self._terms = parameters.kernel, Terms.of(parameters)
+        self._parameters, self._terms = parameters.kernel, Terms.of(form, parameters)
         x = view(u)
         self._cross = form.kernel.cross(self._parameters, x)
         self._features = self._terms.trend_features(x)

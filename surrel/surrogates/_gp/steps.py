@@ -1,30 +1,43 @@
-"""A first guess at which runs lie beyond a jump or a kink."""
+"""A first guess at which runs lie beyond a jump."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import entr
 
-from surrel._common import Bools, Floats
+from surrel._common import Bools, Floats, Ints
 from surrel.surrogates._base import Data
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import Form, Parameters
 from surrel.surrogates._gp.process import Process
 from surrel.surrogates._gp.ridge import ridge_direction
 from surrel.surrogates._gp.search import KrigingModel
-from surrel.surrogates._gp.tournament import Options, Tournament
+from surrel.surrogates._gp.tournament import Candidate, Options, Tournament
 from surrel.surrogates._gp.warp import Unwarped
 
 _SMOOTH = (1.0, -2.0, -8.0)  # log weights of the trends and the nugget
+_PLANAR = (4.0, -2.0, -12.0)  # the same, where the trends do most of the work
 _FEWEST = 2  # runs beyond the jump: one alone is an outlier
 _SPARE_RUNS = 8  # beyond a plane's unknowns; with fewer, some step explains anything
 _APART = 1.5  # off the regime's log length, so that the sides may have slopes of their own
 _LUCK = 4.0  # in log evidence: what the best of many steps gains on a smooth output
-_KINK_STARTS, _KINK_ROUNDS = 2, 6  # later fits try other starts
-_KINK_MISFIT = 0.2  # of one plane's; two leave more of a smooth bowl
 _LABEL_SHARE = 0.6  # of the labels' entropy is charged, since a boundary foretells most of them
 
 
-def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bools | None:
-    """The fewer runs, if a step between them and the others explains much."""
+class Split(NamedTuple):
+    labels: Ints
+    """The regime of each run, from 0."""
+    like: Candidate
+    """Its view and its warp are those in which the regimes showed."""
+
+    def is_like(self, other: "Split") -> bool:
+        pairs = set(zip(self.labels, other.labels, strict=True))
+        return len(pairs) == self.labels.max() + 1 == other.labels.max() + 1
+
+
+def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Split | None:
+    """Two regimes, if a step between them explains much."""
     (size, dim), leader = data.u.shape, plain.leaders[0]
     if size < dim + _SPARE_RUNS:
         return None
@@ -46,7 +59,7 @@ def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bool
             share = beyond.mean()
             gain = -np.log(max(left, 1e-12)) / 2 - _LABEL_SHARE * (entr(share) + entr(1 - share))
             if gain > most and _FEWEST <= beyond.sum() <= size - _FEWEST:
-                best, most = beyond ^ (share > 0.5), gain
+                best, most = Split((beyond ^ (share > 0.5)).astype(int), leader), gain
     return best
 
 
@@ -68,43 +81,19 @@ def _polished(beyond: Bools, each: Floats, white: Floats) -> Bools:
     return beyond
 
 
-def find_kink(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Bools | None:
-    """The fewer runs, if the lower or the higher of two planes fits far better than one."""
-    size, dim = data.u.shape
-    if size < 2 * dim + _SPARE_RUNS:
-        return None
-    x, y = data.views[plain.leaders[0].form.view](data.u), data.margins
-    design = np.column_stack([x, np.ones(size)])
-    off_plane = y - design @ np.linalg.lstsq(design, y)[0]
-    spare = size - 3 * (dim + 1)
-    best, least = None, _KINK_MISFIT ** (size / max(spare, 1)) * off_plane @ off_plane
-    for across in ridge_direction(x, y, 1.0, rng), *rng.standard_normal((_KINK_STARTS, dim)):
-        for pick in np.argmin, np.argmax:
-            second = x @ across > np.median(x @ across)
-            for _ in range(_KINK_ROUNDS):  # Magnani and Boyd (2009)
-                planes = [np.linalg.lstsq(design[own], y[own])[0] for own in (~second, second)]
-                fits = planes @ design.T
-                second = pick(fits, axis=0).astype(bool)
-                if not _FEWEST <= second.sum() <= size - _FEWEST:
-                    break
-            else:
-                if (misfit := np.sum((y - np.where(second, *fits[::-1])) ** 2)) < least:
-                    best, least = second ^ (second.mean() > 0.5), misfit
-    return best
-
-
 def first_fit(
-    options: Options, both: Data, plain: KrigingModel, rng: np.random.Generator
+    options: Options, both: Data, split: Split, plain: KrigingModel, rng: np.random.Generator
 ) -> KrigingModel:
-    """Of runs with their regime as a last input. It starts from `plain`, and from smooth sides."""
-    leader, kernel = plain.leaders[0], Stationary("gaussian")
-    rows = leader.parameters.kernel.reshape(-1, both.u.shape[1] - 1)
-    wider = np.column_stack([rows, np.eye(len(rows))[0] * rows[0].mean()]).ravel()
-    starts = [leader.with_kernel(leader.form.kernel, wider)]
-    for apart in 0, _APART:
-        lengths = kernel.start(both.u.shape[1])
-        lengths[-1] -= apart
-        starts.append(leader.with_kernel(kernel, lengths).with_terms(*_SMOOTH))
-        starts += [starts[-1].with_warp(Unwarped())] * bool(leader.form.warp.worth)
+    """Of runs with their regime as a last input: from sides that differ, and from sides alike."""
+    leader, kernel, dim = plain.leaders[0], Stationary("gaussian"), both.u.shape[1]
+    alike = split.like.with_kernel(kernel, kernel.start(dim)).with_terms(*_SMOOTH)
+    apart = alike.with_kernel(kernel, kernel.start(dim) - _APART * np.eye(dim)[-1])
+    apart = replace(apart, form=replace(apart.form, modes=int(split.labels.max()) + 1))
+    starts = [apart.with_terms(*_PLANAR), alike]
+    if split.like is leader:
+        rows = leader.parameters.kernel.reshape(-1, dim - 1)
+        wider = np.column_stack([rows, np.eye(len(rows))[0] * rows[0].mean()]).ravel()
+        starts.append(leader.with_kernel(leader.form.kernel, wider))
+        starts += [alike.with_warp(Unwarped())] * bool(leader.form.warp.worth)
     leaders = Tournament(options, both, plain.unit, rng).refined(starts)
     return KrigingModel(leaders, both, plain.unit, np.empty(0))

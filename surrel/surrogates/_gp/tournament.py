@@ -145,7 +145,7 @@ class Tournament:
     def _refine(self, start: Candidate) -> Candidate:
         form, x, like = start.form, self._x[start.form.view], start.parameters.like
         # Schwarz's price for the parameters that other forms do without.
-        extra = form.warp.worth / 2 + _DIRECTION_PRICE * rank_of(form) * self._dim
+        extra = max(form.warp.worth - 1, 0) + _DIRECTION_PRICE * rank_of(form) * self._dim
         price, within = extra * math.log(self._size) / 2, self._range(start)
         found, loss = descend(
             lambda flat: likelihood.loss(form, like(flat), x, self._margins),
@@ -200,7 +200,8 @@ class Tournament:
             yield candidate.with_warp(Johnson(), 0.0, _GENTLE_WARP)
             yield candidate.with_warp(Johnson(), self._margins.max() + _LOG_GAP, _LOG_WARP)
             yield candidate.with_warp(Johnson(), self._margins.min() - _LOG_GAP, _LOG_WARP)
-        if self._options.warp and self._spare_runs >= _SPLINE_RUNS:
+        spare = self._spare_runs - rank_of(candidate.form) * (self._dim + 1)
+        if self._options.warp and spare >= _SPLINE_RUNS:
             spline = Spline.over(self._margins)
             bend = spline.like(candidate.form.warp, candidate.parameters.warp)
             yield candidate.with_warp(spline, *bend)
@@ -217,7 +218,8 @@ class Tournament:
             _, sizes, axes = np.linalg.svd(own[dim:].reshape(-1, dim), full_matrices=False)
             kept = (sizes[:, None] * axes)[:-1].ravel()
             yield leader.with_kernel(replace(kernel, rank=kernel.rank - 1), own[:dim], kept)
-        room = min(self._options.directions, dim - 1, self._spare_runs // (dim + 1))
+        spare = self._spare_runs - _SPLINE_RUNS * isinstance(leader.form.warp, Spline)
+        room = min(self._options.directions, dim - 1, spare // (dim + 1))
         if kernel.rank < room:
             yield lambda: self._widened(leader, kernel, own[:dim])
             yield lambda: self._widened(leader, kernel, np.full(dim, own[:dim].mean() + 1))

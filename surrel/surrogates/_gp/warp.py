@@ -120,7 +120,7 @@ class Spline:
     """
 
     knots: tuple[float, ...] = field(compare=False)
-    worth: ClassVar[float] = _KNOTS / 2  # the prior ties neighbours together
+    worth: ClassVar[float] = _KNOTS + 1
     words: ClassVar[tuple[str, ...]] = ("freely warped output",)
 
     @classmethod

@@ -117,17 +117,23 @@ def warm_up():
     sr.estimate(CASES["poly_sqrt"].problem(), budget=8, rng=0, progress=False)
 
 
-def execute(wanted, solver, path, processes=None):
+def _cores():
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+
+
+def execute(wanted, solver, path, processes=None, chunk=1):
     """Add a row to the file for each job that has none yet."""
     done = {Job(*(row[field] for field in Job._fields)) for row in load(path)}
     todo = [job for job in wanted if job not in done]
     RESULTS.mkdir(exist_ok=True)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     with (
-        multiprocessing.get_context("spawn").Pool(processes, initializer=warm_up) as pool,
+        multiprocessing.get_context("spawn").Pool(
+            processes or _cores(), initializer=warm_up
+        ) as pool,
         path.open("a") as file,
     ):
-        for count, row in enumerate(pool.imap_unordered(solver, todo), 1):
+        for count, row in enumerate(pool.imap_unordered(solver, todo, chunk), 1):
             print("\n" + json.dumps(row), end="", file=file, flush=True)
             print(
                 f"{count}/{len(todo)} {row['method']}: {row['name']}", file=sys.stderr, flush=True

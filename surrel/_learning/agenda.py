@@ -32,6 +32,7 @@ _ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far prob
 _NEARLY_SHARP = 3  # tolerances; checks made sooner would test a limit state that still moves
 _LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
 _NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
+_PROBES_PER_SURPRISE = 1
 _NEW_MODE = 0.3  # of a typical margin: so large a surprise is no error of a known mode
 _AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
@@ -145,7 +146,9 @@ class Agenda:
             np.linalg.norm(self._own.project(self.runs), axis=1) > self._demand.reach - _NEAR_ENOUGH
         )
         made = np.sum(far & np.isin(self._purposes, PROBES))
-        return bool(made < usual + min(self._surprises(Purpose.PROBE).sum(), usual))
+        return bool(
+            made < usual + min(_PROBES_PER_SURPRISE * self._surprises(Purpose.PROBE).sum(), usual)
+        )
 
     def _owes_checks(self) -> bool:
         current = self._round

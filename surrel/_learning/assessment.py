@@ -29,7 +29,7 @@ _MOST_CALLS, _FULL_SPEED_INPUTS = 4_000_000, 10  # some seconds; fewer calls whe
 _AMPLE_CALLS, _COARSENING = 120_000, 2.0  # past so many, an error this much larger must do
 _THINNING = 8  # points for each that is kept for the joint draws; more would add nothing
 _GUIDING_POINTS, _REPORTING_POINTS = 250, 700  # their joint draws cost the cube
-_SPARE_DRAWS = 200  # leave five beyond each end of the interval, however few the points
+_SPARE_DRAWS = 100  # with their mirror images, leave five beyond each end of any interval
 _NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
 _DEGREES_OF_FREEDOM = 10  # the variance is known about as well as from ten errors
 
@@ -99,16 +99,26 @@ def assess(
     index, shares = resample(weights * interest, size, rng)
     points, weights = u[index], shares * (weights @ interest) / interest[index]
 
-    smooth, noisy = _draw_changes(model, points, weights, mean[index], shared_error, rng)
-    draws = np.maximum(probability + np.stack([smooth, noisy]), 0)
-    without_noise = probability
-    if noise and probability:
-        probability += float(weights @ (ndtr(-mean[index] / noise) - (mean[index] < 0)))
-        probability = max(probability, without_noise / 2)
+    mean, (errors, sd) = mean[index], _draw_errors(model, points, rng)
+    # The model's variance is itself an estimate, which gives Student's tails. And at kinks and
+    # jumps its errors lean one way, rather than cancel as it expects, so one is common to all.
+    each = (len(errors), 1)
+    scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, each))
+    widened = scale * sd * (errors + shared_error * rng.standard_normal(each))
+    draws = np.maximum(probability + _changes(widened, scale * noise, mean, weights), 0)
+    noise_effect = 0.0
+    if probability:
+        # The mean is smoother than the truth, and so fails too seldom. Draws are as rough as it is.
+        own = sd * errors[:_SPARE_DRAWS] * (cov is not None) / getattr(model, "inflation", math.inf)
+        smooth, noisy = (
+            max(probability + np.median(_changes(own, level, mean, weights)), probability / 2)
+            for level in (0.0, noise)
+        )
+        probability, noise_effect = float(noisy), noisy / smooth - 1
     low, high = _span(draws, probability)
     spread = (high - low) / 2 / probability if probability else math.inf
     if probability:
-        low, high = _span(draws * rng.lognormal(0, min(sampling_cov, 2), len(smooth)), probability)
+        low, high = _span(draws * rng.lognormal(0, min(sampling_cov, 2), len(draws)), probability)
     else:
         high = max(high, misclassified)
     return Assessment(
@@ -117,7 +127,7 @@ def assess(
         spread=spread,
         sampling_cov=sampling_cov,
         misclassification=misclassified / probability if probability else math.inf,
-        noise_effect=probability / without_noise - 1 if probability else 0.0,
+        noise_effect=float(noise_effect),
         points=points,
         weights=weights,
         warnings=warnings,
@@ -155,30 +165,20 @@ def _thin(estimate: Estimate, most: int, rng: np.random.Generator) -> tuple[Floa
     return estimate.points[index], shares * estimate.probability
 
 
-def _draw_changes(
-    model: Model,
-    u: Floats,
-    weights: Floats,
-    mean: Floats,
-    shared_error: float,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """Draws of the true probability minus the predicted, without the noise and with it.
-
-    Two allowances are made for the model's being wrong. Its variance is itself an estimate, which
-    gives Student's tails. And at kinks and jumps its errors lean one way, rather than cancel as it
-    expects, so an error of `shared_error` standard deviations is common to all points.
-    """
-    count, noise = 2 * len(u) + _SPARE_DRAWS, getattr(model, "noise", 0.0)
+def _draw_errors(model: Model, u: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Rows of joint errors in standard deviations, and those deviations."""
     covariance = model.covariance(u)
     sd = np.sqrt(covariance.diagonal())
-    errors = rng.standard_normal((count, len(u))) @ _root(covariance / sd / sd[:, None]).T
-    errors += shared_error * rng.standard_normal((count, 1))
-    errors /= np.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)) / _DEGREES_OF_FREEDOM)
-    scores = mean + sd * errors
-    predicted = weights @ (mean < 0)
-    smooth = (scores < 0) @ weights - predicted
-    return smooth, ndtr(-scores / noise) @ weights - predicted if noise else smooth
+    normals = rng.standard_normal((len(u) + _SPARE_DRAWS, len(u)))
+    errors = normals @ _root(covariance / sd / sd[:, None]).T
+    return np.concatenate([errors, -errors]), sd
+
+
+def _changes(errors: Floats, noise: Floats | float, mean: Floats, weights: Floats) -> Floats:
+    """The probability with each row of `errors` and with `noise`, less the predicted one."""
+    scores = mean + errors
+    failing = ndtr(-scores / noise) if np.any(noise) else scores < 0
+    return np.asarray(failing @ weights - weights @ (mean < 0))
 
 
 def _root(correlation: Floats) -> Floats:
@@ -193,6 +193,6 @@ def _root(correlation: Floats) -> Floats:
 
 
 def _span(draws: Floats, probability: float) -> tuple[float, float]:
-    """The interval that holds 95 % of each row of draws, and the estimate itself."""
-    low, high = np.quantile(draws, [0.025, 0.975], axis=1)
-    return min(float(low.min()), probability), max(float(high.max()), probability)
+    """The interval that holds 95 % of the draws, and the estimate itself."""
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return min(float(low), probability), max(float(high), probability)

@@ -7,6 +7,7 @@ import numpy as np
 
 from surrel._common.threads import one_thread
 from surrel._learning import probes
+from surrel._learning.advice import RETURN_THE_ARRAY, seems_worst_of_many
 from surrel._learning.agenda import Demand
 from surrel._learning.assessment import NEGLIGIBLE, Assessment
 from surrel._learning.crashes import WithCrashes
@@ -104,6 +105,9 @@ def _warnings(
             )
         if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK):
             yield "The search for missed failure regions is unfinished; the interval omits them."
+    is_vague = status == Status.BUDGET_SPENT and answer.spread > tolerance
+    if is_vague and seems_worst_of_many(current.model, current.evidence):
+        yield RETURN_THE_ARRAY
     if status == Status.DECIDED:
         yield (
             "The study stopped once the verdict was clear. It did not look for failure regions "
@@ -127,8 +131,8 @@ def _warnings(
         )
     if abs(answer.noise_effect) > tolerance / 2:
         yield (
-            "The output looks noisy, or varies too fast to be resolved. Counting that variation "
-            f"changes the probability by {answer.noise_effect:+.0%}; the interval spans both."
+            "The output looks noisy, or varies too fast to be resolved. That variation is counted "
+            f"as real, and changes the probability by {answer.noise_effect:+.0%}."
         )
     yield from answer.warnings
 

@@ -37,6 +37,10 @@ class WithCrashes:
     """Its score is negative where runs crash."""
     crashes_fail: bool
 
+    @property
+    def inflation(self) -> float:
+        return getattr(self.output, "inflation", np.inf)
+
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         return self._decide(u)[1:]
 

@@ -26,7 +26,7 @@ class Side:
     regime: int
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("noise", "to_margin", "to_score"):
+        if name not in ("noise", "inflation", "to_margin", "to_score"):
             raise AttributeError(name)
         return getattr(self.model, name)
 
@@ -53,6 +53,10 @@ class Regimes(ABC):
     @property
     def noise(self) -> float:
         return float(self.sides[0].noise)
+
+    @property
+    def inflation(self) -> float:
+        return float(self.sides[0].inflation)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         return self._decide(u)[1:]

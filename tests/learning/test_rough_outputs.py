@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from surrel._learning.regime_fit import fit_regimes
 from surrel._learning.rounding import thresholds
+from surrel.surrogates import Data
 from tests.support import covers, standard_problem
 
 SF = stats.norm.sf
@@ -52,6 +54,38 @@ def test_a_jump_is_learned_as_two_regimes():
     result = sr.estimate(problem, budget=45, rng=0)
     assert result.probability == pytest.approx(SF(3.5) * SF(-1) + SF(2) * SF(1), rel=0.1)
     assert "jump" in str(result.surrogate)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_least_or_greatest_of_three_planes_is_learned_as_three_modes(sign):
+    rng = np.random.default_rng(0)
+    u, new = 2 * rng.standard_normal((2, 60, 4))
+
+    def worst(u):
+        return sign * np.min(
+            3 - u @ [[1, 0, -0.6], [0, 1, -0.6], [0.5, 0, 0.2], [0, 0.5, 0]], axis=1
+        )
+
+    fit = None
+    for size in range(40, 61):
+        fit = fit_regimes(Data(u[:size], worst(u[:size])), 0.0, rng, fit, searches=True)
+    assert f"{'least' if sign > 0 else 'greatest'} of 3 modes" in str(fit.model)
+    assert fit.model.least_margin(new) == pytest.approx(worst(new), abs=0.02)
+
+
+def test_the_worst_of_many_as_one_number_is_noticed_and_does_not_lean_low():
+    problem = standard_problem(lambda u: 4 - u[:, 0] - 0.7 * u[:, 1:].max(axis=1), 13)
+    result = sr.estimate(problem, budget=60, rng=0)
+    assert any("return them all as an array" in warning for warning in result.warnings)
+    plug_in = sr.estimate(
+        standard_problem(lambda u: result.surrogate.predict(u).value, 13),
+        sr.estimators.IS(),
+        budget=40_000,
+        rng=0,
+    )
+    truth = SF(4 - 0.7 * np.random.default_rng(1).standard_normal((50_000, 12)).max(axis=1)).mean()
+    assert plug_in.probability < result.probability
+    assert covers(result, truth)
 
 
 def test_a_probability_near_one_is_known_to_a_share_of_the_rest():

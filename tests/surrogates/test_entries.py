@@ -11,8 +11,9 @@ from surrel.surrogates._entries import bundle
 from surrel.surrogates._entries.magnitudes import Planes
 from surrel.surrogates._entries.powers import Powers, best_logarithm, usual_powers
 from surrel.surrogates._entries.recipes import Entries
-from surrel.surrogates._gp import likelihood, search
+from surrel.surrogates._gp import likelihood
 from surrel.surrogates._gp.kernels import Stationary
+from surrel.surrogates._gp.tournament import Options
 
 
 def test_a_power_is_box_and_coxs_of_the_output():
@@ -40,14 +41,19 @@ def test_the_pole_of_a_logarithm_is_found():
 def test_the_loss_of_several_rows_is_the_mean_of_theirs():
     rng = np.random.default_rng(0)
     x, rows = rng.standard_normal((15, 2)), rng.standard_normal((3, 15))
-    form, parameters = likelihood.Form(Stationary("matern52"), "normal", False), -rng.random(7)
+    form, parameters = (
+        likelihood.Form(Stationary("matern52"), "normal"),
+        likelihood.Parameters(-rng.random(2), -rng.random(3)),
+    )
     joint = likelihood.loss(form, parameters, x, rows)
     each = [likelihood.loss(form, parameters, x, row).value for row in rows]
     assert joint.value == pytest.approx(np.mean(each))
     slopes = optimize.approx_fprime(
-        parameters, lambda p: likelihood.loss(form, p, x, rows)[0], 1e-6
+        np.concatenate(parameters),
+        lambda p: likelihood.loss(form, parameters.like(p), x, rows)[0],
+        1e-6,
     )
-    assert joint.gradient == pytest.approx(slopes, abs=1e-3)
+    assert joint.slopes().gradient == pytest.approx(slopes, abs=1e-3)
 
 
 @pytest.mark.parametrize("components", [1, 2])
@@ -76,7 +82,7 @@ def test_each_entry_finds_its_own_inputs_in_fewer_runs_than_there_are_inputs():
         Locals(inputs),
         np.empty((40, 0), int),
     )
-    fit = bundle.fit(search.Options.of(Kriging()), entries, np.arange(40), None, rng, None, True)
+    fit = bundle.fit(Options.of(Kriging()), entries, np.arange(40), None, rng, None, True)
     errors = fit.to_margin(fit.means(new), new) - margins(new)
     assert np.mean(np.abs(errors).max(axis=1) < 1e-3) > 0.9
     assert fit.predict(new)[0] == pytest.approx(fit.means(new), abs=1e-6)

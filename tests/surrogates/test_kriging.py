@@ -12,9 +12,10 @@ from scipy.spatial.distance import cdist
 from surrel.surrogates import Data, Kriging
 from surrel.surrogates._gp import likelihood
 from surrel.surrogates._gp.kernels import Stationary
-from surrel.surrogates._gp.likelihood import NO_TREND, Form
+from surrel.surrogates._gp.likelihood import NO_TREND, Form, Parameters
 from surrel.surrogates._gp.posterior import Posterior
 from surrel.surrogates._gp.user_kernel import UserKernel
+from surrel.surrogates._gp.warp import Johnson, Spline, Unwarped
 
 TWINS = {
     "gaussian": gpytorch.kernels.RBFKernel,
@@ -34,8 +35,8 @@ def fit(u, margins, **options):
 
 
 def plain_posterior(u, margins, nugget):
-    parameters = np.array([0, 0, 0, NO_TREND, NO_TREND, np.log(nugget), 0, 0])
-    form = Form(Stationary("gaussian"), "normal", warped=False)
+    parameters = Parameters(np.zeros(3), np.array([NO_TREND, NO_TREND, np.log(nugget)]))
+    form = Form(Stationary("gaussian"), "normal")
     return Posterior(form, parameters, lambda u: u, u, margins, unit=1.0)
 
 
@@ -69,26 +70,87 @@ def test_named_kernels_equal_gpytorchs(name):
         UserKernel(gpytorch.kernels.RQKernel(lengthscale_prior=gpytorch.priors.GammaPrior(3, 1))),
     ],
 )
-def test_the_gradient_matches_differences(kernel):
-    x, margins = sample(25)
-    form = Form(kernel, "normal", warped=True)
-    own = kernel.start(3) + np.random.default_rng(1).normal(0, 0.3, len(kernel.start(3)))
-    parameters = np.concatenate([own, [-1, -2, -5, 0.4, -0.3]])
+@pytest.mark.parametrize(("warp", "modes"), [("none", 2), ("johnson", 1), ("spline", 1)])
+def test_the_derivatives_match_differences(kernel, warp, modes):
+    (x, margins), rng = sample(25), np.random.default_rng(1)
+    x[:, -1] = np.sign(x[:, -1]) if modes > 1 else x[:, -1]
+    warp, bend = warps(margins)[warp]
+    form, own = Form(kernel, "normal", warp, modes), kernel.start(3)
+    start = Parameters(own + rng.normal(0, 0.3, len(own)), np.array([-1, -2, -5.0]), bend)
     differences = optimize.approx_fprime(
-        parameters, lambda p: likelihood.loss(form, p, x, margins).value, 1e-6
+        np.concatenate(start),
+        lambda p: likelihood.loss(form, start.like(p), x, margins).value,
+        1e-6,
     )
-    gradient = likelihood.loss(form, parameters, x, margins).gradient
-    assert gradient == pytest.approx(differences, abs=2e-3, rel=1e-3)
+    slopes = likelihood.loss(form, start, x, margins).slopes()
+    assert slopes.gradient == pytest.approx(differences, abs=2e-3, rel=1e-3)
+    assert np.linalg.eigvalsh(slopes.curvature).min() > -1e-9
+
+    moves = kernel.matrix(start.kernel, x)[1](np.eye(25), margins)[1]
+    moved = optimize.approx_fprime(start.kernel, lambda p: kernel.matrix(p, x)[0] @ margins, 1e-6)
+    assert pytest.approx(moved.reshape(25, -1), abs=1e-3) == moves.T
+
+
+def warps(margins):
+    return {
+        "none": (Unwarped(), np.empty(0)),
+        "johnson": (Johnson(), np.array([0.4, -0.3])),
+        "spline": (Spline.over(margins), np.sin(np.arange(10))),
+    }
+
+
+@pytest.mark.parametrize("name", ["johnson", "spline"])
+def test_a_warp_keeps_the_sign_and_can_be_undone_even_beyond_the_runs(name):
+    warp, bend = warps(sample(25)[1])[name]
+    margins = np.linspace(-20, 20, 4001)
+    scores = warp.scores(bend, margins)
+    assert np.array_equal(np.sign(scores.round(12)), np.sign(margins))
+    assert warp.margins(bend, scores) == pytest.approx(margins, abs=1e-3)
+    slopes = np.gradient(scores, margins)
+    assert np.exp(warp.log_slope(bend, margins)) == pytest.approx(slopes, rel=0.02)
+
+
+def test_a_descent_ends_where_a_long_one_by_scipy_does():
+    x, margins = sample(30)
+    model = fit(x, margins, kernel="matern52", warp=False, directions=0, noise=False, trend=False)
+    form, found = model.leaders[0].form, model.leaders[0].parameters
+
+    def loss(own):
+        return likelihood.loss(form, found._replace(kernel=own), x, margins).value
+
+    assert (
+        loss(found.kernel)
+        < optimize.minimize(
+            loss, np.zeros(3), method="Nelder-Mead", bounds=form.kernel.bounds(3)
+        ).fun
+        + 0.2
+    )
+
+
+def test_a_free_warp_flattens_a_leap():
+    rng = np.random.default_rng(0)
+    u, new = rng.standard_normal((70, 3)), rng.standard_normal((2_000, 3))
+    level = np.array([1, 0.7, -0.5])
+
+    def leap(u):
+        return 0.3 * u @ level + np.tanh(4 * (u @ level - 0.3))
+
+    def error(model):
+        return np.median(np.abs(model.to_margin(model.predict(new)[0]) - leap(new)))
+
+    free = fit(u, leap(u), directions=0)
+    assert "freely warped" in str(free)
+    assert error(free) < error(fit(u, leap(u), directions=0, warp=False)) / 2
 
 
 def test_the_likelihood_is_that_of_the_contrasts():
     """Differences of scores do not involve the mean, and their density is the restricted one."""
     x, margins = sample(12)
-    form, contrasts = Form(Stationary("gaussian"), "normal", False), np.diff(np.eye(12), axis=0)
+    form, contrasts = Form(Stationary("gaussian"), "normal"), np.diff(np.eye(12), axis=0)
 
     def gap(log_length):
         own = np.full(3, log_length)
-        parameters = np.concatenate([own, [NO_TREND, NO_TREND, -9, 0, 0]])
+        parameters = Parameters(own, np.array([NO_TREND, NO_TREND, -9]))
         gram = np.exp(-cdist(x, x, "sqeuclidean") / 2 / np.exp(2 * log_length))
         covariance = contrasts @ (gram + np.exp(-9) * np.eye(12)) @ contrasts.T
         z = contrasts @ margins

@@ -43,7 +43,7 @@ def fit(kernel):
 )
 def test_lengths_stay_where_they_are_allowed(options, low, high):
     kernel = RBFKernel(**options).double()
-    raw = fit(kernel).parameters[: kernel.raw_lengthscale.numel()]
+    raw = fit(kernel).parameters.kernel
     lengths = kernel.raw_lengthscale_constraint.transform(torch.tensor(raw))
     assert low <= lengths.min() <= lengths.max() <= high
 

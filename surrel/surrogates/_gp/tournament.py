@@ -34,6 +34,7 @@ _SPARE_RUNS, _MOST_SPARE_RUNS = 7, 15  # with fewer, a warp or direction lets th
 _SPLINE_RUNS = 12  # more, before a warp may take any shape
 _MOST_RUNS = 400  # the search costs their cube; the final model uses every run
 _SOME_NOISE, _NOISY = -9.0, -16  # log nuggets: to start from, as the floor is flat; and in use
+_MUCH_NOISE = -5.0  # a log nugget that can stand in for a rough kernel
 _NUGGET_RESCUE = 5  # e-folds added where rounding has spoilt the matrix
 _LOG_TREND_BOUNDS = (-12.0, 12.0)  # from unseen beside the kernel to hiding it
 _FRESH_TREND = (0.0, -3.0)  # log weights: most models are nearly linear, and a little curved
@@ -186,6 +187,9 @@ class Tournament:
             yield leader.with_nugget(LEAST_LOG_NUGGET if noisy else _SOME_NOISE)
         if isinstance(form.kernel, Stationary):
             yield from self._reshaped(leader, form.kernel)
+            if self._options.noise and form.kernel.name in self._names[2:]:  # rough, or only noisy?
+                smooth = replace(leader, form=replace(form, kernel=Stationary(self._names[0])))
+                yield self._afresh(smooth).with_nugget(_MUCH_NOISE)
 
     def _afresh(self, candidate: Candidate) -> Candidate:
         """Keep the form and the warp, and forget the rest."""

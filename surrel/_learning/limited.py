@@ -15,7 +15,7 @@ from surrel._common import Floats, Ints
 from surrel._learning.crashes import Constant, WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.method import Auto
-from surrel._learning.regimes import Regimes
+from surrel._learning.regimes import Jump, Kinks, Regimes
 from surrel._learning.system import System
 from surrel._problem import Statement
 from surrel._problem.leeway import Leeway
@@ -67,12 +67,15 @@ def limited(model: Model, runs: Evidence) -> Model:
         return replace(model, dim=dim, own=own, bundle=bundle)
     if not isinstance(model, Regimes):
         return one(model)
-    second, kink = model.second, model.kink
-    if isinstance(second, float):  # a plateau is level, but its margin no longer is
-        cap = np.minimum if second >= 0 else np.maximum
-        second, kink = Flat(second), None if model.boundary else cap
-    boundary = model.boundary and Mapped(model.boundary, leeway.subspace.basis)
-    return LimitedRegimes(one(model.first), one(second), boundary, dim, model.left_out, kink)
+    # A plateau is level, but its margin no longer is.
+    sides = tuple(one(Flat(side) if isinstance(side, float) else side) for side in model.sides)
+    if not isinstance(model, Jump):
+        return replace(model, sides=sides, dim=dim)
+    if model.boundary:
+        boundary = Mapped(model.boundary, leeway.subspace.basis)
+        return replace(model, sides=sides, boundary=boundary, dim=dim)
+    sign = 1 if model.sides[1] >= 0 else -1
+    return Kinks(sides=sides, sign=sign, dim=dim, left_out=model.left_out, meeting=model.meeting)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +139,10 @@ class Limited(_InMargins):
     critical: float
     """The model's margin in a run near the limit, at which its noise is measured."""
 
+    @property
+    def inflation(self) -> float:
+        return getattr(self.model, "inflation", np.inf)
+
     @cached_property
     def noise(self) -> float:
         score = self.model.to_score(np.array([self.critical]))
@@ -170,13 +177,6 @@ class Limited(_InMargins):
 
     def __str__(self) -> str:
         return str(self.model)
-
-
-class LimitedRegimes(Regimes):
-    def __str__(self) -> str:
-        if isinstance(self.second.model, Flat):
-            return f"{self.first}, beside a plateau"
-        return f"{self.first.model.model}, on either side of a {'kink' if self.kink else 'jump'}"
 
 
 @dataclass(frozen=True, eq=False)

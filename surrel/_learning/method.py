@@ -12,6 +12,7 @@ from surrel.criteria import Criterion
 from surrel.designs import Design
 from surrel.estimators import Estimator
 from surrel.surrogates import SVM, Data, Kriging, Model, Surrogate
+from surrel.surrogates._signs.boundary import fit_boundary
 
 MOST_INPUTS = 1_000  # past this, not even a plane can be learned from the most runs
 MOST_VALUES = 30_000_000  # entries times runs; a fit holds some ten copies of them
@@ -25,7 +26,9 @@ class Auto:
     """Kriging, unless the model gives nothing but pass or fail."""
 
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
-        return (SVM() if data.is_pass_or_fail else Kriging()).fit(data, rng, previous)
+        if data.is_pass_or_fail:
+            return fit_boundary(data, rng, previous)
+        return Kriging().fit(data, rng, previous)
 
 
 _SURROGATES: dict[str, Callable[[], Surrogate]] = {"auto": Auto, "kriging": Kriging, "svm": SVM}
@@ -63,8 +66,8 @@ class ActiveLearning:
     Parameters
     ----------
     surrogate : "auto", "kriging", "svm" or Surrogate
-        ``"auto"`` is Kriging, which learns the sides of a jump or a plateau apart, or an SVM
-        classifier if the model gives only pass or fail.
+        ``"auto"`` is Kriging, which learns the sides of a jump, a kink or a plateau apart, or a
+        Gaussian-process classifier if the model gives only pass or fail.
     criterion : "sur", "u", "egra", "maxmin", ... or Criterion
         Chooses each next run. The other names are those of `surrel.criteria`, in snake case.
     inner : "is", "nais", "ast", "cmc" or Estimator

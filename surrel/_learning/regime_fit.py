@@ -100,8 +100,11 @@ def _joined(
     if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + _CLEAR < rival:
         boundary = _boundary(data, labels > 0, sides[0], rng, before)
         if boundary.loss + _CLEAR < kinked:
-            return Jump(boundary=boundary, **shared), jumped + boundary.loss
-    return Kinks(sign=sign, **shared), smooth.loss + kinked
+            return Jump(
+                boundary=boundary, meeting="on either side of a jump", **shared
+            ), jumped + boundary.loss
+    meeting = f"as the {'least' if sign > 0 else 'greatest'} of {len(sides)} modes"
+    return Kinks(sign=sign, meeting=meeting, **shared), smooth.loss + kinked
 
 
 def _errors(sides: tuple[Side, ...], data: Data) -> tuple[Floats, Floats]:
@@ -141,7 +144,13 @@ def _beside_plateau(
         predicted[~flat], errors[~flat] = smooth.leave_one_out()
         return predicted, errors
 
-    model = Jump(sides=(smooth, height), boundary=boundary, dim=data.u.shape[1], left_out=left_out)
+    model = Jump(
+        sides=(smooth, height),
+        boundary=boundary,
+        dim=data.u.shape[1],
+        left_out=left_out,
+        meeting="beside a plateau",
+    )
     return RegimeFit(model, None, smooth, model, flat.astype(int))
 
 

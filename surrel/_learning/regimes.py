@@ -40,6 +40,9 @@ class Side:
     def covariance(self, u: Floats) -> Floats:
         return np.asarray(self.model.covariance(labelled(u, self.regime)))
 
+    def __str__(self) -> str:
+        return str(self.model)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Regimes(ABC):
@@ -48,6 +51,8 @@ class Regimes(ABC):
     sides: tuple[Any, ...]
     dim: int
     left_out: Callable[[], tuple[Floats, Floats]]
+    meeting: str
+    """How the sides meet, in words."""
     level: float = 0.0
 
     @property
@@ -84,6 +89,9 @@ class Regimes(ABC):
 
     def moved(self, level: float) -> Self:
         return replace(self, level=level)
+
+    def __str__(self) -> str:
+        return f"{self.sides[0]}, {self.meeting}"
 
     @property
     def _parts(self) -> tuple[Any, ...]:
@@ -123,10 +131,6 @@ class Kinks(Regimes):
         means = np.array([side.mean(u) for side in self.sides])
         return self._pick(self._weights * (means - self._offset))
 
-    def __str__(self) -> str:
-        which = "least" if self.sign > 0 else "greatest"
-        return f"{self.sides[0].model}, as the {which} of {len(self.sides)} modes"
-
     @cached_property
     def _weights(self) -> Floats:
         return np.array([[self._weight(side)] for side in self.sides])
@@ -156,11 +160,6 @@ class Jump(Regimes):
             return first
         second = self._plateau if self._is_flat else self.sides[1].mean(u) - self._offset
         return _joined(first, second, self._boundary_weight * mean_of(self.boundary)(u))
-
-    def __str__(self) -> str:
-        if self._is_flat:
-            return f"{self.sides[0]}, beside a plateau"
-        return f"{self.sides[0].model}, on either side of a jump"
 
     @property
     def _parts(self) -> tuple[Any, ...]:

@@ -135,7 +135,7 @@ def loss(form: Form, parameters: Parameters, x: Floats, margins: Floats) -> Loss
     value = (n - 1) * (np.log(misfit).sum() / 2 - stretch) / len(white) + log_volume
     penalty, by_penalty = kernel.penalty(parameters.kernel, dim)
     firmness = warp.firmness()
-    penalty += parameters.warp @ firmness @ parameters.warp / 2
+    penalty += float(parameters.warp @ firmness @ parameters.warp) / 2
     penalty += _NOISE_PRICE * (parameters.terms[LOG_NUGGET] - LEAST_LOG_NUGGET)
 
     def slopes() -> Slopes:

@@ -33,7 +33,7 @@ class Split(NamedTuple):
 
     def is_like(self, other: "Split") -> bool:
         pairs = set(zip(self.labels, other.labels, strict=True))
-        return len(pairs) == self.labels.max() + 1 == other.labels.max() + 1
+        return len(pairs) == len(set(self.labels)) == len(set(other.labels))
 
 
 def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Split | None:

@@ -97,7 +97,7 @@ class Boundary:
         return np.asarray(covariance * scale * scale[:, None])
 
     def __str__(self) -> str:
-        return f"a classifier in {self.shape.view} space"
+        return f"Gaussian-process classifier ({self.shape.view} space)"
 
     @cached_property
     def _white(self) -> Floats:

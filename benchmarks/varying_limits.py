@@ -43,7 +43,9 @@ def compare(model, inputs, seeds):
     problems = {
         "the limit": varying,
         "fixed": fixed.changed(fails_above=limit),
-        "in the model": sr.Problem(lambda strength, **x: strength - model(**x), both, fails_below=0),
+        "in the model": sr.Problem(
+            lambda strength, **x: strength - model(**x), both, fails_below=0
+        ),
     }
     for name, problem in problems.items():
         results = [sr.estimate(problem, budget=100, rng=seed) for seed in seeds]

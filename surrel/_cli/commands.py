@@ -103,7 +103,8 @@ def run(options: Namespace) -> Reply:
     reply = _with_report(setup, result, answers, options.study.with_suffix(".html"))
     is_sure = result.status in (Status.CONVERGED, Status.DECIDED)
     is_sure &= answers.quantile is None or answers.quantile.converged
-    is_sure &= answers.audit is None or answers.audit.details.get("agrees", False)
+    if setup.review and setup.review.audit and result.surrogate:  # the time may have run out
+        is_sure &= answers.audit is not None and answers.audit.details["agrees"]
     return reply._replace(code=Exit.OK if is_sure else Exit.NOT_CONVERGED)
 
 

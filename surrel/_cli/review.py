@@ -1,6 +1,7 @@
 """The questions that a study file's [review] asks of its result."""
 
 import math
+import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,7 @@ from surrel._learning.goals.quantile import QuantileGoal
 from surrel._questions.audit import audit, recalled_audit
 from surrel._questions.quantile import as_quantile, level_of, quantile
 from surrel._questions.what_if import what_if
-from surrel._results import Quantile, Result
+from surrel._results import Quantile, Result, Status
 from surrel._studies.campaign import Campaign
 
 
@@ -66,7 +67,11 @@ def _audit(
     journal = _journal(setup, "audit")
     if running is None:
         return recalled_audit(setup.problem, result, runs, result.seed, journal)
-    return audit(setup.problem, result, budget=runs, rng=result.seed, journal=journal, **running)
+    found = audit(setup.problem, result, budget=runs, rng=result.seed, journal=journal, **running)
+    if found.status != Status.OUT_OF_TIME:
+        return found
+    print(f"The time ran out after {found.n_calls} of the audit's {runs} runs.", file=sys.stderr)
+    return None
 
 
 def journals(setup: Setup) -> list[Path]:

@@ -49,8 +49,8 @@ class Limits:
             self._parts[shapes] = Parts.of(self._own, shapes, self._cut_sets)
         return self._parts[shapes]
 
-    def margin(self, y: Outputs, x: Floats | None = None) -> Floats:
-        """The system's, in the output's units if there is one limit. Those that vary need `x`."""
+    def margin(self, y: Outputs, x: Floats) -> Floats:
+        """The system's, in runs at `x`. With one limit, it is in the output's units."""
         parts = self.parts(y.shapes)
         margins = parts.margins(y.values, x)
         return margins[:, 0] if len(parts) == 1 else parts.join(margins / parts.unit)

@@ -83,12 +83,10 @@ class Parts:
     def is_series(self) -> bool:
         return all(len(cut) == 1 for cut in self.cut_sets)
 
-    def margins(self, values: Floats, x: Floats | None = None) -> Floats:
-        """Each part's, in its output's units. Limits that vary need the runs' inputs, `x`."""
-        if not self.formulas:
-            return self.typical_margins(values)
-        assert x is not None
-        return self.typical_margins(values) + self.leeway(x)
+    def margins(self, values: Floats, x: Floats) -> Floats:
+        """Each part's, in its output's units, in runs at the physical points `x`."""
+        margins = self.typical_margins(values)
+        return margins + self.leeway(x) if self.formulas else margins
 
     def leeway(self, x: Floats) -> Floats:
         """By how much the limits at these physical points are more lenient than the typical."""

@@ -72,7 +72,7 @@ class Progress:
             pace = (self._counted - self._began) / made
             left = min(left, pace * (self._budget - self._runs) - min(now - self._counted, pace))
         ahead = f", up to {_clock(left)} left" if 1 <= left < math.inf else ""
-        return f"{self._activity}, {_clock(now - self._began)} so far{ahead}"
+        return f"{_clock(now - self._began)} so far{ahead}"
 
     def _lines(self) -> Any:
         from rich import console, progress_bar, table, text
@@ -83,6 +83,7 @@ class Progress:
             text.Text(self._label),
             progress_bar.ProgressBar(self._budget, self._runs, width=_BAR_WIDTH),
             text.Text(f"{self._runs:,} of at most {self._budget:,} runs"),
+            text.Text(self._activity),
         )
         second = "  ".join(filter(None, [self._estimate, self.times]))
         return console.Group(first, text.Text(f"  {second}"))

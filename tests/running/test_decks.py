@@ -2,12 +2,16 @@
 
 import json
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import surrel as sr
+from surrel._cli import review
 from surrel._cli.main import main
+from surrel._cli.study_file import load
+from surrel._running import gate
 from surrel._running.fingerprint import fingerprint
 from surrel._running.progress import Progress
 from surrel._running.spreading import by_entry, spread
@@ -107,6 +111,8 @@ seed = 0
 [inputs]
 p = { law = "normal", mean = 200e3, std = 10e3 }
 fy = { law = "normal", mean = 300, std = 15 }
+[review]
+audit = 10
 [model]
 command = [["sh", "-c", "echo y = 0; echo y = $P"], ["sleep", "0.4"]]
 environment = { P = "{{p / 1000}}" }
@@ -132,18 +138,32 @@ def test_a_study_file_does_it_all(tmp_path, capsys):
     ("method", "options"),
     [(None, {"executor": 2, "batch": 6}), (sr.estimators.CMC(), {})],
 )
-def test_a_study_that_is_out_of_time_loses_no_run_and_carries_on(method, options, tmp_path):
+def test_a_study_that_is_out_of_time_loses_no_run_and_carries_on(
+    method, options, tmp_path, monkeypatch
+):
     model = sr.Program(
         ["sh", "-c", "sleep $(cat ../../pause); echo y = {{a}}"], Y, folder=tmp_path / "runs"
     )
     problem = sr.Problem(model, {"a": sr.normal(0, 1)}, fails_above=1)
     options = {**options, "budget": 6, "rng": 0, "journal": tmp_path / "study.jsonl"}
     (tmp_path / "pause").write_text("0.9")
-    late = sr.estimate(problem, method, time_limit=0.3, **options)
-    assert (late.status, late.n_calls) == ("out of time", options.get("executor", 1))
+    with monkeypatch.context() as patch:  # the time is up as soon as a run has begun
+        clock = SimpleNamespace(monotonic=lambda: np.inf if (tmp_path / "runs").exists() else 0)
+        patch.setattr(gate, "time", clock)
+        late = sr.estimate(problem, method, time_limit=60, **options)
+    assert late.status == "out of time"
+    assert 1 <= late.n_calls == len(list(tmp_path.glob("runs/*"))) <= options.get("executor", 1)
     (tmp_path / "pause").write_text("0")
     assert sr.estimate(problem, method, time_limit=60, **options).status != "out of time"
     assert len(list(tmp_path.glob("runs/*"))) == 6
+
+
+def test_an_audit_that_is_out_of_time_is_left_out(tmp_path, capsys):
+    (tmp_path / "study.toml").write_text(STUDY.replace('"0.4"', '"0"').replace("= 9", "= 4"))
+    setup = load(tmp_path / "study.toml", with_model=True)
+    result = sr.estimate(setup.problem, **setup.study_options)
+    assert review.answer(setup, result, {"progress": False}, deadline=0).audit is None
+    assert "after 0 of the audit's 10 runs" in capsys.readouterr().err
 
 
 def test_progress_gives_the_time_left_at_the_pace_of_the_new_runs(monkeypatch):
@@ -154,6 +174,6 @@ def test_progress_gives_the_time_left_at_the_pace_of_the_new_runs(monkeypatch):
     now[0] = 120
     display.show_runs(10)
     display.show_activity("fitting")
-    assert display.times == "fitting, 0:02:00 so far, up to 0:10:00 left"
+    assert display.times == "0:02:00 so far, up to 0:10:00 left"
     now[0] = 900
-    assert display.times == "fitting, 0:15:00 so far, up to 0:01:40 left"
+    assert display.times == "0:15:00 so far, up to 0:01:40 left"

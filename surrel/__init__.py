@@ -46,11 +46,14 @@ if TYPE_CHECKING:
     from surrel._questions.audit import audit
     from surrel._questions.drivers import drivers
     from surrel._questions.given_failure import given_failure
+    from surrel._questions.optimize import optimize
     from surrel._questions.profile import profile
     from surrel._questions.quantile import quantile
     from surrel._questions.recommend import recommend
+    from surrel._questions.sweep import sweep
     from surrel._questions.what_if import exceedance, what_if
     from surrel._report.page import report
+    from surrel._results.across import Curve, Optimum
     from surrel._results.quantile import Quantile
     from surrel._results.result import Result
     from surrel._running.outputs import Output
@@ -83,11 +86,14 @@ _HOMES = {
     "_questions.audit": ("audit",),
     "_questions.drivers": ("drivers",),
     "_questions.given_failure": ("given_failure",),
+    "_questions.optimize": ("optimize",),
     "_questions.profile": ("profile",),
     "_questions.quantile": ("quantile",),
     "_questions.recommend": ("recommend",),
+    "_questions.sweep": ("sweep",),
     "_questions.what_if": ("exceedance", "what_if"),
     "_report.page": ("report",),
+    "_results.across": ("Curve", "Optimum"),
     "_results.quantile": ("Quantile",),
     "_results.result": ("Result",),
     "_running.outputs": ("Output",),
@@ -99,10 +105,12 @@ _HOMES = {
 __all__ = [
     "ActiveLearning",
     "ArgumentError",
+    "Curve",
     "Interrupted",
     "JournalError",
     "MarkovProblem",
     "ModelError",
+    "Optimum",
     "Output",
     "Problem",
     "Program",
@@ -131,6 +139,7 @@ __all__ = [
     "maximum",
     "mixture",
     "normal",
+    "optimize",
     "particles",
     "plots",
     "profile",
@@ -139,6 +148,7 @@ __all__ = [
     "report",
     "sensitivity",
     "surrogates",
+    "sweep",
     "target",
     "truncated",
     "uniform",

@@ -188,7 +188,8 @@ class Inputs:
             return {name: value.copy() for name, value in self.by_input(x).items()}
         values = dict(zip(self.names, x.tolist(), strict=True))
         # Counts arrive as ints, so that they can size a mesh or index a table.
-        whole = (m.name for m in self.marginals if m.is_discrete and values[m.name].is_integer())
+        counts = (m for m in self.marginals if m.is_discrete or getattr(m.law, "is_whole", False))
+        whole = (m.name for m in counts if values[m.name].is_integer())
         values |= {name: int(values[name]) for name in whole} | self.constants
         return {
             g.name: np.array([values[name] for name in g.entries]) if g.is_array else values[g.name]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.sampling import squared_distances
 from surrel._common.threads import one_thread
+from surrel._learning.agenda import Agenda
 from surrel._learning.assessment import Assessment
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
@@ -15,8 +16,10 @@ from surrel._learning.round import Round
 from surrel._learning.shifted import scale_of, score_of, shifted
 from surrel._problem import Problem, Statement, statement
 from surrel._questions.changes import changes
+from surrel._questions.fixed import at_fixed_values
 from surrel._results import Result, Status, Step, Verdict
-from surrel._studies.provenance import Learned
+from surrel._results.across import Across, Curve, Optimum, runs_of
+from surrel._studies.provenance import Learned, Spanned, required_provenance
 from surrel._studies.study import Study
 from surrel.estimators import IS
 from surrel.estimators._quantiles import find_level
@@ -40,10 +43,11 @@ class Exceedance:
     """For an axis: the output's name and unit."""
 
 
-def what_if(result: Result, problem: Problem) -> Result:
+def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     """Estimate `problem` from the runs of `result`, with no new ones.
 
     `problem` has the same model with other laws, correlations or limits: see `Problem.changed`.
+    It may also fix an input at any value that the runs have explored, such as a sweep's parameter.
     The surrogate is fitted afresh. The more of the new failure region lies farther from the runs
     than the old one did, the more the interval is widened beyond the surrogate's own doubt.
 
@@ -52,21 +56,25 @@ def what_if(result: Result, problem: Problem) -> Result:
     ``sr.estimate(problem, start=result)`` carries on learning. ``details["changes"]`` lists
     what differs, in words.
     """
-    learned = Learned.of(result, "what_if")
     checks.instance("problem", problem, Problem, "an sr.Problem, such as problem.changed(...)")
-    old, inputs = learned.last_round, statement(problem).inputs
-    check_change(learned.problem, statement(problem))
-    found = Study(problem, old.method, rng=old.seed, start=result).result()
-    found = replace(found, details={"changes": changes(learned.problem, statement(problem))})
-    if found.surrogate is None or found.interval is None:
+    result = (runs_of(result) if isinstance(result, Across) else result) or result
+    known, stated = required_provenance(result), statement(problem)
+    assert isinstance(result, Result)
+    old = known if isinstance(known, Spanned) else Learned.of(result, "what_if").last_round
+    if (fixed := check_change(known.problem, stated)) or isinstance(old, Spanned):
+        found, new, agenda = at_fixed_values(result, problem, fixed, old.method, old.seed)
+    else:
+        found, new, agenda = _afresh(result, problem, old)
+    found = replace(found, details={"changes": changes(known.problem, stated)})
+    if new is None or agenda is None or found.interval is None:
         return replace(found, status=Status.EXTRAPOLATED)
 
-    new = Learned.of(found, "what_if").last_round
     with one_thread():
-        failures = inputs.to_physical(new.failures.points)
-        x = failures[:, [inputs.column_of[name] for name in result.names]]
-        share = _unexplored(old, learned.problem.inputs.to_standard(x), new.failures.weights)
-        agenda = Goal().agenda(Goal().focus(new), [], 0)
+        share = 0.0  # a study across designs has no failures of its own to compare with
+        if isinstance(old, Round):
+            failures = stated.inputs.to_physical(new.failures.points)
+            x = failures[:, [stated.inputs.column_of[name] for name in result.names]]
+            share = _unexplored(old, known.problem.inputs.to_standard(x), new.failures.weights)
         unprobed = agenda.owes_probes() and len(agenda.probe_points()) > 0
     low, high = interval = _widened(found.interval, share)
     warnings = [w for w in found.warnings if "unfinished" not in w]
@@ -94,20 +102,34 @@ def what_if(result: Result, problem: Problem) -> Result:
     )
 
 
-def check_change(old: Statement, new: Statement) -> None:
-    before, after = old.inputs.constants, new.inputs.constants
-    for name in sorted(before.keys() | after.keys()):
-        if name in after and name.partition("[")[0] in new.withheld:
-            continue
-        if name not in after:
+def _afresh(
+    result: Result, problem: Problem, old: Round
+) -> tuple[Result, Round | None, Agenda | None]:
+    found = Study(problem, old.method, rng=old.seed, start=result).result()
+    if found.surrogate is None:
+        return found, None, None
+    new = Learned.of(found, "what_if").last_round
+    with one_thread():
+        return found, new, Goal().agenda(Goal().focus(new), [], 0)
+
+
+def check_change(old: Statement, new: Statement) -> list[str]:
+    """Returns the inputs that were random and are now fixed."""
+    before = old.inputs.constants
+    after = {
+        n: v for n, v in new.inputs.constants.items() if n.partition("[")[0] not in new.withheld
+    }
+    for name, value in before.items():
+        if name not in new.inputs.constants:
             raise ArgumentError(f"The runs never varied {name!r}, so they cannot say what it does.")
-        if before.get(name) != after[name]:
+        if after.get(name, value) != value:
             raise ArgumentError(
                 f"The runs were not made at {name} = {after[name]}. To ask about an input, it must "
-                "be random, before and after."
+                "be random in the study, or the parameter of a sweep."
             )
     if missing := set(new.limits.outputs) - set(old.limits.outputs):
         raise ArgumentError(f"The runs have no output {missing.pop()!r}.")
+    return [name for name in after if name not in before and name in old.inputs.column_of]
 
 
 def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:

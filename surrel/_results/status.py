@@ -14,6 +14,7 @@ class Status(StrEnum):
     IMPRECISE = "imprecise"
     NO_FAILURE = "no failure found"
     ALL_FAILED = "every run failed"
+    OUT_OF_REACH = "no design meets the target"
     IN_PROGRESS = "in progress"
     INTERRUPTED = "interrupted"
     MODEL_ERROR = "model error"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from surrel._common import ArgumentError
+from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
 from surrel._results.result import Provenance, Result, provenance
 from surrel.estimators._base import Estimate
@@ -26,6 +27,14 @@ class Learned(Provenance):
 class Sampled(Provenance):
     failures: Estimate
     estimator: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spanned(Provenance):
+    """Of runs at many designs. The `problem` is the one that spans them."""
+
+    method: ActiveLearning
+    seed: int
 
 
 def required_provenance(result: object) -> Provenance:

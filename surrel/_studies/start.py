@@ -13,6 +13,7 @@ from surrel._learning.method import MOST_RUNS
 from surrel._problem import Statement
 from surrel._problem.outlying import is_outlying, placed
 from surrel._results import Quantile
+from surrel._results.across import Across
 from surrel._results.lineage import Lineage
 from surrel._results.result import Result, provenance
 from surrel._running import Ledger, Record
@@ -20,7 +21,8 @@ from surrel._running.history import Amendment
 from surrel._running.journal import Journal, JournalPath
 from surrel._running.record import REPEAT
 
-Start: TypeAlias = Result | Quantile | JournalPath | list[Result | Quantile | JournalPath]
+Source: TypeAlias = Result | Quantile | Across | JournalPath
+Start: TypeAlias = Source | list[Source]
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def _earlier(start: Any) -> tuple[tuple[str, ...], Earlier]:
         journal = Journal(start, None, read_only=True)
         records = [record for record in journal.records.values() if record.is_evidence]
         return journal.names, Earlier(journal.path.name, records, journal.history.lineage)
-    runs = start._runs if isinstance(start, Quantile) else start
+    runs = start._runs if isinstance(start, Quantile | Across) else start
     if not isinstance(runs, Result):
         raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
     lineage = known.lineage if (known := provenance(runs)) else Lineage()

@@ -104,7 +104,7 @@ def test_runs_far_outside_a_narrow_law_still_teach(dyke, law):
 def test_what_the_runs_cannot_say_is_refused(studied):
     problem, result, _ = studied
     with pytest.raises(sr.ArgumentError, match="not made at x1"):
-        sr.what_if(result, problem.changed(inputs={"x1": 2.0}))
+        sr.what_if(result, problem.changed(inputs={"x1": 200.0}))
     with pytest.raises(sr.ArgumentError, match="Did you mean 'x1'"):
         problem.changed(inputs={"xx1": 2.0})
     with pytest.raises(sr.ArgumentError, match="have the inputs"):
@@ -140,3 +140,9 @@ def test_an_audit_that_meets_no_failure_says_what_its_bound_omits(studied):
     audit = sr.audit(standard_problem(lambda u: 1 + u[:, 0] ** 2), studied[1], budget=20, rng=0)
     assert (audit.probability, audit.status) == (0, "no failure found")
     assert "did not meet" in audit.warnings[0]
+
+
+def test_a_random_input_may_be_fixed(dyke):
+    problem, result = dyke
+    other = sr.what_if(result, problem.changed(inputs={"level": 3.0}))
+    assert other.probability == pytest.approx(0.0615, rel=0.1)

@@ -22,6 +22,11 @@ class Goal:
         """What is asked besides. A journal counts it among the limits."""
         return ""
 
+    @property
+    def identity(self) -> object:
+        """All of it on which the fits and rounds depend."""
+        return self
+
     def first_points(self, runs: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Offers for the next of the `size` runs that come before there is a surrogate."""
         return design_points(runs, size, rng)

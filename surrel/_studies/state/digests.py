@@ -30,7 +30,7 @@ def of_runs(evidence: Evidence) -> str:
 
 def of_settings(learner: Learner, problem: Statement) -> str:
     """Raises `Foreign` if a part is the user's own, since an edit of it could not be seen."""
-    settings = learner.method, learner.goal, learner.seed, problem.on_crash
+    settings = learner.method, learner.goal.identity, learner.seed, problem.on_crash
     varying = [problem.limits.description, sorted(problem.withheld)] * problem.limits.vary
     return _digest([_code(), settings, _laws(problem.inputs), varying])
 

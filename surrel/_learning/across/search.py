@@ -1,0 +1,133 @@
+"""The cheapest design that the surrogate expects to meet the targets, and any that might beat it.
+
+The first is the *leader*. A *challenger* would be clearly cheaper, and meets the targets if the
+surrogate errs in its favour. The search is global because no study ends while there is one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from surrel._common import Floats
+from surrel._common.sampling import squared_distances
+from surrel._learning.across.descent import Descent, Trial, fixed
+from surrel._learning.across.prices import MeanOutput
+from surrel._learning.across.tail import Lesson, directions
+
+_OPTIMISM = 2.0  # standard deviations
+_LEADER_STARTS, _CHALLENGER_STARTS = 2, 3  # valleys that each search descends
+_FINE = 2.0  # ranges of the cost, for falling short by the score's scatter: islands stay in view
+_RECENT = 40  # runs, whose designs are starts too; older ones were made on a poorer surrogate
+_SETTLED = 0.02  # a doubt in the reliability index, under which a run would change no choice
+_SAME_VALLEY, _SAME_DESIGN = 0.12, 0.04  # of the ranges: for a start, and for where it ends
+_LEAST_SAVING = 0.005  # of the cost's range, for the size of a cost that happens to be near 0
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    descent: Descent
+    runs: Floats
+    tolerance: float
+    """The relative saving that is worth a run."""
+
+    @cached_property
+    def leader(self) -> Trial:
+        starts = [self._visited[-1], *self._starts(0.0)[:_LEADER_STARTS]]
+        return self.best(self.descent, starts)
+
+    @cached_property
+    def contest(self) -> tuple[Trial, Trial | None]:
+        """The leader once it has met all comers, and the first challenger still in doubt."""
+        leader, hopeful = self.leader, replace(self.descent, optimism=_OPTIMISM)
+        starts = [leader.design, *self._starts(_OPTIMISM)[:_CHALLENGER_STARTS]]
+        for relaxed in _valleys(hopeful, starts, leader):
+            bar = np.inf if leader.shortfall else leader.cost - self.saving(leader)
+            if (found := hopeful.stocked(relaxed, bar)) is None or found.shortfall:
+                continue
+            if self.refutation(found, bar, self.runs[:0]) is not None:
+                return leader, found
+            leader = min(leader, self.best(self.descent, [found.design]), key=lambda t: t.rank)
+        return leader, None
+
+    def best(self, descent: Descent, starts: list[Floats]) -> Trial:
+        """If every descent ends among forbidden designs, an allowed one has to do."""
+        found: list[Trial] = []
+        for relaxed in sorted(_valleys(descent, starts, self._last), key=lambda trial: trial.rank):
+            if not found or relaxed.rank < found[0].rank:
+                found = [*found, *filter(None, [descent.stocked(relaxed)])]
+                found.sort(key=lambda trial: trial.rank)
+        return found[0] if found else descent.relaxed(start := self._starts(0.0)[0], fixed(start))
+
+    def saving(self, leader: Trial) -> float:
+        """A cost with a large fixed part is judged by its range."""
+        whole = self.descent.cost_range
+        return self.tolerance * float(np.clip(abs(leader.cost), _LEAST_SAVING * whole, whole))
+
+    def lessons(self, trial: Trial, unseen: Floats) -> list[tuple[float, Lesson]]:
+        """For each target, the room that the design is expected to have, and the doubt of that."""
+        space = self.descent.space
+        return [
+            tail.lesson(lambda u: space.place(trial.design, u), aim, unseen)
+            for tail, aim in zip(trial.tails, self.descent.aims, strict=True)
+        ]
+
+    def cost_lessons(self, trial: Trial, unseen: Floats) -> Iterator[Lesson]:
+        """None if the cost is known well enough."""
+        if isinstance(cost := self.descent.cost, MeanOutput):
+            lesson = cost.lesson(trial.design, unseen)
+            if 4 * lesson.doubt > self.saving(trial):
+                yield lesson
+
+    def refutation(self, challenger: Trial, bar: float, unseen: Floats) -> Floats | None:
+        """Offers for the run that is likeliest to show that it fails, or costs more than `bar`."""
+        open_ = [pair for pair in self.lessons(challenger, unseen) if pair[1].doubt > _SETTLED]
+        open_ = [(room, lesson) for room, lesson in open_ if room < _OPTIMISM * lesson.doubt]
+        for lesson in self.cost_lessons(challenger, unseen):
+            open_.append((bar - self.descent.cost(challenger.design[None], 0.0)[0], lesson))
+        return min(open_, key=lambda pair: pair[0] / pair[1].doubt)[1].offers if open_ else None
+
+    @cached_property
+    def _visited(self) -> Floats:
+        """About the designs of the last runs. A run does not say under which laws it was drawn."""
+        space, pool = self.descent.space, self.descent.allowed.pool
+        medians = space.sketch(pool)(np.zeros((1, space.inputs.dim)))
+        centre = medians.mean(axis=0)
+        inverse = np.linalg.lstsq(medians - centre, pool - pool.mean(axis=0), rcond=1e-3)[0]
+        designs = pool.mean(axis=0) + (self.runs[-_RECENT:] - centre) @ inverse
+        designs[:, space.constants] = space.constants_of(self.runs[-_RECENT:])
+        return np.asarray(designs.clip(0, 1))
+
+    @cached_property
+    def _last(self) -> Trial:
+        return self.descent.sampled(self._visited[-1])
+
+    def _starts(self, optimism: float) -> Floats:
+        """Designs that beat their neighbours, the best first (Törn and Viitanen, 1992).
+
+        Each is judged by its worst among a few points at the distance of the target.
+        """
+        descent, space = self.descent, self.descent.space
+        visited = filter(descent.allowed.has, space.snapped(self._visited))
+        designs = np.unique(np.vstack([descent.allowed.pool, *visited]), axis=0)
+        place, merits = space.sketch(designs), descent.cost(designs, optimism) / descent.cost_range
+        for tail, radius in zip(self._last.tails, descent.radii, strict=True):
+            u = np.vstack([tail.centres[:8], radius * directions(space.inputs.dim)[:8]])
+            worst = tail.gauge.scores(place(u), optimism).reshape(len(designs), -1).min(axis=1)
+            merits += _FINE * (-worst).clip(0) / tail.gauge.scatter
+        neighbours = np.argsort(squared_distances(designs, designs))[:, : 4 + 2 * designs.shape[1]]
+        peaks = np.flatnonzero(merits <= merits[neighbours].min(axis=1))
+        return np.asarray(designs[peaks[np.argsort(merits[peaks])]])
+
+
+def _valleys(descent: Descent, starts: list[Floats], sampled: Trial) -> Iterator[Trial]:
+    """Where descents from the `starts` end, each place once. `sampled` may be at the first."""
+    ends = np.full((1, len(sampled.design)), np.inf)
+    for start in starts:
+        if np.abs(ends - start).max(axis=1).min() > _SAME_VALLEY:
+            is_known = np.array_equal(start, sampled.design)
+            found = descent.descended(sampled) if is_known else descent.relaxed(start)
+            if np.abs(ends - found.design).max(axis=1).min() > _SAME_DESIGN:
+                ends = np.vstack([ends, found.design])
+                yield found

@@ -9,6 +9,7 @@ import numpy as np
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.drawing import along, as_map, places_of
 from surrel._common.style import FAILED, INK, SAFE, axes
+from surrel._pictures.across import draw_curve, draw_optimum
 from surrel._pictures.limit_state import MOST_POINTS, draw_limit_state
 from surrel._pictures.window import scatter, window
 from surrel._problem import Problem, statement
@@ -16,6 +17,7 @@ from surrel._problem.field import Field
 from surrel._problem.groups import named
 from surrel._questions.profile import Profile
 from surrel._questions.what_if import Exceedance
+from surrel._results.across import Curve, Optimum
 from surrel._results.result import Result
 from surrel._studies.provenance import required_provenance
 
@@ -23,7 +25,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-__all__ = ["exceedance", "failing_field", "history", "leave_one_out", "limit_state", "profile"]
+__all__ = [
+    "curve",
+    "exceedance",
+    "failing_field",
+    "history",
+    "leave_one_out",
+    "limit_state",
+    "optimum",
+    "profile",
+]
 
 _SHADES, _UNSEEN = "YlOrRd", "#e2e8f0"
 
@@ -85,6 +96,23 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(curve.label, parse_math=False)
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
+    return ax
+
+
+def curve(curve: Curve, ax: Axes | None = None) -> Axes:
+    """The failure probability against a parameter, from `surrel.sweep`.
+
+    With two parameters, there is a line for each value of the second.
+    """
+    checks.instance("curve", curve, Curve, "what sr.sweep gave")
+    draw_curve(ax := axes(ax), curve)
+    return ax
+
+
+def optimum(best: Optimum, ax: Axes | None = None) -> Axes:
+    """The failure probability against the cost, as each variable moves away from the design."""
+    checks.instance("best", best, Optimum, "what sr.optimize gave")
+    draw_optimum(ax := axes(ax), best)
     return ax
 
 

@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from surrel import _tables
 from surrel._cli import exchange, remarks, review, starter
 from surrel._cli.journal import load_to_compare, open_study
@@ -20,9 +22,11 @@ from surrel._cli.survey import survey
 from surrel._cli.trial import last_run, listed, matches, told
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
+from surrel._problem import statement
 from surrel._questions.drivers import Drivers
 from surrel._report.page import Contents, write
 from surrel._results import Quantile
+from surrel._results.across import Across
 from surrel._results.result import Result, Status, judged
 from surrel._studies.estimate import estimate
 from surrel._studies.probability import probability_at_a_glance, probability_of
@@ -62,7 +66,7 @@ def _tried(setup: Setup) -> Reply:
     if not is_edited:
         trial = replace(trial, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1)
     try:
-        _estimate(trial, progress=False)
+        (_across if trial.question else _estimate)(trial, progress=False)
     except SurrelError:
         _warn(setup.remarks)  # one may be the cause
         raise
@@ -74,7 +78,7 @@ def _tried(setup: Setup) -> Reply:
     matched = matches(study, setup.problem.model)
     lines = [*listed(inputs, study.problem), "It gave", *listed(outputs, study.problem)]
     lines += told(matched)
-    lines.append(f"The design fails when {study.problem.limits.description}.")
+    lines.append(f"The design fails when {statement(setup.given).limits.description}.")
     if unseen := sorted(study.problem.withheld):
         lines.append(f"The model never sees {', '.join(unseen)}, which will cost no runs.")
     text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
@@ -96,6 +100,10 @@ def run(options: Namespace) -> Reply:
     given = {key: getattr(options, key) for key in ("budget", "workers", "time_limit")}
     setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
     progress = False if options.json else None
+    if setup.question:
+        reply = _across_report(setup, _across(setup, progress), options.study.with_suffix(".html"))
+        is_sure = reply.data["status"] in (Status.CONVERGED, Status.OUT_OF_REACH)
+        return reply._replace(code=Exit.OK if is_sure else Exit.NOT_CONVERGED)
     deadline = time.monotonic() + (setup.time_limit or math.inf)
     result = _estimate(setup, progress)
     running = {"executor": _executor(setup), "progress": progress}
@@ -112,7 +120,8 @@ def status(options: Namespace) -> Reply:
     setup = load_to_compare(options.study)
     study = open_study(setup, read_only=True)
     answer = probability_of if options.full else probability_at_a_glance
-    result, pending = _judged(setup, answer(study)), [run.id for run in study.pending]
+    result = setup.question.answer(study) if setup.question else _judged(setup, answer(study))
+    pending = [run.id for run in study.pending]
     text = str(result) + f"\n  pending runs   {', '.join(map(str, pending))}" * bool(pending)
     return Reply(Exit.OK, text, {**summary(result), "pending": pending})
 
@@ -147,19 +156,26 @@ def tell(options: Namespace) -> Reply:
 def report(options: Namespace) -> Reply:
     setup = load_to_compare(options.study)
     path = options.output or options.study.with_suffix(".html")
-    result = _judged(setup, probability_of(open_study(setup, read_only=True)))
+    study = open_study(setup, read_only=True)
+    if setup.question:
+        return _across_report(setup, setup.question.answer(study), path)
+    result = _judged(setup, probability_of(study))
     return _with_report(setup, result, review.answer(setup, result, None), path)
 
 
-def summary(result: Result) -> dict[str, Any]:
+def summary(result: Result | Across) -> dict[str, Any]:
+    if isinstance(result, Across):
+        return _facts(result, *(key for key in vars(result) if key[0] != "_"))
     keys = "probability", "interval", "beta", "misclassification", "target", "verdict"
     return {**_facts(result, *keys), "crashed": len(result.crashes), **result.details}
 
 
-def _facts(answer: Result | Quantile, *keys: str) -> dict[str, Any]:
+def _facts(answer: Result | Quantile | Across, *keys: str) -> dict[str, Any]:
     """For JSON, which has no NaN or infinity."""
     facts = {k: getattr(answer, k) for k in (*keys, "status", "converged", "n_calls", "warnings")}
-    return dict(json.loads(json.dumps(facts), parse_constant=lambda name: None))
+    return dict(
+        json.loads(json.dumps(facts, default=np.ndarray.tolist), parse_constant=lambda name: None)
+    )
 
 
 def _drivers(found: Drivers) -> dict[str, Any]:
@@ -196,7 +212,24 @@ def _judged(setup: Setup, result: Result) -> Result:
     return result if result.verdict else judged(result, setup.target)
 
 
-def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Path) -> Reply:
+def _across(setup: Setup, progress: bool | None) -> Across:
+    assert setup.question
+    options, question = setup.study_options, replace(setup.question, problem=setup.problem)
+    del options["target"]
+    running = _executor(setup), None, progress, setup.time_limit
+    answer: Across = question.ask(setup.method, running, **options)
+    return answer
+
+
+def _across_report(setup: Setup, answer: Across, path: Path) -> Reply:
+    _write(setup, answer, review.Answers(), path)
+    data = {**summary(answer), "report": str(path)}
+    return Reply(Exit.OK, f"{answer}\n  report         {path}", data)
+
+
+def _write(
+    setup: Setup, result: Result | Across, answers: review.Answers, path: Path
+) -> Drivers | None:
     if path.resolve() in (setup.journal.resolve(), setup.start and setup.start.resolve()):
         raise ArgumentError(f"{path} is a journal. Choose another name for the report.")
     files = *setup.as_read.files, setup.journal, *(review.journals(setup) if setup.review else ())
@@ -204,7 +237,11 @@ def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Pa
     contents = Contents(
         title=setup.title, points=setup.points, study_file=study_file, **vars(answers)
     )
-    found = write(setup.problem, result, path, contents)
+    return write(setup.given, result, path, contents)
+
+
+def _with_report(setup: Setup, result: Result, answers: review.Answers, path: Path) -> Reply:
+    found = _write(setup, result, answers, path)
     data = {**summary(result), "report": str(path)}
     if answers.quantile:
         data["quantile"] = _facts(answers.quantile, "value", "interval", "probability")

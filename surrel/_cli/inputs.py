@@ -10,6 +10,7 @@ from surrel._cli import laws, schema
 from surrel._cli.schema import blame, path_in
 from surrel._common import ArgumentError, Floats, checks
 from surrel._fitting.vine import vine
+from surrel._problem import targets
 from surrel._problem.copulas import Copula, copula
 from surrel._problem.field import MOST_POINTS, Field, field
 from surrel._problem.pairs import FAMILIES
@@ -42,6 +43,13 @@ def array(entry: Any, folder: Path) -> Any:
     columns = table.column if isinstance(table.column, list) else [table.column]
     values: Floats = read_array(path_in(folder, table.file), columns, table.block)
     return values[:, 0] if len(columns) == 1 else values
+
+
+def target(entry: Any) -> float | None:
+    if not isinstance(entry, dict):
+        return None if entry is None else targets.checked_target(entry)
+    with blame("target"):
+        return targets.target(beta=schema.checked(schema.IndexSection, entry).beta)
 
 
 def _input(key: str, entry: Any, folder: Path) -> Any:

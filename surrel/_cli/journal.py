@@ -79,6 +79,7 @@ def keep(options: Namespace) -> Reply:
 def open_study(setup: Setup, *, read_only: bool = False) -> Campaign:
     options = setup.study_options
     goal = goal_for(options.pop("target"))
+    goal = setup.question.goal if setup.question else goal
     return Campaign(setup.problem, setup.method, goal, **options, read_only=read_only)
 
 

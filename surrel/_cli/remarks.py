@@ -37,7 +37,7 @@ def on_runs(study: Campaign) -> list[str]:
     """A design that fails with every input at its median is rare; a swapped limit is not."""
     typical = [r for r in study.ledger.finished if r.outputs and np.linalg.norm(r.u) <= _TYPICAL]
     limits = study.problem.limits
-    if not typical:
+    if not typical or not study.learner.goal.has_one_probability:  # some designs should fail
         return []
     y = study.ledger.table(typical[:1])
     parts = limits.parts(y.shapes)

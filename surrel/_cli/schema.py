@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from surrel import _tables
 from surrel._common import ArgumentError, checks
+from surrel._learning.goals.curve import FLOOR
 
 MOST_BYTES = 1_000_000
 WORDS = "unit", "description"  # any input or output may have these
@@ -130,6 +131,25 @@ class ReviewSection(Section):
     what_if: list[WhatIfSection] = []
 
 
+class BoundsSection(Section):
+    low: float
+    high: float
+
+
+class SweepSection(Section):
+    values: dict[str, Any]
+    laws: dict[str, Any] = {}
+    floor: float = FLOOR
+
+
+class OptimizeSection(Section):
+    variables: dict[str, Any]
+    cost: Any
+    targets: dict[str, Any] = {}
+    constraints: list[str] = []
+    laws: dict[str, Any] = {}
+
+
 class StudyFile(Section):
     title: str | None = None
     fails_above: Any = None
@@ -154,6 +174,8 @@ class StudyFile(Section):
     model: ModelSection | None = None
     method: MethodSection = MethodSection()
     review: ReviewSection | None = None
+    sweep: SweepSection | None = None
+    optimize: OptimizeSection | None = None
 
 
 _S = TypeVar("_S", bound=Section)

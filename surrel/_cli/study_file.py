@@ -11,14 +11,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from surrel._cli import inputs, remarks, schema
+from surrel._cli import inputs, question, remarks, schema
 from surrel._cli.as_read import as_read
 from surrel._cli.schema import blame, path_in
 from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._problem.groups import grouped
-from surrel._problem.targets import checked_target, target
+from surrel._questions.across import Question
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
 from surrel._report.sources import StudyFile
@@ -50,6 +50,13 @@ class Setup:
     as_read: StudyFile
     points: Any = None
     time_limit: float | None = None
+    question: Question[Any] | None = None
+    """A curve or an optimum, in place of the probability. The `problem` then spans its designs."""
+
+    @property
+    def given(self) -> Problem:
+        """The problem as the file states it."""
+        return self.question.given if self.question else self.problem
 
     @property
     def study_options(self) -> dict[str, Any]:
@@ -84,15 +91,17 @@ def load(path: Path, *, with_model: bool) -> Setup:
         )
         with blame("method"):
             method = ActiveLearning(**file.method.model_dump())
+        asked = question.read(file, problem, method, path.parent)
         return Setup(
             title=file.title or path.stem,
-            problem=problem,
+            problem=asked.problem if asked else problem,
+            question=asked,
             method=method,
             journal=path_in(path.parent, file.journal or f"{path.stem}.jsonl"),
             budget=file.budget,
             seed=None if file.seed is None else checks.count("seed", file.seed, least=0),
             workers=checks.count("workers", file.workers),
-            target=_target(file.target),
+            target=inputs.target(file.target),
             start=None if file.start is None else path_in(path.parent, file.start),
             review=_review(file, problem, method, path.parent),
             remarks=remarked,
@@ -129,13 +138,6 @@ def _limits(file: schema.StudyFile, section: Any, folder: Path) -> dict[str, Any
     return {
         k: v if v is None or isinstance(v, dict) else {outputs[0]: v} for k, v in limits.items()
     }
-
-
-def _target(entry: Any) -> float | None:
-    if not isinstance(entry, dict):
-        return None if entry is None else checked_target(entry)
-    with blame("target"):
-        return target(beta=schema.checked(schema.IndexSection, entry).beta)
 
 
 def _probability(key: str, value: float | None) -> float | None:

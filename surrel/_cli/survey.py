@@ -21,7 +21,7 @@ _HEADINGS = "mean", "sd", *(f"{100 * p:g} %" for p in _FRACTILES), "runs from", 
 
 def survey(setup: Setup) -> tuple[list[str], dict[str, Any]]:
     """As lines, and as data."""
-    stated, probability = statement(setup.problem), setup.target or _USUAL_PROBABILITY
+    stated, probability = statement(setup.given), setup.target or _USUAL_PROBABILITY
     reach = probes.farthest(setup.method.tolerance * probability)
     laws = dict(_laws(stated))
     facts = {name: _facts(law, reach) for name, law in laws.items()}
@@ -37,6 +37,8 @@ def survey(setup: Setup) -> tuple[list[str], dict[str, Any]]:
     )
     notes = (note for name, law in laws.items() for note in _notes(stated, name, law, facts[name]))
     lines += [textwrap.fill(note, 100, subsequent_indent="    ") for note in notes]
+    if setup.question:
+        lines.append(f"The runs will have {setup.question.goal.space.description}.")
     return [*lines, *map(repr, stated.inputs.ties.copulas)], facts
 
 

@@ -31,5 +31,9 @@ class Summary(ABC):
         return f"<p><strong>{html.escape(self._headline())}</strong></p><table>{rows}</table>"
 
 
+def headline_of(answer: Summary) -> str:
+    return answer._headline()
+
+
 def facts_of(answer: Summary) -> list[tuple[str, str]]:
     return list(answer._rows())

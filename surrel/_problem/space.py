@@ -112,6 +112,15 @@ class Space:
             for p in self.parameters
         )
 
+    def varied(self, *designs: Floats) -> dict[str, str]:
+        """Each changed input in words, with the moved laws as they are at these `designs`."""
+        words = {self.names[k]: _span_of(self.parameters[k]).description for k in self._own}
+        for law, _ in self._moved:
+            laws = " to ".join(dict.fromkeys(str(law.at(design)) for design in designs))
+            names = " and ".join(self.names[axis] for axis in law.axes)
+            words[law.name] = f"moves with {names}" + f": {laws}" * bool(designs)
+        return words
+
     def values(self, design: Floats) -> dict[str, float]:
         shares = zip(self.parameters, design.tolist(), strict=True)
         return {parameter.name: parameter.value(share) for parameter, share in shares}

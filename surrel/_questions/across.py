@@ -27,6 +27,7 @@ A = TypeVar("A", bound=Across)
 @dataclass(frozen=True)
 class Question(Generic[A]):
     label: str
+    given: Problem
     problem: Problem
     """The spanning problem, whose runs are made."""
     goal: AcrossGoal[Any]

@@ -101,7 +101,7 @@ def optimum_question(
     space = Space(problem, [_variable(name, given) for name, given in variables.items()], laws)
     spanning = _with_cost(space.problem, cost) if isinstance(cost, str) else space.problem
     goal = OptimumGoal(space, cost, _targets(problem, target), constraints)
-    return Question("Design", spanning, goal, partial(_read, goal), partial(_blank, goal))
+    return Question("Design", problem, spanning, goal, partial(_read, goal), partial(_blank, goal))
 
 
 def _variable(name: str, given: Any) -> Parameter:
@@ -153,6 +153,7 @@ def _blank(goal: OptimumGoal, found: Conclusion) -> Optimum:
         **_by_target(goal, [found] * len(goal.targets)),
         status=found.status,
         warnings=found.warnings,
+        _varied=goal.space.varied(),
     )
 
 
@@ -183,6 +184,8 @@ def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | No
         looser=min(looser, cost) if meets else looser,
         status=status,
         warnings=warnings,
+        _varied=goal.space.varied(design),
+        _slices={name: choice.along(k) for k, name in enumerate(goal.space.names)},
     )
 
 

@@ -92,9 +92,10 @@ def curve_question(problem: Problem, given: Any, laws: Any, floor: Any) -> Quest
         )
     space = Space(problem, parameters, laws)
     goal = CurveGoal(space, grid, checks.number("floor", floor, above=1e-12, below=0.1))
-    curve = partial(_curve, space.names, axes)
+    curve = partial(_curve, space, axes)
     return Question(
         "Curve",
+        problem,
         space.problem,
         goal,
         partial(_read, goal, curve),
@@ -117,15 +118,16 @@ def _read(
     return curve([concluded(learner, one.round, one.demand, owed) for one in stations])
 
 
-def _curve(names: tuple[str, ...], axes: tuple[Floats, ...], found: list[Conclusion]) -> Curve:
+def _curve(space: Space, axes: tuple[Floats, ...], found: list[Conclusion]) -> Curve:
     rows = np.reshape([(one.probability, *one.interval) for one in found], (*map(len, axes), 3))
     status, warnings = overall(found)
     return Curve(
-        names=names,
+        names=space.names,
         values=axes if len(axes) > 1 else axes[0],
         probability=rows[..., 0],
         low=rows[..., 1],
         high=rows[..., 2],
         status=status if found[0].last_round else found[0].status,
         warnings=warnings,
+        _varied=space.varied(np.zeros(len(axes)), np.ones(len(axes))),
     )

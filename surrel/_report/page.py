@@ -23,10 +23,12 @@ from surrel._questions.changes import changes, failure_in_words
 from surrel._questions.drivers import Drivers, drivers
 from surrel._questions.what_if import exceedance
 from surrel._report import sources, wording
+from surrel._report.across import Lead, further
 from surrel._report.profiles import profiles
 from surrel._report.runs import Runs
 from surrel._report.section import Picture, Section, picture
 from surrel._results import Quantile, Result
+from surrel._results.across import Across, Curve, Optimum, runs_of
 from surrel._results.result import Provenance, provenance, runs_in_words, undecided
 from surrel._studies.provenance import Learned, Sampled
 
@@ -48,7 +50,7 @@ class Contents:
 
 def report(
     problem: Problem,
-    result: Result,
+    result: Result | Curve | Optimum,
     path: str | os.PathLike[str],
     *,
     title: str = "Reliability study",
@@ -56,26 +58,32 @@ def report(
     what_if: Mapping[str, Result] | None = None,
     audit: Result | None = None,
     points: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    curve: Curve | None = None,
+    optimum: Optimum | None = None,
 ) -> None:
     """Write one self-contained HTML page on `result`, for a design review.
 
     It has the exceedance curve and the drivers where the result allows. `quantile`, `audit`, and
-    `what_if` by name, add what the functions of those names gave.
+    `what_if` by name, add what the functions of those names gave. So do a `curve` from `sweep` and
+    an `optimum` from `optimize`, either of which may also be the `result` of a page of its own.
 
     An array output gets its `profile`, drawn at `points`: the entries' times or places, or a dict
     of them by output. By default they are those of a field with as many points, if there is one.
     """
     _check_answers(quantile, what_if, audit)
     answers: dict[str, Any] = {"quantile": quantile, "what_if": what_if or {}, "audit": audit}
+    answers["sections"] = further(curve, optimum)
     write(problem, result, path, Contents(title=title, points=points, **answers))
 
 
 def write(
-    problem: Problem, result: Result, path: str | os.PathLike[str], contents: Contents
+    problem: Problem, result: Result | Across, path: str | os.PathLike[str], contents: Contents
 ) -> Drivers | None:
     """Returns the drivers, which are costly to find twice."""
     import jinja2
 
+    across = Lead.of(result) if isinstance(result, Across) else None
+    result = (runs_of(result) if isinstance(result, Across) else None) or result
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise ArgumentError("report takes an sr.Problem (no MarkovProblem), its Result and a path.")
     if problem.names != result.names:
@@ -84,7 +92,9 @@ def write(
         raise ArgumentError(f"The report's path must end in .html, unlike {path}.")
     stated = statement(problem)
     known = provenance(result) or Provenance(stated)
-    sections, found = [*profiles(problem, result, contents.points), *contents.sections], None
+    ran = known.problem if across else stated  # the problem that spans the designs
+    sections, found = [*contents.sections], None
+    sections[:0] = () if across else profiles(problem, result, contents.points)
     with contextlib.suppress(SurrelError):
         found = drivers(result)
     pages = jinja2.Environment(
@@ -104,17 +114,18 @@ def write(
         surprises=surprises,
         target_beta=result.target and -ndtri(result.target),
         runs_in_words=runs_in_words(result),
-        warnings=_warnings(stated, result, contents, found, sections),
+        warnings=_warnings(ran, result, contents, found, sections),
         failure=failure_in_words(stated),
         correlations=stated.inputs.correlations[:_MOST_CORRELATIONS],
         drivers=found,
+        across=across,
         sections=sections,
         changes=partial(_changes, stated),
-        runs=Runs(stated, result, known),
+        runs=Runs(ran, result, known),
         method=known.estimator if isinstance(known, Sampled) else "active learning",
         tolerance=known.last_round.method.tolerance if isinstance(known, Learned) else None,
         cross_validations=list(_cross_validations(stated, result)),
-        **_pictures(stated, result, contents.quantile),
+        **_pictures(ran, result, contents.quantile),
         **_what_ran(problem, known, contents),
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")

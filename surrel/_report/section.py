@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from surrel._common import SurrelError
-from surrel._common.summary import Summary, facts_of
+from surrel._common.summary import Summary, facts_of, headline_of
 
 _INCHES = 7.5, 3.6  # two with their captions fit on a page of A4
 
@@ -25,10 +25,13 @@ class Section:
     heading: str
     answer: Summary
     pictures: Sequence[Picture | None] = ()
+    has_finding: bool = False
+    """Whether the answer's headline, which holds its status, is the first row."""
 
     @property
     def facts(self) -> list[tuple[str, str]]:
-        return [row for row in facts_of(self.answer) if row[0] != "warning"]
+        rows = [row for row in facts_of(self.answer) if row[0] != "warning"]
+        return [("finding", headline_of(self.answer))] * self.has_finding + rows
 
     @property
     def warnings(self) -> list[str]:

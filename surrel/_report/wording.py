@@ -19,6 +19,7 @@ _MEANINGS: dict[str, str] = {
     Status.OUT_OF_TIME: "The time ran out before the study converged.",
     Status.IMPRECISE: "The interval is wider than asked for, and more runs would not narrow it.",
     Status.NO_FAILURE: "No failure was found. That is a bound, and no proof that there is none.",
+    Status.OUT_OF_REACH: "Widen the bounds, or change the design in some other way.",
     Status.ALL_FAILED: "Every run failed. Check the limit and its units.",
 }
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from surrel._common import Floats
 from surrel._common.summary import Summary
-from surrel._results.result import Result, Status, describe_status
+from surrel._results.result import Result, Status, describe_status, provenance
 
 _MOST_ROWS = 11  # of a curve are printed
 
@@ -22,6 +22,8 @@ class Across(Summary):
     status: str = Status.IN_PROGRESS
     warnings: tuple[str, ...] = ()
     _runs: Result | None = None
+    _varied: Mapping[str, str] = field(default_factory=dict)
+    """In words, what became of each input that the parameters changed."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))
@@ -72,6 +74,7 @@ class Curve(Across):
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         axes = axes_of(self)
+        yield ", ".join(label_of(self, name) for name in self.names), "probability (95 % interval)"
         most = _MOST_ROWS if len(axes) == 1 else 3
         shown = [np.unique(np.linspace(0, len(a) - 1, most).round().astype(int)) for a in axes]
         for place in zip(
@@ -119,6 +122,8 @@ class Optimum(Across):
     at_bounds: tuple[str, ...] = ()
     stricter: float = math.nan
     looser: float = math.nan
+    _slices: Mapping[str, Floats] = field(default_factory=dict)
+    """As each variable moves alone: a row of costs, and one of probabilities over the target."""
 
     def _headline(self) -> str:
         if self.status == Status.OUT_OF_REACH:
@@ -133,7 +138,8 @@ class Optimum(Across):
     def _rows(self) -> Iterator[tuple[str, str]]:
         if not math.isnan(self.cost):
             for name, value in self.design.items():
-                yield name, f"{value:.6g}" + " (at its bound)" * (name in self.at_bounds)
+                bound = " (at its bound)" * (name in self.at_bounds)
+                yield label_of(self, name), f"{value:.6g}{bound}"
             for name, (target, probability, interval) in by_target(self).items():
                 label = f"P({name})" if name else "probability"
                 yield label, f"{estimated(probability, interval)}; the target is {target:.3g}"
@@ -158,6 +164,19 @@ def by_target(best: Optimum) -> dict[str, tuple[float, float, tuple[float, float
 
 def runs_of(answer: Across) -> Result | None:
     return answer._runs
+
+
+def varied_of(answer: Across) -> Mapping[str, str]:
+    return answer._varied
+
+
+def slices_of(best: Optimum) -> Mapping[str, Floats]:
+    return best._slices
+
+
+def label_of(answer: Across, name: str) -> str:
+    known = answer._runs and provenance(answer._runs)
+    return known.problem.label(name) if known else name
 
 
 def estimated(probability: float, interval: tuple[float, float]) -> str:

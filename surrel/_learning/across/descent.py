@@ -17,7 +17,7 @@ from scipy.special import ndtri
 
 from surrel._common import Floats
 from surrel._learning.across.prices import Allowed
-from surrel._learning.across.tail import Gauge, Tail
+from surrel._learning.across.tail import LEAST_RADIUS, Gauge, Tail
 from surrel._problem.space import Space
 
 _STRIDE, _CYCLES = 0.12, 7  # of the ranges, at first: a longer move may leap to another valley
@@ -28,7 +28,6 @@ _FINE = 2e3  # on falling short, per unit; no saving is worth a twentieth of a d
 _CLOSE = 1e-3  # of the cost's range, by which a sound solver may end above its best
 _STEP = 1e-4  # of the ranges, for gradients
 _MET = 0.01  # deviations by which a solver's last step may fall short
-_LEAST_RADIUS = 0.3  # centres at the median would not tell the modes apart
 _MOST_BRANCHES = 24  # settle three or four stock sizes, and give a good guess for more
 
 
@@ -63,7 +62,7 @@ class Descent:
 
     @cached_property
     def radii(self) -> Floats:
-        return np.asarray(np.maximum(-ndtri(self.aims), _LEAST_RADIUS))
+        return np.asarray(np.maximum(-ndtri(self.aims), LEAST_RADIUS))
 
     def sampled(self, design: Floats, before: Trial | None = None) -> Trial:
         """On new samples, which also cover the failure regions known `before`."""

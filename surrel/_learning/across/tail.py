@@ -26,6 +26,8 @@ from surrel.surrogates._base import Model, mean_of
 
 Place: TypeAlias = Callable[[Floats], Floats]
 
+ROUGH_POINTS, FINE_POINTS = 256, 2_048  # give the index to about 0.03, and to 0.005
+LEAST_RADIUS = 0.3  # centres at the median would not tell the modes apart
 _SCATTER, _SCATTERED_STARTS = 64, 3  # points on the sphere; the worst, a third of a turn apart
 _MOST_MODES, _ITERATIONS, _STEP = 24, 3, 1e-2  # a centre need only be near its design point
 _SAME_PLACE = 0.8  # deviations between two centres, which then cover the same points
@@ -33,7 +35,9 @@ _REMOTE = 3.0  # deviations past the nearest mode; a farther one gets no fewer p
 _WINDOW = 0.15  # in the reliability index, either way; a wider one is smoother, and biased at kinks
 _SLOPE_STEP, _LEAST_SLOPE = 0.4, 1e-3  # in that index; of the runs' scatter, for a sure limit
 _SHARED_ERROR = 0.4  # standard deviations by which errors are taken to lean one way
-_MOST_CANDIDATES, _LEFT_BY_A_RUN = 120, 1e-3
+_MOST_CANDIDATES = 120  # their covariance costs the square
+_LEFT_BY_A_RUN = 1e-3  # of the variance at a run, so that close ones can be solved for
+_DAMPING = 1.2  # a step turns a little over half way, which settles a curved limit and a reversal
 
 
 class Lesson(NamedTuple):
@@ -105,6 +109,14 @@ class Tail:
         u = np.repeat(centres, counts, axis=0) + normal_points(known.shape[1])[: counts.sum()]
         density = Mixture(centres, counts / counts.sum())
         return cls(gauge, centres, u, likelihood_ratio(u, density) / len(u))
+
+    @classmethod
+    def of_failures(
+        cls, gauge: Gauge, place: Place, dim: int, least: float
+    ) -> tuple["Tail", float]:
+        """Around the limit state, if its probability is over the `least`; and that probability."""
+        tail = cls.at(gauge, place, (LEAST_RADIUS, -ndtri(least)), np.empty((0, dim)), ROUGH_POINTS)
+        return tail, float(tail.weights @ (gauge.scores(place(tail.u)) < 0))
 
     def window(self, scores: Floats, probability: float, shift: float = 0.0) -> Floats:
         """The share of each point in the quantile, which is a mean over those nearest to it."""
@@ -180,7 +192,7 @@ def _design_points(
     for _ in range(_ITERATIONS):
         scores = modes((u[:, None] + steps).reshape(-1, dim)).reshape(-1, len(u), dim + 1)
         distances, aims = _planes(scores[rows, np.arange(len(u))], u)
-        u = distances[:, None].clip(*radii) * _unit(_unit(u) + 1.2 * aims)
+        u = distances[:, None].clip(*radii) * _unit(_unit(u) + _DAMPING * aims)
     kept = _distinct(u, distances, _SAME_PLACE)[:_MOST_MODES]
     return u[kept], distances[kept]
 

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from surrel._common import Floats, Ints
 from surrel._learning import probes
@@ -29,7 +28,7 @@ from surrel._problem.space import Space
 
 FLOOR = 1e-8  # under the strictest targets of the building codes
 _DISTANCE = 3.5  # of the first runs from the median: the middle of most curves, on a log scale
-_POINTS, _MOST_SURVEYED = 256, 24  # in each small sample; designs that one step looks at
+_MOST_SURVEYED = 24  # designs that one step looks at; their neighbours are in much the same doubt
 _SURE = 3.0  # doubts, or factors on an interval's end, by which a probability is under its floor
 _NEAR = 0.3  # of the ranges: a run at constants so near vouches for an anchor
 _GAPS = (0.1, 0.25)  # of the ranges, to the nearest run's constants, with one of them and with two
@@ -131,10 +130,8 @@ class Chart:
     def _tail(self, k: int) -> tuple[Tail, float]:
         """And the probability that it gives."""
         if k not in self._tails:
-            place = self._space.sketch(self._goal.grid[[k]])
-            radii, none = (0.3, -ndtri(self._goal.floor)), np.empty((0, self._space.inputs.dim))
-            tail = Tail.at(self._gauge, place, radii, none, _POINTS)
-            self._tails[k] = tail, float(tail.weights @ (self._gauge.scores(place(tail.u)) < 0))
+            place, dim = self._space.sketch(self._goal.grid[[k]]), self._space.inputs.dim
+            self._tails[k] = Tail.of_failures(self._gauge, place, dim, self._goal.floor)
         return self._tails[k]
 
     def _lesson(self, k: int, pending: Floats) -> Lesson:

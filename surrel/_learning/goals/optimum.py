@@ -25,7 +25,7 @@ from surrel._learning.across.descent import Descent, Trial, fixed
 from surrel._learning.across.held import Held, Sharpening, of_output
 from surrel._learning.across.prices import Allowed, Formula, MeanOutput
 from surrel._learning.across.search import Search
-from surrel._learning.across.tail import Gauge, half_width
+from surrel._learning.across.tail import FINE_POINTS, ROUGH_POINTS, Gauge, Tail, half_width
 from surrel._learning.agenda import Agenda, Demand, Offers
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Stream, generator
@@ -36,7 +36,6 @@ from surrel._problem.space import Space
 from surrel._problem.views import Views
 from surrel.surrogates import Data
 
-_ROUGH_POINTS, _FINE_POINTS = 256, 2_048  # give the index to about 0.03, and to 0.005
 _SAVING_SHARE = 0.2  # of the tolerance on the probability: by default, 1 % of the cost
 _HEADROOM = 1.8  # tolerances under its target, at which a probability is aimed at first
 _WASTE = 2.0  # tolerances by which an upper end may lie under its target
@@ -48,6 +47,7 @@ _ACTIVE = 0.02  # in the index; a limit with more room does not hold the design
 _NEAR = 0.02  # of the ranges: a run at constants so near counts as made at the design
 _LOYALTY = 0.3  # of the saving that is worth a run is given up, to stay where the probes were made
 _RESERVE = 6  # runs, besides probes, that a budget keeps from challengers for the leader
+_SLICE = np.linspace(-0.15, 0.15, 7)  # of a range, around the design, for its plot
 _VERIFYING = (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK, Purpose.CONFIRM)
 
 
@@ -159,7 +159,7 @@ class Choice:
         whole = float(np.ptp(np.quantile(costs, [0.02, 0.98])) or np.ptp(costs) or 1.0)
         gauges = [Gauge(current) for current in self._rounds]
         aims = self._targets / (1 + _HEADROOM * self._tolerance)
-        descent = Descent(self._space, goal.allowed, cost, whole, gauges, aims, _ROUGH_POINTS)
+        descent = Descent(self._space, goal.allowed, cost, whole, gauges, aims, ROUGH_POINTS)
         self.search = Search(descent, fitted.evidence.u, _SAVING_SHARE * self._tolerance)
 
     def offers(self, unseen: Sequence[Point], budget: int) -> Iterator[Offers]:
@@ -199,8 +199,26 @@ class Choice:
         descent = replace(descent, aims=np.minimum(factor * descent.aims, 0.9))
         search = replace(self.search, descent=descent)
         found = [search.leader, search.best(descent, [self.settled.trial.design])]
-        best = self._refined(replace(descent, size=_FINE_POINTS), min(found, key=lambda t: t.rank))
+        best = self._refined(replace(descent, size=FINE_POINTS), min(found, key=lambda t: t.rank))
         return math.inf if best.shortfall else best.cost
+
+    def along(self, axis: int) -> Floats:
+        """As one variable moves: the costs, and the largest probabilities over their targets."""
+        space, descent, design = self._space, self.search.descent, self.settled.trial.design
+        designs = np.unique(
+            space.snapped(design + np.outer(_SLICE, np.eye(len(design))[axis])), axis=0
+        )
+        designs = np.array([design, *filter(descent.allowed.has, designs)])
+        designs = designs[np.argsort(designs[:, axis])]
+        taken = [
+            max(
+                Tail.of_failures(gauge, space.sketch(one[None]), space.inputs.dim, target / 1e4)[1]
+                / target
+                for gauge, target in zip(descent.gauges, self._targets, strict=True)
+            )
+            for one in designs
+        ]
+        return np.array([descent.cost(designs, 0.0), taken])
 
     def shares(self) -> dict[str, float]:
         """Roughly, how much of the system's target each output takes up by itself."""
@@ -245,7 +263,7 @@ class Choice:
 
     @cached_property
     def _fine(self) -> Descent:
-        return replace(self.search.descent, size=_FINE_POINTS)
+        return replace(self.search.descent, size=FINE_POINTS)
 
     @cached_property
     def _chosen(self) -> Verified:

@@ -1,0 +1,49 @@
+"""The report's part on a curve or an optimum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from surrel import plots
+from surrel._common import ArgumentError
+from surrel._common.summary import headline_of
+from surrel._report.section import Section, picture
+from surrel._results.across import Across, Curve, Optimum, varied_of
+
+_CURVE = "Every value comes from one surrogate. The band is the 95 % interval."
+_OPTIMUM = (
+    "Each line moves one variable and holds the others, on the surrogate. None saves cost "
+    "without crossing the target or a bound. Only the design itself is verified."
+)
+
+
+class Lead(NamedTuple):
+    """What stands at the head of a page that is on the answer itself."""
+
+    finding: str
+    section: Section
+    varied: Mapping[str, str]
+
+    @classmethod
+    def of(cls, answer: Across) -> "Lead":
+        return cls(headline_of(answer), section_of(answer), varied_of(answer))
+
+
+def further(curve: object, optimum: object) -> list[Section]:
+    """The sections of a page on another result."""
+    if not isinstance(curve, Curve | None):
+        raise ArgumentError(f"curve must be what sr.sweep gave, not {curve!r}.")
+    if not isinstance(optimum, Optimum | None):
+        raise ArgumentError(f"optimum must be what sr.optimize gave, not {optimum!r}.")
+    return [replace(section_of(one), has_finding=True) for one in (curve, optimum) if one]
+
+
+def section_of(answer: Across) -> Section:
+    if isinstance(answer, Curve):
+        alt = f"The failure probability against {' and '.join(answer.names)}"
+        return Section(alt, answer, [picture(partial(plots.curve, answer), alt, _CURVE)])
+    assert isinstance(answer, Optimum)
+    alt = "The failure probability against the cost, around the design"
+    drawn = picture(partial(plots.optimum, answer), alt, _OPTIMUM)
+    return Section("Which design would meet it?", answer, [drawn])

@@ -24,7 +24,7 @@ plugins:
             merge_init_into_class: true
 nav:
   - index.md
-  - Using it: [problems.md, inputs.md, fields.md, results.md, review.md, choosing.md]
+  - Using it: [problems.md, inputs.md, fields.md, results.md, review.md, design.md, choosing.md]
   - Real simulators: [simulators.md, array-files.md, command-line.md, journal.md]
   - Methods:
       - methods.md

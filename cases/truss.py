@@ -66,6 +66,12 @@ problem = sr.Problem(
 )
 
 
+def mass(chords, diagonals):
+    """Of the steel, in kilograms, from the bars' mean areas."""
+    lengths = SPAN * (2 - 1 / BAYS), 2 * BAYS * np.hypot(SPAN / BAYS / 2, HEIGHT)
+    return 7_850 * (lengths[0] * chords + lengths[1] * diagonals)
+
+
 def by_virtual_work(E1, E2, A1, A2, **loads):
     forces = np.array([loads[f"P{i + 1}"] for i in range(BAYS)]).T
     chords, diagonals = forces @ [36, 100, 140, 140, 100, 36], forces @ [1, 3, 5, 5, 3, 1]

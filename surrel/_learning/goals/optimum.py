@@ -184,7 +184,7 @@ class Choice:
         for _ in range(_CORRECTIONS):
             trial, taken = tried[-1].trial, tried[-1].taken
             is_off = (taken > 1) | ((trial.room < _ACTIVE) & (taken * (1 + _WASTE * tolerance) < 1))
-            if trial.shortfall or not is_off.any():
+            if self.search.contest[0].shortfall or not is_off.any():
                 break
             seen = ndtr(ndtri(descent.aims) - trial.room)
             aims = seen / taken.clip(1e-300) / (1 + _OVERSHOOT * tolerance)

@@ -63,7 +63,7 @@ def maximum(law: Any, n: float) -> Any:
     else:
         shape, start = law.args[0] if law.args else law.kwds["c"], base.support[0]
         largest = stats.invweibull(shape, start, (law.ppf(1 / math.e) - start) * n ** (1 / shape))
-    largest.characteristic = base.characteristic
+    largest.characteristic, largest.description = base.characteristic, Maximum(base, n).description
     return largest
 
 

@@ -100,8 +100,8 @@ class Marginal:
         return float(law.std() if hasattr(law, "std") else law.standard_deviation())
 
     def __str__(self) -> str:
-        if self.is_derived:
-            return str(self.law.description)
+        if description := getattr(self.law, "description", None):
+            return str(description)
         with np.errstate(all="ignore"):
             mean, std = float(self.law.mean()), self.std
         family = self.family or type(self.law).__name__

@@ -16,6 +16,7 @@ from surrel._problem.law import LOWER, UPPER, Law
 from surrel._problem.marginal import Marginal
 
 _ROUNDED = 2e-3  # lets three weights of 0.333 pass
+_SOLVED = 1e-14  # a relative error in a tail that is rounding
 
 
 def mixture(parts: Sequence[Any], weights: Sequence[float]) -> Any:
@@ -134,9 +135,10 @@ class Mixture(Law):
 
         def excess(x: Floats, q: Floats) -> Floats:
             tail = self.tail(x, side)
-            return (tail - q) / (tail + q)
+            # Across a gap between the parts the tail is level, and the root is the gap's start.
+            return np.where(tail == q, -side * 10 * _SOLVED, (tail - q) / (tail + q))
 
-        found = elementwise.find_root(excess, tuple(ends), args=(q,), tolerances={"fatol": 1e-14})
+        found = elementwise.find_root(excess, tuple(ends), args=(q,), tolerances={"fatol": _SOLVED})
         # Where one part holds the whole tail, the root is an end, and rounding may put it outside.
         nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
         return np.asarray(np.where(found.success, found.x, nearer))

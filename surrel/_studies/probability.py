@@ -5,6 +5,8 @@ from dataclasses import replace
 from surrel._common.threads import one_thread
 from surrel._learning.goals.probability import Goal
 from surrel._learning.goals.verdict import VerdictGoal
+from surrel._learning.round import Round
+from surrel._problem import Inputs
 from surrel._problem.rivals import data_warnings, rests_on_data
 from surrel._problem.targets import checked_target
 from surrel._results import Result, Step, Verdict
@@ -62,7 +64,7 @@ def _probability(campaign: Campaign) -> Result:
         probability=found.probability,
         interval=found.interval,
         status=found.status,
-        warnings=found.warnings,
+        warnings=found.warnings + doubts_about_data(campaign.problem.inputs, found.last_round),
         history=(*history, Step(size, found.probability, found.interval)),
         misclassification=found.misclassification,
     )
@@ -72,10 +74,6 @@ def _probability(campaign: Campaign) -> Result:
         result = replace(result, target=goal.target, verdict=str(verdict))
     if not (last := found.last_round):
         return result
-    if rests_on_data(inputs := campaign.problem.inputs):
-        with one_thread():
-            doubts = data_warnings(inputs, last.failures.points, last.failures.weights)
-        result = replace(result, warnings=(*result.warnings, *doubts))
     purposes = tuple(record.purpose for record in finished)
     return replace(
         result,
@@ -84,3 +82,10 @@ def _probability(campaign: Campaign) -> Result:
         ),
         _provenance=Learned(campaign.problem, purposes, last_round=last),
     )
+
+
+def doubts_about_data(inputs: Inputs, last: Round | None) -> tuple[str, ...]:
+    if last is None or not rests_on_data(inputs):
+        return ()
+    with one_thread():
+        return tuple(data_warnings(inputs, last.failures.points, last.failures.weights))

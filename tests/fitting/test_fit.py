@@ -70,6 +70,11 @@ def test_a_result_warns_if_plausible_laws_disagree_where_it_fails(method):
     assert "(Weibull)" in found[0]
 
 
+def test_a_quantile_warns_too():
+    problem = sr.Problem(lambda strength: strength, {"strength": sr.fit(TESTS)}, fails_below=0)
+    assert "tail of strength" in sr.quantile(problem, 1e-3, budget=8, rng=0).warnings[-1]
+
+
 def test_data_that_fit_no_law_are_warned_of():
     assert "Row 3 of the data" in sr.fit([*TESTS[:2], 3880, *TESTS[3:]]).warnings[0]
     assert "No candidate" in sr.fit(TESTS + [2 * value for value in TESTS]).warnings[0]

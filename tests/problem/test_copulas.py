@@ -85,9 +85,8 @@ def test_pairs_may_share_inputs_in_any_order():
 
 def test_a_study_finds_the_joint_tail():
     limit = -special.ndtri(1e-4)
-    problem = tied(pair("gumbel"), model=lambda a, b: {"a": limit - a, "b": limit - b})
-    problem = problem.changed(fails_below={"a": 0, "b": 0}, system="parallel")
-    result = sr.estimate(problem, budget=30, rng=0)
+    problem = tied(pair("gumbel"), model=lambda a, b: limit - np.minimum(a, b))
+    result = sr.estimate(problem, sr.estimators.IS(), budget=10_000, rng=0)
     assert covers(result, closed_form("gumbel", 1e-4, 1), 2)
     assert sr.drivers(result).importance == pytest.approx({"a": 0.5, "b": 0.5}, abs=0.05)
 

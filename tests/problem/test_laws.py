@@ -8,6 +8,7 @@ from scipy import integrate, special, stats
 
 import surrel as sr
 from surrel._problem import statement
+from surrel._problem.outlying import placed
 from surrel.particles._parameters.parameters import Parameters
 from tests.support import covers
 
@@ -78,6 +79,7 @@ def test_the_maximum_over_years_and_back(helper):
     annual = helper(1, cov=0.3)
     lifetime, x = sr.maximum(annual, 50), annual.isf(TAILS)
     assert lifetime.sf(x) == exactly(-np.expm1(50 * np.log1p(-TAILS)))
+    assert "largest of 50" in statement(sr.Problem(None, [lifetime], fails_above=3)).inputs.summaries["x0"]
     assert sr.maximum(lifetime, 1 / 50).ppf(TAILS) == exactly(annual.ppf(TAILS))
 
 
@@ -125,6 +127,18 @@ def test_correlation_and_fields_take_the_new_laws():
     x = problem.to_physical(np.random.default_rng(0).standard_normal((20_000, problem.dim)))
     assert np.corrcoef(x.T)[0, 1] == pytest.approx(0.4, abs=0.03)
     assert x[:, 2:].min() > 0
+
+
+def test_old_runs_are_placed_past_a_new_bound_and_not_in_a_gap():
+    def placed_under(law):
+        inputs = statement(sr.Problem(None, [law], fails_below=0)).inputs
+        u, usable = placed(inputs, x := np.array([[0.5], [0.7], [0.9], [2.5], [2.7], [1.5]]))
+        assert inputs.marginals[0].continued(u[usable, 0]) == pytest.approx(x[usable, 0])
+        return usable.tolist()
+
+    assert all(placed_under(sr.normal(1, 1, low=0.6)))
+    apart = sr.mixture([stats.uniform(0, 1), stats.uniform(2, 1)], [0.5, 0.5])
+    assert placed_under(apart) == [True] * 5 + [False]
 
 
 def test_a_truncated_law_may_depend_on_a_parameter():

@@ -79,7 +79,10 @@ def test_the_maximum_over_years_and_back(helper):
     annual = helper(1, cov=0.3)
     lifetime, x = sr.maximum(annual, 50), annual.isf(TAILS)
     assert lifetime.sf(x) == exactly(-np.expm1(50 * np.log1p(-TAILS)))
-    assert "largest of 50" in statement(sr.Problem(None, [lifetime], fails_above=3)).inputs.summaries["x0"]
+    assert (
+        "largest of 50"
+        in statement(sr.Problem(None, [lifetime], fails_above=3)).inputs.summaries["x0"]
+    )
     assert sr.maximum(lifetime, 1 / 50).ppf(TAILS) == exactly(annual.ppf(TAILS))
 
 

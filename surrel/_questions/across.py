@@ -13,11 +13,12 @@ from surrel._learning.goals.across import AcrossGoal
 from surrel._learning.loop import Learner
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
-from surrel._problem import Problem
+from surrel._problem import Inputs, Problem
 from surrel._results import Result, Status
 from surrel._results.across import Across
 from surrel._studies.campaign import Campaign
 from surrel._studies.estimate import checked
+from surrel._studies.probability import doubts_about_data
 from surrel._studies.provenance import Spanned
 from surrel._studies.to_the_end import Driver
 
@@ -97,7 +98,7 @@ def check_method(method: object) -> None:
         raise ArgumentError("A method's design heads for one design's limit. Leave it out.")
 
 
-def overall(found: Iterable[Conclusion]) -> tuple[Status, tuple[str, ...]]:
+def overall(found: Iterable[Conclusion], inputs: Inputs) -> tuple[Status, tuple[str, ...]]:
     """The status of several conclusions together, and their warnings, each once."""
     statuses, warnings = set(), dict[str, str]()
     for one in found:
@@ -105,5 +106,7 @@ def overall(found: Iterable[Conclusion]) -> tuple[Status, tuple[str, ...]]:
         kept = (w for w in one.warnings if one.status != Status.DECIDED or "crashed" in w)
         for warning in kept:  # those that differ only in their figures are alike
             warnings.setdefault(warning[:40], warning)
+        for warning in doubts_about_data(inputs, one.last_round):
+            warnings.setdefault(warning.partition(". ")[0], warning)
     worst = (Status.BUDGET_SPENT, Status.IN_PROGRESS, Status.IMPRECISE)
     return next((s for s in worst if s in statuses), Status.CONVERGED), tuple(warnings.values())

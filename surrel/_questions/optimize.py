@@ -162,7 +162,7 @@ def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | No
     best, design = choice.settled, choice.settled.trial.design
     found = [concluded(learner, one, best.demand(k), owed) for k, one in enumerate(best.rounds)]
     lows, highs = np.transpose([one.interval for one in found]) / list(goal.targets.values())
-    (status, warnings), meets = overall(found), bool(np.all(highs <= 1))
+    (status, warnings), meets = overall(found, goal.space.inputs), bool(np.all(highs <= 1))
     if not owed:  # a width that no run can mend does no harm, if the upper end meets the target
         is_beyond = best.trial.shortfall and np.any(lows > 1)
         status = Status.OUT_OF_REACH if is_beyond else Status.IMPRECISE

@@ -120,7 +120,7 @@ def _read(
 
 def _curve(space: Space, axes: tuple[Floats, ...], found: list[Conclusion]) -> Curve:
     rows = np.reshape([(one.probability, *one.interval) for one in found], (*map(len, axes), 3))
-    status, warnings = overall(found)
+    status, warnings = overall(found, space.inputs)
     return Curve(
         names=space.names,
         values=axes if len(axes) > 1 else axes[0],

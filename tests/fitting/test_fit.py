@@ -75,6 +75,13 @@ def test_a_quantile_warns_too():
     assert "tail of strength" in sr.quantile(problem, 1e-3, budget=8, rng=0).warnings[-1]
 
 
+def test_a_curve_warns_once():
+    inputs = {"strength": sr.fit(TESTS), "load": 300.0}
+    problem = sr.Problem(lambda strength, load: strength - load, inputs, fails_below=0)
+    curve = sr.sweep(problem, {"load": [310, 320]}, budget=8, rng=0)
+    assert sum("tail of strength" in warning for warning in curve.warnings) == 1
+
+
 def test_data_that_fit_no_law_are_warned_of():
     assert "Row 3 of the data" in sr.fit([*TESTS[:2], 3880, *TESTS[3:]]).warnings[0]
     assert "No candidate" in sr.fit(TESTS + [2 * value for value in TESTS]).warnings[0]

@@ -37,9 +37,9 @@ STRENGTH, PRECISE = sr.lognormal(300, cov=0.08), {"budget": 400_000, "rng": 0}
 def compare(model, inputs, seeds):
     both = inputs | {"strength": STRENGTH}
     varying = sr.Problem(model, both, fails_above="strength", vectorized=True)
-    truth = sr.estimate(varying, sr.estimators.IS(), **PRECISE).probability
+    reference = sr.estimate(varying, sr.estimators.IS(), **PRECISE)
     fixed = sr.Problem(model, inputs, fails_above=300, vectorized=True)
-    limit = sr.quantile(fixed, truth, sr.estimators.IS(), **PRECISE).value
+    limit = sr.quantile(fixed, reference.probability, sr.estimators.IS(), **PRECISE).value
     problems = {
         "the limit": varying,
         "fixed": fixed.changed(fails_above=limit),
@@ -49,10 +49,11 @@ def compare(model, inputs, seeds):
     }
     for name, problem in problems.items():
         results = [sr.estimate(problem, budget=100, rng=seed) for seed in seeds]
-        row(model.__name__, f"{truth:.1e}", name, *summary(results, truth))
+        own = sr.estimate(problem, sr.estimators.IS(), **PRECISE) if name == "fixed" else reference
+        row(model.__name__, f"{own.probability:.1e}", name, *summary(results, own.probability))
 
 
 if __name__ == "__main__":
     table("Model", "Probability", "The strength is", *COLUMNS)
     for model, inputs in MODELS:
-        compare(model, inputs, range(int(sys.argv[1]) if sys.argv[1:] else 4))
+        compare(model, inputs, range(int(sys.argv[1]) if sys.argv[1:] else 6))

@@ -23,6 +23,7 @@ TOKEN = re.compile(
     r"|(?P<function>[^\W\d]\w*(?=\s*\())"
     r"|(?P<name>[^\W\d]\w*(?:\[\d+\])?)"
 )
+_SIGNS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})  # as in a document
 _LONGEST = 300  # characters, which cannot nest deeper than Python's stack allows
 _EXACT = 2**53  # every whole number below it is a float
 
@@ -102,7 +103,7 @@ def _parsed(formula: str) -> tuple[ast.expr, tuple[str, ...]]:
             checks.choice(f"A function in {formula!r}", token[0], _FUNCTIONS)
         return f" _{names.setdefault(token[0], len(names))}" if token["name"] else token[0]
 
-    source = TOKEN.sub(numbered, formula.replace("^", "**")).strip()
+    source = TOKEN.sub(numbered, " ".join(formula.translate(_SIGNS).split())).strip()
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval")

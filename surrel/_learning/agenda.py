@@ -13,7 +13,7 @@ the study has ended.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -90,7 +90,7 @@ class Agenda:
                 yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
             return
         if self._owes_checks():
-            yield _rank(MaxMin(), current.outskirts(self.runs, rng)), Purpose.CHECK
+            yield self._check()
         if demand.is_met and self._owes_confirmation():
             yield self._confirmation()
         if not demand.is_met or self._evidence.crashed[-_OUTAGE:].all() or self._owes_precision():
@@ -108,6 +108,12 @@ class Agenda:
 
     def _lesson(self, of: Round) -> Offers:
         return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
+
+    def _check(self) -> Offers:
+        """Far from every run, in the inputs that the model sees."""
+        found, own = self._round.outskirts(self.runs, self._rng), self._own
+        scores = MaxMin().score(replace(found, u=own.project(found.u), runs=own.project(self.runs)))
+        return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
 
     def _confirmation(self) -> Offers:
         return _rank(U(), self._round.candidates(self.runs)), Purpose.CONFIRM

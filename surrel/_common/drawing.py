@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MOST_MARKERS = 60  # more would run together
+_MOST_DOTS = 1_000  # more make a line by themselves, and take seconds to write
 _PIXELS, _NEIGHBOURS, _REACH = 500, 3, 1.0  # a point colours its cell of a mesh, and no hole
 _LONGEST = 10  # a map of longer proportions is stretched, as its axes may have different units
 
@@ -41,7 +42,8 @@ def places_of(points: ArrayLike | None, size: int, name: str) -> Floats:
 
 def along(ax: Axes, places: Floats, values: Floats, colour: str, label: str) -> None:
     order, size = np.argsort(places), 3 if len(places) <= _MOST_MARKERS else 1
-    ax.plot(places[order], values[order], "o-", ms=size, color=colour, label=label)
+    style = "o-" if len(places) <= _MOST_DOTS else "-"
+    ax.plot(places[order], values[order], style, ms=size, color=colour, label=label)
     ax.locator_params(axis="x", integer=bool(np.all(places == places.round())))
     ax.grid(True, alpha=0.3)
 

@@ -134,6 +134,12 @@ class System:
         vars(new)["live"] = live[resample(weights[live] + 1e-300, _GUIDING_PARTS, rng)[0]]
         return new
 
+    def only(self, rows: Ints) -> "System":
+        """For the `scores` and `margins` of these parts, at a cost in proportion."""
+        own = {k: self.own[row] for k, row in enumerate(rows.tolist()) if row in self.own}
+        bundle = self.bundle and self.bundle[rows]
+        return System(self.parts[rows], self.dim, own, bundle, level=self.level)
+
     def gives_values(self, part: int) -> bool:
         return part not in self.own or isinstance(self.own[part], Diagnosable)
 

@@ -6,6 +6,7 @@ event is measured only by a sample of a set that contains it.
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from operator import add
@@ -43,43 +44,47 @@ class Entries:
     def any_of(self, entries: Ints, sds: float = 0.0) -> Margin:
         """A margin that is negative where any of these `entries` fails."""
         rows = self.rows[:, entries].ravel()
+        read, scales = self._reader(rows), self._scales[rows, None]
 
         def least(u: Floats) -> Floats:
-            distances = self._readings(u, sds)[0][rows]
-            distances /= self._scales[rows, None]
+            distances = read(u, sds)[0]
+            distances /= scales
             return np.asarray(distances.min(axis=0))
 
-        return lambda u: np.concatenate([np.empty(0), *map(least, self._chunks(u))])
+        return lambda u: np.concatenate([np.empty(0), *map(least, chunks(u, len(rows), _BLOCK))])
 
     def sample(self, entries: Ints, sds: float, rng: np.random.Generator) -> Estimate:
         calls = int(np.clip(_NUMBERS // self.count, *_CALLS)) + _CALLS_PER_INPUT * self.dim
         return IS().run(self.any_of(entries, sds), self.dim, calls, rng)
 
-    def tallies(self, sample: Estimate, *sds: float) -> list[Tally]:
-        totals: list[Tally] = []
-        for u, weights in zip(*map(self._chunks, (sample.points, sample.weights)), strict=True):
-            fails = (
-                np.logical_or.reduce((part < 0)[self.rows]) for part in self._readings(u, *sds)
-            )
+    def tallies(self, entries: Ints, sample: Estimate, *sds: float) -> list[Tally]:
+        """As if there were no other entries than these, which are in rising order."""
+        rows = self.rows[:, entries]
+        read, totals = self._reader(rows.ravel()), list[Tally]()
+        pieces = (chunks(part, rows.size, _BLOCK) for part in (sample.points, sample.weights))
+        for u, weights in zip(*pieces, strict=True):
+            fails = ((part < 0).reshape(*rows.shape, -1).any(axis=0) for part in read(u, *sds))
             found = [Tally.of(part, weights) for part in fails]
             totals = list(map(add, totals, found)) or found
         return totals
 
-    def _readings(self, u: Floats, *sds: float) -> list[Floats]:
-        """Of every part, so many deviations from its prediction, and negative where it fails."""
-        if self.system.noise:  # which the scores leave out; they are otherwise the cheaper
-            return self.system.margins(u, *sds)
-        means, spreads = self.system.scores(u)
-        return [means + k * spreads if k else means for k in sds]
+    def _reader(self, rows: Ints) -> Callable[..., list[Floats]]:
+        """Of these parts, so many deviations from their predictions, and negative on failure."""
+        some = self.system.only(rows)
+
+        def by_scores(u: Floats, *sds: float) -> list[Floats]:
+            means, spreads = some.scores(u)
+            return [means + k * spreads if k else means for k in sds]
+
+        # The scores are the cheaper, but leave the noise out.
+        return some.margins if self.system.noise else by_scores
 
     @cached_property
     def _scales(self) -> Floats:
         u = np.random.default_rng(0).standard_normal((_SCALE_POINTS, self.dim))
-        low, middle, high = np.quantile(self._readings(u, 0)[0], [0.16, 0.5, 0.84], axis=1)
+        readings = self._reader(np.arange(self.count))(u, 0)[0]
+        low, middle, high = np.quantile(readings, [0.16, 0.5, 0.84], axis=1)
         return np.asarray((high - low) / 2 + 1e-9 * np.abs(middle) + 1e-200)
-
-    def _chunks(self, rows: Floats) -> list[Floats]:
-        return list(chunks(rows, self.count, _BLOCK))
 
 
 def measured(entries: Entries, floor: float, rng: np.random.Generator) -> Band:
@@ -97,8 +102,8 @@ def measured(entries: Entries, floor: float, rng: np.random.Generator) -> Band:
         if not sample.probability:
             found.high[events] = np.minimum(found.high, sample.interval[1] if sds else 1)[events]
             return events
-        tallies = entries.tallies(sample, -_DOUBT, 0, _DOUBT)
-        gloomy, likely, hopeful = (_wary(tally, sample) for tally in tallies)
+        tallies = entries.tallies(group, sample, -_DOUBT, 0, _DOUBT)
+        gloomy, likely, hopeful = (_placed(_wary(t, sample), group, shape) for t in tallies)
         found.value[events], found.low[events] = likely.value[events], hopeful.low[events]
         first = max(found.value[0].max(), floor)
         known[events] = _is_settled(likely, first, floor)[events]
@@ -130,6 +135,13 @@ def _wary(tally: Tally, sample: Estimate) -> Band:
     assert sample.interval
     (value, low, high), few = tally.band(sample), tally.hits < _FEWEST_HITS
     return Band(value, np.where(few, 0, low), np.where(few, sample.interval[1], high))
+
+
+def _placed(band: Band, group: Ints, shape: tuple[int, int]) -> Band:
+    """Among the events of all entries."""
+    whole = np.zeros((len(band), *shape))
+    whole[..., group] = band
+    return Band(*whole)
 
 
 def _is_settled(band: Band, first: float, floor: float) -> Bools:

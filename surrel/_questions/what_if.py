@@ -10,10 +10,12 @@ from surrel._common.sampling import squared_distances
 from surrel._common.threads import one_thread
 from surrel._learning.agenda import Agenda
 from surrel._learning.assessment import Assessment
+from surrel._learning.crashes import without_crashes
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
 from surrel._learning.round import Round
 from surrel._learning.shifted import scale_of, score_of, shifted
+from surrel._learning.system import System
 from surrel._problem import Problem, Statement, statement
 from surrel._questions.changes import changes
 from surrel._questions.fixed import at_fixed_values
@@ -170,9 +172,11 @@ def _scores_around(current: Round) -> Floats:
     if not 0 < probability < 1:
         raise ArgumentError("The probability is 0 or 1, so give the limits of the curve.")
     dim, rng = current.evidence.u.shape[1], generator(current.seed, Stream.LEVEL, 0)
-    calls = 3_000 if _is_long(current) else 10_000
+    calls, model = 10_000, without_crashes(current.model)
+    if _is_long(current) and isinstance(model, System):  # a draw of the entries shows the range
+        calls, model = 3_000, model.only(np.union1d(model.thinned(rng).live, [0, *model.own]))
     ends = [
-        find_level(IS(), scale_of(current.model).mean, dim, end, calls, rng).value
+        find_level(IS(), scale_of(model).mean, dim, end, calls, rng).value
         for end in (
             probability / _CURVE_RANGE,
             min(probability * _CURVE_RANGE, 0.5 + probability / 2),
@@ -189,7 +193,8 @@ def _at_score(current: Round, score: float) -> tuple[float, float, float]:
 
     answer = assessed(moved := replace(current, model=shifted(current.model, score)))
     low = (assessed(moved.hopeful) if moved.hopeful else answer).interval[0]
-    share = _unexplored(current, moved.failures.points, moved.failures.weights)
+    failures = (replace(moved, model=moved.guide) if _is_long(current) else moved).failures
+    share = _unexplored(current, failures.points, failures.weights)
     return answer.probability, *_widened((low, answer.interval[1]), share)
 
 

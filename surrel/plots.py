@@ -56,7 +56,7 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     ax.errorbar(runs[last], probability[last], errors, fmt="o", ms=4, color=INK, capsize=3)
     # Early intervals span many decades, and would flatten the part that matters.
     later = probability[len(probability) // 2 :]
-    least = later[later > 0].min(initial=probability[last]) / 2
+    least = later[later > 0].min(initial=low[last] or probability[last]) / 2
     bottom = np.clip(least, probability[last] / 1_000, probability[last] / 10)
     limits = bottom, min(1.0, max(10 * probability[last], 1.5 * high[last]))
     ax.set(yscale="log", ylim=limits, xlabel="runs", ylabel="failure probability")

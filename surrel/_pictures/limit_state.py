@@ -12,7 +12,7 @@ from surrel._common.style import FAILED, INK, SAFE
 from surrel._learning.crashes import WithCrashes, without_crashes
 from surrel._learning.round import Round
 from surrel._pictures.planes import Plane, TwoDirections, TwoInputs, are_astray, in_own_units
-from surrel._pictures.window import scatter, window
+from surrel._pictures.window import scatter, widened, window
 from surrel._problem import Statement
 from surrel._results.result import Result, provenance
 from surrel._studies.provenance import Learned, Sampled
@@ -58,7 +58,8 @@ def _along_one_input(
     ax: Axes, problem: Statement, result: Result, runs: _Runs
 ) -> tuple[list[str], str]:
     across = in_own_units(problem.inputs, runs.x, runs.u)[:, 0]
-    ax.set(xlim=window(across[runs.completed]), ylim=window(runs.margins, 0))
+    ends = widened(window(across[runs.completed]), across[~runs.completed])
+    ax.set(xlim=ends, ylim=window(runs.margins, 0))
     ax.axhline(0, color=INK, label="limit")
     _draw_runs(ax, np.column_stack([across, np.nan_to_num(runs.margins)]), runs.margins)
     unit = "" if problem.limits.are_several else problem.unit(problem.limits.outputs[0])
@@ -88,7 +89,8 @@ def _in_a_plane(ax: Axes, problem: Statement, result: Result, runs: _Runs) -> tu
         caption = "These are the two inputs that matter most. "
         caption += "The shading holds the others as at the likeliest failure. " * bool(learned)
     shown = places[done] if done.any() else places
-    ax.set(xlim=window(shown[:, 0]), ylim=window(shown[:, 1]))
+    across, up = (widened(window(shown[:, j]), places[~done, j]) for j in (0, 1))
+    ax.set(xlim=across, ylim=up)
     _draw_runs(ax, places[~astray], runs.margins[~astray])
     _draw_runs(ax, places[astray], runs.margins[astray], is_hollow=True)
     if learned:

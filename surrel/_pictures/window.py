@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BULK, _WILD = 0.85, 30  # a value is wild if so many times as far from the median as the bulk is
-_MARGIN = 0.06
+_MARGIN, _JUST_OUTSIDE = 0.06, 0.2  # of an axis
 
 
 def window(values: Floats, *kept: float) -> tuple[float, float]:
@@ -25,6 +25,14 @@ def window(values: Floats, *kept: float) -> tuple[float, float]:
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
     margin = _MARGIN * (high - low or abs(high) or 1)
     return low - margin, high + margin
+
+
+def widened(ends: tuple[float, float], values: Floats) -> tuple[float, float]:
+    """To take in those of `values` that lie just outside."""
+    reach = _JUST_OUTSIDE * (ends[1] - ends[0])
+    near = values[(ends[0] - reach < values) & (values < ends[1] + reach)]
+    margin = _MARGIN * (ends[1] - ends[0])
+    return min([ends[0], *near - margin]), max([ends[1], *near + margin])
 
 
 def scatter(ax: Axes, places: Floats, label: str, **style: Any) -> None:

@@ -13,9 +13,9 @@ _SCORES = np.array([-5.0, -2.0, 0.0, 2.0, 5.0])  # two laws with the same moment
 def changes(old: Statement, new: Statement) -> tuple[str, ...]:
     found = [*_of_laws(old, new), *_of_dependence(old.inputs, new.inputs)]
     if old.limits.description != new.limits.description:
-        found.append(f"failure: {failure_in_words(new)}, was {failure_in_words(old)}")
+        found.append(f"failure: {failure_in_words(new)}; was {failure_in_words(old)}")
     if old.on_crash != new.on_crash:
-        found.append(f"on_crash: {new.on_crash}, was {old.on_crash}")
+        found.append(f"on_crash: {new.on_crash}; was {old.on_crash}")
     return tuple(found)
 
 
@@ -37,14 +37,14 @@ def _of_laws(old: Statement, new: Statement) -> Iterator[str]:
         if name not in was:
             yield f"{label}: {now[name]}, new"
         elif len(changed) == 1 and (entry := changed[0]) in before and group.is_array:
-            yield f"{new.label(entry)}: {after[entry][0]}, was {before[entry][0]}"
+            yield f"{new.label(entry)}: {after[entry][0]}; was {before[entry][0]}"
         elif changed and now[name] != was[name]:
-            yield f"{label}: {now[name]}, was {was[name]}"
+            yield f"{label}: {now[name]}; was {was[name]}"
         elif changed:
             yield f"{label}: " + (
                 f"{len(changed):,} entries" if group.is_array else "the law's shape"
             )
-    yield from (f"{old.label(name)}: left out, was {was[name]}" for name in was if name not in now)
+    yield from (f"{old.label(name)}: left out; was {was[name]}" for name in was if name not in now)
 
 
 def _laws(inputs: Inputs) -> dict[str, tuple[str, list[float]]]:
@@ -58,7 +58,7 @@ def _of_dependence(old: Inputs, new: Inputs) -> Iterator[str]:
     pairs = [pair for pair in before | after if before.get(pair) != after.get(pair)]
     kind = "rank correlation" if new.by_rank else "correlation"
     for pair in pairs[:_MOST_PAIRS]:
-        values = f"{after.get(pair, 0):g}, was {before.get(pair, 0):g}"
+        values = f"{after.get(pair, 0):g}; was {before.get(pair, 0):g}"
         yield f"{kind} of {' and '.join(pair)}: {values}"
     if len(pairs) > _MOST_PAIRS:
         yield f"{len(pairs) - _MOST_PAIRS:,} more correlations"

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from surrel._common import SurrelError
 from surrel._common.summary import Summary, facts_of, headline_of
+from surrel._report.wording import doubts
+from surrel._results import Status
 
 _INCHES = 7.5, 3.6  # two with their captions fit on a page of A4
 
@@ -35,7 +37,8 @@ class Section:
 
     @property
     def warnings(self) -> list[str]:
-        return [text for label, text in facts_of(self.answer) if label == "warning"]
+        said = (text for label, text in facts_of(self.answer) if label == "warning")
+        return doubts(getattr(self.answer, "status", Status.CONVERGED), said)
 
 
 def picture(draw: Callable[[Any], object], alt: str, caption: str = "") -> Picture | None:

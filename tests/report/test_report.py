@@ -159,8 +159,8 @@ def test_a_what_if_lists_what_changed(learned):
     problem, result = learned
     other = sr.what_if(result, problem.changed(inputs={"x0": stats.norm(0.1)}, fails_below=0.1))
     assert other.details["changes"] == (
-        "x0 [kN]: normal (mean 0.1, sd 1), was normal (mean 0, sd 1)",
-        "failure: output < 0.1, was output < 0.0",
+        "x0 [kN]: normal (mean 0.1, sd 1); was normal (mean 0, sd 1)",
+        "failure: output < 0.1; was output < 0.0",
     )
     assert "changed        x0 [kN]: normal (mean 0.1" in str(other)
 

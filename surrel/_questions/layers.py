@@ -63,8 +63,8 @@ class Entries:
         read, totals = self._reader(rows.ravel()), list[Tally]()
         pieces = (chunks(part, rows.size, _BLOCK) for part in (sample.points, sample.weights))
         for u, weights in zip(*pieces, strict=True):
-            fails = ((part < 0).reshape(*rows.shape, -1).any(axis=0) for part in read(u, *sds))
-            found = [Tally.of(part, weights) for part in fails]
+            past = ((part < 0).reshape(*rows.shape, -1) for part in read(u, *sds))
+            found = [Tally.of(np.logical_or.reduce(part), weights) for part in past]
             totals = list(map(add, totals, found)) or found
         return totals
 

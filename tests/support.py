@@ -9,6 +9,9 @@ from scipy import stats
 import surrel as sr
 
 ROOT = Path(__file__).parents[1]
+# Most of a small study's time goes to its last digits. FAIR samples to a per cent or two, and so
+# serves where the surrogate is all but exact; ROUGH is for tests that are not about accuracy.
+FAIR, ROUGH = (sr.ActiveLearning(tolerance=tolerance) for tolerance in (0.1, 0.3))
 
 
 def standard_problem(margin, dim=2, **options):

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 import surrel as sr
+from benchmarks.problems import truss
 from surrel._cli.main import main
 from surrel._cli.study_file import load
-from tests.support import ROOT
+from tests.support import FAIR, ROOT
 
 CASES = ROOT / "cases"
 NGSPICE_REFERENCE = 8.41e-4  # ±6 %, from python -m benchmarks.simulators ngspice
@@ -92,18 +93,21 @@ meas tran peak max v(b)
 
 
 @needs("ccx")
-def test_calculix_killed_twice(tmp_path):
+def test_calculix_killed_twice(tmp_path, surrel):
     folder = shutil.copytree(
         CASES / "calculix", tmp_path / "a study", ignore=shutil.ignore_patterns("runs", "*.jsonl")
     )
-    for count in 5, 18:
+    for count in 3, 8:
         with start(folder) as process:
             wait_until(lambda count=count: len(finished(folder)) >= count, process)
             process.kill()
-    with start(folder) as process:
-        result = json.loads(process.communicate()[0])
-    assert process.returncode == 0
-    assert result["probability"] == pytest.approx(1.518e-3, rel=0.08)
+    # The rest of the way is that of the README's job, given that the outputs are the same.
+    result = surrel("run", folder, "--budget", 14, "--json").data
+    assert (result["status"], result["n_calls"]) == ("budget spent", 14)
+    runs = surrel("runs", folder, "--json").data["runs"]
+    x = np.array([list(run["inputs"].values()) for run in runs])
+    sags = [-run["outputs"]["displacement"] for run in runs]
+    assert sags == pytest.approx(0.12 - truss(x), rel=1e-3)
     assert len(list(folder.glob("runs/*/truss.dat"))) == result["n_calls"]
     assert len(set(finished(folder))) == len(finished(folder)) == result["n_calls"]
     assert "Warren truss in CalculiX" in (folder / "study.html").read_text()
@@ -135,9 +139,9 @@ def test_ngspice_against_a_direct_estimate(tmp_path):
     folder = shutil.copytree(
         CASES / "ngspice", tmp_path / "study", ignore=shutil.ignore_patterns("runs", "*.jsonl")
     )
-    with start(folder) as process:
-        result = json.loads(process.communicate()[0])
-    assert result["probability"] == pytest.approx(NGSPICE_REFERENCE, rel=0.12)
+    problem = load(folder / "study.toml", with_model=True).problem
+    result = sr.estimate(problem, FAIR, budget=150, rng=0)
+    assert result.probability == pytest.approx(NGSPICE_REFERENCE, rel=0.12)
 
 
 @pytest.mark.parametrize(("workers", "stop"), [(1, "SIGINT"), (2, "SIGTERM"), (2, "SIGHUP")])

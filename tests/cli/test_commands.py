@@ -9,7 +9,7 @@ from surrel._cli.starter import STUDY
 from surrel._cli.study_file import load
 
 
-def test_from_init_to_report(surrel):
+def test_from_init_to_report(surrel, blank_plots):
     assert surrel("init").code == 0
     assert surrel("init").code == 2
     assert "No estimate" in surrel("status").out
@@ -24,9 +24,9 @@ def test_from_init_to_report(surrel):
     assert f"{done.data['probability']:.2e}" in Path("study.html").read_text()
 
 
-def test_ask_and_tell_give_what_run_gives(surrel):
-    surrel("init")
+def test_ask_and_tell_give_what_run_gives(surrel, quick_study):
     surrel("init", "twin")
+    Path("twin/study.toml").write_text(quick_study)
     Path("model.py").unlink()
     while rows := list(csv.DictReader(io.StringIO(surrel("ask").out))):
         (row,) = rows

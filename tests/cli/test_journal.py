@@ -8,6 +8,8 @@ import pytest
 
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 STUDY = """
 fails_above = 50
 budget = 2

@@ -48,10 +48,8 @@ def test_the_truss_review(surrel, tmp_path):
         assert text in page.read_text(encoding="utf-8")
 
 
-def test_a_review_is_reported_again_without_the_model(surrel, tmp_path):
-    surrel("init")
-    with (tmp_path / "study.toml").open("a") as file:
-        file.write("[method]\ntolerance = 0.3\n[review]\nquantile = 1e-4\naudit = 40\n")
+def test_a_review_is_reported_again_without_the_model(surrel, tmp_path, quick_study):
+    (tmp_path / "study.toml").write_text(quick_study + "[review]\nquantile = 1e-4\naudit = 40\n")
     answers = surrel("run", "--json").data
     (tmp_path / "study.html").unlink()
     (tmp_path / "model.py").unlink()
@@ -77,12 +75,10 @@ def test_a_bad_review_is_refused_before_any_run(surrel, tmp_path, addition, mess
     assert not (tmp_path / "study.jsonl").exists()
 
 
-def test_a_target_and_a_start_in_the_study_file(surrel, tmp_path):
-    surrel("init")
-    study = (tmp_path / "study.toml").read_text()
-    (tmp_path / "study.toml").write_text("target = 0.05\n" + study)
+def test_a_target_and_a_start_in_the_study_file(surrel, tmp_path, quick_study):
+    (tmp_path / "study.toml").write_text("target = 0.05\n" + quick_study)
     first = surrel("run", "--json")
     assert (first.code, first.data["status"], first.data["verdict"]) == (0, "decided", "meets")
-    heavier = "start = 'study.jsonl'\n" + study.replace("mean = 1000", "mean = 1050")
+    heavier = "start = 'study.jsonl'\n" + quick_study.replace("mean = 1000", "mean = 1050")
     (tmp_path / "heavier.toml").write_text(heavier)
     assert f"and {first.data['n_calls']} made before" in surrel("run", "heavier.toml").out

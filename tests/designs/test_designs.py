@@ -47,7 +47,7 @@ def test_smart_descends_by_levels_to_the_limit():
 
 @pytest.mark.parametrize("design", [MovingParticles(), Swarm(), SMART(runs_per_level=18)], ids=repr)
 def test_a_design_serves_the_loop_in_batches_and_resumes(design, tmp_path):
-    method, problem = sr.ActiveLearning(design=design), plane(2.5)
+    method, problem = sr.ActiveLearning(design=design, tolerance=0.1), plane(2.5, dim=1)
     whole = sr.estimate(problem, method, rng=0)
     assert whole.converged
     assert whole.probability == pytest.approx(stats.norm.sf(2.5), rel=0.05)
@@ -65,5 +65,6 @@ def test_a_design_serves_the_loop_in_batches_and_resumes(design, tmp_path):
 )
 def test_a_design_survives_an_awkward_model(design, margin):
     problem = standard_problem(margin, on_crash="fail")
-    result = sr.estimate(problem, sr.ActiveLearning(design=design), budget=60, rng=0)
+    method = sr.ActiveLearning(design=design, tolerance=0.2)
+    result = sr.estimate(problem, method, budget=60, rng=0)
     assert result.probability == pytest.approx(0.178 * bool(result.crashes), rel=0.3)

@@ -7,7 +7,7 @@ from scipy import stats
 import surrel as sr
 from surrel._learning.leading import suited
 from surrel._problem import statement
-from tests.support import covers, finish, standard_problem
+from tests.support import FAIR, ROUGH, covers, finish, standard_problem
 
 GRID = np.linspace(-8, 8, 1_601)
 
@@ -74,7 +74,7 @@ def test_arrays_in_a_parallel_system():
 
 def test_a_quantile_of_the_worst_entry():
     problem = standard_problem(lambda u: 3 - u[:, :1] * [1, -1], 1)
-    found = sr.quantile(problem, 2e-4, budget=25, rng=0)
+    found = sr.quantile(problem, 2e-4, FAIR, budget=25, rng=0)
     assert found.value == pytest.approx(3 - stats.norm.isf(1e-4), abs=0.03)
 
 
@@ -83,18 +83,18 @@ def test_a_resumed_study_of_an_array_ends_as_an_unbroken_one(tmp_path):
         standard_problem(lambda u: 3 - u * [1, 0.9] - u**2 / 20),
         tmp_path / "runs.jsonl",
     )
-    whole = sr.estimate(problem, budget=12, rng=3)
-    with sr.Study(problem, budget=12, rng=3, journal=path) as study:
-        for _ in range(10):
+    whole = sr.estimate(problem, ROUGH, budget=12, rng=3)
+    with sr.Study(problem, ROUGH, budget=12, rng=3, journal=path) as study:
+        for _ in range(8):
             run = study.ask()[0]
             study.tell(run.id, problem.model(run.inputs[None])[0])
-    with sr.Study(problem, budget=12, rng=3, journal=path) as study:
+    with sr.Study(problem, ROUGH, budget=12, rng=3, journal=path) as study:
         assert np.array_equal(finish(study, lambda x: problem.model(x[None])[0]).x, whole.x)
 
 
 def test_entries_that_only_pass_or_fail_are_classified():
     problem = standard_problem(lambda u: np.sign(2 - u * [1, -1]), 1)
-    assert covers(sr.estimate(problem, budget=30, rng=0), 2 * stats.norm.sf(2), slack=1.5)
+    assert covers(sr.estimate(problem, FAIR, budget=30, rng=0), 2 * stats.norm.sf(2), slack=1.5)
 
 
 def test_too_many_entries_for_the_budget_are_refused_after_one_run():

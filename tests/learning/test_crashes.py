@@ -4,7 +4,7 @@ from scipy import stats
 
 import surrel as sr
 from surrel.estimators import AST, CMC, IS
-from tests.support import Spy, covers
+from tests.support import ROUGH, Spy, covers
 
 
 def problem(model, **options):
@@ -41,7 +41,7 @@ def test_by_default_the_interval_spans_both_readings(method):
     assert any("spans both" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("method", [None, AST()], ids=repr)
+@pytest.mark.parametrize("method", [ROUGH, AST()], ids=["learned", "sampled"])
 @pytest.mark.parametrize("policy", ["learn", "fail", "stop"])
 def test_a_broken_model_stops_early_and_is_retried_when_mended(policy, method, tmp_path):
     broken, journal = Spy(lambda x: {}["licence"]), tmp_path / "study.jsonl"
@@ -65,15 +65,15 @@ def test_stopping_keeps_the_runs(method):
 def test_an_outage_in_mid_study_stops_it(tmp_path):
     spy = Spy(lambda x: 3 - x[0] + np.sin(3 * x[1]) if len(spy.points) < 9 else None)
     with pytest.raises(sr.ModelError, match="15 runs in a row"):
-        sr.estimate(problem(spy), rng=0, journal=tmp_path / "study.jsonl")
-    study = sr.Study(problem(spy), journal=tmp_path / "study.jsonl")
+        sr.estimate(problem(spy), ROUGH, rng=0, journal=tmp_path / "study.jsonl")
+    study = sr.Study(problem(spy), ROUGH, journal=tmp_path / "study.jsonl")
     assert (study.result().n_calls, len(study.pending)) == (8, 15)
 
 
 @pytest.mark.parametrize("budget", [7, 100])
 def test_retries_mend_passing_faults_within_the_budget(budget):
     flaky = Spy(lambda x: 3 - x[0] if len(flaky.points) % 3 else None)
-    result = sr.estimate(problem(flaky, retries=1), budget=budget, batch=2, rng=0)
+    result = sr.estimate(problem(flaky, retries=1), ROUGH, budget=budget, batch=2, rng=0)
     assert len(result.x) < len(flaky.points) == result.n_calls <= budget
     assert budget == 7 or (result.converged and not result.crashes)
 

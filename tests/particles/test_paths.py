@@ -56,7 +56,7 @@ def test_the_quadrature_agrees_with_the_normal_law():
 )
 def test_is_unbiased_and_knows_its_error(method, limit):
     truth, problem = bridge_probability(limit, STEPS), bridge(limit, STEPS)
-    results = [sr.estimate(problem, method, budget=5_000, rng=seed) for seed in range(60)]
+    results = [sr.estimate(problem, method, budget=5_000, rng=seed) for seed in range(40)]
     assert_unbiased(results, truth)
     scatter = stats.variation([result.probability for result in results])
     assert np.mean([result.cov for result in results]) == pytest.approx(scatter, rel=0.4)

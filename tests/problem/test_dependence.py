@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from tests.support import FAIR
 
 
 def pair(first, second, **options):
@@ -47,7 +48,7 @@ def test_a_rosenblatt_map_gives_the_exact_probability(tmp_path):
         rosenblatt=MAPS,
         fails_below=0,
     )
-    result = sr.estimate(problem, rng=0, journal=tmp_path / "runs.jsonl")
+    result = sr.estimate(problem, FAIR, rng=0, journal=tmp_path / "runs.jsonl")
     exact = stats.norm.sf(np.log(15) / np.linalg.norm([0.75, 0.2, 0.1]))
     assert result.probability == pytest.approx(exact, rel=0.06)
     assert np.allclose(problem.to_physical(problem.to_standard(result.x)), result.x)

@@ -11,7 +11,7 @@ from surrel._questions.regions import find_regions
 from surrel.estimators import IS, MovingParticles
 from surrel.particles._parameters.averaged import averaged_problem
 from surrel.particles._parameters.parameters import Parameters
-from tests.support import FIELD_SHARES, covers, with_arrays
+from tests.support import FIELD_SHARES, ROUGH, covers, with_arrays
 
 tail = stats.norm.sf
 SOIL = sr.field(stats.norm(), np.linspace(0, 1, 4), length=1.0)
@@ -45,7 +45,7 @@ def test_the_region_of_a_learned_array_is_shown_in_brief(tmp_path):
     problem = sr.Problem(
         lambda pair: pair @ [0.6, 0.8], {"pair": [stats.norm()] * 2}, fails_above=3
     )
-    result = sr.estimate(problem, budget=8, rng=0)
+    result = sr.estimate(problem, ROUGH, budget=8, rng=0)
     point = sr.drivers(result).regions[0].point
     assert point["pair"] == pytest.approx([1.8, 2.4], abs=0.1)
     sr.report(problem, result, tmp_path / "report.html")

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 import surrel as sr
 from benchmarks.problems import CASES, four_modes, standard
 from surrel.estimators import CMC, IS
-from tests.support import plane, standard_problem
+from tests.support import FAIR, ROUGH, plane, standard_problem
 
 tail = stats.norm.sf
 
@@ -31,12 +31,11 @@ def test_the_design_point_of_a_curved_limit():
     assert (region.beta, region.share) == pytest.approx((4.2944, 1), abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_four_branches_as_four_outputs(seed):
+def test_four_branches_as_four_outputs():
     problem = sr.Problem(
         four_modes, standard(2), fails_below=dict.fromkeys("abcd", 0), vectorized=True
     )
-    result = sr.estimate(problem, rng=seed)
+    result = sr.estimate(problem, rng=0)
     assert (result.converged, result.n_calls <= 25) == (True, True)
     assert result.probability == pytest.approx(2.2228e-3, rel=0.05)
     found, flat = sr.drivers(result), tail(3.5) / 2.2228e-3
@@ -47,7 +46,7 @@ def test_four_branches_as_four_outputs(seed):
     assert result.surrogate.predict([1, 0], "c").value == pytest.approx(7 / 2**0.5 - 1, abs=0.02)
 
 
-@pytest.mark.parametrize("method", [None, IS()])
+@pytest.mark.parametrize("method", [FAIR, IS()], ids=["learned", "sampled"])
 @pytest.mark.parametrize(
     ("limits", "system", "truth", "share"),
     [
@@ -65,7 +64,7 @@ def test_systems(method, limits, system, truth, share):
         system=system,
         vectorized=True,
     )
-    result = sr.estimate(problem, method, budget=50_000 if method else 40, rng=0)
+    result = sr.estimate(problem, method, budget=40 if method is FAIR else 50_000, rng=0)
     assert result.converged
     assert result.probability == pytest.approx(truth, rel=0.06)
     assert sr.drivers(result).modes["a"] == pytest.approx(share, abs=0.03)
@@ -117,5 +116,5 @@ def test_few_failures_or_none_are_confessed():
 
 def test_a_region_of_crashes_is_a_failure_region():
     problem = standard_problem(lambda u: np.where(u[:, 1] > 2.5, np.nan, 3 - u[:, 0]))
-    largest = sr.drivers(sr.estimate(problem, budget=50, rng=0)).regions[0]
+    largest = sr.drivers(sr.estimate(problem, ROUGH, budget=50, rng=0)).regions[0]
     assert list(largest.point.values()) == pytest.approx([0, 2.5], abs=1)

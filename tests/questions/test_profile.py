@@ -8,7 +8,7 @@ from scipy import stats
 import surrel as sr
 from benchmarks.profiles import chain, process
 from surrel.estimators import AST, CMC, FORM, IS
-from tests.support import covers, plane
+from tests.support import FAIR, covers, plane
 
 tail = stats.norm.sf
 LIMITS = np.array([9.0, 4.2, 3.0, 3.4, 5.0])
@@ -138,11 +138,13 @@ def test_the_other_questions_with_a_limit_for_each_entry(learned):
 
 def test_the_other_questions_with_one_limit():
     problem = sr.Problem(lambda x: x * [1, 0.5, -0.5], [stats.norm()], fails_above=3)
-    result = sr.estimate(problem, budget=12, rng=0)
+    result = sr.estimate(problem, FAIR, budget=12, rng=0)
     curve = sr.exceedance(result, [2.5, 3.5])
     assert curve.probability == pytest.approx(tail([2.5, 3.5]), rel=0.1)
-    assert sr.quantile(problem, tail(3.2), start=result, budget=6).value == pytest.approx(3.2, 0.01)
-    assert sr.estimate(problem, start=result, target=0.1, budget=6, rng=0).verdict == "meets"
+    assert sr.quantile(
+        problem, tail(3.2), FAIR, start=result, budget=6, rng=0
+    ).value == pytest.approx(3.2, 0.01)
+    assert sr.estimate(problem, FAIR, start=result, target=0.1, budget=6, rng=0).verdict == "meets"
 
 
 def test_the_report_shows_where(learned, tmp_path):

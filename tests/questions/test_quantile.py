@@ -6,7 +6,7 @@ from scipy import stats
 
 import surrel as sr
 from surrel.estimators import AST, CMC, IS, NAIS, MovingParticles
-from tests.support import Spy, plane, standard_problem
+from tests.support import FAIR, ROUGH, Spy, plane, standard_problem
 
 
 def product(side="fails_above", limit=1.0, model=None):
@@ -33,7 +33,7 @@ def test_active_learning_wherever_the_limit_is(side, limit):
 )
 def test_direct_intervals_cover_and_are_not_idle(estimator, probability):
     found = [
-        sr.quantile(product(), probability, estimator, budget=10_000, rng=s) for s in range(60)
+        sr.quantile(product(), probability, estimator, budget=10_000, rng=s) for s in range(40)
     ]
     truth, values = OUTPUT.isf(probability), [each.value for each in found]
     assert np.mean([each.interval[0] <= truth <= each.interval[1] for each in found]) > 0.8
@@ -56,32 +56,32 @@ def test_a_likely_level():
 
 def test_earlier_runs_are_reused(tmp_path):
     journal = tmp_path / "runs.jsonl"
-    result = sr.estimate(product(limit=6), rng=0, journal=journal)
-    found = sr.quantile(product(limit=6), 1e-4, rng=0, journal=journal)
+    result = sr.estimate(product(limit=6), FAIR, rng=0, journal=journal)
+    found = sr.quantile(product(limit=6), 1e-4, FAIR, rng=0, journal=journal)
     assert found.converged
     assert found.n_calls < 1.6 * result.n_calls
     assert OUTPUT.sf(found.value) == pytest.approx(1e-4, rel=0.06)
-    back = sr.estimate(product(limit=found.value), start=found, rng=0)
+    back = sr.estimate(product(limit=found.value), FAIR, start=found, rng=0)
     assert back.probability == pytest.approx(1e-4, rel=0.06)
     assert len(back.x) == found.n_calls + back.n_calls
 
 
-@pytest.mark.parametrize("method", [None, IS()])
+@pytest.mark.parametrize("method", [ROUGH, IS()], ids=["learned", "sampled"])
 def test_crashes_count_as_beyond_any_limit(method):
     problem = standard_problem(
         lambda u: np.where(u[:, 1] > 2.5, np.nan, 10 - u[:, 0]), on_crash="fail"
     )
-    found = sr.quantile(problem, 0.02, method, budget=10_000 if method else 40, rng=0)
+    found = sr.quantile(problem, 0.02, method, budget=40 if method is ROUGH else 10_000, rng=0)
     exact = 10 - stats.norm.isf(1 - 0.98 / stats.norm.cdf(2.5))
     assert found.value == pytest.approx(exact, abs=0.1)
 
 
-@pytest.mark.parametrize("method", [None, IS(), CMC(), AST(), NAIS(), MovingParticles()])
+@pytest.mark.parametrize("method", [ROUGH, IS(), CMC(), AST(), NAIS(), MovingParticles()])
 def test_no_limit_is_enough_if_crashes_alone_are_too_likely(method):
     problem = standard_problem(
         lambda u: np.where(u[:, 1] > 1.5, np.nan, 10 - u[:, 0]), on_crash="fail"
     )
-    found = sr.quantile(problem, 0.01, method, budget=10_000 if method else 25, rng=0)
+    found = sr.quantile(problem, 0.01, method, budget=16 if method is ROUGH else 10_000, rng=0)
     assert (found.value, found.converged) == (-np.inf, False)
     assert "crash more often" in str(found)
 

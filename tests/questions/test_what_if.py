@@ -6,7 +6,7 @@ from scipy import stats
 
 import surrel as sr
 from surrel.estimators import IS
-from tests.support import Spy, covers, plane, standard_problem
+from tests.support import FAIR, Spy, covers, plane, standard_problem
 
 tail = stats.norm.sf
 
@@ -60,7 +60,7 @@ def test_the_exceedance_curve(studied):
 
 def test_a_start_may_be_a_journal_of_other_laws(tmp_path):
     old, new = tmp_path / "old.jsonl", tmp_path / "new.jsonl"
-    first = sr.estimate(plane(3), rng=0, journal=old)
+    first = sr.estimate(plane(3), FAIR, rng=0, journal=old)
     bounded = plane(3).changed(inputs={"x1": stats.uniform(-2, 4)})
     for _ in range(2):
         result = sr.estimate(bounded, start=[old, first], journal=new, rng=0)
@@ -71,7 +71,7 @@ def test_a_start_may_be_a_journal_of_other_laws(tmp_path):
 def test_runs_outside_a_new_bound_still_count():
     laws = [stats.norm(), stats.uniform(0, 2)]
     problem = sr.Problem(lambda x: x[0] + x[1] ** 2, laws, fails_above=6)
-    result, narrow = sr.estimate(problem, rng=0), stats.uniform(1, 0.5)
+    result, narrow = sr.estimate(problem, FAIR, rng=0), stats.uniform(1, 0.5)
     other = sr.what_if(result, problem.changed(inputs={"x1": narrow}))
     assert len(other.x) > np.sum(narrow.pdf(result.x[:, 1]) > 0) + 3
     assert other.probability == pytest.approx(narrow.expect(lambda b: tail(6 - b**2)), rel=0.1)

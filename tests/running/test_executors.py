@@ -19,7 +19,7 @@ from benchmarks.problems import CASES
 from surrel._running import workers as workers_module
 from surrel._running.workers import open_workers
 from surrel.estimators import CMC
-from tests.support import Spy, wait_for
+from tests.support import FAIR, ROUGH, Spy, wait_for
 
 TRUTH = stats.norm.sf(3)
 
@@ -56,8 +56,8 @@ def test_batches_complement_each_other():
 def test_the_budget_caps_batches():
     spy = Spy(lambda x: 1 + np.sin(9 * x).sum())
     with ThreadPoolExecutor(3) as pool:
-        result = sr.estimate(problem(spy), budget=23, batch=5, executor=pool, rng=0)
-    assert (len(spy.points), result.n_calls, result.status) == (23, 23, "budget spent")
+        result = sr.estimate(problem(spy), budget=13, batch=5, executor=pool, rng=0)
+    assert (len(spy.points), result.n_calls, result.status) == (13, 13, "budget spent")
 
 
 def test_a_free_worker_does_not_wait_for_the_slowest():
@@ -72,7 +72,7 @@ def test_a_free_worker_does_not_wait_for_the_slowest():
 
     spy = Spy(model)
     result = sr.estimate(
-        problem(spy, on_crash="stop"), executor=(pool := ThreadPoolExecutor(2)), rng=0
+        problem(spy, on_crash="stop"), FAIR, executor=(pool := ThreadPoolExecutor(2)), rng=0
     )
     pool.shutdown()
     assert np.flatnonzero(~result.x.any(axis=1))[0] >= 8
@@ -91,19 +91,19 @@ def test_an_error_waits_for_the_runs_under_way():
     assert caught.value.result.n_calls == 2
 
 
-@pytest.mark.parametrize("vectorized", [False, True])
-def test_an_estimator_gives_the_same_answer_on_any_executor(vectorized):
-    plane = problem(lambda x: 1 - x[..., 0], vectorized=vectorized)  # a lambda, as in a notebook
+def test_an_estimator_gives_the_same_answer_on_any_executor():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        ours, theirs = (
-            sr.estimate(plane, CMC(), budget=99, rng=0, executor=e) for e in (None, pool)
-        )
-    assert ours.interval == theirs.interval
+        for vectorized in False, True:
+            plane = problem(lambda x: 1 - x[..., 0], vectorized=vectorized)  # as in a notebook
+            ours, theirs = (
+                sr.estimate(plane, CMC(), budget=99, rng=0, executor=e) for e in (None, pool)
+            )
+            assert ours.interval == theirs.interval
 
 
 def test_local_workers_survive_a_point_that_kills_its_process():
     deadly = problem(lambda x: 3 - x[0] if x.any() else os._exit(1))
-    result = sr.estimate(deadly, budget=6, executor=2, rng=0)
+    result = sr.estimate(deadly, ROUGH, budget=6, executor=2, rng=0)
     assert list(result.crashes.values()) == [
         "RuntimeError: The worker process died during this run."
     ]
@@ -142,12 +142,17 @@ def test_a_worker_keeps_its_model_and_repeated_draws_are_noticed():
 
 
 @pytest.mark.parametrize("seeded", [True, False])
-def test_dask_notices_only_draws_that_repeat(client, seeded):
+def test_dask_notices_only_draws_that_repeat(client, seeded, tmp_path):
     idle, cache = np.random.default_rng(0), {}
 
     def model(x):
         rng = cache.setdefault("rng", np.random.default_rng(1 if seeded else None))
-        time.sleep(0.1)  # or one worker may make all the runs before the other has loaded
+        # A generator that a run made shows that it is drawn from only in that worker's second run.
+        cache["runs"] = cache.get("runs", 0) + 1
+        if cache["runs"] == 2:
+            (tmp_path / str(os.getpid())).touch()
+        if cache["runs"] >= 2 and len(list(tmp_path.iterdir())) < 2:
+            time.sleep(1)  # the other may take seconds to load
         return rng.normal() if idle else None
 
     result = sr.estimate(problem(model), CMC(), budget=60, executor=client, rng=0)
@@ -238,6 +243,6 @@ def test_dask_with_a_worker_killed_in_mid_run(client, tmp_path):
 
 def test_dask_with_a_point_that_always_kills_its_worker(client):
     deadly = problem(lambda x: 3 - x[0] if x.any() else os.kill(os.getpid(), 9))
-    result = sr.estimate(deadly, budget=5, executor=client, batch=1, rng=0)
+    result = sr.estimate(deadly, ROUGH, budget=5, executor=client, batch=1, rng=0)
     assert "KilledWorker" in result.crashes[0]
     assert np.isnan(result.y).tolist() == [True, False, False, False, False]

@@ -13,7 +13,7 @@ from scipy import stats
 import surrel as sr
 from surrel._running import journal as journal_module
 from surrel.estimators import AST
-from tests.support import ROOT, Spy, finish
+from tests.support import FAIR, ROOT, Spy, finish
 
 INPUTS = {"a": stats.norm(), "b": stats.norm(), "c": 3}
 
@@ -43,7 +43,7 @@ def path(tmp_path):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     path = tmp_path_factory.mktemp("unbroken") / "study.jsonl"
-    return sr.estimate(counting()[1], rng=0, journal=path), path.read_bytes()
+    return sr.estimate(counting()[1], FAIR, rng=0, journal=path), path.read_bytes()
 
 
 def counting():
@@ -62,7 +62,7 @@ def test_carries_on_from_a_cut_at_any_byte(path, unbroken, share):
     kept = data[: int(share * len(data))]
     path.write_bytes(kept)
     calls, problem = counting()
-    assert_same(sr.estimate(problem, rng=0, journal=path), expected)
+    assert_same(sr.estimate(problem, FAIR, rng=0, journal=path), expected)
     saved = sum(b'"finished"' in line and line.endswith(b"1}") for line in kept.split(b"\n"))
     assert len(calls) == expected.n_calls - saved
     assert all(json.loads(line) for line in path.read_text().splitlines())
@@ -71,22 +71,22 @@ def test_carries_on_from_a_cut_at_any_byte(path, unbroken, share):
 def test_a_last_line_that_lacks_only_its_newline_counts(path, unbroken):
     path.write_bytes(unbroken[1][: unbroken[1].rindex(b'"attempts": 1}') + 14])
     calls, problem = counting()
-    assert_same(sr.estimate(problem, rng=0, journal=path), unbroken[0])
+    assert_same(sr.estimate(problem, FAIR, rng=0, journal=path), unbroken[0])
     assert not calls
 
 
 def test_carries_on_after_kill_9(path, unbroken):
     script = f"""
 import os, surrel as sr
-from tests.running.test_journal import PROBLEM
-os.environ["LAST_CALL"] = "10"
-sr.estimate(PROBLEM, rng=0, journal={str(path)!r})
+from tests.running.test_journal import FAIR, PROBLEM
+os.environ["LAST_CALL"] = "8"
+sr.estimate(PROBLEM, FAIR, rng=0, journal={str(path)!r})
 """
     root = ROOT
     assert subprocess.run([sys.executable, "-c", script], cwd=root).returncode == -9
     calls, problem = counting()
-    assert_same(sr.estimate(problem, journal=path), unbroken[0])
-    assert len(calls) == unbroken[0].n_calls - 9
+    assert_same(sr.estimate(problem, FAIR, journal=path), unbroken[0])
+    assert len(calls) == unbroken[0].n_calls - 7
 
 
 def test_a_full_disk_loses_no_paid_run(path, unbroken, monkeypatch):
@@ -94,16 +94,16 @@ def test_a_full_disk_loses_no_paid_run(path, unbroken, monkeypatch):
     sync = os.fsync
 
     def full_until_the_reserve_goes(descriptor):
-        if len(calls) == 9 and list(path.parent.glob("*.reserve")):
+        if len(calls) == 8 and list(path.parent.glob("*.reserve")):
             raise OSError(errno.ENOSPC, "No space left on device")
         sync(descriptor)
 
     with monkeypatch.context() as patch:
         patch.setattr(journal_module.os, "fsync", full_until_the_reserve_goes)
         with pytest.raises(sr.JournalError, match="full") as caught:
-            sr.estimate(problem, rng=0, journal=path)
-    assert caught.value.result.n_calls == 9
-    assert_same(sr.estimate(problem, rng=0, journal=path), unbroken[0])
+            sr.estimate(problem, FAIR, rng=0, journal=path)
+    assert caught.value.result.n_calls == 8
+    assert_same(sr.estimate(problem, FAIR, rng=0, journal=path), unbroken[0])
     assert len(calls) == unbroken[0].n_calls
 
 
@@ -153,7 +153,7 @@ def test_a_file_that_cannot_be_trusted_is_left_alone(path, unbroken, spoil, mess
 
 @pytest.mark.parametrize(
     ("limit", "method", "truth"),
-    [({"other": -2}, None, 0.02275), ({"g": 0}, sr.ActiveLearning("svm"), None)],
+    [({"other": -2}, FAIR, 0.02275), ({"g": 0}, sr.ActiveLearning("svm"), None)],
 )
 def test_a_new_limit_or_method_reuses_the_runs(path, unbroken, limit, method, truth):
     before, data = unbroken
@@ -167,8 +167,8 @@ def test_a_new_limit_or_method_reuses_the_runs(path, unbroken, limit, method, tr
 
 def test_a_larger_budget_carries_on(path):
     calls, problem = counting()
-    assert sr.estimate(problem, budget=8, rng=0, journal=path).status == "budget spent"
-    result = sr.estimate(problem, budget=60, rng=0, journal=path)
+    assert sr.estimate(problem, FAIR, budget=8, rng=0, journal=path).status == "budget spent"
+    result = sr.estimate(problem, FAIR, budget=60, rng=0, journal=path)
     assert result.converged
     assert len(set(calls)) == len(calls) == result.n_calls
 
@@ -182,7 +182,7 @@ def test_an_estimator_resumes_and_leaves_its_runs_to_active_learning(path, vecto
     spy.points.clear()
     assert_same(sr.estimate(problem, AST(), budget=900, journal=path), expected)
     assert len(spy.points) == expected.n_calls - 300
-    learned = sr.estimate(problem, budget=expected.n_calls, journal=path)
+    learned = sr.estimate(problem, FAIR, budget=expected.n_calls, journal=path)
     assert learned.probability == pytest.approx(stats.norm.sf(2.5), rel=0.05)
 
 
@@ -195,7 +195,7 @@ def test_runs_that_the_user_already_has(path):
         for inputs, message in ({"a": 1}, "no value"), ([1, 1, 2], "another design"):
             with pytest.raises(sr.ArgumentError, match=message):
                 study.add(inputs, {"g": 1})
-    result = finish(sr.Study(PROBLEM, budget=15, journal=path), lambda inputs: model(**inputs))
+    result = finish(sr.Study(PROBLEM, FAIR, budget=15, journal=path), lambda x: model(**x))
     assert result.converged
     assert len(result.x) == 30 + result.n_calls
 
@@ -203,7 +203,7 @@ def test_runs_that_the_user_already_has(path):
 def test_version_1_opens_whole(path):
     """The fixture has a given run, a crashed one, a pending one and a change of limit."""
     shutil.copy(ROOT / "tests" / "fixtures/journal_v1.jsonl", path)
-    with sr.Study(PROBLEM, journal=path) as study:
+    with sr.Study(PROBLEM, FAIR, journal=path) as study:
         result = study.result()
         assert (len(result.x), result.n_calls, len(study.pending), result.seed) == (12, 11, 1, 7)
     assert result.crashes == {3: "RuntimeError: diverged"}

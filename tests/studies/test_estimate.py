@@ -16,7 +16,7 @@ from scipy import stats
 
 import surrel as sr
 from surrel.estimators import AST, CMC
-from tests.support import Spy, plane, standard_problem
+from tests.support import ROUGH, Spy, plane, standard_problem
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,17 @@ def test_a_faulty_part_does_not_lose_the_runs():
     assert caught.value.result.n_calls == len(caught.value.result.y) == 7
 
 
-@pytest.mark.parametrize("method", [None, sr.ActiveLearning("svm", inner="nais"), AST()])
+@pytest.fixture
+def two_threads():
+    """CI starts with one, which would hide a limit that surrel left behind."""
+    with threadpoolctl.threadpool_limits(2):
+        yield
+
+
+@pytest.mark.parametrize(
+    "method", [ROUGH, sr.ActiveLearning("svm", inner="nais", tolerance=0.3), AST()]
+)
+@pytest.mark.usefixtures("two_threads")
 def test_the_seed_decides_and_global_state_is_untouched(method):
     def state():
         numpy_state = np.random.get_state()  # noqa: NPY002
@@ -110,7 +120,7 @@ def test_the_seed_decides_and_global_state_is_untouched(method):
 
 
 def test_progress_is_quiet_off_a_terminal(capsys):
-    sr.estimate(plane(3), budget=9, rng=0)
+    sr.estimate(plane(3), ROUGH, budget=8, rng=0)
     assert capsys.readouterr() == ("", "")
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from tests.support import finish
+from tests.support import FAIR, finish
 
 
 def model(x):
@@ -14,12 +14,12 @@ PROBLEM = sr.Problem(model, [stats.norm()] * 2, fails_below=0)
 
 
 def test_ask_and_tell_is_estimate_and_looking_changes_nothing():
-    study = sr.Study(PROBLEM, rng=0)
+    study = sr.Study(PROBLEM, FAIR, rng=0)
     while runs := study.ask():
         study.tell(runs[0].id, model(runs[0].inputs))
-        if runs[0].id in (0, 4, 8):
+        if runs[0].id in (0, 4, 7):
             assert study.result().status == "in progress"
-    ours, theirs = study.result(), sr.estimate(PROBLEM, rng=0)
+    ours, theirs = study.result(), sr.estimate(PROBLEM, FAIR, rng=0)
     assert ours.converged
     assert (ours.interval, ours.x.tolist()) == (theirs.interval, theirs.x.tolist())
 
@@ -38,8 +38,8 @@ def test_batches_told_out_of_order():
 
 def test_the_budget_caps_batches():
     rough = sr.Problem(None, [stats.norm()] * 2, fails_below=0)
-    result = finish(sr.Study(rough, budget=23, rng=0), lambda x: 1 + np.sin(9 * x).sum(), batch=5)
-    assert (result.n_calls, result.status) == (23, "budget spent")
+    result = finish(sr.Study(rough, budget=13, rng=0), lambda x: 1 + np.sin(9 * x).sum(), batch=5)
+    assert (result.n_calls, result.status) == (13, "budget spent")
 
 
 def test_a_study_without_runs_claims_nothing():

@@ -8,7 +8,7 @@ import surrel as sr
 from benchmarks import generator
 from benchmarks.problems import CASES
 from surrel.estimators import AST, CMC
-from tests.support import plane, standard_problem
+from tests.support import FAIR, plane, standard_problem
 
 tail = stats.norm.sf
 
@@ -43,7 +43,7 @@ def test_a_target_is_missed_by_crashes_that_count_as_failures():
 
 
 def test_a_target_at_the_probability_is_undecided():
-    result = sr.estimate(plane(3), target=tail(3), rng=0)
+    result = sr.estimate(plane(3), FAIR, target=tail(3), rng=0)
     assert (result.verdict, result.converged) == ("undecided", True)
 
 

@@ -189,13 +189,13 @@ def test_interpolates_a_dense_design():
     assert np.abs(model.to_margin(model.predict(u)[0]) - margins).max() < 1e-4 * margins.std()
 
 
-def test_a_million_predictions_need_little_memory():
-    model, (new, _) = plain_posterior(*sample(200), 1e-6), sample(1_000_000)
+def test_many_predictions_need_little_memory():
+    model, (new, _) = plain_posterior(*sample(200), 1e-6), sample(200_000)
     tracemalloc.start()
     model.predict(new)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 100e6
+    assert peak < 100 * len(new)  # bytes; all their covariances with the runs would take 1,600 each
 
 
 def test_estimates_noise_only_if_permitted():

@@ -20,6 +20,7 @@ from surrel._cli.journal import open_study
 from surrel._cli.study_file import load
 
 INPUTS, CYCLES = 6, 3
+MANY_RUNS = 500  # with more, the search for a jump can take minutes; plain Kriging makes none
 NAMES = [f"x{k}" for k in range(INPUTS)]
 STUDY = "fails_below = 0\nbudget = 2000\nseed = 0\n[inputs]\n" + "".join(
     f'{name} = {{ law = "normal", mean = 0, std = 1 }}\n' for name in NAMES
@@ -31,7 +32,8 @@ class Folder:
 
     def __init__(self, path, runs):
         self.path = Path(path)
-        (self.path / "study.toml").write_text(STUDY)
+        method = '[method]\nsurrogate = "kriging"\n' * (runs > MANY_RUNS)
+        (self.path / "study.toml").write_text(STUDY + method)
         self.tell(1.5 * np.random.default_rng(0).standard_normal((runs, INPUTS)))
 
     def python(self, *arguments):

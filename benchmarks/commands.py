@@ -84,7 +84,7 @@ def measure(runs):
         folder = Folder(path, runs - 1)
         first, out = folder.surrel("ask", "--json")
         folder.tell(np.array([[json.loads(out)["runs"][0]["inputs"][name] for name in NAMES]]))
-        cycles = [folder.cycle() for _ in range(CYCLES)]
+        cycles = [folder.cycle() for _ in range(1 if runs > MANY_RUNS else CYCLES)]
         megabytes = (folder.path / ".study.jsonl.state").stat().st_size / 1e6
     unit = np.median([cycle.pop("import") for cycle in cycles])
     ratios = {name: [cycle[name] / unit for cycle in cycles] for name in cycles[0]}

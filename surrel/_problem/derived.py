@@ -63,7 +63,8 @@ def maximum(law: Any, n: float) -> Any:
     else:
         shape, start = law.args[0] if law.args else law.kwds["c"], base.support[0]
         largest = stats.invweibull(shape, start, (law.ppf(1 / math.e) - start) * n ** (1 / shape))
-    largest.characteristic, largest.description = base.characteristic, Maximum(base, n).description
+    largest.characteristic, largest.stated_fractile = base.characteristic, base.stated_fractile
+    largest.description = Maximum(base, n).description
     return largest
 
 
@@ -78,6 +79,7 @@ class Derived(Law):
 
     def __init__(self, base: Marginal) -> None:
         self.base, self.characteristic, self.atoms = base, base.characteristic, base.atoms
+        self.stated_fractile = base.stated_fractile
         self.bulk, self.warnings = base.bulk, base.warnings
 
     @abstractmethod

@@ -26,6 +26,8 @@ class Law(ABC):
     """
 
     characteristic: float | None = None
+    stated_fractile: float | None = None
+    """The probability below that value as it was given, before any maximum or truncation."""
     atoms: Floats = np.empty(0)
     """The values that have a probability of their own, in order."""
     bulk: float = LARGEST_SCORE

@@ -211,7 +211,7 @@ class _Family:
         if fractile is not None:
             probability, value = self._checked_fractile(fractile)
             law = self._through(probability, value, mean, std, cov)
-            law.characteristic = value
+            law.characteristic, law.stated_fractile = value, probability
         elif mean == 0 and cov:
             raise ArgumentError(f"{self.name}: cov says nothing when the mean is 0. Give std.")
         else:

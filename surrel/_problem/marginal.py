@@ -56,6 +56,7 @@ class Marginal:
             )
         self.median = float(median)
         self.characteristic: float | None = getattr(law, "characteristic", None)
+        self.stated_fractile: float | None = getattr(law, "stated_fractile", None)
         self.family = getattr(getattr(law, "dist", None), "name", None)
         self.is_normal = self.family == "norm" or isinstance(law, stats.Normal)
         self.is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete) or any(

@@ -57,6 +57,7 @@ class Mixture(Law):
         self.warnings = tuple(warning for _, law in laws for warning in law.warnings)
         if len(laws) == 1:
             self.characteristic = laws[0][1].characteristic
+            self.stated_fractile = laws[0][1].stated_fractile
         self._chances = np.array([values.get(atom, 0) for atom in self.atoms.tolist()], float)
         self._passed = {s: np.append(0, np.cumsum(self._chances[::-s])) for s in (LOWER, UPPER)}
         """The constants' chances, summed from each side inward."""

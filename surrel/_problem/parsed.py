@@ -51,13 +51,6 @@ class Statement:
         groups = (group for group in self.inputs.groups if group.name not in self.withheld)
         return x[..., [j for group in groups for j in range(x.shape[-1])[group.columns]]]
 
-    @property
-    def characteristic(self) -> dict[str, float]:
-        """The value of each input, entry of a list or field whose law was given by a fractile."""
-        values = {marginal.name: marginal.characteristic for marginal in self.inputs.marginals}
-        values |= {group.name: field.marginal.characteristic for group, field in self.inputs.fields}
-        return {name: value for name, value in values.items() if value is not None}
-
     def unit(self, name: str) -> str:
         """Of an input, an output or an entry of one. It is empty if none was given."""
         return self.units.get(name) or self.units.get(name.partition("[")[0], "")

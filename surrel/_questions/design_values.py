@@ -10,8 +10,6 @@ from surrel._common.figures import fractile, quantity
 from surrel._problem import Inputs, Statement
 from surrel._problem.groups import Group
 
-_AT_THE_MEDIAN = 1e-6  # relative; a characteristic value so near it says nothing of its side
-
 
 class DesignValue(NamedTuple):
     """An input at a design point, or the `entry` of an array that lies farthest out.
@@ -30,7 +28,8 @@ class DesignValue(NamedTuple):
 
 
 def design_values(problem: Statement, u: Floats) -> dict[str, DesignValue]:
-    inputs, characteristic = problem.inputs, problem.characteristic
+    inputs = problem.inputs
+    laws = {law.name: law for law in inputs.marginals}
     x, medians = inputs.to_physical(u[None])[0], inputs.quantiles(np.zeros(1))[0]
     found = {}
     for group in inputs.groups:
@@ -39,10 +38,13 @@ def design_values(problem: Statement, u: Floats) -> dict[str, DesignValue]:
         scores = _scores(inputs, group, u)
         entry = max(scores, key=lambda name: abs(scores[name]))
         value, median = (float(row[inputs.column_of[entry]]) for row in (x, medians))
-        given = characteristic.get(group.name if group.field else entry)
+        law = group.field.marginal if group.field else laws.get(entry)
+        given, stated = (law.characteristic, law.stated_fractile) if law else (None, None)
         reference = median if given is None else given
-        side = value if np.isclose(reference, median, _AT_THE_MEDIAN, 0) else reference
-        is_load = abs(side) >= abs(median)
+        if stated is None or stated == 0.5:
+            is_load = abs(value) >= abs(median)
+        else:  # not by the median, as that of 50 years' wind lies above the 50-year wind
+            is_load = (stated > 0.5) == (reference > 0)
         factor = (value / reference) ** (1 if is_load else -1) if value * reference > 0 else None
         below = None if entry in inputs.mapped else float(ndtr(scores[entry]))
         against = "median" if given is None else "characteristic"

@@ -74,7 +74,10 @@ def characteristic(problem: Statement) -> dict[str, str]:
         values = {law.characteristic: law for law in own if law.characteristic is not None}
         if len(values) == 1:
             value, law = values.popitem()
-            found[group.name] = f"{number(value, 6)} ({fractile(float(law.tail(value, LOWER)))})"
+            now = fractile(float(law.tail(value, LOWER)))
+            stated = fractile(law.stated_fractile) if law.stated_fractile else now
+            both = now if stated == now else f"given as {stated}, now {now}"
+            found[group.name] = f"{number(value, 6)} ({both})"
         elif values:
             found[group.name] = f"{number(min(values), 6)} to {number(max(values), 6)}"
     return found

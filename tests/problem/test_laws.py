@@ -49,7 +49,10 @@ def test_a_characteristic_value_survives_cuts_and_maxima():
         "plain": sr.normal(0, 1),
     }
     stated = statement(pickle.loads(pickle.dumps(sr.Problem(None, inputs, fails_below=0))))
-    assert stated.characteristic == {"wind": 1.2, "cut[0]": -3, "soil": 30}
+    laws = {law.name: law for law in stated.inputs.marginals}
+    laws |= {group.name: field.marginal for group, field in stated.inputs.fields}
+    found = {name: law.characteristic for name, law in laws.items() if law.stated_fractile}
+    assert found == {"wind": 1.2, "cut[0]": -3, "soil": 30}
 
 
 @pytest.mark.parametrize("name", LAWS)

@@ -8,6 +8,7 @@ import surrel as sr
 from surrel._common.figures import change, fractile, number, percent
 from surrel._problem import statement
 from surrel._questions.design_values import design_values
+from surrel._report.wording import characteristic
 from surrel.estimators import IS
 
 
@@ -36,6 +37,15 @@ def test_a_load_that_is_often_zero_has_all_its_effect_under_the_mean():
 def test_a_law_without_a_variance_has_effects():
     law = stats.t(1.5, loc=5)
     assert effect(law, 50).mean == pytest.approx(law.sf(50 / 1.01) / law.sf(50) - 1, rel=0.05)
+
+
+@pytest.mark.parametrize("law", [sr.gumbel, sr.gamma])
+def test_a_fifty_year_wind_is_a_load_although_its_median_is_above_its_characteristic_value(law):
+    wind = sr.maximum(law(fractile=(0.98, 40), cov=0.25), 50)
+    problem = statement(sr.Problem(None, {"wind": wind}, fails_below=0))
+    found = design_values(problem, np.array([3.0]))["wind"]
+    assert found.factor == pytest.approx(wind.isf(stats.norm.sf(3)) / 40)
+    assert characteristic(problem) == {"wind": "40 (given as 98.0 %, now 36 %)"}
 
 
 def test_partial_factors_follow_the_side_of_the_characteristic_value():

@@ -120,7 +120,7 @@ def _warnings(
             f"The sample pool of the inner estimator, {inner}, is too small for this probability. "
             'More runs will not help; inner="is" or a wider tolerance may.'
         )
-    if np.all(current.evidence.margins >= 0):
+    if np.all(current.evidence.margins >= 0) and not _passes_a_failing_limit(current):
         yield "No run has failed: the limit state is extrapolated from safe runs."
     if np.all(current.evidence.margins < 0):
         yield "No run was safe: the limit state is extrapolated from failed runs."
@@ -135,6 +135,19 @@ def _warnings(
             f"as real, and changes the probability by {answer.noise_effect:+.0%}."
         )
     yield from answer.warnings
+
+
+def _passes_a_failing_limit(current: Round) -> bool:
+    """Whether some run would fail against a varying limit, where the failures typically have it."""
+    runs = current.evidence
+    if runs.varying is None or runs.typical is None or current.is_mirrored:
+        return False
+    with one_thread():
+        u, weights = current.failures.points, current.failures.weights
+    if not weights.sum() > 0:
+        return False
+    leeway = np.quantile(runs.varying(u), 0.5, axis=0, weights=weights, method="inverted_cdf")
+    return bool(np.any(runs.system.join(runs.typical + leeway) < 0))
 
 
 def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:

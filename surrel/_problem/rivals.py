@@ -5,12 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from surrel._common import Floats
+from surrel._common.figures import percent
 from surrel._problem.inputs import Inputs
-from surrel._problem.law import LOWER, UPPER
+from surrel._problem.law import LOWER
 from surrel._problem.marginal import Marginal
 
-_FAILURES = 41  # enough to find a typical one
-_DISAGREEMENT = 3.0  # a factor in a tail, and so about that in the answer: a quarter of a beta
+UNSETTLED = "The data cannot settle the tail of"
+
+_FAILURES = 400  # enough to weigh a region that holds a hundredth of them
+_DISAGREEMENT = 3.0  # a factor in the probability: a quarter of a beta
+_NOTICEABLE = 0.05  # as a share of the failures, the usual tolerance
 
 
 def rests_on_data(inputs: Inputs) -> bool:
@@ -22,10 +26,11 @@ def data_warnings(inputs: Inputs, u: Floats, weights: Floats) -> Iterator[str]:
     typical = None
     for name, law, columns in _laws(inputs):
         yield from (f"The law of {name}: {warning}" for warning in law.warnings)
-        if len(law.rivals) > 1 and weights.sum() > 0:
+        if law.rivals and weights.sum() > 0:
             if typical is None:
                 places = (np.arange(_FAILURES) + 0.5) / _FAILURES * weights.sum()
                 typical = inputs.to_physical(u[np.searchsorted(np.cumsum(weights), places)])
+            yield from _negative(name, law, typical[:, columns])
             yield from _disagreement(name, law, typical[:, columns])
 
 
@@ -44,22 +49,32 @@ def _laws(inputs: Inputs) -> Iterator[tuple[str, Marginal, list[int]]]:
             yield first.name if len(own) == 1 else group.name, first, [inputs.plain[j] for j in own]
 
 
-def _disagreement(name: str, law: Marginal, x: Floats) -> Iterator[str]:
-    """Of an array, each failure is judged by its most extreme entry."""
-    ends = np.column_stack([x.min(axis=1), x.max(axis=1)])
-    scores = law.to_score(ends)
-    farthest = np.abs(scores).argmax(axis=1)
-    row = np.argsort(np.abs(scores).max(axis=1))[len(x) // 2]
-    value, side = (
-        float(ends[row, farthest[row]]),
-        UPPER if scores[row, farthest[row]] > 0 else LOWER,
-    )
-    tails = {n: float(Marginal(name, rival).tail(value, side)) for n, rival in law.rivals.items()}
-    least, most = min(tails, key=tails.__getitem__), max(tails, key=tails.__getitem__)
-    if tails[most] > _DISAGREEMENT * tails[least]:
+def _negative(name: str, law: Marginal, x: Floats) -> Iterator[str]:
+    """The law is not cut off unasked, since a gap or a temperature may really fail below 0."""
+    share = float(np.mean(x.min(axis=1) < 0))
+    if share > _NOTICEABLE and law.quantile(_NOTICEABLE, LOWER) > 0:
         yield (
-            f"The data cannot settle the tail of {name} where the design fails. Laws that fit "
-            f"them about as well put the probability of lying {'above' if side > 0 else 'below'} "
-            f"{value:.4g} at {tails[least]:.1e} ({least}) to {tails[most]:.1e} ({most}). The "
-            "interval leaves that out. Get more data, or choose the law on other grounds."
+            f"The fitted law of {name} reaches below 0. About {percent(share)} of the failures lie "
+            "there. If it cannot be negative, fit it with low=0."
+        )
+
+
+def _disagreement(name: str, law: Marginal, x: Floats) -> Iterator[str]:
+    """A rival reweights each failure by its density. Of an array, the most extreme entry counts."""
+    ends = np.column_stack([x.min(axis=1), x.max(axis=1)])
+    values = ends[np.arange(len(x)), np.abs(law.to_score(ends)).argmax(axis=1)]
+    with np.errstate(all="ignore"):
+        own = law.law.logpdf(values)
+        is_smooth = np.isfinite(own) & ~np.isin(values, law.atoms)
+        factors = {
+            title: float(np.where(is_smooth, np.exp(rival.logpdf(values) - own), 1).mean())
+            for title, rival in law.rivals.items()
+        }
+    least, most = min(factors, key=factors.__getitem__), max(factors, key=factors.__getitem__)
+    if factors[most] > _DISAGREEMENT * factors[least]:
+        yield (
+            f"{UNSETTLED} {name} where the design fails. Laws that fit them about as well would "
+            f"multiply the probability by roughly {factors[least]:.2g} ({least}) to "
+            f"{factors[most]:.2g} ({most}). The interval leaves that out. Get more data, or choose "
+            "the law on other grounds."
         )

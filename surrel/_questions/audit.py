@@ -19,6 +19,7 @@ from surrel._common import ArgumentError, Bools, Floats, Margin, ModelError, See
 from surrel._common.figures import counted
 from surrel._common.sampling import effective_size, resample
 from surrel._common.threads import one_thread
+from surrel._problem.rivals import UNSETTLED
 from surrel._problem import Problem, Statement, statement
 from surrel._results import Result, Status, Verdict
 from surrel._running import Gate, JournalPath, Ledger
@@ -132,8 +133,10 @@ def _compared(found: Result, result: Result) -> Result:
         f"The real runs contradict the surrogate's {result.probability:.3e}. Do not rely on that: "
         "carry on learning, with start=[result, audit]."
     )
+    # The study weighs the rival laws on far more failures than an audit meets.
+    own = tuple(each for each in found.warnings if not each.startswith(UNSETTLED))
     compared: dict[str, Any] = {
-        "warnings": found.warnings + (warning,) * (not agrees),
+        "warnings": own + (warning,) * (not agrees),
         "details": {"agrees": agrees, **found.details},
         "target": result.target,
         "verdict": result.verdict and str(Verdict.of(found.interval, result.target)),

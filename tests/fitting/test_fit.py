@@ -1,6 +1,7 @@
 """Laws from data."""
 
 import pickle
+import re
 
 import numpy as np
 import openpyxl
@@ -68,6 +69,36 @@ def test_a_result_warns_if_plausible_laws_disagree_where_it_fails(method):
     assert len(found) == 1
     assert "tail of strength" in found[0]
     assert "(Weibull)" in found[0]
+
+
+def sampled(law, limit):
+    problem = sr.Problem(lambda x: x, {"x": law}, fails_below=limit, vectorized=True)
+    return sr.estimate(problem, sr.estimators.IS(), budget=5_000, rng=0)
+
+
+def test_the_warning_says_how_much_the_other_laws_would_change():
+    law = sr.fit(TESTS, laws=["lognormal", "weibull"])
+    factors = re.findall(r"(\S+) \((?:lognormal|Weibull)\)", sampled(law, 320).warnings[-1])
+    exact = sorted(rival.cdf(320) / law.cdf(320) for *_, rival in law.ranking)
+    assert list(map(float, factors)) == pytest.approx(exact, rel=0.2)
+
+
+@pytest.mark.parametrize("low", [None, 0])
+def test_failures_at_negative_values_of_positive_data_are_warned_of(low):
+    law = sr.fit(np.array(TESTS) - 330, laws="normal", low=low)
+    assert any("x reaches below 0" in w for w in sampled(law, 5).warnings) == (low is None)
+
+
+def test_runs_that_span_a_new_random_limit_are_no_extrapolation():
+    inputs = {"load": sr.normal(250, 25), "fy": sr.fit(TESTS)}
+    problem = sr.Problem(lambda load: load, inputs, fails_above="fy")
+    with sr.Study(problem, rng=0) as study:
+        for load in 200, 250, 280, 310, 350, 390:
+            study.add({"load": load, "fy": 400}, load)
+        result = study.result()
+    assert not any("No run has failed" in warning for warning in result.warnings)
+    far = sr.what_if(result, problem.changed(inputs={"fy": sr.normal(420, 3)}))
+    assert any("No run has failed" in warning for warning in far.warnings)
 
 
 def test_a_quantile_warns_too():

@@ -73,6 +73,8 @@ def _notes(stated: Statement, name: str, law: Marginal, facts: dict[str, Any]) -
     about = [stated.descriptions.get(name), facts["law"]]
     if law.characteristic is not None:
         about.append(f"characteristic value {law.characteristic:g}")
+    if name.partition("[")[0] in stated.withheld:
+        about.append("only a limit uses it, so the model need not work over its range")
     if (facts["reach"][0] or 0) < 0 < law.quantile(0.05, LOWER):
         about.append("runs may go below 0, unless it is given low = 0")
     yield f"  {name}: {'; '.join(filter(None, about))}"

@@ -166,7 +166,9 @@ class Journal:
         elif differences := list(lines.differences(header, lines.header_line(self._inputs))):
             raise JournalError(
                 f"{self.path} belongs to other inputs: {'; '.join(differences[:5])}. Restore "
-                "the inputs, or start a new journal with this one as its start."
+                "the inputs, or keep the runs by starting a new journal from this one. In a study "
+                f'file, write at the top: journal = "{self.path.stem}-2.jsonl" and start = '
+                f'"{self.path.name}". In Python these are arguments.'
             )
 
     def _replay(self, event: dict[str, Any]) -> None:

@@ -162,12 +162,13 @@ class Program:
     def _placeholders(self, inputs: Inputs) -> set[str]:
         """Their names, once each has been filled in with the medians."""
         medians = dict(inputs.arguments(inputs.quantiles(np.zeros(1))[0]))
-        texts = [spread(text, medians) for text in self._templates.values()]
-        texts, entries = texts + self._commands.texts(medians), by_entry(medians)
-        used = {name for text in texts for name in placeholders(text, entries)}
-        for name in sorted(used - entries.keys()):
-            checks.choice("A {{placeholder}}", name, medians)
-        for text in texts:
+        texts = [(f"for {file}", spread(text, medians)) for file, text in self._templates.items()]
+        texts += [("of the command", text) for text in self._commands.texts(medians)]
+        entries, used = by_entry(medians), set()
+        for place, text in texts:
+            used.update(placeholders(text, entries))
+            for name in sorted(used - entries.keys()):
+                checks.choice(f"A name in a {{{{placeholder}}}} {place}", name, medians)
             fill(text, entries)
         return used
 

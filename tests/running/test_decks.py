@@ -57,6 +57,13 @@ def test_anything_else_is_refused_at_once(formula):
         )
 
 
+def test_a_misspelt_placeholder_is_refused_with_its_file(tmp_path):
+    (tmp_path / "rod.inp").write_text("{{wnd * 1000}}")
+    model = sr.Program(["true"], Y, templates={"rod.inp": tmp_path / "rod.inp"})
+    with pytest.raises(sr.ArgumentError, match=r"for rod\.inp .* Did you mean 'wind'"):
+        sr.Problem(model, {"wind": sr.normal(1, 1)}, fails_above=1)
+
+
 def test_commands_run_in_a_row_in_their_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("OUTER", "7")
     model = sr.Program(

@@ -8,8 +8,7 @@ After the design, each run is the first of these that is called for:
 4. *confirm* a narrow interval by a run on the limit state, until one comes out as forecast;
 5. *learn* by the criterion, while the interval is too wide.
 
-The more surprises there have been, the more probes and checks are called for. When nothing is,
-the study has ended.
+When nothing is called for, the study has ended.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +17,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from surrel._common import Bools, Floats
+from surrel._common import Floats
 from surrel._learning import probes
 from surrel._learning.evidence import PROBES, Point, Purpose
 from surrel._learning.fits import Stream, generator
@@ -32,17 +31,13 @@ _ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far prob
 _NEARLY_SHARP = 3  # tolerances; checks made sooner would test a limit state that still moves
 _LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
 _NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
-_PROBES_PER_SURPRISE = 1
 _NEW_MODE = 0.3  # of a typical margin: so large a surprise is no error of a known mode
 _AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
 _STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # or one with two inputs, where the probes have all but encircled the limit state
-_CHECKS_PER_SURPRISE = 2  # one on either side of whatever was overlooked
-_MOST_CHECKS_IN_2D, _MORE_CHECKS_PER_INPUT = 5, 6  # the limit state has more outskirts with each
 _OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
-_POLISH = 2  # runs of learning that leave a confirmation standing
 _HOPEFUL_TOLERANCES = 2  # the hopeful reading of crashes sets only one end of the interval
 
 
@@ -146,31 +141,23 @@ class Agenda:
         return self._demand.is_met or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
 
     def owes_probes(self) -> bool:
-        usual = probes.probe_count(self._dim)
-        # Probes count only if they reach about as far as today's estimate asks.
-        far = (
-            np.linalg.norm(self._own.project(self.runs), axis=1) > self._demand.reach - _NEAR_ENOUGH
-        )
-        made = np.sum(far & np.isin(self._purposes, PROBES))
-        return bool(
-            made < usual + min(_PROBES_PER_SURPRISE * self._surprises(Purpose.PROBE).sum(), usual)
-        )
+        """They count only if they reach about as far as today's estimate asks."""
+        radii = np.linalg.norm(self._own.project(self.runs), axis=1)
+        made = np.isin(self._purposes, PROBES) & (radii > self._demand.reach - _NEAR_ENOUGH)
+        return bool(made.sum() < probes.probe_count(self._dim))
 
     def _owes_checks(self) -> bool:
         current = self._round
         if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
             return False
-        owed = 1 if self._dim == 2 else _CHECKS
-        owed += _CHECKS_PER_SURPRISE * (self._surprises(Purpose.CHECK).sum() + current.trouble)
-        most = max(_CHECKS, _MOST_CHECKS_IN_2D + _MORE_CHECKS_PER_INPUT * (self._dim - 2))
-        return bool(self._count(Purpose.CHECK) < min(owed, most))
+        return self._count(Purpose.CHECK) < (1 if self._dim == 2 else _CHECKS)
 
     def _owes_confirmation(self) -> bool:
         """Whether no run has yet borne out the surrogate's claim to be sharp."""
         foreseen = np.ones(len(self.runs), bool)
         foreseen[: len(self._evidence)] = self._round.surprises < _AS_FORECAST
         confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
-        return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] : -_POLISH]
+        return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] :]
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""
@@ -182,11 +169,6 @@ class Agenda:
 
     def _count(self, purpose: Purpose) -> int:
         return int(np.sum(self._purposes == purpose))
-
-    def _surprises(self, purpose: Purpose) -> Bools:
-        return np.asarray(
-            self._round.surprised & (self._purposes[: len(self._evidence)] == purpose)
-        )
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

@@ -31,6 +31,7 @@ _THINNING = 8  # points for each that is kept for the joint draws; more would ad
 _GUIDING_POINTS, _REPORTING_POINTS = 250, 700  # their joint draws cost the cube
 _SPARE_DRAWS = 100  # with their mirror images, leave five beyond each end of any interval
 _NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
+_SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs everywhere alike
 _DEGREES_OF_FREEDOM = 10  # the variance is known about as well as from ten errors
 
 
@@ -60,7 +61,6 @@ def assess(
     model: Model,
     inner: Estimator,
     dim: int,
-    shared_error: float,
     rng: np.random.Generator,
     cov: float | None,
 ) -> Assessment:
@@ -104,7 +104,7 @@ def assess(
     # jumps its errors lean one way, rather than cancel as it expects, so one is common to all.
     each = (len(errors), 1)
     scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, each))
-    widened = scale * sd * (errors + shared_error * rng.standard_normal(each))
+    widened = scale * sd * (errors + _SHARED_ERROR * rng.standard_normal(each))
     draws = np.maximum(probability + _changes(widened, scale * noise, mean, weights), 0)
     noise_effect = 0.0
     if probability:

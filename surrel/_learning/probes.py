@@ -18,10 +18,8 @@ from surrel._problem.outlying import is_outlying
 from surrel.surrogates._base import Model, mean_of
 
 _DIRECTIONS = 1_500  # resolve the share that is open to a per cent or so
-_AXIS_SHARE = 3  # one direction in this many is an axis, as one input often drives a failure mode
 _OFFERS, _RADII = 120, 4  # directions, and distances along each; more find no better probe
 _OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
-_FEW_OPEN = 0.02  # of the directions; a probe for fewer is not worth a run
 _MOST_PROBES = 16  # in many inputs no affordable number covers the sphere, so they are capped
 _LEAST_REACH = 2.5  # a nearer half-space would have shown in the first runs
 _TRACE_OFFERS, _TRACE_KEPT = 500, 0.02  # keep at least this share, those likeliest to fail
@@ -52,12 +50,12 @@ def probe_points(
     rng: np.random.Generator,
     extent: Callable[[Floats], Floats],
 ) -> Floats:
-    """Offers for the next probe, the best first; none if hardly any direction is open."""
-    directions = _directions(runs.shape[1], rng)
+    """Offers for the next probe, the best first; none if no direction is open."""
+    directions = unit_vectors(_DIRECTIONS, runs.shape[1], rng)
     runs = runs[~is_outlying(runs)]  # so far off, they vouch for nothing near
     unseen = np.all(directions @ runs.T < distance, axis=1)
     open_ = directions[unseen & (mean_of(model)((distance + _OVERSHOOT) * directions) > 0)]
-    if len(open_) <= _FEW_OPEN * len(directions):
+    if not len(open_):
         return runs[:0]
 
     # A far point lies in more half-spaces, but no input is pushed much further than it must be.
@@ -107,10 +105,5 @@ def unseen_bound(runs: Floats, rng: np.random.Generator) -> float:
     """The probability of a half-space that these runs would have hit in 95 % of directions."""
     if not len(runs := runs[~is_outlying(runs)]):
         return 1.0
-    reached = np.max(_directions(runs.shape[1], rng) @ runs.T, axis=1)
+    reached = np.max(unit_vectors(_DIRECTIONS, runs.shape[1], rng) @ runs.T, axis=1)
     return float(ndtr(-np.quantile(reached, 0.05)))
-
-
-def _directions(dim: int, rng: np.random.Generator) -> Floats:
-    axes = np.resize(np.concatenate([np.eye(dim), -np.eye(dim)]), (_DIRECTIONS // _AXIS_SHARE, dim))
-    return np.concatenate([axes, unit_vectors(_DIRECTIONS - len(axes), dim, rng)])

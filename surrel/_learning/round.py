@@ -24,10 +24,6 @@ _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per u
 _ALL_BUT = 1 - 1e-9  # so that rounding takes no interval past the tolerance
 _WIDENING = 1.7  # of the inputs' scatter, to reach the limit state's outskirts
 _OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 3_000, 200  # a check needs a fair place, not the best one
-_SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
-_USUAL_SURPRISES = 2  # any surrogate meets a couple while it has few runs
-_SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs everywhere alike
-_SHARED_PER_SURPRISE = 0.12  # an often surprised model is of the wrong kind, and leans one way
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
 _SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
@@ -151,14 +147,6 @@ class Round:
         return self.found_nothing or self.rough.spread <= self.tolerance
 
     @property
-    def surprised(self) -> Bools:
-        return self.surprises > _SURPRISING
-
-    @property
-    def trouble(self) -> int:
-        return max(0, int(self.surprised.sum()) - _USUAL_SURPRISES)
-
-    @property
     def negligible(self) -> float:
         """The probability of a missed failure region that would not matter."""
         probability, high = self.rough.probability, self.rough.interval[1]
@@ -201,8 +189,7 @@ class Round:
 
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
-        shared_error = min(_SHARED_ERROR + _SHARED_PER_SURPRISE * self.trouble, 1.0)
         rng = generator(self.seed, stream, size)
         hasty = Hasty() if self.inner == IS() else self.inner
         model, inner = (self.guide, hasty) if cov is None else (self.belief, self.sampler)
-        return assess(model, inner, dim, shared_error, rng, cov)
+        return assess(model, inner, dim, rng, cov)

@@ -35,9 +35,6 @@ AGENDA = {
     "early probes": {"agenda._ROUGHLY_KNOWN": 0},
     "last-chance probes": {"agenda._LAST_CHANCE": NEVER},
     "probes must reach": {"agenda._NEAR_ENOUGH": math.inf},
-    "probes after a surprise": {"agenda._PROBES_PER_SURPRISE": 0},
-    "probes along axes": {"probes._AXIS_SHARE": NEVER},
-    "no probe for few directions": {"probes._FEW_OPEN": 0},
     "traces": {"agenda._TRACES_PER_INPUT": 0},
     "long traces of a new mode": {"agenda._NEW_MODE": math.inf},
     "shorter steps after a miss": {"agenda._MOST_SHORTENINGS": 0},
@@ -45,22 +42,19 @@ AGENDA = {
     "early checks": {"agenda._NEARLY_SHARP": 0},
     "checks after a surprise": {"agenda._CHECKS_PER_SURPRISE": 0},
     "confirmation": {"agenda.Agenda._owes_confirmation": never},
-    "a confirmation stands": {"agenda._POLISH": -NEVER},
 }
 INTERVAL = {
-    "shared error": {"round._SHARED_ERROR": 0},
-    "shared error after a surprise": {"round._SHARED_PER_SURPRISE": 0},
+    "shared error": {"assessment._SHARED_ERROR": 0},
     "Student's tails": {"assessment._DEGREES_OF_FREEDOM": NEVER},
 }
 MODEL = {
     "regimes": {"regime_fit._splits": lambda *arguments: []},
     "free warp": {"tournament._SPLINE_RUNS": NEVER},
-    "local variance": {"process._GLOBAL_SHARE": 1, "process._LEAST_TYPICAL": 1},
     "record of forecasts": {"search._PRIOR_ERRORS": NEVER},
     "ridge challenger": {"tournament.Tournament._ridge": lambda self, leader: leader},
 }
 RULES = {"none": {}} | AGENDA | INTERVAL | MODEL
-_OF_KRIGING = ("tournament", "process", "search")
+_OF_KRIGING = ("tournament", "search")
 _known = {}
 
 

@@ -37,6 +37,8 @@ _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced 
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
 _STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # or one with two inputs, where the probes have all but encircled the limit state
+_CHECKS_PER_SURPRISE = 2  # one on either side of whatever a check found overlooked
+_SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
 _OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
 _HOPEFUL_TOLERANCES = 2  # the hopeful reading of crashes sets only one end of the interval
 
@@ -150,7 +152,9 @@ class Agenda:
         current = self._round
         if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
             return False
-        return self._count(Purpose.CHECK) < (1 if self._dim == 2 else _CHECKS)
+        checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
+        owed = _CHECKS_PER_SURPRISE * np.sum(current.surprises[checks] > _SURPRISING)
+        return bool(self._count(Purpose.CHECK) < owed + (1 if self._dim == 2 else _CHECKS))
 
     def _owes_confirmation(self) -> bool:
         """Whether no run has yet borne out the surrogate's claim to be sharp."""

@@ -111,7 +111,6 @@ def fit_system(
         _aloof(runs, relative),
     )
     survey = system.survey
-    system = replace(system, bundle=shared.weighted(survey.needs + 1e-300))
 
     recruits = _SEARCHES * (len(runs) % _RETRIES == 0 or previous is None)
     contested = (

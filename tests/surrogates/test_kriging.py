@@ -56,7 +56,7 @@ def test_named_kernels_equal_gpytorchs(name):
     twin.lengthscale = torch.tensor(lengths)
     kernel = Stationary(name)
     for ours, points in (
-        (kernel.cross(np.log(lengths), x)(new, False)[0], new),
+        (kernel.cross(np.log(lengths), x)(new), new),
         (kernel.matrix(np.log(lengths), x)[0], x),
     ):
         theirs = twin(torch.tensor(points), torch.tensor(x)).to_dense().detach().numpy()
@@ -172,7 +172,7 @@ def test_matches_a_dense_solve(count):
 def test_variance_and_leave_one_out_match_their_definitions():
     (u, margins), (new, _) = sample(15), sample(40, seed=1)
     model = plain_posterior(u, margins, 1e-8)
-    errors, model._errors = model._errors, np.ones(15)  # no local scaling
+    errors = model.leave_one_out()[1]
     ratio = model.predict(new)[1] ** 2 / dense_kriging(u, margins, new, 1e-8)[1]
     assert ratio / ratio[0] == pytest.approx(1, rel=1e-6)
     others = ~np.eye(15, dtype=bool)

@@ -65,7 +65,7 @@ class Bundle:
         whole = np.linalg.norm(process.whiten(recipes.targets(entries)), axis=1)
         self._sds = np.maximum(lengths, _LEAST_SCATTER * whole + 1e-30) / np.sqrt(spare)
         self._directions = self._white / (lengths[:, None] + 1e-300)
-        self._squared_errors, self._limit = np.ones(self.size), 0.0
+        self._limit = 0.0
         squares, memory = search.remembered(record.near, self.size)
         observed = search.observed(record.own, record.weight)
         observed = np.maximum(observed, search.observed(squares @ memory, memory.sum()))
@@ -73,15 +73,6 @@ class Bundle:
         self.sds = self._sds * np.sqrt(np.maximum(observed, expected))
         """Times the spread at a point, they are the entries' standard deviations there."""
         self.noise = self._sds * math.sqrt(process.nugget) * process.is_noisy
-
-    def weighted(self, shares: Floats) -> "Bundle":
-        """With the spread raised near the runs at which entries of these `shares` err most."""
-        heeded = np.argsort(-shares)[:_SEARCHED_ENTRIES]
-        errors, deviations = self._process.left_out(self._directions[heeded])
-        squares = shares[heeded] @ (errors / deviations) ** 2 / shares[heeded].sum()
-        new = copy.copy(self)
-        new._squared_errors = squares * (self.size - 1)
-        return new
 
     def __getitem__(self, rows: Ints) -> "Bundle":
         new = copy.copy(self)
@@ -91,7 +82,7 @@ class Bundle:
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """The scores' means, and the spread at each point."""
-        explained, spread = self._process.explain(u, self._squared_errors)
+        explained, spread = self._process.explain(u)
         means = self._white @ explained
         return self._with_trend(means, u), spread
 
@@ -116,7 +107,7 @@ class Bundle:
 
         Entries whose residuals have been alike will err alike, and all err alike in part.
         """
-        covariance = self._process.covariance(u, self._squared_errors)
+        covariance = self._process.covariance(u)
         sd, directions = np.sqrt(covariance.diagonal()), self._directions[rows]
         alike = np.where(rows == rows[:, None], 1.0, directions @ directions.T)
         return np.asarray(_COMMON + (1 - _COMMON) * covariance / sd / sd[:, None] * alike)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -18,11 +18,8 @@ Derive: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From a loss's derivatives by the entries of a matrix, and a vector: the loss's gradient by the
 parameters, and the derivative of the matrix times the vector, with a row for each parameter."""
 
-Cross: TypeAlias = Callable[[Floats, bool], tuple[Floats, Any]]
-"""From new points to their correlations with fixed ones, and if asked their squared distances.
-
-The distances may be in any unit.
-"""
+Cross: TypeAlias = Callable[[Floats], Floats]
+"""From new points to their correlations with fixed ones."""
 
 _TWICE_SMOOTHNESS = {"matern12": 1, "matern32": 3, "matern52": 5}
 _LOG_LENGTH_BOUNDS = (-3.5, 7.0)  # from finer than runs are ever spaced, to an inert input
@@ -117,22 +114,19 @@ class Stationary:
         slope = self._profile_and_slope(np.abs(_left(z) @ _right(z)))[1]
         return np.asarray(np.linalg.eigh(x.T @ _laplacian(by_entry * slope, x))[1][:, 0])
 
-    def _correlate(
-        self, parameters: Floats, right: Floats, new: Floats, far: bool
-    ) -> tuple[Floats, Any]:
+    def _correlate(self, parameters: Floats, right: Floats, new: Floats) -> Floats:
         """Prediction spends most of its time here, so it makes few passes and few copies."""
         work = _left(self._embed(parameters, new)) @ right
-        distances = work.astype(np.float32) if far else None
         if self.name == "gaussian":
-            return _exp(work), distances
+            return _exp(work)
         r = np.sqrt(np.abs(work, out=work), out=work)
         if self.name == "matern12":
-            return _exp(np.negative(r, out=r)), distances
+            return _exp(np.negative(r, out=r))
         polynomial = r + 1
         if self.name == "matern52":
             polynomial += r * r * (1 / 3)
         polynomial *= _exp(np.negative(r, out=r))
-        return polynomial, distances
+        return np.asarray(polynomial)
 
     def _embed(self, parameters: Floats, x: Floats) -> Floats:
         dim = x.shape[1]

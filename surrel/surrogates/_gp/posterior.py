@@ -42,7 +42,7 @@ class Posterior:
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         means, sds = [np.empty(0)], [np.empty(0)]
         for part in chunks(u, len(self._scores)):
-            explained, sd = self._process.explain(part, self._errors**2)
+            explained, sd = self._process.explain(part)
             means.append(self._level + self._white @ explained)
             sds.append(self.inflation * self._sd * sd)
         return np.concatenate(means), np.concatenate(sds)
@@ -53,7 +53,7 @@ class Posterior:
         return np.asarray(self._level + np.concatenate([np.empty(0), *means]))
 
     def covariance(self, u: Floats) -> Floats:
-        return (self.inflation * self._sd) ** 2 * self._process.covariance(u, self._errors**2)
+        return (self.inflation * self._sd) ** 2 * self._process.covariance(u)
 
     def to_margin(self, score: Floats) -> Floats:
         return self._unit * self._warp.margins(self._bend, score)

@@ -17,10 +17,7 @@ from surrel.surrogates._gp.likelihood import (
     inverse_factor,
 )
 
-_GLOBAL_SHARE = 0.25  # of the variance stays, however well the runs nearby were predicted
-_LEAST_TYPICAL = 0.4  # of that share stays, however well most runs were
 _NOISE_ABOVE_FLOOR = 3  # e-folds; a smaller nugget only absorbs rounding
-_MEDIAN_SQUARED_ERROR = 0.455  # of a standard normal error
 
 
 class Process:
@@ -70,29 +67,25 @@ class Process:
     def cross(self, u: Floats) -> Floats:
         """The ``(runs, points)`` covariance."""
         x = self._view(u)
-        return self._with_trend(self._cross(x, False)[0], self._terms.trend_features(x))
+        return self._with_trend(self._cross(x), self._terms.trend_features(x))
 
-    def explain(self, u: Floats, squared_errors: Floats) -> tuple[Floats, Floats]:
-        """The ``(runs, points)`` weights, and the standard deviation at each point.
-
-        A stationary process spreads its doubt evenly, but real errors gather at kinks and jumps.
-        So the variance is scaled by the squared leave-one-out errors of the runs nearby.
-        """
+    def explain(self, u: Floats) -> tuple[Floats, Floats]:
+        """The ``(runs, points)`` weights, and the standard deviation at each point."""
         x = self._view(u)
-        explained, added, scale = self._condition(x, squared_errors)
+        explained, added = self._condition(x)
         variance = self.form.kernel.diagonal(self._parameters, x)
         variance += np.einsum("ij,ij->i", added, added)
         variance -= np.einsum("ij,ij->j", explained, explained)
-        return explained, scale * np.sqrt(np.maximum(variance, self._least_variance))
+        return explained, np.sqrt(np.maximum(variance, self._least_variance))
 
-    def covariance(self, u: Floats, squared_errors: Floats) -> Floats:
+    def covariance(self, u: Floats) -> Floats:
         x = self._view(u)
-        explained, added, scale = self._condition(x, squared_errors)
-        covariance = self.form.kernel.cross(self._parameters, x)(x, False)[0]
+        explained, added = self._condition(x)
+        covariance = self.form.kernel.cross(self._parameters, x)(x)
         covariance += added @ added.T
         covariance -= explained.T @ explained
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), self._least_variance))
-        return np.asarray(covariance * scale * scale[:, None])
+        return covariance
 
     @property
     def words(self) -> list[str]:
@@ -107,22 +100,13 @@ class Process:
     def _least_variance(self) -> float:
         return self.nugget * 1e-3
 
-    def _condition(self, x: Floats, squared_errors: Floats) -> tuple[Floats, Floats, Floats]:
-        """The factors of the covariance that the runs remove and that is added; its scale."""
-        median = np.sort(squared_errors)[len(squared_errors) // 2]
-        typical = min(max(median / _MEDIAN_SQUARED_ERROR, _LEAST_TYPICAL), 1)
-        sums = np.ones((len(squared_errors), 2), np.float32)
-        sums[:, 0] = _GLOBAL_SHARE * typical + (1 - _GLOBAL_SHARE) * squared_errors
-        cross, nearness = self._cross(x, True)
-        nearness *= nearness
-        nearness += 1e-24
-        local, total = (np.reciprocal(nearness, out=nearness) @ sums).T
+    def _condition(self, x: Floats) -> tuple[Floats, Floats]:
+        """The factors of the covariance that the runs remove, and of that which is added."""
         features = self._terms.trend_features(x)
-        cross = self._with_trend(cross, features)
+        cross = self._with_trend(self._cross(x), features)
         explained = blas.dtrmm(1.0, self._root, cross, lower=True, overwrite_b=True)
         unknown_level = (1 - self._ones @ explained) / math.sqrt(self._precision)
-        added = np.column_stack([features, unknown_level])
-        return explained, added, np.sqrt(local / total, dtype=float)
+        return explained, np.column_stack([features, unknown_level])
 
     def _with_trend(self, correlation: Floats, features: Floats) -> Floats:
         """In place, and transposed."""

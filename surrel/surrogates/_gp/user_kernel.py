@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.spatial.distance import cdist
 
 from surrel._common import ArgumentError, Floats
 from surrel.surrogates._gp.kernels import Cross, Derive
@@ -43,7 +42,7 @@ class UserKernel:
         try:
             matrix, derive = self.matrix(self._start, x)
             values: list[Any] = [matrix, *derive(matrix, matrix[0]), self.diagonal(self._start, x)]
-            values += [self.cross(self._start, x)(x[:1], False)[0], *self.penalty(self._start, dim)]
+            values += [self.cross(self._start, x)(x[:1]), *self.penalty(self._start, dim)]
             for end in self._low, self._high:
                 self.penalty(end, dim)
         except (RuntimeError, IndexError, ValueError) as error:
@@ -94,14 +93,11 @@ class UserKernel:
         with torch.no_grad():
             return np.asarray(self._kernel(torch.tensor(x), diag=True).reshape(len(x)).numpy())
 
-    def _correlate(
-        self, parameters: Floats, x: Floats, new: Floats, far: bool
-    ) -> tuple[Floats, Any]:
+    def _correlate(self, parameters: Floats, x: Floats, new: Floats) -> Floats:
         self._load(parameters)
         with torch.no_grad():
             correlation = self._kernel(torch.tensor(new), torch.tensor(x)).to_dense()
-        distances = cdist(new, x, "sqeuclidean").astype(np.float32) if far else None
-        return correlation.numpy().reshape(len(new), len(x)), distances
+        return np.asarray(correlation.numpy().reshape(len(new), len(x)))
 
     def _constrained(self) -> tuple[Floats, Floats]:
         """The raw parameters' range. GPyTorch enforces no constraint that lacks a transform."""

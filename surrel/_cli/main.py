@@ -77,7 +77,13 @@ def _load(module: str) -> ModuleType:
 
 def _carry_out(options: argparse.Namespace) -> int:
     paths = _load("paths")
-    from surrel._common.errors import JournalError, JournalInUse, ModelError, SurrelError
+    from surrel._common.errors import (
+        JournalError,
+        JournalInUse,
+        ModelError,
+        OtherInputs,
+        SurrelError,
+    )
 
     try:
         paths.check(options)
@@ -89,6 +95,12 @@ def _carry_out(options: argparse.Namespace) -> int:
             f"{error.path} is in use, most likely by a `surrel run` that is still going. Nothing "
             "was changed. Wait for it to end, or stop it with Ctrl-C, then repeat this command. "
             "`surrel status` works meanwhile."
+        )
+        return _fail(Exit.JOURNAL_ERROR, message, options.json)
+    except OtherInputs as error:
+        message = (
+            f"{error.fault} Restore the inputs. Or, to keep the runs, write at the top of the "
+            f'study file: journal = "{error.path.stem}-2.jsonl" and start = "{error.path.name}"'
         )
         return _fail(Exit.JOURNAL_ERROR, message, options.json)
     except JournalError as error:

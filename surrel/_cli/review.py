@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from surrel._cli.study_file import Setup
+from surrel._common.errors import JournalError, OtherInputs
 from surrel._learning.goals.quantile import QuantileGoal
 from surrel._questions.audit import audit, recalled_audit
 from surrel._questions.quantile import as_quantile, level_of, quantile
@@ -41,11 +42,17 @@ def answer(
         left = max(deadline - time.monotonic(), 1e-9)
         return running and {**running, "time_limit": left if left < math.inf else None}
 
-    return Answers(
-        _quantile(setup, review.quantile, result, in_time()) if review.quantile else None,
-        {name: what_if(result, problem) for name, problem in review.what_if.items()},
-        _audit(setup, review.audit, result, in_time()) if review.audit else None,
-    )
+    try:
+        return Answers(
+            _quantile(setup, review.quantile, result, in_time()) if review.quantile else None,
+            {name: what_if(result, problem) for name, problem in review.what_if.items()},
+            _audit(setup, review.audit, result, in_time()) if review.audit else None,
+        )
+    except OtherInputs as error:
+        raise JournalError(
+            f"{error.fault} It is left from an earlier study's review. Move it away, and repeat "
+            "this command. The present study's runs are kept."
+        ) from None
 
 
 def _quantile(

@@ -1,5 +1,6 @@
 """The exceptions that surrel raises."""
 
+from pathlib import Path
 from typing import Any
 
 
@@ -46,6 +47,19 @@ class JournalInUse(JournalError):
         return (
             f"{self.path} is in use by another study. Wait for that one, or if it is a Study in "
             "this program, close() it first."
+        )
+
+
+class OtherInputs(JournalError):
+    """The journal was written for other laws. The command line has its own advice for that."""
+
+    def __init__(self, path: Path, differences: str) -> None:
+        super().__init__(path, differences)
+        self.path, self.fault = path, f"{path} belongs to other inputs: {differences}."
+
+    def __str__(self) -> str:
+        return (
+            f"{self.fault} Restore the inputs, or start a new journal with this one as its start."
         )
 
 

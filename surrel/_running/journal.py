@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from surrel._common import ArgumentError, JournalError
-from surrel._common.errors import JournalInUse
+from surrel._common.errors import JournalInUse, OtherInputs
 from surrel._problem import Inputs
 from surrel._running import journal_lines as lines
 from surrel._running.history import Amendment, Edition, History
@@ -164,12 +164,7 @@ class Journal:
         if self._inputs is None:
             self.names = tuple(entry["name"] for entry in header["inputs"])
         elif differences := list(lines.differences(header, lines.header_line(self._inputs))):
-            raise JournalError(
-                f"{self.path} belongs to other inputs: {'; '.join(differences[:5])}. Restore "
-                "the inputs, or keep the runs by starting a new journal from this one. In a study "
-                f'file, write at the top: journal = "{self.path.stem}-2.jsonl" and start = '
-                f'"{self.path.name}". In Python these are arguments.'
-            )
+            raise OtherInputs(self.path, "; ".join(differences[:5]))
 
     def _replay(self, event: dict[str, Any]) -> None:
         kind = event["event"]

@@ -68,6 +68,27 @@ def test_check_shows_the_laws_and_how_far_runs_go(surrel):
     assert laws["load"]["reach"] == pytest.approx([30 - 7 * 5, 30 + 7 * 5], abs=0.5)
 
 
+def test_edited_data_are_refused_with_the_way_to_keep_the_runs(surrel):
+    loaded('"normal", mean = 30, std = 7', '"fit", file = "t.csv"')
+    surrel("check")
+    Path("t.csv").write_text("\n".join(map(str, ["fc", *TESTS, 40.0])))
+    reply = surrel("status")
+    assert reply.code == 5
+    advice = reply.err.rpartition(": ")[2].replace(" and ", "\n")
+    Path("study.toml").write_text(advice + Path("study.toml").read_text("utf-8"), "utf-8")
+    assert surrel("check").code == 0
+    assert "given" in surrel("runs").out
+
+
+def test_the_journal_of_an_earlier_audit_is_named_as_left_over(surrel):
+    surrel("check")
+    Path("study.jsonl").rename("study.audit.jsonl")
+    Path("study.toml").write_text(STUDY.replace("30", "31") + "[review]\naudit = 10", "utf-8")
+    reply = surrel("run")
+    assert reply.code == 5
+    assert "left from an earlier study's review" in reply.err
+
+
 def test_tables_and_lists_have_units(surrel):
     surrel("ask", "-o", "runs.csv")
     headings, row = Path("runs.csv").read_text("utf-8-sig").splitlines()

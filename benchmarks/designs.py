@@ -19,7 +19,7 @@ from benchmarks.run import RESULTS, Job, execute, load
 PATH = RESULTS / "designs.jsonl"
 NAMED = {design.name: design for design in DESIGNS}
 SUITES = "reference", "unseen", "baselines", "tuning"
-BUDGET = 200
+BUDGET = 150
 
 
 def jobs(suite, seeds):

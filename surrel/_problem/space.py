@@ -76,6 +76,7 @@ class Space:
         if not isinstance(laws, Mapping | None):
             raise ArgumentError(f"laws must be a dict of input names and functions, not {laws!r}.")
         self.parameters, self.names = tuple(parameters), tuple(p.name for p in parameters)
+        self.stocked = [k for k, parameter in enumerate(parameters) if parameter.listed]
         self.stated = statement(problem)
         self.inputs = inputs = self.stated.inputs
         governed = {name: _governed(inputs, name) for name in laws or ()}

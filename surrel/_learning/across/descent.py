@@ -112,7 +112,7 @@ class Descent:
                 best = replace(trial, design=self.allowed.mended(design))
                 continue
             for half in self._halves(box, trial.design, int(gaps.argmax())):
-                child = self.relaxed(trial.design, half, trial)
+                child = self.descended(replace(trial, design=trial.design.clip(*half)), half)
                 heapq.heappush(waiting, ((depth - 1, child.rank), next(order), child, half))
         return best
 

@@ -12,6 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from surrel._common import ArgumentError, Bools, Floats, Ints
+from surrel._learning import probes
 from surrel._learning.agenda import Agenda, Offers
 from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence, Point, Purpose
@@ -78,6 +79,14 @@ class Sharpening(Agenda):
     def offers(self) -> Iterator[Offers]:
         if not self._demand.is_met or self._owes_precision():
             yield self._lesson(self._round)
+
+
+class Tracing(Agenda):
+    """Only the runs that follow a failure which a probe has met."""
+
+    def offers(self) -> Iterator[Offers]:
+        if loose_end := self._loose_end():
+            yield probes.trace_points(self._round.belief, *loose_end, self._rng), Purpose.TRACE
 
 
 def of_output(fitted: Round, output: int) -> Round:

@@ -96,8 +96,7 @@ class Allowed:
         """The nearest allowed design with the same stock sizes, if this one is just outside."""
         if np.all(self.room(design[None]) >= 0):
             return design
-        stocked = [k for k, parameter in enumerate(self._space.parameters) if parameter.listed]
-        moved = self._projected(design, stocked)
+        moved = self._projected(design, self._space.stocked)
         return moved if self.has(moved) else design
 
     def _values(self, designs: Floats) -> Floats:

@@ -4,7 +4,7 @@ The first is the *leader*. A *challenger* would be clearly cheaper, and meets th
 surrogate errs in its favour. The search is global because no study ends while there is one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +22,7 @@ _FINE = 2.0  # ranges of the cost, for falling short by the score's scatter: isl
 _RECENT = 40  # runs, whose designs are starts too; older ones were made on a poorer surrogate
 _SETTLED = 0.02  # a doubt in the reliability index, under which a run would change no choice
 _SAME_VALLEY, _SAME_DESIGN = 0.12, 0.04  # of the ranges: for a start, and for where it ends
+_LOYALTY = 0.4  # of the saving that is worth a run is given up, to stay where the runs have been
 _LEAST_SAVING = 0.005  # of the cost's range, for the size of a cost that happens to be near 0
 
 
@@ -34,31 +35,37 @@ class Search:
 
     @cached_property
     def leader(self) -> Trial:
-        starts = [self._visited[-1], *self._starts(0.0)[:_LEADER_STARTS]]
-        return self.best(self.descent, starts)
+        descent, last = self.descent, self._last
+        staying = descent.descended(last, fixed(last.design, descent.space.stocked))
+        first = descent.relaxed(staying.design, None, staying) if descent.space.stocked else staying
+        valleys = _valleys(descent, first, self._starts(0.0)[:_LEADER_STARTS])
+        return self.loyal(kept := descent.stocked(staying), self._best(valleys, kept))
 
     @cached_property
     def contest(self) -> tuple[Trial, Trial | None]:
         """The leader once it has met all comers, and the first challenger still in doubt."""
         leader, hopeful = self.leader, replace(self.descent, optimism=_OPTIMISM)
-        starts = [leader.design, *self._starts(_OPTIMISM)[:_CHALLENGER_STARTS]]
-        for relaxed in _valleys(hopeful, starts, leader):
+        first = hopeful.descended(leader)
+        for relaxed in _valleys(hopeful, first, self._starts(_OPTIMISM)[:_CHALLENGER_STARTS]):
             bar = np.inf if leader.shortfall else leader.cost - self.saving(leader)
             if (found := hopeful.stocked(relaxed, bar)) is None or found.shortfall:
                 continue
             if self.refutation(found, bar, self.runs[:0]) is not None:
                 return leader, found
-            leader = min(leader, self.best(self.descent, [found.design]), key=lambda t: t.rank)
+            leader = self.loyal(leader, self.best_near(found.design))
         return leader, None
 
-    def best(self, descent: Descent, starts: list[Floats]) -> Trial:
-        """If every descent ends among forbidden designs, an allowed one has to do."""
-        found: list[Trial] = []
-        for relaxed in sorted(_valleys(descent, starts, self._last), key=lambda trial: trial.rank):
-            if not found or relaxed.rank < found[0].rank:
-                found = [*found, *filter(None, [descent.stocked(relaxed)])]
-                found.sort(key=lambda trial: trial.rank)
-        return found[0] if found else descent.relaxed(start := self._starts(0.0)[0], fixed(start))
+    def best_near(self, design: Floats) -> Trial:
+        return self._best([self.descent.relaxed(design)])
+
+    def loyal(self, old: Trial | None, new: Trial) -> Trial:
+        """Of two that are about as good, each fit would prefer another, and none be verified."""
+        if old is None or old.shortfall > new.shortfall:
+            return new
+        is_worth = old.shortfall == new.shortfall and old.cost - new.cost > _LOYALTY * self.saving(
+            new
+        )
+        return new if is_worth else old
 
     def saving(self, leader: Trial) -> float:
         """A cost with a large fixed part is judged by its range."""
@@ -88,6 +95,15 @@ class Search:
             open_.append((bar - self.descent.cost(challenger.design[None], 0.0)[0], lesson))
         return min(open_, key=lambda pair: pair[0] / pair[1].doubt)[1].offers if open_ else None
 
+    def _best(self, valleys: Iterable[Trial], best: Trial | None = None) -> Trial:
+        """If every descent ends among forbidden designs, an allowed one has to do."""
+        for relaxed in sorted(valleys, key=lambda trial: trial.rank):
+            if best is None or relaxed.rank < best.rank:
+                bar = best.cost if best and not best.shortfall else np.inf
+                found = self.descent.stocked(relaxed, bar)
+                best = found if found and (best is None or found.rank < best.rank) else best
+        return best or self.descent.relaxed(start := self._starts(0.0)[0], fixed(start))
+
     @cached_property
     def _visited(self) -> Floats:
         """About the designs of the last runs. A run does not say under which laws it was drawn."""
@@ -97,7 +113,7 @@ class Search:
         inverse = np.linalg.lstsq(medians - centre, pool - pool.mean(axis=0), rcond=1e-3)[0]
         designs = pool.mean(axis=0) + (self.runs[-_RECENT:] - centre) @ inverse
         designs[:, space.constants] = space.constants_of(self.runs[-_RECENT:])
-        return np.asarray(designs.clip(0, 1))
+        return space.snapped(designs)
 
     @cached_property
     def _last(self) -> Trial:
@@ -109,7 +125,7 @@ class Search:
         Each is judged by its worst among a few points at the distance of the target.
         """
         descent, space = self.descent, self.descent.space
-        visited = filter(descent.allowed.has, space.snapped(self._visited))
+        visited = filter(descent.allowed.has, self._visited)
         designs = np.unique(np.vstack([descent.allowed.pool, *visited]), axis=0)
         place, merits = space.sketch(designs), descent.cost(designs, optimism) / descent.cost_range
         for tail, radius in zip(self._last.tails, descent.radii, strict=True):
@@ -121,13 +137,13 @@ class Search:
         return np.asarray(designs[peaks[np.argsort(merits[peaks])]])
 
 
-def _valleys(descent: Descent, starts: list[Floats], sampled: Trial) -> Iterator[Trial]:
-    """Where descents from the `starts` end, each place once. `sampled` may be at the first."""
-    ends = np.full((1, len(sampled.design)), np.inf)
+def _valleys(descent: Descent, first: Trial, starts: Floats) -> Iterator[Trial]:
+    """The `first`, and where descents from the `starts` end, each place once."""
+    yield first
+    ends = first.design[None]
     for start in starts:
         if np.abs(ends - start).max(axis=1).min() > _SAME_VALLEY:
-            is_known = np.array_equal(start, sampled.design)
-            found = descent.descended(sampled) if is_known else descent.relaxed(start)
+            found = descent.relaxed(start)
             if np.abs(ends - found.design).max(axis=1).min() > _SAME_DESIGN:
                 ends = np.vstack([ends, found.design])
                 yield found

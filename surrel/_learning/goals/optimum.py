@@ -2,10 +2,11 @@
 
 Each run is the first of these that is called for:
 
-1. learn at the leader, while its reliability is hardly known;
-2. try to refute a challenger;
-3. learn at the leader, until each limit that holds it there is sharp;
-4. probe and check it, as a study of that design alone would.
+1. trace a failure that a probe has just met;
+2. learn at the leader, while its reliability is hardly known;
+3. try to refute a challenger;
+4. learn at the leader, until each limit that holds it there is sharp;
+5. probe and check it, as a study of that design alone would.
 
 Last, the design is moved until the upper end of each full interval lies just under its target.
 """
@@ -22,7 +23,7 @@ from scipy.special import ndtr, ndtri
 from surrel._common import ArgumentError, Floats
 from surrel._learning import probes
 from surrel._learning.across.descent import Descent, Trial, fixed
-from surrel._learning.across.held import Held, Sharpening, of_output
+from surrel._learning.across.held import Held, Sharpening, Tracing, of_output
 from surrel._learning.across.prices import Allowed, Formula, MeanOutput
 from surrel._learning.across.search import Search
 from surrel._learning.across.tail import FINE_POINTS, ROUGH_POINTS, Gauge, Tail, half_width
@@ -45,7 +46,6 @@ _CLEAR, _SURE = 0.5, 4.0  # in the index, and doubts: a limit with such room nee
 _FAR = 10.0  # times under its target, a rough interval is enough to steer by
 _ACTIVE = 0.02  # in the index; a limit with more room does not hold the design
 _NEAR = 0.02  # of the ranges: a run at constants so near counts as made at the design
-_LOYALTY = 0.3  # of the saving that is worth a run is given up, to stay where the probes were made
 _RESERVE = 6  # runs, besides probes, that a budget keeps from challengers for the leader
 _SLICE = np.linspace(-0.15, 0.15, 7)  # of a range, around the design, for its plot
 _VERIFYING = (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK, Purpose.CONFIRM)
@@ -153,6 +153,7 @@ class Choice:
         self._tolerance, outputs = fitted.method.tolerance, goal.space.stated.limits.outputs
         self._targets = np.array(list(goal.targets.values()))
         self._negligible = self._tolerance * float(self._targets.min())
+        self._searched = Demand(self._negligible, True, (-math.inf, math.inf))
         self._rounds = [of_output(fitted, outputs.index(n)) if n else fitted for n in goal.targets]
         cost = goal.cost if isinstance(goal.cost, Formula) else self._mean_output()
         costs = cost(goal.allowed.pool)
@@ -165,6 +166,7 @@ class Choice:
     def offers(self, unseen: Sequence[Point], budget: int) -> Iterator[Offers]:
         pending, left = points_of(unseen, self._space), budget - len(self._fitted.evidence)
         is_late = left - len(unseen) <= probes.probe_count(self._space.inputs.dim) + _RESERVE
+        yield from self._traces(unseen, budget)
         yield from self._lessons(self.search.leader, pending, is_rough=True)
         if not is_late:
             yield from self._refutations(pending)
@@ -198,7 +200,7 @@ class Choice:
         descent = self.search.descent
         descent = replace(descent, aims=np.minimum(factor * descent.aims, 0.9))
         search = replace(self.search, descent=descent)
-        found = [search.leader, search.best(descent, [self.settled.trial.design])]
+        found = [search.leader, search.best_near(self.settled.trial.design)]
         best = self._refined(replace(descent, size=FINE_POINTS), min(found, key=lambda t: t.rank))
         return math.inf if best.shortfall else best.cost
 
@@ -229,6 +231,17 @@ class Choice:
             shares[name] = float(trial.tails[0].weights @ fails / self._targets[0])
         return shares
 
+    def _traces(self, unseen: Sequence[Point], budget: int) -> Iterator[Offers]:
+        """A failure that a probe has met is followed where it was met, wherever the leader goes."""
+        runs, space = self._fitted.evidence, self._space
+        failed = np.flatnonzero(np.isin(runs.purposes, Purpose.PROBE) & (runs.margins < 0))
+        if len(failed) and set(runs.purposes[failed[-1] + 1 :]) <= {Purpose.TRACE, Purpose.PROBE}:
+            design = self.search.leader.design.copy()
+            design[space.constants] = space.constants_of(runs.u[failed[-1:]])
+            held = Held(space, space.snapped(design), _NEAR, probes.reach(self._negligible))
+            tracing = Tracing(held.round(self._fitted), self._searched, held.unseen(unseen), budget)
+            yield from held.offers(tracing)
+
     def _lessons(self, trial: Trial, pending: Floats, is_rough: bool) -> Iterator[Offers]:
         """For the limits that may hold the design, the one in most doubt first."""
         wanted, each = [], zip(self.search.lessons(trial, pending), self._targets, strict=True)
@@ -258,8 +271,7 @@ class Choice:
                 )
                 return
         system = at.rounds[0] if len(at.rounds) == 1 else held.round(self._fitted)
-        searched = Demand(self._negligible, True, (-math.inf, math.inf))
-        yield from held.offers(Agenda(system, searched, local, budget))
+        yield from held.offers(Agenda(system, self._searched, local, budget))
 
     @cached_property
     def _fine(self) -> Descent:
@@ -276,18 +288,16 @@ class Choice:
             box[:, space.constants] = np.vstack([last - _NEAR / 2, last + _NEAR / 2]).clip(0, 1)
             if not np.array_equal(best.design.clip(*box), best.design):
                 loyal = self._fine.stocked(self._fine.relaxed(best.design, box, best))
-                worth = best.cost + _LOYALTY * self.search.saving(best)
-                best = loyal if loyal and not loyal.shortfall and loyal.cost < worth else best
+                best = self.search.loyal(loyal, best)
         return self._verified(best)
 
     def _refined(self, descent: Descent, trial: Trial) -> Trial:
         """With the same stock sizes, unless others are better."""
-        stocked = [k for k, parameter in enumerate(self._space.parameters) if parameter.listed]
-        sampled = descent.sampled(trial.design, trial)
-        boxes = [fixed(trial.design, axes) for axes in [stocked, *[[]] * bool(stocked)]]
-        found = [descent.stocked(descent.descended(sampled, box)) for box in boxes]
-        kept = [*filter(None, found)] or [descent.descended(sampled, fixed(trial.design))]
-        return min(kept, key=lambda trial: trial.rank)
+        sampled, stocked = descent.sampled(trial.design, trial), self._space.stocked
+        same = descent.stocked(descent.descended(sampled, fixed(trial.design, stocked)))
+        other = descent.stocked(descent.descended(sampled)) if stocked else None
+        best = self.search.loyal(same, other) if other else same
+        return best or descent.descended(sampled, fixed(trial.design))
 
     def _informed(self, design: Verified) -> Trial:
         """With centres in the failure regions that the full assessment found, too."""

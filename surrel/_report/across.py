@@ -13,8 +13,7 @@ from surrel._results.across import Across, Curve, Optimum, varied_of
 
 _CURVE = "Every value comes from one surrogate. The band is the 95 % interval."
 _OPTIMUM = (
-    "Each line moves one variable and holds the others, on the surrogate. None saves cost "
-    "without crossing the target or a bound. Only the design itself is verified."
+    "Each line moves one variable and holds the others. The lines are rough, and not verified."
 )
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ArgumentError, Seed, checks
+from surrel._learning.across import outlook
 from surrel._learning.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
-from surrel._learning.goals.optimum import Choice, OptimumGoal
+from surrel._learning.goals.optimum import OptimumGoal
 from surrel._learning.loop import Learner
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
@@ -169,14 +170,14 @@ def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | No
         status = Status.CONVERGED if meets else status
     warnings += (_UNSEARCHED,) * bool(owed and choice.search.contest[1])
     warnings += (_UNMET,) * (not meets and status != Status.OUT_OF_REACH)
-    stricter, looser = choice.cost_at(0.1), choice.cost_at(10)
+    stricter, looser = (outlook.cost_at(choice.search, design, factor) for factor in (0.1, 10))
     cost = float(choice.search.descent.cost(design[None], 0.0)[0])
     return Optimum(
         design=goal.space.values(design),
         cost=cost,
         **_by_target(goal, found),
         meets=meets,
-        active=_active(goal, choice, highs),
+        active=_active(goal, fitted, highs),
         at_bounds=tuple(
             np.compress(np.abs(design - 0.5) > 0.5 - _AT_BOUND, goal.space.names).tolist()
         ),
@@ -185,16 +186,19 @@ def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | No
         status=status,
         warnings=warnings,
         _varied=goal.space.varied(design),
-        _slices={name: choice.along(k) for k, name in enumerate(goal.space.names)},
+        _slices={
+            name: outlook.along(choice.search.descent, best, k)
+            for k, name in enumerate(goal.space.names)
+        },
     )
 
 
-def _active(goal: OptimumGoal, choice: Choice, taken: Sequence[float]) -> tuple[str, ...]:
+def _active(goal: OptimumGoal, fitted: Round, taken: Sequence[float]) -> tuple[str, ...]:
     """`taken` is the share of each target."""
     outputs = goal.space.stated.limits.outputs
     if None not in goal.targets or len(outputs) == 1:
         return tuple(name for name, share in zip(outputs, taken, strict=True) if share > _ACTIVE)
-    shares = choice.shares() if taken[0] > _ACTIVE else {}
+    shares = outlook.shares(fitted, goal.plan(fitted).settled) if taken[0] > _ACTIVE else {}
     return tuple(name for name, share in shares.items() if share > _CONTRIBUTING)
 
 

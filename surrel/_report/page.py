@@ -30,7 +30,7 @@ from surrel._report.section import Picture, Section, picture
 from surrel._results import Quantile, Result
 from surrel._results.across import Across, Curve, Optimum, runs_of
 from surrel._results.result import Provenance, provenance, runs_in_words, undecided
-from surrel._studies.provenance import Learned, Sampled
+from surrel._studies.provenance import Learned, Sampled, Spanned
 
 _MOST_CORRELATIONS = 50
 
@@ -125,7 +125,7 @@ def write(
         method=known.estimator if isinstance(known, Sampled) else "active learning",
         tolerance=known.last_round.method.tolerance if isinstance(known, Learned) else None,
         cross_validations=list(_cross_validations(stated, result)),
-        **_pictures(ran, result, contents.quantile),
+        **_pictures(stated, result, contents.quantile),
         **_what_ran(problem, known, contents),
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")
@@ -210,7 +210,7 @@ def _pictures(
     return {
         "history": history if len(result.history) > 1 else None,
         "limit_state": picture(draw_runs, "The runs and the limit state")
-        if len(result.x)
+        if len(result.x) and not isinstance(provenance(result), Spanned)  # no one limit state
         else None,
         "exceedance": picture(draw_exceedance, "The failure probability against the limit", curve),
     }

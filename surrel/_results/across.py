@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from surrel._common import Floats
+from surrel._common.figures import change
 from surrel._common.summary import Summary
 from surrel._results.result import Result, Status, describe_status, provenance
 
@@ -190,5 +191,5 @@ def estimated(probability: float, interval: tuple[float, float]) -> str:
 def priced(cost: float, reference: float) -> str:
     if math.isinf(cost):
         return "no design in the bounds is expected to meet it"
-    change = f" ({cost / reference - 1:+.1%})" if reference > 0 else ""
-    return f"would cost about {cost:.4g}{change}"
+    relative = f" ({change(cost / reference - 1)})" if reference > 0 else ""
+    return f"would cost about {cost:.4g}{relative}"

@@ -51,7 +51,7 @@ class Held:
         )
 
     def unseen(self, points: Sequence[Point]) -> list[Point]:
-        v = np.reshape([point.u for point in points], (-1, self.space.dim))
+        v = points_of(points, self.space)
         return list(map(Point, *self._located(v, [point.purpose for point in points])[:2]))
 
     def offers(self, agenda: Agenda) -> Iterator[Offers]:
@@ -87,6 +87,10 @@ class Tracing(Agenda):
     def offers(self) -> Iterator[Offers]:
         if loose_end := self._loose_end():
             yield probes.trace_points(self._round.belief, *loose_end, self._rng), Purpose.TRACE
+
+
+def points_of(unseen: Sequence[Point], space: Space) -> Floats:
+    return np.reshape([point.u for point in unseen], (-1, space.dim))
 
 
 def of_output(fitted: Round, output: int) -> Round:

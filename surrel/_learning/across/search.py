@@ -19,6 +19,7 @@ from surrel._learning.across.tail import Lesson, directions
 _OPTIMISM = 2.0  # standard deviations
 _LEADER_STARTS, _CHALLENGER_STARTS = 2, 3  # valleys that each search descends
 _FINE = 2.0  # ranges of the cost, for falling short by the score's scatter: islands stay in view
+_FEW = 8  # design points, and as many other directions, are enough to rank the starts
 _RECENT = 40  # runs, whose designs are starts too; older ones were made on a poorer surrogate
 _SETTLED = 0.02  # a doubt in the reliability index, under which a run would change no choice
 _SAME_VALLEY, _SAME_DESIGN = 0.12, 0.04  # of the ranges: for a start, and for where it ends
@@ -66,6 +67,14 @@ class Search:
             new
         )
         return new if is_worth else old
+
+    def refined(self, descent: Descent, trial: Trial) -> Trial:
+        """By another `descent`, with the same stock sizes unless others are clearly better."""
+        sampled, stocked = descent.sampled(trial.design, trial), descent.space.stocked
+        same = descent.stocked(descent.descended(sampled, fixed(trial.design, stocked)))
+        other = descent.stocked(descent.descended(sampled)) if stocked else None
+        best = self.loyal(same, other) if other else same
+        return best or descent.descended(sampled, fixed(trial.design))
 
     def saving(self, leader: Trial) -> float:
         """A cost with a large fixed part is judged by its range."""
@@ -129,7 +138,7 @@ class Search:
         designs = np.unique(np.vstack([descent.allowed.pool, *visited]), axis=0)
         place, merits = space.sketch(designs), descent.cost(designs, optimism) / descent.cost_range
         for tail, radius in zip(self._last.tails, descent.radii, strict=True):
-            u = np.vstack([tail.centres[:8], radius * directions(space.inputs.dim)[:8]])
+            u = np.vstack([tail.centres[:_FEW], radius * directions(space.inputs.dim)[:_FEW]])
             worst = tail.gauge.scores(place(u), optimism).reshape(len(designs), -1).min(axis=1)
             merits += _FINE * (-worst).clip(0) / tail.gauge.scatter
         neighbours = np.argsort(squared_distances(designs, designs))[:, : 4 + 2 * designs.shape[1]]

@@ -95,7 +95,3 @@ class _Planned(Agenda):
         if not shares.size or self._count(Purpose.DESIGN) > shares.shape[1] + 1:
             return False
         return bool(np.linalg.svd(shares - shares.mean(axis=0))[1].min() < _LEAST_SPREAD)
-
-
-def points_of(unseen: Sequence[Point], space: Space) -> Floats:
-    return np.reshape([point.u for point in unseen], (-1, space.dim))

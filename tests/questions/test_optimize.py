@@ -72,7 +72,7 @@ def test_no_design_in_the_bounds_gives_the_nearest(found):
 
 
 def test_stock_sizes_laws_constraints_and_a_target_for_each_output():
-    prices = {2: 1.0, 3: 1.6, 5: 2.0, 8: 3.5}
+    prices = {2: 1.0, 3: 1.6, 5: 2.5}
 
     def model(thickness, bolts):
         assert isinstance(bolts, int)
@@ -87,10 +87,11 @@ def test_stock_sizes_laws_constraints_and_a_target_for_each_output():
         target={"plate": 1e-4, "joint": 1e-2},
         constraints=[lambda t, bolts: bolts - t],
         laws={"thickness": lambda t: sr.normal(t, 0.1)},
+        budget=7,
         rng=0,
     )
     assert best.design == {"t": pytest.approx(1.5 + 0.1 * index(1e-2), abs=0.02), "bolts": 3}
-    assert (best.converged, best.active) == (True, ("joint",))
+    assert (best.meets, best.active) == (True, ("joint",))
     assert best.interval["joint"][1] <= 1e-2
     assert best.probability["plate"] < 1e-6
 

@@ -109,7 +109,7 @@ class Campaign:
             self.history[size] = step = _step(latest)
             self.ledger.note_estimate(size, step.probability, step.interval or ())
         self.ledger.enter(new)
-        if latest:
+        if self.learner.latest:
             self.store.save(evidence)
         return new
 

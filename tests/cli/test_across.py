@@ -50,6 +50,7 @@ def test_a_curve_by_ask_and_tell(surrel, write, tmp_path):
         lines = [f"{row['id']},{12 - float(row['load'])}" for row in rows]
         (tmp_path / "told.csv").write_text("\n".join(["id,output", *lines]))
         assert surrel("tell", "told.csv").code == 0
+    assert (tmp_path / ".study.jsonl.state").exists()
     answer = surrel("report", "--json").data
     assert (answer["values"], answer["status"]) == ([-1, 0, 1], "budget spent")
     assert answer["probability"] == pytest.approx(stats.norm.sf([3, 2, 1]), rel=0.1)

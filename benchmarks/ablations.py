@@ -40,7 +40,9 @@ AGENDA = {
     "shorter steps after a miss": {"agenda._MOST_SHORTENINGS": 0},
     "checks": {"agenda.Agenda._owes_checks": never},
     "early checks": {"agenda._NEARLY_SHARP": 0},
+    "deep checks": {"round.Round.depths": never},
     "checks after a surprise": {"agenda._CHECKS_PER_SURPRISE": 0},
+    "second confirmation": {"agenda._CONFIRMATIONS": 1},
     "confirmation": {"agenda.Agenda._owes_confirmation": never},
 }
 INTERVAL = {

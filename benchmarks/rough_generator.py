@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from benchmarks.problems import Case, gumbel, lognormal
 
 TUNING = range(1_000)
-REPORTING = range(10_000, 10_204)
+REPORTING = range(20_000, 20_204)
 
 _SCOUTS, _WIDTH, _CENTRES, _SAMPLES = 30_000, 2.0, 300, 200_000
 

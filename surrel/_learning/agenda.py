@@ -4,8 +4,8 @@ After the design, each run is the first of these that is called for:
 
 1. *trace* a failure that a probe met and the surrogate did not foresee;
 2. *probe* for missed failure regions, once the probability is roughly known;
-3. *check* the outskirts of the limit state, once the interval is nearly narrow enough;
-4. *confirm* a narrow interval by a run on the limit state, until one comes out as forecast;
+3. *check* the failure region's outskirts and depths, once the interval is nearly narrow enough;
+4. *confirm* a narrow interval by runs on the limit state, until two come out as forecast;
 5. *learn* by the criterion, while the interval is too wide.
 
 When nothing is called for, the study has ended.
@@ -36,9 +36,10 @@ _AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
 _STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
-_CHECKS = 3  # or one with two inputs, where the probes have all but encircled the limit state
+_CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
 _CHECKS_PER_SURPRISE = 2  # one on either side of whatever a check found overlooked
 _SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
+_CONFIRMATIONS = 2  # a surrogate that is wrong along half the limit state often passes one
 _OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
 _HOPEFUL_TOLERANCES = 2  # the hopeful reading of crashes sets only one end of the interval
 
@@ -109,6 +110,8 @@ class Agenda:
     def _check(self) -> Offers:
         """Far from every run, in the inputs that the model sees."""
         found, own = self._round.outskirts(self.runs, self._rng), self._own
+        if self._count(Purpose.CHECK) % _CHECKS == 1:
+            found = self._round.depths(self.runs) or found
         scores = MaxMin().score(replace(found, u=own.project(found.u), runs=own.project(self.runs)))
         return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
 
@@ -154,14 +157,14 @@ class Agenda:
             return False
         checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
         owed = _CHECKS_PER_SURPRISE * np.sum(current.surprises[checks] > _SURPRISING)
-        return bool(self._count(Purpose.CHECK) < owed + (1 if self._dim == 2 else _CHECKS))
+        return bool(self._count(Purpose.CHECK) < owed + _CHECKS - (self._dim <= 2))
 
     def _owes_confirmation(self) -> bool:
-        """Whether no run has yet borne out the surrogate's claim to be sharp."""
+        """Whether too few runs have borne out the surrogate's claim to be sharp."""
         foreseen = np.ones(len(self.runs), bool)
         foreseen[: len(self._evidence)] = self._round.surprises < _AS_FORECAST
         confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
-        return not len(confirmed) or Purpose.LEARN in self._purposes[confirmed[-1] :]
+        return len(confirmed) < _CONFIRMATIONS or Purpose.LEARN in self._purposes[confirmed[-1] :]
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""

@@ -23,6 +23,7 @@ from surrel.surrogates._base import Model, mean_of
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _ALL_BUT = 1 - 1e-9  # so that rounding takes no interval past the tolerance
 _WIDENING = 1.7  # of the inputs' scatter, to reach the limit state's outskirts
+_DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behind it is harmless
 _OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 3_000, 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
@@ -171,6 +172,19 @@ class Round:
             return self.candidates(runs)
         index, shares = resample(found.weights, _OUTSKIRT_POINTS, rng)
         return self._with_belief(_WIDENING * found.points[index], shares, runs)
+
+    def depths(self, runs: Floats) -> Candidates | None:
+        """Failing points with only a little of the probability beyond them.
+
+        A narrow band has a far side, which runs on its near side do not show.
+        """
+        if not (found := self.failures).probability:
+            return None
+        order = np.argsort(mean_of(self.guide)(found.points))
+        beyond = np.cumsum(found.weights[order]) / found.probability
+        first, last = np.searchsorted(beyond, _DEEPEST)
+        deep = order[first : last + 1][:: 1 + (last - first) // _OUTSKIRT_POINTS]
+        return self._with_belief(found.points[deep], found.weights[deep], runs)
 
     def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some doubt, whatever their outputs."""

@@ -88,6 +88,11 @@ def test_the_worst_of_many_as_one_number_is_noticed_and_does_not_lean_low():
     assert covers(result, truth)
 
 
+def test_the_far_side_of_a_band_is_found():
+    problem = standard_problem(lambda u: np.abs(u[:, 0] - 3.3) - 0.3, 3)
+    assert covers(sr.estimate(problem, budget=60, rng=0), SF(3) - SF(3.6))  # 12 % lies beyond
+
+
 def test_a_probability_near_one_is_known_to_a_share_of_the_rest():
     result = sr.estimate(standard_problem(lambda u: u[:, 0] * u[:, 1] - 8), budget=40, rng=0)
     assert result.converged

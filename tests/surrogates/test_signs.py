@@ -35,3 +35,11 @@ def test_a_threshold_in_one_input_is_found_and_known_runs_are_beyond_doubt():
     assert np.sqrt(boundary.covariance(new[:9]).diagonal()) == pytest.approx(
         boundary.predict(new[:9])[1]
     )
+
+
+def test_of_very_many_runs_those_by_the_boundary_are_enough():
+    rng = np.random.default_rng(0)
+    u, new = rng.standard_normal((2, 1_500, 2))
+    boundary = fit_boundary(Data(u, np.sign(1 - u.sum(axis=1))), rng)
+    assert len(boundary.sites.shift) < 500
+    assert np.mean((boundary.mean(new) < 0) != (new.sum(axis=1) > 1)) < 0.01

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ _BENDS = ((0.3, 2.0), (1.5, 2.0), (6.0, 2.0), (3.0, 1.0), (6.0, 0.5), (6.0, 0.2)
 """Amplitudes of the Gaussian kernel, and its lengths over the root of the dimension."""
 _AXES, _CHALLENGERS = 2, 2  # inputs that are tried alone; forms that a later fit tries
 _SHAKING = 1.5  # a sign that is wrong by so many standard deviations lets every form compete
+_MOST_RUNS = 300  # each of the many sweeps costs their cube
 _DRAWS = 160  # boundaries that agree with the runs; the rarest stands for 2.5 standard deviations
 _EVEN = 0.25  # of the draws: with so many on either side, their own deviation tells the doubt
 _BEYOND = 8.0  # standard deviations for each width of the draws, past the last of them
@@ -128,8 +129,9 @@ class Boundary:
 
 def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) -> Boundary:
     """`previous` may be the boundary of the first of these runs."""
+    is_whole, data = len(data.u) <= _MOST_RUNS, _nearest_the_boundary(data)
     shapes, signs, start = list(_shapes(data)), _signs(data), None
-    if isinstance(previous, Boundary):
+    if is_whole and isinstance(previous, Boundary):
         known = len(previous.sites.shift)
         start = Sites(*(np.pad(part, (0, len(signs) - known)) for part in previous.sites))
         if np.all(signs[known:] * previous.leaning(data.u[known:]) > -_SHAKING):
@@ -138,6 +140,18 @@ def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) 
     fits = {s: propagate(s.prior(data.views[s.view](data.u)), signs, start) for s in shapes}
     best = min(fits, key=lambda shape: _loss(shape, fits[shape], data))
     return Boundary(best, data, fits[best], rng)
+
+
+def _nearest_the_boundary(data: Data) -> Data:
+    """The runs with a near neighbour on the other side, which are those that hold it in place."""
+    if len(data.u) <= _MOST_RUNS:
+        return data
+    low, ranks = data.margins < 0, np.empty(len(data.u))
+    gaps = squared_distances(data.u[low], data.u[~low])
+    for axis, side in enumerate([~low, low]):
+        ranks[side] = np.argsort(np.argsort(gaps.min(axis=axis)))
+    kept = np.sort(np.argsort(ranks, kind="stable")[:_MOST_RUNS])
+    return replace(data, u=data.u[kept], margins=data.margins[kept])
 
 
 def _loss(shape: Shape, near: Approximation, data: Data) -> float:

@@ -12,6 +12,7 @@ from surrel._learning.evidence import Evidence
 from surrel._learning.method import Auto
 from surrel._learning.system import System
 from surrel._problem.local import Locals
+from surrel._problem.parts import Parts
 from surrel.surrogates import Data, Kriging, Model, Surrogate
 from surrel.surrogates._base import Updatable
 from surrel.surrogates._entries import bundle, recipes
@@ -20,14 +21,12 @@ from surrel.surrogates._gp.tournament import Options
 _MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
 _MOST_OWN, _SEARCHES = 6, 2  # rivals to the bundle that are kept, and that one fit searches
 _WORTH_A_SEARCH = 0.15  # of the doubt; among many alike, a few better models would not show
-_HOPELESS, _RETRIES = (
-    10.0,
-    4,
-)  # a rival so far behind in log evidence is tried at one fit in so many
+_HOPELESS, _RETRIES = 10.0, 4  # a rival so far behind in log evidence is tried one fit in so many
 _SETTLED = 2e-3  # a part's error in the probability, which no tolerance notices
 _NEAR_FAILING = 0.25  # of a part's usual margin
 _ALOOF = 0.35  # of the way that the system has gone; a plane would be 8 deviations off
 _ERRATIC, _FEWEST_NEAR = 0.5, 3  # a doubt in the inputs' deviations; runs that show who leads
+_UNFORESEEN = 1e-6  # of the plausible failures: a part with less that fails calls for effort
 _LOTTERY = 1.0  # in log need, so that parts of about equal need all get their turn
 
 
@@ -78,38 +77,21 @@ def fit_system(
 
     varies = np.ptp(margins, axis=1) > 0
     margins = np.where(varies[:, None] | (margins != 0), margins, 1.0)  # on the limit is safe
-    usual = np.median(margins, axis=1)
-    distances = usual / (margins.std(axis=1) + 1e-300)
-    needs = previous.system.survey.needs if previous else 1 / (1 + distances.clip(0))
-    needs = np.where(_surprised(previous, runs), np.maximum(needs, needs.max()), needs)
+    needs, parts = _needs(margins, runs, previous), runs.system
     ranked = np.argsort(_LOTTERY * rng.standard_normal(len(needs)) - np.log(needs + 1e-300))
-    parts = runs.system
-    outputs = parts.output[np.unique(parts.column, return_index=True)[1]]
-    namesakes = local.namesakes(outputs)[parts.column]
-    entries = recipes.Entries(
-        replace(data, margins=margins), parts.sign * parts.limit, local, namesakes
-    )
-    actual = runs.parts if runs.leeway is None else runs.parts + runs.leeway
-    relative = actual / np.abs(usual if runs.leeway is None else np.median(actual, 0)).clip(1e-300)
-    least = runs.system.join(relative)
-    deciding = runs.system.deciding(relative)
+    relative = _relative(margins, runs)
+    least, deciding = parts.join(relative), parts.deciding(relative)
     shared = bundle.fit(
         Options.of(kriging),
-        entries,
+        _entries(replace(data, margins=margins), parts, local),
         ranked[varies[ranked]],
         np.where(np.abs(least) < _NEAR_FAILING, deciding, -1),
         rng,
         previous.system.bundle if previous else None,
         searches,
     )
-    system = System(
-        runs.system,
-        dim,
-        {},
-        shared,
-        np.unique(deciding[least < _NEAR_FAILING]),
-        _aloof(runs, relative),
-    )
+    seen = np.unique(deciding[least < _NEAR_FAILING])
+    system = System(parts, dim, {}, shared, seen, _aloof(runs, relative))
     survey = system.survey
 
     recruits = _SEARCHES * (len(runs) % _RETRIES == 0 or previous is None)
@@ -132,6 +114,29 @@ def fit_system(
     own = {k: model for k, model in rivals.items() if model.loss < losses[k]}
     rivals = {k: model for k, model in rivals.items() if model.loss < losses[k] + _HOPELESS}
     return SystemFit(replace(system, own=own, merged=erratic), rivals)
+
+
+def _needs(margins: Floats, runs: Evidence, previous: SystemFit | None) -> Floats:
+    """Each part's claim to the effort of this fit."""
+    if previous is None:
+        distances = np.median(margins, axis=1) / (margins.std(axis=1) + 1e-300)
+        return np.asarray(1 / (1 + distances.clip(0)))
+    survey = previous.system.survey
+    is_unforeseen = (runs.parts[-1] < 0) & (survey.shares < _UNFORESEEN)
+    return np.where(is_unforeseen, survey.needs.max(), survey.needs)
+
+
+def _relative(margins: Floats, runs: Evidence) -> Floats:
+    """The parts' margins in each run, as shares of their usual ones."""
+    actual = runs.parts if runs.leeway is None else runs.parts + runs.leeway
+    usual = np.median(margins.T if runs.leeway is None else actual, axis=0)
+    return np.asarray(actual / np.abs(usual).clip(1e-300))
+
+
+def _entries(data: Data, parts: Parts, local: Locals) -> recipes.Entries:
+    outputs = parts.output[np.unique(parts.column, return_index=True)[1]]
+    namesakes = local.namesakes(outputs)[parts.column]
+    return recipes.Entries(data, parts.sign * parts.limit, local, namesakes)
 
 
 def _shared(surrogate: Surrogate, runs: Evidence) -> Kriging | None:
@@ -166,13 +171,6 @@ def _erratic(runs: Evidence, doubts: Floats, near: Ints) -> tuple[int, Ints]:
         return 0, np.empty(0, int)
     counts = np.bincount(near, minlength=len(doubts))
     return int(counts.argmax()), np.flatnonzero((doubts > _ERRATIC) & (counts <= 1))
-
-
-def _surprised(previous: SystemFit | None, runs: Evidence) -> Floats:
-    """Which parts failed in the last run. A failure that was not foreseen calls for effort."""
-    if previous is None:
-        return np.zeros(len(runs.system), bool)
-    return np.asarray((runs.parts[-1] < 0) & (previous.system.survey.shares < 1e-6))
 
 
 def _contested(needs: Floats, urgency: Floats, kept: list[int], recruits: int) -> list[int]:

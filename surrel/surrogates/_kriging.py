@@ -28,7 +28,7 @@ class Kriging:
     trend : bool
         Permit a linear and quadratic trend in each input.
     warp : bool
-        Permit a monotone map of the output, from a family that includes the logarithm.
+        Permit a monotone map of the output, from a logarithm to one of any shape.
     directions : int
         The most oblique directions to learn, along which the output changes faster than the length
         scales of the inputs allow. Not for a GPyTorch kernel, which brings its own geometry.

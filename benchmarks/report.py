@@ -101,7 +101,7 @@ def time_ratio(rows, peer):
         if "probability" in row and (own := select(rows, method="surrel", problem=row["problem"]))
     ]
     if ratios:
-        print(f"Wall time against {peer}: {stats.gmean(ratios):.2f}, over {len(ratios)} problems")
+        print(f"Time against {peer}: {stats.gmean(ratios):.2f}, over {len(ratios)} problems")
 
 
 def plot(rows, path):

@@ -23,12 +23,14 @@ PYSTRA_FINISHES = (
     "lognormal_sum_40",
     "snap",
 )
-PYSTRA_SECONDS = 200
+PYSTRA_SECONDS = 600
 STUDY = """
-import json, sys
+import json, sys, time
 from benchmarks import run
 run.warm_up()
-print(json.dumps(run.solve(run.Job("speed", "surrel", sys.argv[1], 0), None)))
+start = time.process_time()
+row = run.solve(run.Job("speed", "surrel", sys.argv[1], 0), None)
+print(json.dumps(row | {"seconds": time.process_time() - start}))
 """
 
 

@@ -66,7 +66,7 @@ def test_exit_codes_for_the_model_and_the_journal(surrel):
         ('"gumbel"', '"gumble"', "Did you mean 'gumbel'?"),
         ("cov = 0.15", "sdt = 150", "inputs.load: a key of the gumbel law"),
         ("cov = 0.15", "cov = -1", "inputs.load: gumbel: cov must be above 0"),
-        ("mean = 1000, ", "", "'mean'"),
+        ("mean = 1000, ", "", "two of mean"),
         ("length = 2.0", 'length = "2"', "inputs.length"),
         (":deflection", ":deflect", "Did you mean 'deflection'?"),
         ("model.py", "missing.py", "file that exists"),

@@ -193,6 +193,7 @@ class System:
         widest = max(map(len, parts.cut_sets))
         nearest = max(float(parts.join(distances[None])[0]), 0) * np.sqrt(widest)
         live = distances <= _REMOTE_FACTOR * nearest + _REMOTE_GAP
+        live[self.aloof] = distances[self.aloof] <= _REMOTE_FACTOR * nearest
         if not parts.is_series:
             live |= distances == parts.by_output(distances[None])[0, parts.output]
         live[self.seen], live[[*self.own, *self.merged]] = True, False

@@ -128,9 +128,8 @@ def _needs(margins: Floats, runs: Evidence, previous: SystemFit | None) -> Float
 
 def _relative(margins: Floats, runs: Evidence) -> Floats:
     """The parts' margins in each run, as shares of their usual ones."""
-    actual = runs.parts if runs.leeway is None else runs.parts + runs.leeway
-    usual = np.median(margins.T if runs.leeway is None else actual, axis=0)
-    return np.asarray(actual / np.abs(usual).clip(1e-300))
+    actual = margins.T if runs.leeway is None else runs.parts + runs.leeway
+    return np.asarray(actual / np.abs(np.median(actual, axis=0)).clip(1e-300))
 
 
 def _entries(data: Data, parts: Parts, local: Locals) -> recipes.Entries:

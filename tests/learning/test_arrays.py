@@ -49,7 +49,7 @@ def test_entries_that_are_constant_or_never_fail_cost_nothing(solved):
 
     result = sr.estimate(chain(padded), budget=45, rng=0)
     assert result.converged
-    assert result.n_calls <= 1.3 * solved.n_calls
+    assert result.n_calls <= solved.n_calls + 2
     assert covers(result, any_link_fails())
 
 

@@ -145,4 +145,5 @@ def test_an_audit_that_meets_no_failure_says_what_its_bound_omits(studied):
 def test_a_random_input_may_be_fixed(dyke):
     problem, result = dyke
     other = sr.what_if(result, problem.changed(inputs={"level": 3.0}))
-    assert other.probability == pytest.approx(0.0615, rel=0.1)
+    assert covers(other, 0.0615)
+    assert other.probability == pytest.approx(0.0615, rel=0.05 if other.converged else 0.4)

@@ -103,7 +103,8 @@ def _warnings(
                 "The surrogate has not learned the limit state. The estimate is a rough guess, and "
                 "the true probability may lie outside even this interval."
             )
-        if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK):
+        is_checked = Purpose.CHECK in current.evidence.purposes
+        if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK) or not is_checked:
             yield "The search for missed failure regions is unfinished; the interval omits them."
     is_vague = status == Status.BUDGET_SPENT and answer.spread > tolerance
     if is_vague and seems_worst_of_many(current.model, current.evidence):

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from surrel._common import ArgumentError, Seed, checks
+from surrel._common import ArgumentError, Floats, Seed, checks
 from surrel._learning.across import outlook
+from surrel._learning.across.choice import Verified
 from surrel._learning.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
 from surrel._learning.goals.optimum import OptimumGoal
@@ -177,7 +179,7 @@ def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | No
         cost=cost,
         **_by_target(goal, found),
         meets=meets,
-        active=_active(goal, fitted, highs),
+        active=_active(best, fitted, highs),
         at_bounds=tuple(
             np.compress(np.abs(design - 0.5) > 0.5 - _AT_BOUND, goal.space.names).tolist()
         ),
@@ -193,12 +195,12 @@ def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | No
     )
 
 
-def _active(goal: OptimumGoal, fitted: Round, taken: Sequence[float]) -> tuple[str, ...]:
-    """`taken` is the share of each target."""
-    outputs = goal.space.stated.limits.outputs
-    if None not in goal.targets or len(outputs) == 1:
-        return tuple(name for name, share in zip(outputs, taken, strict=True) if share > _ACTIVE)
-    shares = outlook.shares(fitted, goal.plan(fitted).settled) if taken[0] > _ACTIVE else {}
+def _active(best: Verified, fitted: Round, taken: Floats) -> tuple[str, ...]:
+    """`taken` is the share of each target. A limit with no scatter may hold, and take none."""
+    outputs, holds = best.held.space.stated.limits.outputs, (taken > _ACTIVE) | best.is_held
+    if len(holds) == len(outputs):
+        return tuple(compress(outputs, holds))
+    shares = outlook.shares(fitted, best) if holds[0] else {}
     return tuple(name for name, share in shares.items() if share > _CONTRIBUTING)
 
 

@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from surrel._common import Floats
+from surrel._common import Bools, Floats
 from surrel._learning import probes
 from surrel._learning.across.descent import Descent, Trial, fixed
 from surrel._learning.across.held import Held, Sharpening, Tracing, of_output, points_of
@@ -57,6 +57,11 @@ class Verified:
     targets: Floats
     open: Sequence[int]
     """The targets that the small samples do not show to be met with room to spare."""
+
+    @property
+    def is_held(self) -> Bools:
+        """By each target."""
+        return self.trial.room < _ACTIVE
 
     def demand(self, k: int) -> Demand:
         return VerdictGoal(self.targets[k]).demand(self.rounds[k])
@@ -124,7 +129,7 @@ class Choice:
         tried, descent, tolerance = [self._chosen], self._fine, self._tolerance
         for _ in range(_CORRECTIONS):
             trial, taken = tried[-1].trial, tried[-1].taken
-            is_off = (taken > 1) | ((trial.room < _ACTIVE) & (taken * (1 + _WASTE * tolerance) < 1))
+            is_off = (taken > 1) | (tried[-1].is_held & (taken * (1 + _WASTE * tolerance) < 1))
             if self.search.contest[0].shortfall or not is_off.any():
                 break
             seen = ndtr(ndtri(descent.aims) - trial.room)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, Seed, checks
-from surrel._learning.across import outlook
-from surrel._learning.across.choice import Verified
 from surrel._learning.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
-from surrel._learning.goals.optimum import OptimumGoal
+from surrel._learning.goals.optimum import outlook
+from surrel._learning.goals.optimum.choice import Verified
+from surrel._learning.goals.optimum.goal import OptimumGoal
 from surrel._learning.loop import Learner
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from surrel._common import Floats
-from surrel._learning.across.choice import Verified
 from surrel._learning.across.descent import Descent
 from surrel._learning.across.held import of_output
 from surrel._learning.across.search import Search
 from surrel._learning.across.tail import FINE_POINTS, Gauge, Tail
+from surrel._learning.goals.optimum.choice import Verified
 from surrel._learning.round import Round
 
 _LOOSEST = 0.9  # a probability of 1 has no quantile

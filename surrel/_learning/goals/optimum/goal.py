@@ -1,4 +1,4 @@
-"""The cheapest design that meets its targets."""
+"""The goal of an optimum, and how it reads a cost from the runs."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from surrel._common import ArgumentError, Floats
-from surrel._learning.across.choice import Choice
 from surrel._learning.across.prices import Allowed, Formula, MeanOutput
 from surrel._learning.evidence import Evidence
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.across import AcrossGoal
+from surrel._learning.goals.optimum.choice import Choice
 from surrel._learning.round import Round
 from surrel._problem.space import Space
 from surrel._problem.views import Views

@@ -20,6 +20,7 @@ from surrel.surrogates._base import Model, mean_of
 _DIRECTIONS = 1_500  # resolve the share that is open to a per cent or so
 _OFFERS, _RADII = 120, 4  # directions, and distances along each; more find no better probe
 _OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
+_FEW_OPEN = 0.02  # of the directions; a probe for fewer is not worth a run
 _MOST_PROBES = 16  # in many inputs no affordable number covers the sphere, so they are capped
 _LEAST_REACH = 2.5  # a nearer half-space would have shown in the first runs
 _TRACE_OFFERS, _TRACE_KEPT = 500, 0.02  # keep at least this share, those likeliest to fail
@@ -50,12 +51,12 @@ def probe_points(
     rng: np.random.Generator,
     extent: Callable[[Floats], Floats],
 ) -> Floats:
-    """Offers for the next probe, the best first; none if no direction is open."""
+    """Offers for the next probe, the best first; none if hardly any direction is open."""
     directions = unit_vectors(_DIRECTIONS, runs.shape[1], rng)
     runs = runs[~is_outlying(runs)]  # so far off, they vouch for nothing near
     unseen = np.all(directions @ runs.T < distance, axis=1)
     open_ = directions[unseen & (mean_of(model)((distance + _OVERSHOOT) * directions) > 0)]
-    if not len(open_):
+    if len(open_) <= _FEW_OPEN * len(directions):
         return runs[:0]
 
     # A far point lies in more half-spaces, but no input is pushed much further than it must be.

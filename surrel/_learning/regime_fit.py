@@ -24,6 +24,7 @@ _ROUTED = 40.0  # in log evidence; one regime that is so far behind is searched 
 _CLEAR = 2.0  # in log evidence, by which two regimes must beat one
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
 _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
+_FELT = 0.25  # of a run's margin; a smaller step there is a detail of one side of the limit
 _STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold
 _LOOKS = 4  # a jump is looked for at one fit in so many, and after each surprise
 _SURPRISING = 3.0  # standard deviations
@@ -78,7 +79,8 @@ def fit_regimes(
             smooth = first_fit(Options.of(Kriging()), both, split, plain, rng)
         regimes, loss = _joined(data, split.labels, smooth, rng, before.boundary, least)
         if loss < least:
-            model = regimes if loss < plain.loss - _CLEAR else plain
+            is_better = loss < plain.loss - _CLEAR and _is_felt(regimes, data, split.labels)
+            model = regimes if is_better else plain
             best, least = RegimeFit(model, plain, smooth, regimes, split.labels), loss
     return best
 
@@ -105,6 +107,18 @@ def _joined(
             ), jumped + boundary.loss
     meeting = f"as the {'least' if sign > 0 else 'greatest'} of {len(sides)} modes"
     return Kinks(sign=sign, meeting=meeting, **shared), smooth.loss + kinked
+
+
+def _is_felt(regimes: Regimes, data: Data, labels: Ints) -> bool:
+    """Whether the largest regime would misjudge how near some run of another comes to the limit.
+
+    Beside a warp's pole, a step that explains much may be nothing in the output's own units.
+    """
+    largest = np.bincount(labels).argmax()
+    side, others = regimes.sides[largest], labels != largest
+    margins = data.margins[others]
+    gaps = np.abs(side.to_margin(side.mean(data.u[others])) - margins)
+    return bool(np.any(gaps > _FELT * np.abs(margins)))
 
 
 def _errors(sides: tuple[Side, ...], data: Data) -> tuple[Floats, Floats]:

@@ -24,10 +24,21 @@ plugins:
             merge_init_into_class: true
 nav:
   - index.md
-  - Using it: [problems.md, inputs.md, fields.md, results.md, review.md, design.md, choosing.md]
-  - Real simulators: [simulators.md, array-files.md, command-line.md, journal.md]
-  - Methods:
-      - methods.md
+  - Start here:
+      - first-study.md
+      - problems.md
+      - results.md
+  - Tasks:
+      - inputs.md
+      - simulators.md
+      - command-line.md
+      - journal.md
+      - fields.md
+      - array-files.md
+      - review.md
+      - design.md
+  - The other methods:
+      - choosing.md
       - sampling.md
       - geometric.md
       - moving-particles.md
@@ -36,9 +47,18 @@ nav:
       - time.md
       - islands.md
       - uncertain-parameters.md
+  - Reference:
+      - methods.md
       - own-parts.md
+      - api.md
       - publications.md
-  - benchmarks.md
-  - api.md
-  - architecture.md
-  - contributing.md
+      - architecture.md
+      - contributing.md
+  - Measurements:
+      - measurements/index.md
+      - measurements/active-learning.md
+      - measurements/review-and-design.md
+      - measurements/speed.md
+      - measurements/simulators.md
+      - measurements/estimators.md
+      - measurements/other-methods.md

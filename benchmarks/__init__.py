@@ -1,1 +1,1 @@
-"""Long statistical and timing measurements. See docs/benchmarks.md."""
+"""Long statistical and timing measurements. See docs/measurements."""

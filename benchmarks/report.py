@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md from the stored results, and draw its plot.
+"""Print the tables of docs/measurements from the stored results, and draw its plot.
 
 python -m benchmarks.report [--quick]
 """
@@ -171,7 +171,7 @@ def main(quick):
     table(["Problem", *(label for label, _ in METHODS.values())], lines)
     for peer in "pystra kriging", "pystra pc_kriging":
         time_ratio(rows, peer)
-    folder = RESULTS if quick else Path(__file__).parents[1] / "docs"
+    folder = RESULTS if quick else Path(__file__).parents[1] / "docs/measurements"
     plot(
         [row for case in REFERENCE for row in groups[case.name]], folder / "error_against_runs.png"
     )

@@ -50,6 +50,7 @@ nav:
   - Reference:
       - methods.md
       - own-parts.md
+      - journal-format.md
       - api.md
       - publications.md
       - architecture.md

@@ -1,4 +1,4 @@
-"""The append-only file of a study's runs. The format is described in docs/journal.md."""
+"""The append-only file of a study's runs. The format is in docs/journal-format.md."""
 
 import contextlib
 import errno

@@ -23,12 +23,12 @@ def field_modes(points, length, terms):
     return (vectors * np.sign(vectors[0])).T
 
 
-def shear_building(x):
+def shear_building(x, steps=200):
     """Three elastic-perfectly-plastic storeys under one sine cycle; each one's largest drift."""
     k, fy, (mass, amplitude, period) = x[:, :3], x[:, 3:6], x[:, 6:].T
     u, v, force, worst = (np.zeros((len(x), 3)) for _ in range(4))
-    dt = 0.01
-    for t in dt * np.arange(200):
+    dt = 2 / steps
+    for t in dt * np.arange(steps):
         ground = amplitude * np.sin(2 * np.pi * t / period) * (t < period)
         net = np.column_stack([force[:, 1:], 0 * mass]) - force
         v += dt * (net / mass[:, None] - 0.6 * v - ground[:, None])
@@ -42,11 +42,15 @@ _CELLS = (np.arange(512) + 0.5) / 512
 _DIFFUSION = field_modes(_CELLS, 0.01, 150)
 
 
-def diffusion(x):
+def diffusion(x, cells=512):
     s2 = np.log(1.01)
-    return (
-        0.535 - np.exp(s2 / 2 - np.sqrt(s2) * (x @ _DIFFUSION[: x.shape[1]])) @ (1 - _CELLS) / 512
-    )
+    return rod(np.exp(np.sqrt(s2) * (x @ _DIFFUSION[: x.shape[1]]) - s2 / 2), cells)
+
+
+def rod(conductivity, cells=512):
+    """Fewer `cells` each take the mean conductivity of those that they cover."""
+    means = conductivity.reshape(len(conductivity), cells, -1).mean(axis=2)
+    return 0.535 - (1 / means) @ (1 - (np.arange(cells) + 0.5) / cells) / cells
 
 
 _DEPTHS = np.linspace(0.05, 5, 100)
@@ -64,14 +68,15 @@ def chain(x):
     return x[:, :1] * np.linspace(1, 0.8, 24) / x[:, 1:]
 
 
-def runaway(x):
+def runaway(x, steps=200):
     """A cooled batch reactor, whose peak temperature leaps when it runs away."""
     rate, energy, rise, cooling, jacket = x.T
     temperature, left, peak = jacket.copy(), np.ones(len(x)), jacket.copy()
-    for _ in range(200):
-        used = -left * np.expm1(-0.05 * rate * np.exp(energy * (1 / 300 - 1 / temperature)))
+    dt = 10 / steps
+    for _ in range(steps):
+        used = -left * np.expm1(-dt * rate * np.exp(energy * (1 / 300 - 1 / temperature)))
         left -= used
-        temperature += rise * used - 0.05 * cooling * (temperature - jacket)
+        temperature += rise * used - dt * cooling * (temperature - jacket)
         peak = np.maximum(peak, temperature)
     return 380 - peak
 
@@ -110,11 +115,8 @@ def diffusion_field():
     """`diffusion`, with its conductivity stated as a field."""
     import surrel as sr
 
-    def margin(conductivity):
-        return 0.535 - (1 / conductivity) @ (1 - _CELLS) / 512
-
     field = sr.field(sr.lognormal(1, cov=0.1), _CELLS, length=0.01, terms=150)
-    return Case("diffusion_field", margin, {"conductivity": field}, DIFFUSION.probability, 300)
+    return Case("diffusion_field", rod, {"conductivity": field}, DIFFUSION.probability, 300)
 
 
 _STOREYS = [by_cov(600, 0.1)] * 3 + [by_cov(strength, 0.1) for strength in (7, 6, 4)]

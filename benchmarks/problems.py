@@ -85,13 +85,13 @@ def oscillator_laws(force):
     return [stats.norm(*pair) for pair in moments]
 
 
-def damped_oscillator(x):
+def damped_oscillator(x, coupling=1):
     mp, ms, kp, ks, zp, zs, capacity, noise = x.T
     wp, ws = np.sqrt(kp / mp), np.sqrt(ks / ms)
     wa, za = (wp + ws) / 2, (zp + zs) / 2
     tuning = (wp - ws) / wa
     a = np.pi * noise / (4 * zs * ws**3)
-    b = za * zs / (zp * zs * (4 * za**2 + tuning**2) + ms / mp * za**2)
+    b = za * zs / (zp * zs * (4 * za**2 + tuning**2) + coupling * ms / mp * za**2)
     c = (zp * wp**3 + zs * ws**3) * wp / (4 * za * wa**4)
     return capacity - 3 * ks * np.sqrt(a * b * c)
 

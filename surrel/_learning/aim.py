@@ -55,7 +55,7 @@ def _of_parts(system: System, rng: np.random.Generator) -> Floats:
     if len(rows) > _MOST_PARTS:
         rows = rows[resample(np.sqrt(system.survey.shares[rows]), _MOST_PARTS, rng)[0]]
     rows = np.union1d(rows, list(system.own)).astype(int)
-    folded = np.intersect1d(rows, bundle.recipes.folded)
+    folded = np.intersect1d(rows, bundle.folded)
     around = 3 * rng.standard_normal((_FOLDED_STARTS * len(folded), system.dim))
     starts = np.vstack([np.zeros((len(rows), system.dim)), around, -around])
     rows = np.concatenate([rows, np.tile(folded, 2 * _FOLDED_STARTS)])

@@ -38,7 +38,8 @@ def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
     with one_thread():
         current = learner.round(evidence)
         wanted, demand = learner.wanted(current), learner.goal.demand(current)
-    return concluded(learner, current, demand, wanted.purpose if wanted else None)
+        owed = Purpose.DESIGN if learner.owes_design(evidence) else None
+    return concluded(learner, current, demand, wanted.purpose if wanted else owed)
 
 
 def concluded(learner: Learner, current: Round, demand: Demand, owed: Purpose | None) -> Conclusion:
@@ -78,7 +79,7 @@ def _status(
     learner: Learner, current: Round, demand: Demand, answer: Assessment, owed: Purpose | None
 ) -> Status:
     evidence = current.evidence
-    if owed or len(evidence) < evidence.design_size:
+    if owed:
         return _unfinished(learner, evidence)
     if demand.is_decided_by(answer.interval):
         return Status.DECIDED

@@ -1,13 +1,13 @@
 """The runs, as the learner sees them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from surrel._common import Bools, Floats
+from surrel._common import Bools, Floats, Ints
 from surrel._learning.design import design_size
 from surrel._learning.rounding import on_a_grid, thresholds
 from surrel._problem.inputs import Inputs
@@ -34,11 +34,14 @@ class Purpose(StrEnum):
 
 
 PROBES = (Purpose.PROBE, Purpose.GIVEN_PROBE)
+GIVEN = (Purpose.GIVEN, Purpose.GIVEN_PROBE)
 
 
 class Point(NamedTuple):
     u: Floats
     purpose: Purpose
+    cheap: int | None = None
+    """Which cheap model is to make the run, if not the problem's own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +63,18 @@ class Evidence:
     typical: Floats | None = None
     leeway: Floats | None = None
     """The `parts` are then the sum of these two."""
+    cheap: tuple["Evidence", ...] = ()
+    """The runs of each cheap model. Only what says so counts them."""
+    levels: Ints = field(default_factory=lambda: np.empty(0, int))
+    """With cheap models, which of them made each run, in order; one past the last for a fine run."""
 
     def __len__(self) -> int:
         return len(self.margins)
+
+    @property
+    def total(self) -> int:
+        """With the cheap runs."""
+        return len(self) + sum(map(len, self.cheap))
 
     @property
     def crashed(self) -> Bools:
@@ -112,6 +124,14 @@ class Evidence:
 
     def first(self, size: int) -> "Evidence":
         return self._only(slice(size), self.purposes[:size])
+
+    def until(self, total: int) -> "Evidence":
+        """The first runs, cheap ones among them."""
+        if not self.cheap:
+            return self.first(total)
+        *counts, size = np.bincount(self.levels[:total], minlength=len(self.cheap) + 1).tolist()
+        cheap = tuple(runs.first(count) for runs, count in zip(self.cheap, counts, strict=True))
+        return replace(self.first(size), cheap=cheap, levels=self.levels[:total])
 
     def shifted(self, level: float) -> "Evidence":
         """With the sole limit moved to the margin `level`."""

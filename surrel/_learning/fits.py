@@ -7,7 +7,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
-from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.evidence import GIVEN, Evidence, Purpose
 from surrel._learning.limited import for_values, learned_space, limited
 from surrel._learning.method import ActiveLearning, Auto
 from surrel._learning.regime_fit import RegimeFit, fit_regimes
@@ -54,11 +54,17 @@ class Fits:
     whenever it is asked for, and whether or not the study was resumed on the way.
     """
 
-    def __init__(self, method: ActiveLearning, problem: Statement, seed: int) -> None:
-        self._surrogate, self._seed = method.surrogate, seed
+    def __init__(
+        self,
+        method: ActiveLearning,
+        problem: Statement,
+        seed: int,
+        runs_per_refit: int = _RUNS_PER_REFIT,
+    ) -> None:
+        self._surrogate, self._seed, self._runs_per_refit = method.surrogate, seed, runs_per_refit
         self._inputs = learned_space(problem, method.surrogate).inputs
         self._views, self._local = Views(self._inputs).named, Locals(self._inputs)
-        self._unguided = {Purpose.GIVEN, Purpose.GIVEN_PROBE}
+        self._unguided = set(GIVEN)
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)
         self._fits: dict[tuple[int, ...], Fit] = {}
@@ -73,7 +79,7 @@ class Fits:
         sizes = [int(share * size) for share in _RUN_UP if share * size >= least]
         while size <= len(evidence):
             sizes.append(int(size))
-            size += 1 + size // _RUNS_PER_REFIT
+            size += 1 + size // self._runs_per_refit
         return sizes
 
     def fit(self, evidence: Evidence) -> Fit:
@@ -86,6 +92,11 @@ class Fits:
         assert fit is not None
         return fit._replace(model=limited(fit.model, evidence))
 
+    def data(self, runs: Evidence) -> Data:
+        """Of the completed `runs`, which are in the model's own inputs."""
+        completed, views = runs.completed.unrounded, holding(self._views, runs.u)
+        return Data(completed.u, completed.margins, views, self._inputs.effective_dim)
+
     def _keep(self, path: tuple[int, ...], fit: Fit) -> None:
         """Keep the last two fits on `path`, any later ones, and their last searches."""
         fits = self._fits | {path: fit}
@@ -96,15 +107,14 @@ class Fits:
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
         rng = generator(self._seed, Stream.FIT, len(evidence))
         completed, surprises = evidence.completed.unrounded, np.zeros(len(evidence))
-        views = holding(self._views, evidence.u)
-        data = Data(completed.u, completed.margins, views, self._inputs.effective_dim)
+        data = self.data(evidence)
         before = without_crashes(previous.model) if previous else None
         if previous and before:
             known = len(previous.surprises)
             surprises[:known] = previous.surprises
             new = known + np.flatnonzero(~evidence.crashed[known:])
             if len(new):
-                surprises[new] = _misses(before, completed, len(completed) - len(new))
+                surprises[new] = misses(before, completed, len(completed) - len(new))
 
         since = slice(len(previous.surprises) if previous else 0, None)
         foreseen = np.all((surprises == 0)[since] & (evidence.margins[since] >= 0))
@@ -112,7 +122,7 @@ class Fits:
         searched = previous.searched if previous and is_calm else len(evidence)
         model, memory = self._learn(completed, data, rng, previous, not is_calm)
         if evidence.crashed.any():
-            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), views)
+            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), data.views)
             known_crashes = getattr(previous and previous.model, "completes", None)
             model = WithCrashes(model, fit_boundary(runs, rng, known_crashes), crashes_fail=True)
         return Fit(model, surprises, memory, searched)
@@ -140,7 +150,7 @@ class Fits:
         return fit_one(surrogate, data, rng, before, searches), None
 
 
-def _misses(model: Model, runs: Evidence, known: int) -> Floats:
+def misses(model: Model, runs: Evidence, known: int) -> Floats:
     """How far the system's margin fell outside the forecast, at each run after those `known`."""
     u, margins = runs.u[known:], runs.margins[known:]
     if isinstance(model, Regimes):

@@ -187,7 +187,7 @@ class LimitedBundle:
     leeway: Leeway
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("sds", "noise", "size", "recipes", "leave_one_out"):
+        if name not in ("sds", "noise", "size", "folded", "levels", "inflation", "leave_one_out"):
             raise AttributeError(name)
         return getattr(self.bundle, name)
 
@@ -207,6 +207,10 @@ class LimitedBundle:
 
     def correlation(self, u: Floats, rows: Ints) -> Floats:
         return self.bundle.correlation(self.leeway.subspace.project(u), rows)
+
+    def doubts(self, u: Floats, rows: Ints) -> Any:
+        """Of parts that a cheap model has helped to learn."""
+        return cast(Any, self.bundle).doubts(self.leeway.subspace.project(u), rows)
 
     def __str__(self) -> str:
         return str(self.bundle)

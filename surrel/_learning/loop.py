@@ -1,11 +1,13 @@
 """The active-learning loop, as a function from the runs so far to the next point."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from surrel._common import Floats
 from surrel._common.threads import one_thread
+from surrel._learning.agenda import Offers
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fits import Fits, Stream, generator
 from surrel._learning.goals.probability import Goal
@@ -16,6 +18,7 @@ from surrel._learning.opening import Opening
 from surrel._learning.round import Round
 from surrel._problem import Statement
 from surrel.estimators._base import Estimator
+from surrel.surrogates import Model
 
 _FLAT_DESIGNS = 4  # how many designs' worth of runs to spend on an output that never varies
 _FAILED_DESIGNS = 2  # and if it always fails, since nothing worse can turn up
@@ -41,16 +44,16 @@ class Learner:
         self._opening = method.design and Opening(
             method.design, method.surrogate, self.inputs, seed
         )
-        self._rounds: dict[int, Round] = {}
+        self._rounds: dict[tuple[int, int], Round] = {}
         self.latest: Round | None = None
 
     @property
-    def cache(self) -> tuple[Fits, dict[int, Round]]:
+    def cache(self) -> Any:
         """It may be handed to another learner with the same settings and runs."""
         return self._fits, self._rounds
 
     @cache.setter
-    def cache(self, cache: tuple[Fits, dict[int, Round]]) -> None:
+    def cache(self, cache: Any) -> None:
         self._fits, self._rounds = cache
 
     def propose(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:
@@ -76,24 +79,33 @@ class Learner:
 
     def round(self, evidence: Evidence) -> Round:
         """The last two are kept, since answers and choices may rest on different runs."""
-        known = self._rounds.pop(len(evidence), None)
+        known = self._rounds.pop(key := (len(evidence), evidence.total), None)
         self.latest = known or self.goal.focus(self.fitted(evidence))
-        self._rounds = dict([*self._rounds.items()][-1:]) | {len(evidence): self.latest}
+        self._rounds = dict([*self._rounds.items()][-1:]) | {key: self.latest}
         return self.latest
 
     def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:
         """The run that this round calls for, budget aside, given those that it has not seen."""
         agenda = self.goal.agenda(current, unseen, self.budget)
-        points = (self._first_new(offers, agenda.runs, why) for offers, why in agenda.offers())
+        points = (self._chosen(current, offers, agenda.runs, unseen) for offers in agenda.offers())
         return next(filter(None, points), None)
+
+    def owes_design(self, evidence: Evidence) -> bool:
+        return len(evidence) < evidence.design_size
 
     def fitted(self, evidence: Evidence) -> Round:
         """The round before the goal has focused it."""
         runs = self.goal.measured(evidence)
         fit = self._fits.fit(runs)
-        return Round(
-            runs, fit.model, fit.surprises, self.method, self.inner, self.seed, self._crashes_fail
-        )
+        return self._round_of(runs, fit.model, fit.surprises)
+
+    def _round_of(self, runs: Evidence, model: Model, surprises: Floats) -> Round:
+        return Round(runs, model, surprises, self.method, self.inner, self.seed, self._crashes_fail)
+
+    def _chosen(
+        self, current: Round, offers: Offers, runs: Floats, unseen: Sequence[Point]
+    ) -> Point | None:
+        return self._first_new(offers[0], runs, offers[1])
 
     def _next_probe(self, evidence: Evidence, size: int, pending: Sequence[Point]) -> Point | None:
         """While probes come out as forecast, the round that called for them still serves."""

@@ -1,6 +1,7 @@
 """The parts of an active-learning method."""
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -17,6 +18,8 @@ from surrel.surrogates._signs.boundary import fit_boundary
 MOST_INPUTS = 1_000  # past this, not even a plane can be learned from the most runs
 MOST_VALUES = 30_000_000  # entries times runs; a fit holds some ten copies of them
 MOST_RUNS = 2_000  # a fit costs their cube
+
+_COST_RATIO = 10.0  # as for MovingParticles
 
 Part = TypeVar("Part")
 
@@ -76,6 +79,15 @@ class ActiveLearning:
         The wanted half-width of the 95 % interval, relative to the probability.
     design : "moving_particles", "swarm", "smart" or Design, optional
         Chooses the first runs. By default, a few fill a wide ball.
+    cheap_models : list of callable or Program, optional
+        Cheaper versions of the problem's model, coarsest first, called as it is and with outputs of
+        the same length. They teach the surrogate, while the model's own runs correct and test it.
+        The budget then caps the total cost, in runs of that model, and ``n_calls`` counts those
+        alone. The answer's ``details`` have the ``"cost"``, the ``"cheap_runs"`` of each, and the
+        ``"cheap_gain"``: how many times smaller they made the errors, or 1 if they were no help.
+        For a `Study` whose runs are made elsewhere, give None for each.
+    cost_ratio : float or list of float
+        How many runs of a cheap model cost as much as one of the next finer model.
     """
 
     surrogate: Surrogate
@@ -83,6 +95,8 @@ class ActiveLearning:
     inner: Estimator
     tolerance: float
     design: Design | None
+    cheap_models: tuple[Callable[..., Any] | None, ...]
+    cost_ratio: float | tuple[float, ...]
 
     def __init__(
         self,
@@ -92,6 +106,8 @@ class ActiveLearning:
         *,
         tolerance: float = 0.05,
         design: str | Design | None = None,
+        cheap_models: Sequence[Callable[..., Any] | None] = (),
+        cost_ratio: float | Sequence[float] = _COST_RATIO,
     ) -> None:
         vars(self).update(
             surrogate=_part("surrogate", surrogate, _SURROGATES, "fit", Surrogate),
@@ -99,7 +115,13 @@ class ActiveLearning:
             inner=_part("inner", inner, _INNER, "run", Estimator),
             tolerance=checks.number("tolerance", tolerance, above=0, below=1),
             design=None if design is None else _part("design", design, _DESIGNS, "plan", Design),
+            cheap_models=(models := _cheap_models(cheap_models)),
+            cost_ratio=_cost_ratio(cost_ratio, len(models)),
         )
+        if models and (self.design or not isinstance(self.surrogate, Auto | Kriging)):
+            raise ArgumentError(
+                'cheap_models need the surrogate "auto" or Kriging, and the default design.'
+            )
         if reason := getattr(self.inner, "_not_inner", None):
             raise ArgumentError(
                 f'{type(self.inner).__name__} cannot be the inner estimator. {reason} Use "is".'
@@ -118,6 +140,38 @@ class ActiveLearning:
                 "sr.estimators.AST()."
             )
         checks.suits(self.surrogate, dim)
+
+
+def costs(method: ActiveLearning) -> list[float]:
+    """Of a run of each cheap model, and last of the problem's own, which is 1."""
+    ratios = np.broadcast_to(method.cost_ratio, len(method.cheap_models))
+    return [*(1 / np.cumprod(ratios[::-1]))[::-1].tolist(), 1.0]
+
+
+def detached(method: ActiveLearning) -> ActiveLearning:
+    """Without the cheap models themselves, which a learner never calls."""
+    new = copy.copy(method)
+    vars(new)["cheap_models"] = (None,) * len(method.cheap_models)
+    return new if method.cheap_models else method
+
+
+def _cheap_models(given: Any) -> tuple[Any, ...]:
+    if not isinstance(given, list | tuple) or not all(m is None or callable(m) for m in given):
+        raise ArgumentError(f"cheap_models must be a list of functions, not {given!r}.")
+    return tuple(given)
+
+
+def _cost_ratio(given: Any, count: int) -> float | tuple[float, ...]:
+    if not isinstance(given, list | tuple):
+        ratio = checks.number("cost_ratio", given, above=1)
+        if not count and ratio != _COST_RATIO:
+            raise ArgumentError("cost_ratio has no effect without cheap_models. Give some.")
+        return ratio
+    if len(given) != count:
+        raise ArgumentError(
+            f"cost_ratio must be one number, or one for each of the {count} cheap_models."
+        )
+    return tuple(checks.number("cost_ratio", ratio, above=1) for ratio in given)
 
 
 def _part(

@@ -5,7 +5,7 @@ import numpy as np
 from surrel._common import Floats
 from surrel._common.sampling import squared_distances
 from surrel._learning.crashes import Constant
-from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
+from surrel._learning.evidence import FEWEST_RUNS, GIVEN, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._problem import Inputs
 from surrel._problem.views import Views
@@ -25,7 +25,7 @@ class Opening:
 
     def offers(self, evidence: Evidence) -> Floats | None:
         """The points of the plan's batch that have no output yet, or None once it has ended."""
-        if not set(evidence.purposes) <= {Purpose.DESIGN, Purpose.GIVEN, Purpose.GIVEN_PROBE}:
+        if not set(evidence.purposes) <= {Purpose.DESIGN, *GIVEN}:
             return None  # the loop has taken over
         while self._batch is not None:
             if not len(evidence):

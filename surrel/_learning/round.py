@@ -27,9 +27,9 @@ _DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behi
 _OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 3_000, 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
-_SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 _LEFT_BY_A_RUN = 1e-3  # of the variance at a run under way, so that close ones can be solved for
 _LEAST_VARIANCE = 1e-6  # of what it was, so that rounding leaves none negative
+_SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,16 +188,8 @@ class Round:
 
     def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some doubt, whatever their outputs."""
-        size, unseen = len(points), runs[len(self.evidence) :]
-        joint = self.guide.covariance(np.concatenate([points, unseen]))
-        floor = _LEAST_VARIANCE * joint.diagonal()
-        nugget = (
-            _LEFT_BY_A_RUN / _LEAST_VARIANCE * floor[size:] + getattr(self.model, "noise", 0.0) ** 2
-        )
-        cross = joint[size:, :size]
-        gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
-        covariance = joint[:size, :size] - cross.T @ gain
-        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
+        joint = self.guide.covariance(np.concatenate([points, runs[len(self.evidence) :]]))
+        covariance = conditioned(joint, len(points), getattr(self.model, "noise", 0.0))
         mean = self.guide.predict(points)[0]
         return Candidates(u=points, weights=weights, mean=mean, covariance=covariance, runs=runs)
 
@@ -207,3 +199,13 @@ class Round:
         hasty = Hasty() if self.inner == IS() else self.inner
         model, inner = (self.guide, hasty) if cov is None else (self.belief, self.sampler)
         return assess(model, inner, dim, rng, cov)
+
+
+def conditioned(joint: Floats, size: int, noise: float = 0.0) -> Floats:
+    """The covariance of the first `size` points, once runs have been made at the others."""
+    floor, cross = _LEAST_VARIANCE * joint.diagonal(), joint[size:, :size]
+    nugget = _LEFT_BY_A_RUN / _LEAST_VARIANCE * floor[size:] + noise**2
+    gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
+    covariance = joint[:size, :size] - cross.T @ gain
+    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
+    return covariance

@@ -75,6 +75,14 @@ class System:
 
     def covariance(self, u: Floats) -> Floats:
         deciding, _, sd = self._decide(u)
+        return np.asarray(self.correlation(u, deciding) * sd * sd[:, None])
+
+    def deciding(self, u: Floats) -> Ints:
+        """The part whose doubt counts at each point."""
+        return self._decide(u)[0]
+
+    def correlation(self, u: Floats, deciding: Ints) -> Floats:
+        """Between the errors of the part ``deciding[i]`` at the point ``u[i]``."""
         correlation, shared = np.zeros((len(u), len(u))), ~np.isin(deciding, list(self.own))
         for k in np.unique(deciding[~shared]):
             block = self.own[k].covariance(u[deciding == k])
@@ -84,7 +92,12 @@ class System:
             correlation[np.ix_(shared, shared)] = self.bundle.correlation(
                 u[shared], deciding[shared]
             )
-        return np.asarray(correlation * sd * sd[:, None])
+        return correlation
+
+    @property
+    def inflation(self) -> float:
+        """Known only of a single part."""
+        return getattr(self.bundle, "inflation", np.inf) if len(self.parts) == 1 else np.inf
 
     @cached_property
     def noise(self) -> float:
@@ -95,17 +108,40 @@ class System:
         means, sds = np.empty((2, len(self.parts), len(u)))
         if self.bundle:
             means, spread = self.bundle.predict(u)
-            sds = np.outer(self.bundle.sds, spread)
+            sds = self.bundle.sds[:, None] * spread
         for k, model in self.own.items():
             means[k], sds[k] = model.predict(u)
             means[k] -= self._offsets[k]
         return means, sds
 
+    def means(self, u: Floats) -> Floats:
+        """Those of `scores`, in half the time."""
+        means = self.bundle.means(u) if self.bundle else np.empty((len(self.parts), len(u)))
+        for k, model in self.own.items():
+            means[k] = mean_of(model)(u) - self._offsets[k]
+        return means
+
+    def to_score(self, margins: Floats, u: Floats) -> Floats:
+        """A single column of `margins` holds at every point."""
+        margins = np.broadcast_to(margins, (len(self.parts), len(u)))
+        scores = self.bundle.to_score(margins, u) if self.bundle else margins.copy()
+        for k, model in self.own.items():
+            if isinstance(model, Diagnosable):
+                scores[k] = self.own[k].to_score(margins[k] + self.level) - self._offsets[k]
+        return scores
+
+    def to_margin(self, scores: Floats, u: Floats) -> Floats:
+        margins = self.bundle.to_margin(scores, u) if self.bundle else scores.copy()
+        for k, model in self.own.items():
+            if isinstance(model, Diagnosable):
+                margins[k] = model.to_margin(scores[k] + self._offsets[k]) - self.level
+        return margins
+
     def margins(self, u: Floats, *sds: float) -> list[Floats]:
         """Every part's margins, so many standard deviations from their predictions."""
         means, spreads = self.scores(u)
         spreads = np.hypot(spreads, self._noises[:, None])
-        return [self._to_margins(means + k * spreads, u) for k in sds]
+        return [self.to_margin(means + k * spreads, u) for k in sds]
 
     def least_margin(self, u: Floats) -> Floats:
         """The system's, if it has one limit."""
@@ -179,13 +215,6 @@ class System:
             k: self.level and m.to_score(np.array([self.level]))[0] for k, m in self.own.items()
         }
 
-    def _to_margins(self, scores: Floats, u: Floats) -> Floats:
-        margins = self.bundle.to_margin(scores, u) if self.bundle else scores.copy()
-        for k, model in self.own.items():
-            if isinstance(model, Diagnosable):
-                margins[k] = model.to_margin(scores[k] + self._offsets[k]) - self.level
-        return margins
-
     @cached_property
     def live(self) -> Ints:
         """The bundle's parts that may matter, with one at least for each output of a cut set."""
@@ -234,8 +263,9 @@ class System:
             means, spread = bundle.predict(u)
             nearest = self._distances(rows, means).min(axis=0)
             means *= (slopes[rows] / bundle.sds)[:, None]
+            means /= spread
             likeliest = _argmin(means)
-            found.append((rows[likeliest], nearest, means[likeliest, points] / spread))
+            found.append((rows[likeliest], nearest, means[likeliest, points]))
         found.sort(key=lambda column: column[0][0])
         which, distances, sureness = (np.column_stack(part) for part in zip(*found, strict=True))
         parts = self.parts[which[0]]

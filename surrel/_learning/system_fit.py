@@ -79,7 +79,7 @@ def fit_system(
     margins = np.where(varies[:, None] | (margins != 0), margins, 1.0)  # on the limit is safe
     needs, parts = _needs(margins, runs, previous), runs.system
     ranked = np.argsort(_LOTTERY * rng.standard_normal(len(needs)) - np.log(needs + 1e-300))
-    relative = _relative(margins, runs)
+    relative = relative_margins(margins, runs)
     least, deciding = parts.join(relative), parts.deciding(relative)
     shared = bundle.fit(
         Options.of(kriging),
@@ -90,8 +90,7 @@ def fit_system(
         previous.system.bundle if previous else None,
         searches,
     )
-    seen = np.unique(deciding[least < _NEAR_FAILING])
-    system = System(parts, dim, {}, shared, seen, _aloof(runs, relative))
+    system = System(parts, dim, {}, shared, *standings(runs, relative))
     survey = system.survey
 
     recruits = _SEARCHES * (len(runs) % _RETRIES == 0 or previous is None)
@@ -126,7 +125,7 @@ def _needs(margins: Floats, runs: Evidence, previous: SystemFit | None) -> Float
     return np.where(is_unforeseen, survey.needs.max(), survey.needs)
 
 
-def _relative(margins: Floats, runs: Evidence) -> Floats:
+def relative_margins(margins: Floats, runs: Evidence) -> Floats:
     """The parts' margins in each run, as shares of their usual ones."""
     actual = margins.T if runs.leeway is None else runs.parts + runs.leeway
     return np.asarray(actual / np.abs(np.median(actual, axis=0)).clip(1e-300))
@@ -145,6 +144,12 @@ def _shared(surrogate: Surrogate, runs: Evidence) -> Kriging | None:
         crosses = (runs.parts < 0).any(axis=0) & (runs.parts >= 0).any(axis=0)
         return None if np.any(is_end.all(axis=0) & crosses) else Kriging()
     return surrogate if isinstance(surrogate, Kriging) else None
+
+
+def standings(runs: Evidence, relative: Floats) -> tuple[Ints, Ints]:
+    """The parts that have come near failing, and those that have stayed aloof."""
+    near = runs.system.deciding(relative)[runs.system.join(relative) < _NEAR_FAILING]
+    return np.unique(near), _aloof(runs, relative)
 
 
 def _aloof(runs: Evidence, relative: Floats) -> Ints:

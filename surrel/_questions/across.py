@@ -50,7 +50,7 @@ class Question(Generic[A]):
         method, budget = checked(self.problem, method, budget, start)
         driver = Driver(self.problem, budget, *running, self.label)
         begin = partial(Campaign, self.problem, method, self.goal, budget=budget, start=start)
-        return self._unwrapped(driver.learn(partial(begin, **options), self._wrapped))
+        return self._unwrapped(driver.learn(method, partial(begin, **options), self._wrapped))
 
     def answer(self, campaign: Campaign) -> A:
         """From the runs so far."""
@@ -61,9 +61,10 @@ class Question(Generic[A]):
         return campaign.answer(self._concluded)
 
     def _unwrapped(self, runs: Result) -> A:
-        answer: A = runs.details["answer"]
+        details = dict(runs.details)
+        answer: A = details.pop("answer")
         facts = {name: getattr(runs, name) for name in ("n_calls", "status", "warnings")}
-        return replace(answer, **facts, _runs=replace(runs, details={}))
+        return replace(answer, **facts, details=details, _runs=replace(runs, details=details))
 
     def _concluded(self, campaign: Campaign) -> Result:
         finished, learner = campaign.ledger.finished, campaign.learner
@@ -74,7 +75,7 @@ class Question(Generic[A]):
             with one_thread():
                 current = learner.round(evidence)
                 wanted = learner.wanted(current)
-                owed = Purpose.DESIGN if len(evidence) < evidence.design_size else None
+                owed = Purpose.DESIGN if learner.owes_design(evidence) else None
                 answer = self.read(learner, current, wanted.purpose if wanted else owed)
         purposes = tuple(record.purpose for record in finished)
         return replace(

@@ -8,6 +8,7 @@ from surrel._common import ArgumentError
 from surrel._common.threads import one_thread
 from surrel._learning.agenda import Agenda
 from surrel._learning.conclusion import conclude, concluded
+from surrel._learning.evidence import Purpose
 from surrel._learning.goals.curve import FLOOR, CurveGoal
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
@@ -37,7 +38,8 @@ def at_fixed_values(
     else:
         with one_thread():
             station = goal.plan(learner.round(evidence)).station(0)
-            found = concluded(learner, station.round, station.demand, None)
+            owed = Purpose.DESIGN if learner.owes_design(evidence) else None
+            found = concluded(learner, station.round, station.demand, owed)
             agenda = Agenda(station.round, station.demand, [], 0)
     return (
         replace(

@@ -72,7 +72,7 @@ def quantile(
     if isinstance(method, ActiveLearning):
         goal = QuantileGoal(probability)
         begin = partial(Campaign, problem, method, goal, budget=budget, rng=rng, start=start)
-        runs = driver.learn(partial(begin, journal=journal), level_of)
+        runs = driver.learn(method, partial(begin, journal=journal), level_of)
     elif isinstance(method, CMC | IS | NAIS | AST) or hasattr(method, "quantile"):
         aimed = _Aimed(prepare(method, problem), probability)
         runs = driver.sample(guard_quantile(method, aimed), journal, rng, CRASHED)
@@ -108,6 +108,7 @@ def as_quantile(problem: Problem, probability: float, runs: Result) -> Quantile:
         n_calls=runs.n_calls,
         status=runs.status,
         warnings=runs.warnings,
+        details={key: value for key, value in runs.details.items() if key != "level"},
         _runs=runs,
     )
 

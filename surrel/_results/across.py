@@ -10,7 +10,7 @@ import numpy as np
 from surrel._common import Floats
 from surrel._common.figures import change
 from surrel._common.summary import Summary
-from surrel._results.result import Result, Status, describe_status, provenance
+from surrel._results.result import Result, Status, cheap_rows, describe_status, provenance
 
 _MOST_ROWS = 11  # of a curve are printed
 
@@ -22,6 +22,7 @@ class Across(Summary):
     n_calls: int = 0
     status: str = Status.IN_PROGRESS
     warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
     _runs: Result | None = None
     _varied: Mapping[str, str] = field(default_factory=dict)
     """In words, what became of each input that the parameters changed."""
@@ -39,6 +40,7 @@ class Across(Summary):
         reused = len(self._runs.x) - self.n_calls if self._runs else 0
         runs = f"{self.n_calls:,}" + f" ({crashed:,} crashed)" * bool(crashed)
         yield "model runs", runs + f", and {reused:,} made before" * (reused > 0)
+        yield from cheap_rows(self.details)
         for warning in self.warnings:
             yield "warning", warning
 
@@ -54,7 +56,7 @@ class Curve(Across):
         Of the parameter, as they were given, or of each of the two.
     probability, low, high : ndarray
         The estimate and the ends of its 95 % interval, with an axis for each parameter.
-    status, warnings, n_calls
+    status, warnings, n_calls, details
         As in `Result`.
     """
 
@@ -109,7 +111,7 @@ class Optimum(Across):
     stricter, looser : float
         The cost if every target were ten times smaller, or larger; infinite if no design would do.
         These are the surrogate's estimates, and are not verified.
-    status, warnings, n_calls
+    status, warnings, n_calls, details
         As in `Result`. One more status is "no design meets the target".
     """
 

@@ -1,12 +1,13 @@
 """The limit that is passed with a given probability."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from surrel._common.figures import number, quantity
 from surrel._common.summary import Summary
-from surrel._results.result import Result, describe_status, provenance
+from surrel._results.result import Result, cheap_rows, describe_status, provenance
 from surrel._results.status import Status
 
 
@@ -22,7 +23,7 @@ class Quantile(Summary):
         95 % interval. An end that the runs do not bound is infinite.
     probability : float
         The probability that was asked for.
-    status, warnings, n_calls
+    status, warnings, n_calls, details
         As in `Result`.
     """
 
@@ -32,6 +33,7 @@ class Quantile(Summary):
     n_calls: int
     status: str = Status.CONVERGED
     warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
     _runs: Result | None = None
 
     def __post_init__(self) -> None:
@@ -55,5 +57,6 @@ class Quantile(Summary):
         low, high = self.interval
         yield "95 % interval", f"{number(low, 6)} to {quantity(high, self._unit(), 6)}"
         yield "model runs", f"{self.n_calls:,}"
+        yield from cheap_rows(self.details)
         for warning in self.warnings:
             yield "warning", warning

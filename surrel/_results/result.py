@@ -20,6 +20,7 @@ from surrel._results.surrogate import FittedSurrogate
 from surrel._results.undecided import Undecided
 
 USABLE_COV = 0.3
+_MOST_GAIN = 1_000  # past this, a cheap model's errors are rounding
 _SUSPICIOUS = 0.9  # few would ask for the failure probability of a design that fails more often
 _SPANS_CRASHES = "The interval spans both."
 
@@ -61,6 +62,8 @@ class Provenance:
     lineage: Lineage = field(default_factory=Lineage)
     ids: Mapping[bytes, int] = field(default_factory=dict)
     """By which the study knows each run, under the bytes of its inputs."""
+    cheap: tuple[Any, ...] = ()
+    """The records of the cheap models' runs, for a study that starts from this one."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -165,6 +168,7 @@ class Result(Summary):
         if 0 < self.probability < 1:
             yield "beta", f"{self.beta:.3f} (the reliability index)"
         yield "model runs", runs_in_words(self)
+        yield from cheap_rows(self.details)
         for warning in self.warnings:
             yield "warning", warning
 
@@ -182,6 +186,14 @@ def runs_in_words(result: Result) -> str:
     if result.surrogate and (reused := len(result.x) - result.n_calls) > 0:
         return f"{result.n_calls:,}, and {reused:,} made before{crashed}"
     return f"{result.n_calls:,}{crashed}"
+
+
+def cheap_rows(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if (gain := details.get("cheap_gain")) is not None:
+        counts = " and ".join(f"{count:,}" for count in details["cheap_runs"])
+        yield "cheap runs", f"{counts}; all runs together cost {details['cost']:.1f} model runs"
+        times = f"{gain:.0f}" if gain < _MOST_GAIN else f"over {_MOST_GAIN:,}"
+        yield "their help", f"errors {times} times smaller" if gain > 1 else "none; they are not used"
 
 
 def undecided(result: Result) -> Undecided | None:

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass, replace
 from functools import partial
@@ -40,6 +40,8 @@ class Job:
     """Where a program is to make it, or may have begun it. By default, a new folder."""
     losses: int = 0
     """How often it was ended from outside. That is no crash, and costs none of the budget."""
+    cheap: int | None = None
+    """Which cheap model to call. Its crashes are kept as they are, and stop nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +90,16 @@ class Gate:
         *,
         sampling: bool,
         deadline: float = math.inf,
+        cheap: Sequence[Workers] = (),
     ) -> None:
         self.problem, self._workers, self._on_runs = problem, workers, on_runs
+        self._cheap = cheap
         self.width, self.budget, self._sampling = width, budget, sampling
         self._deadline = deadline
         self.calls = self.crashes_in_a_row = 0
         self.ever_worked = False
         self.shapes: Shapes | None = None
-        self._flying: set[Future[Any]] = set()
+        self._flying: dict[Future[Any], Job] = {}
         self._landed: SimpleQueue[tuple[Future[Any], Job | BaseException | None]] = SimpleQueue()
         self._lock = threading.Lock()
         self._is_stopping = False
@@ -111,7 +115,7 @@ class Gate:
 
     def placed(self, record: Record) -> Record:
         """The record with its folder, if the model is a program. Journal it before it is run."""
-        folder = self._workers.folder_for(record.folder)
+        folder = self._workers_of(record.cheap).folder_for(record.folder)
         return record if folder == record.folder else replace(record, folder=folder)
 
     def drive(self, supply: Callable[[int], list[Job]], keep: Callable[[Outcome], None]) -> None:
@@ -137,6 +141,19 @@ class Gate:
             self._wind_down(wait=isinstance(error, Exception))
             raise
 
+    def halt(self) -> None:
+        """End the programs under way."""
+        for workers in self._workers, *self._cheap:
+            workers.close()
+
+    def _workers_of(self, cheap: int | None) -> Workers:
+        return self._workers if cheap is None else self._cheap[cheap]
+
+    def _call_off(self, will_wait: bool = True) -> None:
+        for cheap in None, *range(len(self._cheap)):
+            futures = [future for future, job in self._flying.items() if job.cheap == cheap]
+            self._workers_of(cheap).call_off(futures, will_wait=will_wait)
+
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
             raise OutOfTime
@@ -144,16 +161,17 @@ class Gate:
     def _start(self, job: Job, keep: Callable[[Outcome], None], waiting: int) -> None:
         with self._lock:
             is_new = job.attempt == 1 and not job.losses  # a retry is counted when it is granted
-            self.calls += len(job.x) * is_new
+            self.calls += len(job.x) * (is_new and job.cheap is None)
             self._waiting = waiting
         arguments: Any = self.problem.arguments(job.x if self.problem.vectorized else job.x[0])
-        if folder := self._workers.folder_for(job.folder):
+        workers = self._workers_of(job.cheap)
+        if folder := workers.folder_for(job.folder):
             job, arguments = replace(job, folder=folder), InFolder(arguments, folder)
         try:
-            future = self._workers.submit(arguments)
+            future = workers.submit(arguments)
         except RuntimeError as error:
             raise ModelError(f"The executor takes no more runs: {error}") from error
-        self._flying.add(future)
+        self._flying[future] = job
         future.add_done_callback(partial(self._land, job, keep))
 
     def _land(self, job: Job, keep: Callable[[Outcome], None], future: Future[Any]) -> None:
@@ -175,8 +193,8 @@ class Gate:
                     self._check_time()
                 continue
             wait = False
-            self._flying.discard(future)
-            self._on_runs(self.calls - len(self._flying))
+            del self._flying[future]
+            self._on_runs(self.calls - sum(job.cheap is None for job in self._flying.values()))
             if isinstance(sequel, BaseException):
                 raise sequel
             if sequel:
@@ -189,9 +207,7 @@ class Gate:
         cause = future.exception()
         if cause is None:
             returned = future.result()
-            y = limits.read(returned, size if self.problem.vectorized else None)
-            self.shapes = y.checked_shapes(self.shapes, limits.outputs)
-            return Outcome(job, y, returned)
+            return Outcome(job, self._read(job, returned), returned)
         if isinstance(cause, KeyboardInterrupt):
             raise cause
         if isinstance(cause, BrokenExecutor):
@@ -206,11 +222,24 @@ class Gate:
             ) from cause
         return Outcome(job, limits.crashed(1), None, cause)
 
+    def _read(self, job: Job, returned: Any) -> Outputs:
+        limits = self.problem.limits
+        try:
+            y = limits.read(returned, len(job.x) if self.problem.vectorized else None)
+            shapes = y.checked_shapes(self.shapes, limits.outputs)
+        except ModelError as error:
+            if job.cheap is None:
+                raise
+            raise ModelError(f"cheap_models[{job.cheap}] must return what the model does. {error}") from None
+        self.shapes = shapes if job.cheap is None else self.shapes
+        return y
+
     def _settle(self, outcome: Outcome, keep: Callable[[Outcome], None]) -> Job | None:
         """Keep an outcome, or return its retry."""
         job, crashed = outcome.job, outcome.y.crashed
         if not crashed.any():
-            self.crashes_in_a_row, self.ever_worked = 0, True
+            if job.cheap is None:
+                self.crashes_in_a_row, self.ever_worked = 0, True
             keep(outcome)
             return None
         if self._is_stopping:  # the stop itself may be what killed it
@@ -220,6 +249,9 @@ class Gate:
                 return replace(job, losses=job.losses + 1)
             what = f"Do runs outlast their jobs? One was ended from outside {_MOST_LOSSES} times,"
             raise self._error(what, outcome) from outcome.cause
+        if job.cheap is not None:
+            keep(outcome)
+            return None
         affordable = not self._sampling and self.calls + self._waiting < self.budget
         if job.attempt <= self.problem.retries and affordable:
             self.calls += 1
@@ -246,9 +278,9 @@ class Gate:
     def _wind_down(self, wait: bool) -> None:
         """Start nothing more. After an error, the runs under way are paid for, so wait for them."""
         self._is_stopping = True
-        self._workers.call_off(self._flying, will_wait=wait)
+        self._call_off(will_wait=wait)
         while wait and self._flying:
             try:
-                self._flying.discard(self._landed.get(timeout=2)[0])
+                self._flying.pop(self._landed.get(timeout=2)[0], None)
             except Empty:  # a run whose worker has died is waiting for another
-                self._workers.call_off(self._flying)
+                self._call_off()

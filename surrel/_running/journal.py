@@ -174,7 +174,7 @@ class Journal:
             self.settings = {key: value for key, value in event.items() if key != "event"}
         elif kind == "estimate":
             self.estimates.append(event)
-        elif kind in ("asked", "finished"):
+        elif kind in ("asked", "finished", "cheap asked", "cheap finished"):
             record = self._read_run(event)
             self.records.pop(record.id, None)
             self.records[record.id] = record
@@ -182,7 +182,7 @@ class Journal:
             before = self.records.get(id := event["id"]) or self.history.withdrawn(self.records)[id]
             after = self._read_run(event) if kind == "corrected" else None
             self.history.amend(self.records, Amendment(before, after, str(event["reason"])))
-            self.estimates = [] if before.is_evidence else self.estimates
+            self.estimates = [] if before.teaches else self.estimates
         elif kind == "model":
             since = self.history.next_id(self.records)
             self.history.editions.append(lines.read_edition(event, since))

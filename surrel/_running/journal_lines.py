@@ -28,10 +28,14 @@ def run_line(record: Record) -> dict[str, Any]:
         event["folder"] = record.folder
     if record.model is not None:
         event["model"] = record.model
+    if record.cheap is not None:
+        event["cheap"] = record.cheap
+    # A reader that knows nothing of cheap runs passes over these events.
+    kind = "" if record.cheap is None else "cheap "
     if not record.is_finished:
-        return {"event": "asked", **event}
+        return {"event": f"{kind}asked", **event}
     outcome = {"outputs": record.outputs} if record.error is None else {"error": record.error}
-    return {"event": "finished", **event, **outcome, "attempts": record.attempts}
+    return {"event": f"{kind}finished", **event, **outcome, "attempts": record.attempts}
 
 
 def read_run(event: dict[str, Any], dim: int, width: int) -> Record:
@@ -46,6 +50,7 @@ def read_run(event: dict[str, Any], dim: int, width: int) -> Record:
         attempts=int(event.get("attempts", 0)),
         folder=event.get("folder"),
         model=event.get("model"),
+        cheap=int(event["cheap"]) if "cheap" in event else None,
     )
 
 

@@ -61,7 +61,13 @@ class Ledger:
     def split(self) -> tuple[list[Record], list[Record]]:
         """The finished runs in the order of finishing, and the pending ones, at one instant."""
         with self._lock:
-            return self.finished, [r for r in self.records.values() if not r.is_finished]
+            pending = [r for r in self.records.values() if not r.is_finished and r.cheap is None]
+            return self.finished, pending
+
+    def snapshot(self) -> list[Record]:
+        """Every run in use. The finished ones are in the order of finishing."""
+        with self._lock:
+            return list(self.records.values())
 
     def enter(self, records: Sequence[Record]) -> None:
         """If the disk refuses them, finished runs are still kept in memory for the caller."""
@@ -123,7 +129,8 @@ class Ledger:
 
     def _adopt(self, journal: Journal, keep_seed: bool) -> None:
         for record in journal.records.values():
-            if record.outputs is not None and set(self._limits.outputs) - set(record.outputs):
+            lacks = record.outputs is not None and set(self._limits.outputs) - set(record.outputs)
+            if lacks and record.cheap is None:
                 raise JournalError(
                     f"The limits are on {list(self._limits.outputs)}, but run {record.id} of "
                     f"{journal.path} has the outputs {list(record.outputs)}. Use a new journal."

@@ -28,7 +28,9 @@ class Record:
     folder: str | None = None
     """Where an external program made it, or is making it."""
     model: str | None = None
-    """For a repeat, the digest of the model on test."""
+    """For a repeat, the digest of the model on test; for a cheap run, that of its model."""
+    cheap: int | None = None
+    """Which of the cheap models is to make it, if not the problem's own."""
 
     @property
     def is_finished(self) -> bool:
@@ -36,6 +38,11 @@ class Record:
 
     @property
     def is_evidence(self) -> bool:
+        """Whether it tells what the problem's own model gives."""
+        return self.is_finished and self.purpose != REPEAT and self.cheap is None
+
+    @property
+    def teaches(self) -> bool:
         return self.is_finished and self.purpose != REPEAT
 
 

@@ -1,5 +1,6 @@
 """The runs of one active-learning study: a ledger that keeps them, and a learner that asks."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,18 +9,21 @@ from typing import Any, Self
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, ModelError, Seed, checks
+from surrel._common.threads import one_thread
+from surrel._learning.cheap.learner import Assisted
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.goals.probability import Goal
 from surrel._learning.limited import gives_values
 from surrel._learning.loop import Learner
-from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning
+from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning, detached
 from surrel._learning.round import Round
 from surrel._problem import Problem, statement
 from surrel._problem.leeway import Leeway
-from surrel._results.result import Provenance, Result, Step
+from surrel._results.result import Provenance, Result, Step, provenance
 from surrel._running import Job, JournalPath, Ledger, Outcome
 from surrel._running.history import Amendment
 from surrel._running.record import GIVEN, REPEAT, Record
+from surrel._studies.cheap import CheapModels
 from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.model_check import ModelCheck
 from surrel._studies.start import Start, carried_purpose, most_useful, sources
@@ -57,10 +61,12 @@ class Campaign:
                 "If you can afford more, use sr.estimators.IS() or AST() straight on the model."
             )
         inner = prepare(method.inner, problem)
+        self.cheap = CheapModels(method, problem)
         starts = [] if start is None else sources(start, stated)
         self.ledger = Ledger(stated, journal, rng, goal.description, read_only=read_only)
         seed, file = self.ledger.seeds.seed, self.ledger.journal
-        self._new_learner = partial(Learner, method, inner, stated, goal, self.budget, seed)
+        kind = Assisted if method.cheap_models else Learner
+        self._new_learner = partial(kind, detached(method), inner, stated, goal, self.budget, seed)
         self.learner, self._amendments = self._new_learner(), len(self.ledger.history.amendments)
         self._path = file.path if file else None
         self.store = Store(self.learner, stated, self._path)
@@ -84,7 +90,12 @@ class Campaign:
 
     @property
     def pending(self) -> list[Record]:
-        return self.ledger.split()[1]
+        return [record for record in self._in_use() if not record.is_finished]
+
+    @property
+    def fine_budget(self) -> int:
+        """What the cheap runs so far leave for the problem's own model."""
+        return math.floor(self.budget - self.cheap.cost(self._in_use()) + 1e-9)
 
     @property
     def known(self) -> dict[int, Record]:
@@ -95,15 +106,17 @@ class Campaign:
         asked = self.ledger.next_id
         if repeat := self.next_repeat():
             return [repeat] if repeat.id >= asked else []
-        finished, pending = self.ledger.split()
-        evidence, new = self.evidence(finished), list[Record]()
+        runs, new = self._in_use(), list[Record]()
+        evidence, pending = self._evidence(runs), [run for run in runs if not run.is_finished]
         self.learner.latest = None
         for id in range(self.ledger.next_id, self.ledger.next_id + n):
+            left = self._allow(runs + new)
             point = self.learner.propose(evidence, [self._point(r) for r in pending + new])
-            if point is None:
+            if point is None or not self.cheap.fits_in(point, left):
                 break
             x = self.problem.inputs.to_physical(point.u[None])[0]
-            new.append(Record(id, point.purpose, point.u, x))
+            model = None if point.cheap is None else self.cheap.digests[point.cheap]
+            new.append(Record(id, point.purpose, point.u, x, model=model, cheap=point.cheap))
         latest = self.learner.latest if self.learner.goal.has_one_probability else None
         if latest and (size := len(latest.evidence)) not in self.history:
             self.history[size] = step = _step(latest)
@@ -120,9 +133,45 @@ class Campaign:
         return repeat
 
     def evidence(self, finished: list[Record]) -> Evidence:
-        used = [record for record in finished if record.id not in self._surplus]
-        # The learner counts runs, but the budget counts attempts, and given runs cost none.
-        self.learner.budget = self.budget + len(used) - sum(r.attempts for r in finished)
+        """Of these runs of the problem's own model, and of the cheap runs."""
+        ids = {record.id for record in finished}
+        return self._evidence([r for r in self._in_use() if r.id in ids or r.cheap is not None])
+
+    def _evidence(self, runs: list[Record]) -> Evidence:
+        self._allow(runs)
+        used = [run for run in runs if run.teaches and run.id not in self._surplus]
+        evidence = self._measured([run for run in used if run.cheap is None])
+        if count := len(self.cheap):
+            cheap = tuple(self._of_cheap(k, used) for k in range(count))
+            levels = np.array([count if run.cheap is None else run.cheap for run in used], int)
+            evidence = replace(evidence, cheap=cheap, levels=levels)
+        self.store.restore(evidence)
+        return evidence
+
+    def _of_cheap(self, k: int, used: list[Record]) -> Evidence:
+        runs, shapes = [run for run in used if run.cheap == k], self.ledger.shapes
+        try:
+            if shapes is not None:
+                self.ledger.table(runs).checked_shapes(shapes, self.problem.limits.outputs)
+        except ModelError as error:
+            raise ModelError(f"cheap_models[{k}] must return what the model does. {error}") from None
+        return self._measured(runs)
+
+    def _allow(self, runs: list[Record]) -> float:
+        """Tell the learner how many fine runs it may have, and return what is left of the budget.
+
+        The learner counts runs, but the budget counts attempts, and given runs cost none.
+        """
+        fine = [run for run in runs if run.cheap is None and run.purpose != REPEAT]
+        spent = sum(run.attempts if run.is_finished else 1 for run in fine) + self.cheap.cost(runs)
+        count = sum(run.id not in self._surplus for run in fine)
+        self.learner.budget = count + self.cheap.affordable(self.budget - spent)
+        return self.budget - spent
+
+    def _in_use(self) -> list[Record]:
+        return list(filter(self.cheap.admits, self.ledger.snapshot()))
+
+    def _measured(self, used: list[Record]) -> Evidence:
         u = np.reshape([record.u for record in used], (-1, self.problem.inputs.dim))
         limits, y = self.problem.limits, self.ledger.table(used)
         purposes = tuple(self._point(record).purpose for record in used)
@@ -139,7 +188,6 @@ class Campaign:
         if limits.vary and subspace and gives_values(self.learner.method.surrogate):
             varying, typical = Leeway(parts, inputs, subspace), parts.typical_margins(y.values)
             evidence = replace(evidence, varying=varying, typical=typical, leeway=parts.leeway(x))
-        self.store.restore(evidence)
         return evidence
 
     def answer(self, conclude: Callable[["Campaign"], Result]) -> Result:
@@ -149,7 +197,22 @@ class Campaign:
         result = conclude(self)
         used = [record for record in self.ledger.finished if record.id not in self._surplus]
         warnings = *lone_run_warnings(self.problem, used), *result.warnings
-        return self.check.qualified(replace(result, warnings=warnings))
+        return self.check.qualified(self._with_cheap(replace(result, warnings=warnings)))
+
+    def _with_cheap(self, result: Result) -> Result:
+        if not isinstance(self.learner, Assisted):
+            return result
+        runs = [run for run in self._in_use() if run.teaches]
+        with one_thread():
+            rung = self.learner.rung(evidence := self._evidence(runs))
+        details = self.cheap.details(runs, result.n_calls, rung.gain if rung else 1.0)
+        known = provenance(result)
+        return replace(
+            result,
+            details={**result.details, **details},
+            warnings=(*result.warnings, *self.cheap.warnings(runs, evidence)),
+            _provenance=known and replace(known, cheap=tuple(r for r in runs if r.cheap is not None)),
+        )
 
     def runs(self, finished: list[Record]) -> Result:
         """A result with these runs, and no answer."""
@@ -177,7 +240,8 @@ class Campaign:
     def given(self, inputs: Any, output: Any, id: int) -> Record:
         x, seen = self.problem.point(inputs), self.problem.seen
         for record in self.known.values():
-            if record.purpose != REPEAT and np.array_equal(seen(record.x), seen(x)):
+            is_fine = record.purpose != REPEAT and record.cheap is None
+            if is_fine and np.array_equal(seen(record.x), seen(x)):
                 return self.finish(record, output)
         if id >= MOST_RUNS + self.budget:
             raise ArgumentError(f"A study takes at most {MOST_RUNS:,} runs that you already have.")
@@ -194,7 +258,7 @@ class Campaign:
             raise ArgumentError(f"Run {record.id}: {error}") from None
         outcome = Outcome(Job(record.id, record.x[None]), y, output, cause)
         crashed = y.crashed.all()
-        if crashed and self.problem.on_crash == "stop":
+        if crashed and self.problem.on_crash == "stop" and record.cheap is None:
             raise ModelError(f"Run {record.id} crashed, and on_crash is 'stop'. {outcome.error}")
         finished = outcome.finish([replace(record, outputs=None, error=None)], self.problem)[0]
         if record.is_finished and self.ledger.agree(record, finished):
@@ -255,7 +319,7 @@ class Campaign:
         """A learner's fits, like the history, hold only while runs are added and none changes."""
         unseen = self.ledger.history.amendments[self._amendments :]
         self._amendments += len(unseen)
-        if any(amendment.before.is_evidence for amendment in unseen):
+        if any(amendment.before.teaches for amendment in unseen):
             self.learner, self.history = self._new_learner(), {}
             self.store = Store(self.learner, self.problem, self._path)
             self._surplus = self._least_useful(self.ledger.finished)
@@ -263,7 +327,8 @@ class Campaign:
     def _point(self, record: Record) -> Point:
         """A run made for other limits, or by an estimator, has no part in this study's checks."""
         is_ours = record.id >= self._since and record.purpose in list(Purpose)
-        return Point(record.u, Purpose(record.purpose) if is_ours else carried_purpose(record))
+        purpose = Purpose(record.purpose) if is_ours else carried_purpose(record)
+        return Point(record.u, purpose, record.cheap)
 
     def _least_useful(self, finished: list[Record]) -> set[int]:
         sampled = [record for record in finished if record.purpose not in list(Purpose)]

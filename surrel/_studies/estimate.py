@@ -96,7 +96,7 @@ def estimate(
     driver = Driver(problem, budget, executor, batch, progress, time_limit)
     if isinstance(method, ActiveLearning):
         begin = partial(Campaign, problem, method, goal_for(target), budget=budget, rng=rng)
-        return driver.learn(partial(begin, start=start, journal=journal), probability_of)
+        return driver.learn(method, partial(begin, start=start, journal=journal), probability_of)
     result = driver.sample(guard(method, problem), journal, rng)
     if isinstance(method, AST):
         result = replace(result, details=in_users_units(result.details, statement(problem)))

@@ -1,7 +1,7 @@
 """The runs of earlier studies, carried over to a new one."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -32,10 +32,11 @@ class Earlier:
     name: str
     runs: list[Record]
     lineage: Lineage
+    cheap: Sequence[Record] = ()
 
     def new_to(self, ledger: Ledger) -> list[Record]:
         """Those that `ledger` neither has, nor has withdrawn as they stand."""
-        known = {r.x.tobytes() for r in ledger.records.values() if r.purpose != REPEAT}
+        known = {r.x.tobytes() for r in ledger.records.values() if r.purpose != REPEAT and r.cheap is None}
         refused = {r.x.tobytes(): r for r in ledger.withdrawn.values() if r.is_evidence}
         runs = {run.x.tobytes(): run for run in self.runs}
         return [
@@ -58,8 +59,14 @@ def take_in(earlier: Earlier, ledger: Ledger) -> None:
             after = replace(copy, outputs=run.outputs, error=run.error)
             amendments.append(Amendment(copy, after, reason))
     ledger.amend(amendments)
-    new = enumerate(earlier.new_to(ledger), ledger.next_id)
+    known = {_place(run) for run in (ledger.records | ledger.withdrawn).values()}
+    cheap = [run for run in earlier.cheap if _place(run) not in known]
+    new = enumerate([*cheap, *earlier.new_to(ledger)], ledger.next_id)
     ledger.enter([replace(run, id=id) for id, run in new])
+
+
+def _place(run: Record) -> tuple[object, ...]:
+    return run.cheap, run.model, run.x.tobytes()
 
 
 def sources(start: Start, problem: Statement) -> list[Earlier]:
@@ -67,7 +74,9 @@ def sources(start: Start, problem: Statement) -> list[Earlier]:
     if isinstance(start, list | tuple):
         return [earlier for source in start for earlier in sources(source, problem)]
     names, earlier = _earlier(start)
-    return [replace(earlier, runs=_restated(names, earlier.runs, problem))]
+    runs = _restated(names, earlier.runs, problem)
+    cheap = [run for run in earlier.cheap if set(problem.limits.outputs) <= set(run.outputs or ())]
+    return [replace(earlier, runs=runs, cheap=_restated(names, cheap, problem))]
 
 
 def _restated(names: tuple[str, ...], records: list[Record], problem: Statement) -> list[Record]:
@@ -120,12 +129,13 @@ def _earlier(start: Any) -> tuple[tuple[str, ...], Earlier]:
             raise ArgumentError(f"start must be a result or a journal, but there is no {start}.")
         journal = Journal(start, None, read_only=True)
         records = [record for record in journal.records.values() if record.is_evidence]
-        return journal.names, Earlier(journal.path.name, records, journal.history.lineage)
+        cheap = [record for record in journal.records.values() if record.cheap is not None]
+        return journal.names, Earlier(journal.path.name, records, journal.history.lineage, cheap)
     runs = start._runs if isinstance(start, Quantile | Across) else start
     if not isinstance(runs, Result):
         raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
-    lineage = known.lineage if (known := provenance(runs)) else Lineage()
-    return runs.names, Earlier("the result in start", list(_records(runs)), lineage)
+    lineage, cheap = (known.lineage, list(known.cheap)) if (known := provenance(runs)) else (Lineage(), [])
+    return runs.names, Earlier("the result in start", list(_records(runs)), lineage, cheap)
 
 
 def _records(result: Result) -> Iterator[Record]:

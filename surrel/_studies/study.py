@@ -16,10 +16,14 @@ from surrel._studies.start import Start
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A run to be made: its `id`, and the model's `inputs` as a dict of keywords or one array."""
+    """A run to be made: its `id`, and the model's `inputs` as a dict of keywords or one array.
+
+    `cheap` is the place in ``cheap_models`` of the one to call, or None for the problem's own.
+    """
 
     id: int
     inputs: Any
+    cheap: int | None = None
 
 
 class Study:
@@ -132,4 +136,4 @@ class Study:
         return probability_of(self._campaign)
 
     def _run(self, record: Record) -> Run:
-        return Run(record.id, self._campaign.problem.arguments(record.x))
+        return Run(record.id, self._campaign.problem.arguments(record.x), record.cheap)

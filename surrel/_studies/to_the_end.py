@@ -10,6 +10,7 @@ from typing import Any
 
 from surrel._common import Seed, checks
 from surrel._common.errors import ArgumentError, Interrupted, JournalError, ModelError
+from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._results import Result, Status
 from surrel._results.lineage import Lineage
@@ -42,12 +43,19 @@ class Driver:
         if self.problem.model is None:
             raise ArgumentError("This problem has no model. Give it one, or use sr.Study.")
 
-    def learn(self, begin: Callable[[], Campaign], answer: Callable[[Campaign], Result]) -> Result:
+    def learn(
+        self,
+        method: ActiveLearning,
+        begin: Callable[[], Campaign],
+        answer: Callable[[Campaign], Result],
+    ) -> Result:
+        if any(model is None for model in method.cheap_models):
+            raise ArgumentError("One of cheap_models is None. Give a function, or use sr.Study.")
         with ExitStack() as stack:
-            gate, display, halt = self._open(stack, sampling=False)
+            gate, display = self._open(stack, method.cheap_models, sampling=False)
             campaign = stack.enter_context(begin())
             salvage = partial(_salvage, campaign, answer)
-            result = _guard(lambda: answer(_learn(campaign, gate, display)), salvage, halt, display)
+            result = _guard(lambda: answer(_learn(campaign, gate, display)), salvage, gate.halt, display)
             return replace(result, warnings=result.warnings + gate.warnings)
 
     def sample(
@@ -64,7 +72,7 @@ class Driver:
                 "Set it to 0, and retry inside the model."
             )
         with ExitStack() as stack:
-            gate, display, halt = self._open(stack, sampling=True)
+            gate, display = self._open(stack, (), sampling=True)
             ledger = stack.enter_context(closing(Ledger(gate.problem, journal, rng)))
             check = ModelCheck(ledger, gate.problem, self.problem.model, witnesses=witnesses)
             with suppress(OutOfTime):  # the sampler will find so too, unless it needs no runs
@@ -72,14 +80,16 @@ class Driver:
             sampler = Sampler(ledger, gate, crashed)
             work = partial(_sample, sampler, estimator, check)
             display.show_activity("running")
-            return _guard(work, sampler.runs_so_far, halt, display)
+            return _guard(work, sampler.runs_so_far, gate.halt, display)
 
-    def _open(self, stack: ExitStack, sampling: bool) -> tuple[Gate, Progress, Callable[[], None]]:
+    def _open(self, stack: ExitStack, cheap: Sequence[Any], sampling: bool) -> tuple[Gate, Progress]:
         wanted = None if self.progress is None else checks.flag("progress", self.progress)
         deadline = time.monotonic() + (checks.seconds("time_limit", self.time_limit) or math.inf)
         display = Progress(self.budget, wanted, self.label, deadline)
-        assert self.problem.model is not None
-        workers = stack.enter_context(closing(open_workers(self.problem.model, self.executor)))
+        workers, *others = (
+            stack.enter_context(closing(open_workers(model, self.executor)))
+            for model in (self.problem.model, *cheap)
+        )
         width = workers.count if self.batch is None else checks.count("batch", self.batch)
         gate = Gate(
             statement(self.problem),
@@ -89,8 +99,9 @@ class Driver:
             display.show_runs,
             sampling=sampling,
             deadline=deadline,
+            cheap=others,
         )
-        return gate, display, workers.close
+        return gate, display
 
 
 def _guard(
@@ -164,7 +175,7 @@ def _sample(sampler: Sampler, estimator: Estimator, check: ModelCheck) -> Result
 
 def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
     _repeat(campaign.next_repeat, campaign.ledger, gate)
-    finished, unfinished = campaign.ledger.split()
+    finished, unfinished = campaign.ledger.finished, campaign.pending
     gate.calls = sum(record.attempts for record in finished)
     display.resume(gate.calls)
     gate.shapes = campaign.ledger.shapes
@@ -172,7 +183,7 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
     gate.ever_worked = gate.crashes_in_a_row < len(finished)
 
     def supply(count: int) -> list[Job]:
-        count = min(count, gate.budget - gate.calls)
+        count = min(count, campaign.budget - gate.calls)
         if count <= 0:
             return []
         # Runs that were under way when the study last stopped come first.
@@ -184,7 +195,8 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
             display.show_estimate(campaign.history[max(campaign.history)])
         runs = [gate.placed(campaign.ledger.records[id]) for id in ids]
         campaign.enter(runs)
-        return [Job(run.id, run.x[None], folder=run.folder) for run in runs]
+        gate.budget = campaign.fine_budget
+        return [Job(run.id, run.x[None], folder=run.folder, cheap=run.cheap) for run in runs]
 
     with campaign.check.watching():
         gate.drive(supply, campaign.keep)

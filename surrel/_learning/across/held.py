@@ -141,7 +141,7 @@ class _Through:
     place: Callable[[Floats], Floats]
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("noise", "inflation", "sds", "size", "recipes"):
+        if name not in ("noise", "inflation", "sds", "size", "folded"):
             raise AttributeError(name)
         return getattr(self.model, name)
 

@@ -22,6 +22,7 @@ from surrel.estimators._quantiles import CRASHED, find_level
 
 _REPORT_EFFORT = 25  # times the calls of a step, for a fifth of its sampling error
 _MOST_CALLS = 2_000_000  # some seconds
+_EARLY_RUNS = 5  # come before any fit, even one that a cheap model helps
 _DEEPEST_SCORE = -1e3  # past every output; a limit among the crashes is put here
 
 
@@ -77,7 +78,7 @@ class QuantileGoal(Goal):
 
 def _origin(evidence: Evidence) -> float:
     """The problem's own limit may be anywhere, so margins are measured from an early run."""
-    early = max(evidence.design_size, evidence.informative_from or 0)
+    early = max(_EARLY_RUNS, evidence.informative_from or 0)
     return float(np.nanmin(evidence.margins[:early]))
 
 

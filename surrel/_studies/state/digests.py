@@ -25,7 +25,8 @@ _SCORES = GRID[::50]  # every quarter of a standard deviation, as far as a surro
 
 def of_runs(evidence: Evidence) -> str:
     system = replace(evidence.system, formulas=())  # they are among the settings
-    return _digest(replace(evidence, system=system, varying=None, inputs=None))  # type: ignore[arg-type]
+    own: Any = {"varying": None, "inputs": None, "cheap": [*map(of_runs, evidence.cheap)]}
+    return _digest(replace(evidence, system=system, **own))
 
 
 def of_settings(learner: Learner, problem: Statement) -> str:

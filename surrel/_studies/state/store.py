@@ -35,7 +35,7 @@ class Store:
             return
 
         def holds(header: dict[str, Any]) -> bool:
-            runs = digests.of_runs(evidence.first(header["size"]))
+            runs = digests.of_runs(evidence.until(header["size"]))
             return (header["settings"], header["runs"]) == (self._settings, runs)
 
         with contextlib.suppress(Exception):
@@ -48,16 +48,16 @@ class Store:
         """`evidence` must hold every run that the learner has seen."""
         if not (self._settings and self._journal and self._journal.exists()):
             return
-        self._conclusions = {k: c for k, c in self._conclusions.items() if k[0] == len(evidence)}
+        self._conclusions = {k: c for k, c in self._conclusions.items() if k[0] == evidence.total}
         with contextlib.suppress(Exception):
             packer = Packer(self._given)
             state = packer.pack((self._learner.cache, self._conclusions))
-            runs = {"size": len(evidence), "runs": digests.of_runs(evidence)}
+            runs = {"size": evidence.total, "runs": digests.of_runs(evidence)}
             header = {"settings": self._settings, **runs, "state": state}
             file.write(self._path, header, packer.blocks)
 
     def conclusion(self, evidence: Evidence) -> Conclusion:
-        key = len(evidence), self._learner.budget
+        key = evidence.total, self._learner.budget
         if (found := self._conclusions.get(key)) is None:
             self._conclusions[key] = found = conclude(self._learner, evidence)
             if found.last_round:

@@ -121,6 +121,11 @@ class Bundle:
         return predicted, errors / deviations / self._sds[:, None]
 
     @property
+    def folded(self) -> Ints:
+        """The entries that are magnitudes."""
+        return self.recipes.folded
+
+    @property
     def loss(self) -> Floats:
         return self.recipes.loss(self._entries, self._process)
 

@@ -1,0 +1,1 @@
+"""Learning from cheap models too. Each *level* is one model, from the coarsest to the problem's."""

@@ -77,6 +77,18 @@ def fragile(x):
     return np.where(x[:, 0] * x[:, 2] < 3.2e8, np.nan, beam(x))
 
 
+def distorted(case, seed):
+    """The model at inputs that are a little shifted and mixed, so that its jumps lie elsewhere."""
+    problem, rng = case.problem(), np.random.default_rng(seed)
+    shift, *mixing = rng.standard_normal((problem.dim + 1, problem.dim)) / np.sqrt(problem.dim)
+
+    def margin(x):
+        u = problem.to_standard(x).clip(-8, 8)
+        return case.margin(problem.to_physical(u + 0.2 * shift + 0.03 * u @ mixing))
+
+    return margin
+
+
 COARSE = {
     "shear_building": (worst_drift, "3 times the time step"),
     "shear_building_array": (partial(engineering.shear_building, steps=67), "3 times the step"),

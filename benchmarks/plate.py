@@ -51,7 +51,7 @@ def main(folder):
     shutil.copytree(case, folder, ignore=shutil.ignore_patterns(*left_out), dirs_exist_ok=True)
     setup, rng = load(folder / "study.toml", with_model=True), np.random.default_rng(0)
     problem = setup.problem
-    print(result := sr.estimate(problem, setup.method, **setup.study_options), flush=True)
+    print(result := sr.estimate(problem, **setup.study_options), flush=True)
     density = aimed(result, rng)
     method, journal = sr.estimators.IS(density=density), folder / "direct.jsonl"
     print(direct := sr.estimate(problem, method, budget=RUNS, rng=0, journal=journal), flush=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import surrel as sr
 from surrel._cli.main import _parser
-from surrel._cli.schema import Section
+from surrel._cli.schema import ModelSection, Section
 from surrel._problem.field import Field
 from surrel._questions.drivers import Drivers, Region
 from surrel._questions.profile import Profile
@@ -64,7 +64,7 @@ def command_line():
     for name, command in _parser()._subparsers._group_actions[0].choices.items():
         for action in command._actions[1:]:
             yield f"surrel {name} {' '.join(action.option_strings) or action.dest.upper()}"
-    for section in Section.__subclasses__():
+    for section in [*Section.__subclasses__(), *ModelSection.__subclasses__()]:
         for key, field in section.model_fields.items():
             yield f"study.toml {section.__name__}: {field.alias or key}"
 

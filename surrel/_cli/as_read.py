@@ -24,7 +24,8 @@ def as_read(path: Path, file: schema.StudyFile, remarks: list[str]) -> StudyFile
 
 def _without_secrets(text: str, file: schema.StudyFile) -> str:
     """An environment variable may be a password, and a report is passed on."""
-    for name in file.model.environment if file.model else ():
+    models = filter(None, [file.model, *file.cheap_model])
+    for name in (name for model in models for name in model.environment):
         setting = rf"""(\b{re.escape(name)}["']?\s*=\s*)("(?:\\.|[^"\\\n])+"|'[^'\n]+')"""
         text = re.sub(setting, r'\1"(left out)"', text)
     return text

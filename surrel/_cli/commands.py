@@ -19,7 +19,7 @@ from surrel._cli.journal import load_to_compare, open_study
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import Setup, load
 from surrel._cli.survey import survey
-from surrel._cli.trial import last_run, listed, matches, told
+from surrel._cli.trial import last_run, listed, matches, told, twins
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
 from surrel._problem import statement
@@ -53,9 +53,9 @@ def check(options: Namespace) -> Reply:
 
 def _tried(setup: Setup) -> Reply:
     with open_study(setup) as study:
-        spent = sum(record.attempts for record in study.ledger.finished)
+        one_more = math.ceil(study.cost + study.cheap.with_twins - 1e-9)
         is_edited = study.next_repeat() is not None
-        if not is_edited and (spent >= study.budget or not (study.pending or study.ask(1))):
+        if not is_edited and (one_more > study.budget or not (study.pending or study.ask(1))):
             found = [*setup.remarks, *remarks.on_runs(study)]
             verdict = "can be used" if found else "is sound"
             text = f"The study file {verdict}, and the study needs no more runs."
@@ -64,7 +64,7 @@ def _tried(setup: Setup) -> Reply:
         setup, budget=1, workers=1, time_limit=None
     )  # after an edit, the repeat is the trial
     if not is_edited:
-        trial = replace(trial, problem=replace(setup.problem, on_crash="stop"), budget=spent + 1)
+        trial = replace(trial, problem=replace(setup.problem, on_crash="stop"), budget=one_more)
     try:
         (_across if trial.question else _estimate)(trial, progress=False)
     except SurrelError:
@@ -77,7 +77,7 @@ def _tried(setup: Setup) -> Reply:
     _check_points(setup.points, outputs)
     matched = matches(study, setup.problem.model)
     lines = [*listed(inputs, study.problem), "It gave", *listed(outputs, study.problem)]
-    lines += told(matched)
+    lines += [*told(matched), *twins(study)]
     lines.append(f"The design fails when {statement(setup.given).limits.description}.")
     if unseen := sorted(study.problem.withheld):
         lines.append(f"The model never sees {', '.join(unseen)}, which will cost no runs.")
@@ -136,6 +136,8 @@ def ask(options: Namespace) -> Reply:
             study.ask(options.count - len(study.pending))
         headings, rows = exchange.pending(study)
         runs = [{"id": run.id, "inputs": study.problem.arguments(run.x)} for run in study.pending]
+        for run, record in zip(runs, study.pending, strict=True) if study.cheap else ():
+            run["cheap"] = record.cheap
     _tables.write(table := io.StringIO(), headings, rows)
     text = table.getvalue().rstrip("\n")
     if options.output and runs:

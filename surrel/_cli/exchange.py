@@ -30,6 +30,7 @@ _STATISTICS: dict[str, Callable[[list[float]], float]] = {
     "count": len,
     "standard deviation": statistics.stdev,
 }
+_CHEAP = "cheap model"
 _ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id vouches for it
 
 
@@ -43,7 +44,12 @@ def pending(study: Campaign) -> tuple[list[str], list[list[object]]]:
         for heading in ([f"{name}[{k}]" for k in range(shape[0])] if shape else [name])
     ]
     rows = [[r.id, *r.x.tolist(), *[""] * len(outputs)] for r in study.pending]
-    return _with_units([_id_column(study), *problem.inputs.names, *outputs], problem), rows
+    headings = _with_units([_id_column(study), *problem.inputs.names, *outputs], problem)
+    if study.cheap:
+        headings.insert(1, _CHEAP)
+        for row, run in zip(rows, study.pending, strict=True):
+            row.insert(1, "" if run.cheap is None else run.cheap)
+    return headings, rows
 
 
 def _with_units(names: list[str], problem: Statement) -> list[str]:
@@ -61,7 +67,7 @@ def read(study: Campaign, path: Path) -> dict[str, int]:
     known = study.known
     new: dict[int, Record] = {}
     counts = {"new": 0, "known": 0, "blank": 0}
-    others = [id_column, *problem.inputs.names]
+    others = [id_column, *problem.inputs.names] + [_CHEAP] * bool(study.cheap)
     rows = _tables.read(path, problem.limits.outputs, others, may_be_arrays=True)
     if not rows:
         return counts
@@ -77,6 +83,8 @@ def read(study: Campaign, path: Path) -> dict[str, int]:
         record = _by_id(row, id_column, known, problem.inputs.names) or _by_inputs(
             row, known, problem.inputs.names
         )
+        if study.cheap:
+            _check_model(row, record)
         if record and record.outputs and values and _repeats(row, columns, record.outputs):
             counts["known"] += 1
             continue
@@ -188,9 +196,20 @@ def _by_id(
     return record
 
 
+def _check_model(row: _tables.Row, record: Record | None) -> None:
+    """A cheap model's output must never pass for the fine one's."""
+    told = row.number(_CHEAP) if row.cells.get(_CHEAP) else None
+    if _CHEAP in row.cells and told != (asked := record.cheap if record else None):
+        whose = "the model itself" if asked is None else f"cheap model {asked}"
+        raise ArgumentError(
+            f"{row.place} is a run of {whose}, but {_CHEAP!r} says otherwise. Leave that column "
+            "and the id as `surrel ask` wrote them. Runs of your own must be of the model itself."
+        )
+
+
 def _by_inputs(row: _tables.Row, known: dict[int, Record], names: tuple[str, ...]) -> Record | None:
     given = [(j, name, row.number(name)) for j, name in enumerate(names) if name in row.cells]
-    for record in known.values() if given else ():
+    for record in (run for run in known.values() if given and run.cheap is None):
         near = all(math.isclose(value, record.x[j], rel_tol=_ROUNDING) for j, _, value in given)
         if near and all(row.could_be(name, record.x[j]) for j, name, _ in given):
             return record

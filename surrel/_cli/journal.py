@@ -146,6 +146,7 @@ def _plain(run: Record) -> dict[str, Any] | None:
 def _facts(run: Record, names: tuple[str, ...], amendment: Amendment | None) -> dict[str, Any]:
     state = "pending" if not run.is_finished else "crashed" if run.error else "finished"
     facts = {"id": run.id, "state": state, "purpose": run.purpose, "folder": run.folder}
+    facts |= {} if run.cheap is None else {"cheap": run.cheap}
     inputs = dict(zip(names, run.x.tolist(), strict=True))
     outcome = {"inputs": inputs, "outputs": _plain(run), "error": run.error}
     if amendment is None:
@@ -167,6 +168,7 @@ def _line(facts: dict[str, Any], problem: Statement) -> str:
         return " ".join(shown + ["..."] * (len(shown) < len(values)))
 
     words: list[Any] = [f"{facts['id']:>4}  {facts['state']:<9}  {facts['purpose']:<7}"]
+    words += [f"cheap model {facts['cheap']}:"] if "cheap" in facts else []
     words += [numbers(facts["inputs"]), facts["outputs"] and f"-> {numbers(facts['outputs'])}"]
     words += [facts.get("was") and f"(was {numbers(facts['was'])})", facts.get("reason")]
     return "  ".join(filter(None, [*words, facts["error"], facts["folder"]]))

@@ -58,7 +58,8 @@ def answer(
 def _quantile(
     setup: Setup, probability: float, result: Result, running: dict[str, Any] | None
 ) -> Quantile:
-    left = (setup.budget or setup.method.default_budget) - result.n_calls
+    spent = math.ceil(result.details.get("cost", result.n_calls))
+    left = (setup.budget or setup.method.default_budget) - spent
     problem, method = setup.problem, setup.method
     options: dict[str, Any] = {"start": result, "journal": _journal(setup, "quantile")}
     options |= {"budget": max(left, 1), "rng": result.seed}

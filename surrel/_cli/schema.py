@@ -91,6 +91,10 @@ class ModelSection(Section):
     success_text: Any = ()
 
 
+class CheapSection(ModelSection):
+    cost_ratio: float
+
+
 class MethodSection(Section):
     surrogate: str = "auto"
     criterion: str = "sur"
@@ -172,6 +176,7 @@ class StudyFile(Section):
     units: dict[str, str] = {}
     descriptions: dict[str, str] = {}
     model: ModelSection | None = None
+    cheap_model: list[CheapSection] = []
     method: MethodSection = MethodSection()
     review: ReviewSection | None = None
     sweep: SweepSection | None = None
@@ -206,6 +211,7 @@ def home_of(key: str) -> str | None:
         return "at the top of the file, above the first [section]"
     for name, section in (
         ("model", ModelSection),
+        ("[cheap_model]", CheapSection),
         ("method", MethodSection),
         ("review", ReviewSection),
     ):

@@ -1,17 +1,12 @@
 """From a study file to a problem and a method. Its paths are relative to its own folder."""
 
-import inspect
-import sys
-import types
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from surrel._cli import inputs, question, remarks, schema
+from surrel._cli import inputs, models, question, remarks, schema
 from surrel._cli.as_read import as_read
 from surrel._cli.schema import blame, path_in
 from surrel._common import ArgumentError, checks
@@ -22,9 +17,6 @@ from surrel._questions.across import Question
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
 from surrel._report.sources import StudyFile
-from surrel._running.copies import places
-from surrel._running.outputs import Output
-from surrel._running.program import Program
 
 
 @dataclass(frozen=True)
@@ -78,7 +70,7 @@ def load(path: Path, *, with_model: bool) -> Setup:
                 "there is no [model]. Add one, or use `surrel ask` and `surrel tell`."
             )
         problem = Problem(
-            _model(file.model, path.parent.resolve()) if with_model and file.model else None,
+            models.read(file.model, path.parent.resolve()) if with_model and file.model else None,
             laws,
             **_limits(file, file, path.parent),
             limit_only=file.limit_only,
@@ -89,8 +81,9 @@ def load(path: Path, *, with_model: bool) -> Setup:
             on_crash=file.on_crash,
             retries=file.retries,
         )
+        cheap = models.cheap(file, path.parent.resolve(), with_model=with_model)
         with blame("method"):
-            method = ActiveLearning(**file.method.model_dump())
+            method = ActiveLearning(**file.method.model_dump(), **cheap)
         asked = question.read(file, problem, method, path.parent)
         return Setup(
             title=file.title or path.stem,
@@ -191,70 +184,3 @@ def _correlation(pairs: list[schema.CorrelationSection], laws: dict[str, Any]) -
             raise ArgumentError(f"correlation lists {pair.inputs} twice.")
         matrix[i, j] = matrix[j, i] = pair.value
     return {"rank_correlation" if pairs[0].rank else "correlation": matrix}
-
-
-def _model(section: schema.ModelSection, folder: Path) -> Callable[..., Any]:
-    with blame("model"):
-        if section.function is not None:
-            if others := sorted(section.model_fields_set - {"function"}):
-                raise ArgumentError(f"{others} are for a command, and cannot go with a function.")
-            return _function(section.function, folder)
-        if not section.command:
-            raise ArgumentError("give either function or command.")
-        outputs = {}
-        for name, o in section.outputs.items():
-            with blame(f"outputs.{name}"):
-                outputs[name] = Output(**o.model_dump(by_alias=True, exclude=set(schema.WORDS)))
-        decks = [path_in(folder, path).parent for path in section.templates.values()]
-        return Program(
-            _commands(section.command, folder),
-            outputs,
-            templates={name: path_in(folder, path) for name, path in section.templates.items()},
-            copy=places([path_in(folder, path) for path in section.copied], [folder, *decks]),
-            environment=section.environment,
-            timeout=section.timeout,
-            folder=path_in(folder, section.folder),
-            crash_text=section.crash_text,
-            success_text=section.success_text,
-        )
-
-
-def _commands(command: list[Any], folder: Path) -> list[list[Any]]:
-    """A later command's program may be one that an earlier has built, in the run's folder."""
-    steps = command if all(isinstance(step, list) for step in command) else [command]
-    if not all(step and all(isinstance(word, str) for word in step) for step in steps):
-        raise ArgumentError(
-            'command must be a list of words in quotes, such as ["solver", "job"], or a list of '
-            f"such lists to be run in a row, not {command!r}."
-        )
-    located: list[list[Any]] = []
-    for program, *arguments in steps:
-        path, is_path = path_in(folder, program), "/" in program or "\\" in program
-        located.append(
-            [path if is_path and (not located or path.exists()) else program, *arguments]
-        )
-    return located
-
-
-def _function(reference: str, folder: Path) -> Callable[..., Any]:
-    file, _, name = reference.rpartition(":")
-    path = path_in(folder, file)
-    if not path.is_file():
-        raise ArgumentError(
-            f"function must be 'file.py:name' with a file that exists, not {reference!r}."
-        )
-    sys.path.insert(0, str(path.parent))  # for the modules beside it
-    module = types.ModuleType(f"surrel_model_{path.stem}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    cloudpickle.register_pickle_by_value(module)  # workers cannot import it by that name
-    namespace = vars(module)
-    try:
-        exec(compile(path.read_bytes(), path, "exec"), namespace)
-    except Exception as error:
-        raise ArgumentError(f"loading {file} raised {error!r}.") from error
-    functions = [
-        key for key, value in namespace.items() if callable(value) and not inspect.isclass(value)
-    ]
-    checks.choice(f"the function in {file}", name, functions)
-    function: Callable[..., Any] = namespace[name]
-    return function

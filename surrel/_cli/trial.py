@@ -1,6 +1,6 @@
 """What `surrel check` shows of its trial run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,17 @@ def last_run(study: Campaign) -> tuple[dict[str, Any], dict[str, Any]]:
         raise ModelError(f"The trial run crashed. {run.error}")
     outputs = {n: np.asarray(run.outputs[n]).tolist() for n in study.problem.limits.outputs}
     return study.problem.inputs.by_input(run.x), outputs
+
+
+def twins(study: Campaign) -> Iterator[str]:
+    """What each cheap model gave at the same inputs."""
+    x, names = _last(study).x, study.problem.limits.outputs
+    for run in filter(study.cheap.admits, study.ledger.snapshot()):
+        if run.cheap is not None and run.is_finished and np.array_equal(run.x, x):
+            if run.outputs is None:
+                raise ModelError(f"The trial run of cheap model {run.cheap} crashed. {run.error}")
+            yield f"Cheap model {run.cheap} gave"
+            yield from listed({name: run.outputs[name] for name in names}, study.problem)
 
 
 def matches(study: Campaign, model: object) -> dict[str, dict[str, Any]]:
@@ -53,7 +64,7 @@ def _facts(found: Matches) -> dict[str, Any]:
 
 
 def _last(study: Campaign) -> Record:
-    return [record for record in study.ledger.records.values() if record.is_finished][-1]
+    return [run for run in study.ledger.snapshot() if run.is_finished and run.cheap is None][-1]
 
 
 def listed(values: Mapping[str, Any], problem: Statement) -> list[str]:

@@ -35,6 +35,7 @@ _NEW_MODE = 0.3  # of a typical margin: so large a surprise is no error of a kno
 _AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
+_MOST_REMOTE_STEPS = 16  # in many inputs, a trace's own swerves keep it remote for ever
 _STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
 _CHECKS_PER_SURPRISE = 2  # one on either side of whatever a check found overlooked
@@ -134,7 +135,7 @@ class Agenda:
             unfinished = len(hits) < self._dim - 1 and len(steps) < _TRIES_PER_HIT * (self._dim - 1)
         else:
             is_remote = radii.min() ** 2 > self._demand.reach**2 + self._dim
-            unfinished = is_remote and len(steps) < self._dim - 1
+            unfinished = is_remote and len(steps) < min(self._dim - 1, _MOST_REMOTE_STEPS)
         misses = np.sum(steps < size) - len(hits)
         stride = _STRIDE_FACTOR ** np.clip(misses - len(hits) / 2, 0, _MOST_SHORTENINGS)
         return (trail[radii.argmin()], stride) if unfinished else None
@@ -176,6 +177,22 @@ class Agenda:
 
     def _count(self, purpose: Purpose) -> int:
         return int(np.sum(self._purposes == purpose))
+
+
+class Sharpening(Agenda):
+    """Lessons alone, where the search for missed regions is another round's task."""
+
+    def offers(self) -> Iterator[Offers]:
+        if not self._demand.is_met or self._owes_precision():
+            yield self._lesson(self._round)
+
+
+class Tracing(Agenda):
+    """Only the runs that follow a failure which a probe has met."""
+
+    def offers(self) -> Iterator[Offers]:
+        if loose_end := self._loose_end():
+            yield probes.trace_points(self._round.belief, *loose_end, self._rng), Purpose.TRACE
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

@@ -66,7 +66,7 @@ class Evidence:
     cheap: tuple["Evidence", ...] = ()
     """The runs of each cheap model. Only what says so counts them."""
     levels: Ints = field(default_factory=lambda: np.empty(0, int))
-    """With cheap models, which of them made each run, in order; one past the last for a fine run."""
+    """With cheap models, which made each run, in order; one past the last for a fine run."""
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -140,5 +140,5 @@ class Evidence:
 
     def _only(self, kept: Bools | slice, purposes: tuple[Purpose, ...]) -> "Evidence":
         rows = self.u[kept], self.margins[kept], self.parts[kept]
-        terms = (None if term is None else term[kept] for term in (self.typical, self.leeway))
-        return Evidence(*rows, purposes, self.system, self.inputs, self.varying, *terms)
+        typical, leeway = (None if t is None else t[kept] for t in (self.typical, self.leeway))
+        return Evidence(*rows, purposes, self.system, self.inputs, self.varying, typical, leeway)

@@ -61,7 +61,7 @@ class System:
     aloof: Ints = field(default_factory=lambda: np.empty(0, int))
     """The parts that have stayed far from it. They count only if predicted to matter."""
     merged: Ints = field(default_factory=lambda: np.empty(0, int))
-    """The parts for which another's own model answers, having learned the least of them all."""
+    """The parts for which the first own model answers, having learned the least of them all."""
     level: float = 0.0
     """The margin to which the limit has been moved."""
 

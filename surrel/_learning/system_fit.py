@@ -99,9 +99,8 @@ def fit_system(
     )
     lead, erratic = _erratic(runs, survey.doubts, deciding[np.abs(least) < _NEAR_FAILING])
     if len(erratic):
-        margins, contested = margins.copy(), [lead, *sorted(set(contested) - {lead, *erratic})]
-        both = [lead, *erratic]
-        margins[lead] = np.min(margins[both] / parts.unit[both, None], axis=0) * parts.unit[lead]
+        contested = [lead, *sorted(set(contested) - {lead, *erratic})]
+        margins = with_least(margins, parts, lead, erratic)
     rivals: dict[int, Any] = {}
     for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
@@ -113,6 +112,13 @@ def fit_system(
     own = {k: model for k, model in rivals.items() if model.loss < losses[k]}
     rivals = {k: model for k, model in rivals.items() if model.loss < losses[k] + _HOPELESS}
     return SystemFit(replace(system, own=own, merged=erratic), rivals)
+
+
+def with_least(margins: Floats, parts: Parts, lead: int, merged: Ints) -> Floats:
+    """With the least of itself and the `merged` rows in the row `lead`."""
+    margins, both = margins.copy(), [lead, *merged]
+    margins[lead] = np.min(margins[both] / parts.unit[both, None], axis=0) * parts.unit[lead]
+    return margins
 
 
 def _needs(margins: Floats, runs: Evidence, previous: SystemFit | None) -> Floats:

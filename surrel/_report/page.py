@@ -29,7 +29,7 @@ from surrel._report.runs import Runs
 from surrel._report.section import Picture, Section, picture
 from surrel._results import Quantile, Result
 from surrel._results.across import Across, Curve, Optimum, runs_of
-from surrel._results.result import Provenance, provenance, runs_in_words, undecided
+from surrel._results.result import Provenance, cheap_rows, provenance, runs_in_words, undecided
 from surrel._studies.provenance import Learned, Sampled, Spanned
 
 _MOST_CORRELATIONS = 50
@@ -114,6 +114,7 @@ def write(
         surprises=surprises,
         target_beta=result.target and -ndtri(result.target),
         runs_in_words=runs_in_words(result),
+        cheap_rows=list(cheap_rows(result.details)),
         warnings=_warnings(ran, result, contents, found, sections),
         failure=failure_in_words(stated),
         correlations=stated.inputs.correlations[:_MOST_CORRELATIONS],

@@ -193,7 +193,10 @@ def cheap_rows(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         counts = " and ".join(f"{count:,}" for count in details["cheap_runs"])
         yield "cheap runs", f"{counts}; all runs together cost {details['cost']:.1f} model runs"
         times = f"{gain:.0f}" if gain < _MOST_GAIN else f"over {_MOST_GAIN:,}"
-        yield "their help", f"errors {times} times smaller" if gain > 1 else "none; they are not used"
+        yield (
+            "their help",
+            f"errors {times} times smaller" if gain > 1 else "none; they are not used",
+        )
 
 
 def undecided(result: Result) -> Undecided | None:

@@ -230,7 +230,7 @@ class Gate:
         except ModelError as error:
             if job.cheap is None:
                 raise
-            raise ModelError(f"cheap_models[{job.cheap}] must return what the model does. {error}") from None
+            raise unlike_the_model(job.cheap, error) from None
         self.shapes = shapes if job.cheap is None else self.shapes
         return y
 
@@ -284,3 +284,7 @@ class Gate:
                 self._flying.pop(self._landed.get(timeout=2)[0], None)
             except Empty:  # a run whose worker has died is waiting for another
                 self._call_off()
+
+
+def unlike_the_model(cheap: int, error: ModelError) -> ModelError:
+    return ModelError(f"cheap_models[{cheap}] must return what the model does. {error}")

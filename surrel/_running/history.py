@@ -60,7 +60,9 @@ class History:
 
     @property
     def lineage(self) -> Lineage:
-        disowned = frozenset(a.before.x.tobytes() for a in self.amendments if a.before.cheap is None)
+        disowned = frozenset(
+            a.before.x.tobytes() for a in self.amendments if a.before.cheap is None
+        )
         remarks = dict.fromkeys(edition.remark for edition in self.current if edition.remark)
         retractions = tuple(a.retraction for a in self.amendments if a.before.is_evidence)
         models = tuple(edition.model for edition in self.current)

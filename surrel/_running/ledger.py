@@ -128,9 +128,8 @@ class Ledger:
             self.next_id = max(self.next_id, record.id + 1)
 
     def _adopt(self, journal: Journal, keep_seed: bool) -> None:
-        for record in journal.records.values():
-            lacks = record.outputs is not None and set(self._limits.outputs) - set(record.outputs)
-            if lacks and record.cheap is None:
+        for record in (run for run in journal.records.values() if run.cheap is None):
+            if record.outputs is not None and set(self._limits.outputs) - set(record.outputs):
                 raise JournalError(
                     f"The limits are on {list(self._limits.outputs)}, but run {record.id} of "
                     f"{journal.path} has the outputs {list(record.outputs)}. Use a new journal."

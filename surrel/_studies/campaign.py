@@ -13,17 +13,16 @@ from surrel._common.threads import one_thread
 from surrel._learning.cheap.learner import Assisted
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.goals.probability import Goal
-from surrel._learning.limited import gives_values
 from surrel._learning.loop import Learner
 from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning, detached
 from surrel._learning.round import Round
 from surrel._problem import Problem, statement
-from surrel._problem.leeway import Leeway
-from surrel._results.result import Provenance, Result, Step, provenance
+from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
 from surrel._running.history import Amendment
 from surrel._running.record import GIVEN, REPEAT, Record
 from surrel._studies.cheap import CheapModels
+from surrel._studies.evidence import evidence_of
 from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.model_check import ModelCheck
 from surrel._studies.start import Start, carried_purpose, most_useful, sources
@@ -93,6 +92,11 @@ class Campaign:
         return [record for record in self._in_use() if not record.is_finished]
 
     @property
+    def cost(self) -> float:
+        """Of the finished runs, in runs of the problem's own model."""
+        return self.cheap.total([run for run in self._in_use() if run.teaches])
+
+    @property
     def fine_budget(self) -> int:
         """What the cheap runs so far leave for the problem's own model."""
         return math.floor(self.budget - self.cheap.cost(self._in_use()) + 1e-9)
@@ -140,22 +144,16 @@ class Campaign:
     def _evidence(self, runs: list[Record]) -> Evidence:
         self._allow(runs)
         used = [run for run in runs if run.teaches and run.id not in self._surplus]
-        evidence = self._measured([run for run in used if run.cheap is None])
-        if count := len(self.cheap):
-            cheap = tuple(self._of_cheap(k, used) for k in range(count))
-            levels = np.array([count if run.cheap is None else run.cheap for run in used], int)
-            evidence = replace(evidence, cheap=cheap, levels=levels)
+        purposes = {run.id: self._point(run).purpose for run in used}
+        evidence = evidence_of(self.problem, self.learner.method, self.ledger, used, purposes)
+        if (entries := len(evidence.system)) * self.budget > MOST_VALUES:
+            raise ArgumentError(
+                f"Active learning takes at most {MOST_VALUES:,} entries times runs, and "
+                f"{entries:,} entries leave a budget of {MOST_VALUES // entries:,}. Lower "
+                "the budget, or return only the entries that can fail, or the worst of each patch."
+            )
         self.store.restore(evidence)
         return evidence
-
-    def _of_cheap(self, k: int, used: list[Record]) -> Evidence:
-        runs, shapes = [run for run in used if run.cheap == k], self.ledger.shapes
-        try:
-            if shapes is not None:
-                self.ledger.table(runs).checked_shapes(shapes, self.problem.limits.outputs)
-        except ModelError as error:
-            raise ModelError(f"cheap_models[{k}] must return what the model does. {error}") from None
-        return self._measured(runs)
 
     def _allow(self, runs: list[Record]) -> float:
         """Tell the learner how many fine runs it may have, and return what is left of the budget.
@@ -171,25 +169,6 @@ class Campaign:
     def _in_use(self) -> list[Record]:
         return list(filter(self.cheap.admits, self.ledger.snapshot()))
 
-    def _measured(self, used: list[Record]) -> Evidence:
-        u = np.reshape([record.u for record in used], (-1, self.problem.inputs.dim))
-        limits, y = self.problem.limits, self.ledger.table(used)
-        purposes = tuple(self._point(record).purpose for record in used)
-        parts = limits.parts(y.shapes)
-        if len(parts) * self.budget > MOST_VALUES:
-            raise ArgumentError(
-                f"Active learning takes at most {MOST_VALUES:,} entries times runs, and "
-                f"{len(parts):,} entries leave a budget of {MOST_VALUES // len(parts):,}. Lower "
-                "the budget, or return only the entries that can fail, or the worst of each patch."
-            )
-        x, inputs, subspace = self._x(used), self.problem.inputs, self.problem.subspace
-        margins = limits.margin(y, x), parts.margins(y.values, x)
-        evidence = Evidence(u, *margins, purposes, parts, inputs)
-        if limits.vary and subspace and gives_values(self.learner.method.surrogate):
-            varying, typical = Leeway(parts, inputs, subspace), parts.typical_margins(y.values)
-            evidence = replace(evidence, varying=varying, typical=typical, leeway=parts.leeway(x))
-        return evidence
-
     def answer(self, conclude: Callable[["Campaign"], Result]) -> Result:
         """What `conclude` makes of the runs, with every doubt about the runs themselves."""
         self.check.refuse_if_refuted()
@@ -197,22 +176,13 @@ class Campaign:
         result = conclude(self)
         used = [record for record in self.ledger.finished if record.id not in self._surplus]
         warnings = *lone_run_warnings(self.problem, used), *result.warnings
-        return self.check.qualified(self._with_cheap(replace(result, warnings=warnings)))
-
-    def _with_cheap(self, result: Result) -> Result:
-        if not isinstance(self.learner, Assisted):
-            return result
-        runs = [run for run in self._in_use() if run.teaches]
-        with one_thread():
-            rung = self.learner.rung(evidence := self._evidence(runs))
-        details = self.cheap.details(runs, result.n_calls, rung.gain if rung else 1.0)
-        known = provenance(result)
-        return replace(
-            result,
-            details={**result.details, **details},
-            warnings=(*result.warnings, *self.cheap.warnings(runs, evidence)),
-            _provenance=known and replace(known, cheap=tuple(r for r in runs if r.cheap is not None)),
-        )
+        result = replace(result, warnings=warnings)
+        if isinstance(self.learner, Assisted):
+            runs = [run for run in self._in_use() if run.teaches]
+            with one_thread():
+                rung = self.learner.rung(evidence := self._evidence(runs))
+            result = self.cheap.credited(result, runs, evidence, rung.gain if rung else 1.0)
+        return self.check.qualified(result)
 
     def runs(self, finished: list[Record]) -> Result:
         """A result with these runs, and no answer."""

@@ -11,6 +11,7 @@ from surrel._learning.cheap.ladder import is_usable
 from surrel._learning.evidence import Evidence, Point
 from surrel._learning.method import ActiveLearning, costs
 from surrel._problem import Problem, statement
+from surrel._results.result import Result, provenance
 from surrel._running import Record
 from surrel._running.fingerprint import fingerprint
 
@@ -24,9 +25,13 @@ class CheapModels:
                 if model is not None:
                     replace(problem, model=model, limit_only=sorted(statement(problem).withheld))
             except ArgumentError as error:
-                raise ArgumentError(f"cheap_models[{k}] does not fit the problem: {error}") from None
+                raise ArgumentError(
+                    f"cheap_models[{k}] does not fit the problem: {error}"
+                ) from None
         self.digests = [model and _digest(model) for model in method.cheap_models]
-        self._costs = costs(method)
+        self._costs, self._outputs = costs(method), set(statement(problem).limits.outputs)
+        self.with_twins = sum(self._costs)
+        """The cost of a fine run, and of one of each cheap model at the same point."""
 
     def __len__(self) -> int:
         return len(self.digests)
@@ -35,6 +40,8 @@ class CheapModels:
         """Whether it is a run of the problem's own model, or of one of these as it is now."""
         if record.cheap is None or record.cheap >= len(self):
             return record.cheap is None
+        if record.outputs and not self._outputs <= set(record.outputs):
+            return False
         digests = {self.digests[record.cheap], record.model}
         return len(digests - {None}) <= 1
 
@@ -43,23 +50,34 @@ class CheapModels:
         paid = (run for run in runs if run.attempts or not run.is_finished)
         return math.fsum(self._costs[run.cheap] for run in paid if run.cheap is not None)
 
+    def total(self, finished: Sequence[Record]) -> float:
+        return sum(run.attempts for run in finished if run.cheap is None) + self.cost(finished)
+
     def affordable(self, left: float) -> int:
         """The number of fine runs, each with its twins."""
-        return math.floor(left / sum(self._costs) + 1e-9)
+        return math.floor(left / self.with_twins + 1e-9)
 
     def fits_in(self, point: Point, left: float) -> bool:
         return point.cheap is None or self._costs[point.cheap] <= left + 1e-9
 
-    def details(self, runs: Sequence[Record], n_calls: int, gain: float) -> dict[str, Any]:
-        paid = [run.cheap for run in runs if run.attempts]
-        counts = [paid.count(k) for k in range(len(self))]
-        cost = n_calls + self.cost([run for run in runs if run.is_finished])
-        return {"cheap_runs": counts, "cost": cost, "cheap_gain": gain}
+    def credited(
+        self, result: Result, finished: Sequence[Record], evidence: Evidence, gain: float
+    ) -> Result:
+        """`result`, with the cheap models' part in it."""
+        cheap, known = tuple(run for run in finished if run.cheap is not None), provenance(result)
+        counts = [sum(run.attempts for run in cheap if run.cheap == k) for k in range(len(self))]
+        details = {"cheap_runs": counts, "cost": self.total(finished), "cheap_gain": gain}
+        return replace(
+            result,
+            details={**result.details, **details},
+            warnings=(*result.warnings, *self._warnings(cheap, evidence)),
+            _provenance=known and replace(known, cheap=cheap),
+        )
 
-    def warnings(self, records: Sequence[Record], evidence: Evidence) -> Iterator[str]:
+    def _warnings(self, records: Sequence[Record], evidence: Evidence) -> Iterator[str]:
         for k, runs in enumerate(evidence.cheap):
             if not is_usable(runs, evidence):
-                errors = [r.error for r in records if r.cheap == k and r.error and self.admits(r)]
+                errors = [r.error for r in records if r.cheap == k and r.error]
                 yield (
                     f"Cheap model {k} crashed in {len(errors):,} of its {len(runs):,} runs, and is "
                     f"not used. The first: {errors[0]}"

@@ -36,7 +36,11 @@ class Earlier:
 
     def new_to(self, ledger: Ledger) -> list[Record]:
         """Those that `ledger` neither has, nor has withdrawn as they stand."""
-        known = {r.x.tobytes() for r in ledger.records.values() if r.purpose != REPEAT and r.cheap is None}
+        known = {
+            r.x.tobytes()
+            for r in ledger.records.values()
+            if r.purpose != REPEAT and r.cheap is None
+        }
         refused = {r.x.tobytes(): r for r in ledger.withdrawn.values() if r.is_evidence}
         runs = {run.x.tobytes(): run for run in self.runs}
         return [
@@ -134,7 +138,9 @@ def _earlier(start: Any) -> tuple[tuple[str, ...], Earlier]:
     runs = start._runs if isinstance(start, Quantile | Across) else start
     if not isinstance(runs, Result):
         raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
-    lineage, cheap = (known.lineage, list(known.cheap)) if (known := provenance(runs)) else (Lineage(), [])
+    lineage, cheap = (
+        (known.lineage, list(known.cheap)) if (known := provenance(runs)) else (Lineage(), [])
+    )
     return runs.names, Earlier("the result in start", list(_records(runs)), lineage, cheap)
 
 

@@ -55,7 +55,9 @@ class Driver:
             gate, display = self._open(stack, method.cheap_models, sampling=False)
             campaign = stack.enter_context(begin())
             salvage = partial(_salvage, campaign, answer)
-            result = _guard(lambda: answer(_learn(campaign, gate, display)), salvage, gate.halt, display)
+            result = _guard(
+                lambda: answer(_learn(campaign, gate, display)), salvage, gate.halt, display
+            )
             return replace(result, warnings=result.warnings + gate.warnings)
 
     def sample(
@@ -82,10 +84,13 @@ class Driver:
             display.show_activity("running")
             return _guard(work, sampler.runs_so_far, gate.halt, display)
 
-    def _open(self, stack: ExitStack, cheap: Sequence[Any], sampling: bool) -> tuple[Gate, Progress]:
+    def _open(
+        self, stack: ExitStack, cheap: Sequence[Any], sampling: bool
+    ) -> tuple[Gate, Progress]:
         wanted = None if self.progress is None else checks.flag("progress", self.progress)
         deadline = time.monotonic() + (checks.seconds("time_limit", self.time_limit) or math.inf)
         display = Progress(self.budget, wanted, self.label, deadline)
+        assert self.problem.model is not None
         workers, *others = (
             stack.enter_context(closing(open_workers(model, self.executor)))
             for model in (self.problem.model, *cheap)

@@ -12,7 +12,6 @@ from typing import Any, cast
 import numpy as np
 
 from surrel._common import ArgumentError, Bools, Floats, Ints
-from surrel._learning import probes
 from surrel._learning.agenda import Agenda, Offers
 from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence, Point, Purpose
@@ -71,22 +70,6 @@ class Held:
         counts = np.all(gaps <= self.near, axis=1) & (space.inputs.extent(u) <= farthest)
         kept = (why if ok else Purpose.GIVEN for why, ok in zip(purposes, counts, strict=True))
         return u * counts[:, None], tuple(kept), counts
-
-
-class Sharpening(Agenda):
-    """Lessons alone, where the search for missed regions is another round's task."""
-
-    def offers(self) -> Iterator[Offers]:
-        if not self._demand.is_met or self._owes_precision():
-            yield self._lesson(self._round)
-
-
-class Tracing(Agenda):
-    """Only the runs that follow a failure which a probe has met."""
-
-    def offers(self) -> Iterator[Offers]:
-        if loose_end := self._loose_end():
-            yield probes.trace_points(self._round.belief, *loose_end, self._rng), Purpose.TRACE
 
 
 def points_of(unseen: Sequence[Point], space: Space) -> Floats:

@@ -10,7 +10,7 @@ from surrel._learning.cheap import discrepancy
 from surrel._learning.cheap.discrepancy import Discrepancy, Memory
 from surrel._learning.evidence import Evidence
 from surrel._learning.system import System
-from surrel._learning.system_fit import relative_margins, standings
+from surrel._learning.system_fit import relative_margins, standings, with_least
 from surrel.surrogates._base import Data
 from surrel.surrogates._entries.bundle import Bundle
 from surrel.surrogates._gp.tournament import Options
@@ -48,7 +48,7 @@ class Corrected:
 
     @property
     def noise(self) -> Floats:
-        return self.discrepancy.noise
+        return np.asarray(self.discrepancy.noise)
 
     @property
     def inflation(self) -> float:
@@ -81,7 +81,7 @@ class Corrected:
         return self._warped(margins, u) - self._on_limit(u)
 
     def doubts(self, u: Floats, rows: Ints) -> list[Floats]:
-        """Covariances between part ``rows[i]`` at ``u[i]``: what each level adds, coarsest first."""
+        """Covariances of part ``rows[i]`` at ``u[i]``: what each level adds, coarsest first."""
         distinct, rows = np.unique(rows, return_inverse=True)
         base, own = self.base.only(distinct), self.discrepancy[distinct]
         features, sds = base.scores(u)
@@ -125,6 +125,8 @@ def corrected(
 ) -> tuple[System, Memory]:
     """The belief about the level whose completed `runs` these are."""
     u, margins, features = runs.u, runs.parts.T, base.means(runs.u)
+    if len(base.merged):
+        margins = with_least(margins, runs.system, _lead(base), base.merged)
     shift, stretch = _matched(margins, base.to_margin(features, u))
     plain, matched = base.to_score(margins, u), base.to_score(shift + stretch * margins, u)
     misfits = [np.abs(discrepancy.unexplained(y, features)).sum(axis=1) for y in (plain, matched)]
@@ -135,7 +137,13 @@ def corrected(
     parts: Any = Corrected(base, levels, shift * gains, np.where(gains, stretch, 1.0), found, data)
     seen, aloof = standings(runs, relative)
     seen, aloof = np.union1d(base.seen, seen), np.intersect1d(base.aloof, aloof)
-    return System(runs.system, base.dim, {}, cast(Bundle, parts), seen, aloof), found.memory
+    system = System(runs.system, base.dim, {}, cast(Bundle, parts), seen, aloof, base.merged)
+    return system, found.memory
+
+
+def _lead(system: System) -> int:
+    parts = cast(object, system.bundle)
+    return _lead(parts.base) if isinstance(parts, Corrected) else next(iter(system.own))
 
 
 def _matched(fine: Floats, coarse: Floats) -> tuple[Floats, Floats]:

@@ -106,9 +106,9 @@ def fit(
         errors = np.append(errors, _forecast_errors(data, features, worst, before))
     rows = np.argsort(-np.bincount(worst))[: min(len(set(worst)), _KERNEL_ROWS)]
     left = unexplained(data.margins[rows], features[rows]) + 1e-9 * rng.random(len(data.u))
-    left = replace(data, margins=left / left.std(axis=1, keepdims=True))
+    scaled = replace(data, margins=left / left.std(axis=1, keepdims=True))
     effort = search.effort_after(abs(errors[-1]) if len(errors) else 0, len(data.u))
-    leaders = tournament.led(options, left, 1.0, rng, before.leaders if before else None, effort)
+    leaders = tournament.led(options, scaled, 1.0, rng, before.leaders if before else None, effort)
     return Discrepancy(data, features, Memory(leaders, len(data.u), errors))
 
 
@@ -125,4 +125,6 @@ def _forecast_errors(data: Data, features: Floats, worst: Ints, before: Memory) 
     earlier = Discrepancy(known, features[:, old], before)
     means, sds = earlier.predict(data.u[new], features[:, new])
     spreads = np.hypot(sds / earlier.inflation, earlier.noise[:, None])
-    return np.asarray(((data.margins[:, new] - means) / spreads)[worst[new], np.arange(sds.shape[1])])
+    return np.asarray(
+        ((data.margins[:, new] - means) / spreads)[worst[new], np.arange(sds.shape[1])]
+    )

@@ -52,7 +52,11 @@ class Ladder:
     which no discrepancy of outputs could correct.
     """
 
-    def __init__(self, method: ActiveLearning, problem: Statement, fine: Fits, seed: int) -> None:
+    def __init__(
+        self, method: ActiveLearning, problem: Statement, fine: Fits, seed: int, *, merges: bool
+    ) -> None:
+        """It `merges` erratic parts only if no part will be asked about alone."""
+        self._merges = merges
         kriging = method.surrogate if isinstance(method.surrogate, Kriging) else Kriging()
         self._options, self._seed = Options.of(kriging)._replace(warp=False), seed
         plain = ActiveLearning(kriging)
@@ -65,7 +69,11 @@ class Ladder:
         assert evidence.informative_from
         first = max(FEWEST_PAIRS, evidence.informative_from)
         times = np.flatnonzero(evidence.levels == len(evidence.cheap)).tolist()
-        path = [t for t, why in [*zip(times, evidence.purposes, strict=True)][first:] if why not in GIVEN]
+        path = [
+            t
+            for t, why in [*zip(times, evidence.purposes, strict=True)][first:]
+            if why not in GIVEN
+        ]
         path.append(evidence.total)
         known = max((k for k, time in enumerate(path) if time in self._beliefs), default=-1)
         belief = self._beliefs.get(path[known]) if known >= 0 else None
@@ -83,7 +91,7 @@ class Ladder:
             if is_usable(runs, evidence) and (runs := runs.completed.of_model).informative_from:
                 own = fits.fit(runs).model
                 better = self._best(level, runs, own, rungs, memories)
-                rungs[level] = better or Rung(_as_system(own, runs), ())
+                rungs[level] = better or Rung(_as_system(own, runs, self._merges), ())
 
         model, surprises = self.fine.fit(evidence)[:2]
         if previous:
@@ -132,10 +140,11 @@ def is_usable(cheap: Evidence, fine: Evidence) -> bool:
     return bool(crashed.sum() <= _MOST_CRASHED * max(len(crashed), FEWEST_PAIRS))
 
 
-def _as_system(model: Model, runs: Evidence) -> System:
+def _as_system(model: Model, runs: Evidence, merges: bool) -> System:
     if not isinstance(model, System):
         return System(runs.system, runs.u.shape[1], {0: model}, seen=np.zeros(1, int))
-    return replace(model, own={}, merged=np.empty(0, int)) if len(model.merged) else model
+    serves = merges or not len(model.merged)
+    return model if serves else replace(model, own={}, merged=np.empty(0, int))
 
 
 def _typical_error(model: Any, runs: Evidence) -> float:

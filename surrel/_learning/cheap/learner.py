@@ -1,33 +1,29 @@
-"""The loop with cheap models. Only lessons may be cheap: every test is of the fine model."""
+"""The loop with cheap models. They teach the surrogate, and every test is of the fine model."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from surrel._common import Floats
-from surrel._common.sampling import squared_distances
 from surrel._common.threads import one_thread
 from surrel._learning import probes
 from surrel._learning.agenda import Offers
-from surrel._learning.cheap.corrected import Corrected
+from surrel._learning.cheap import tracing, worth
 from surrel._learning.cheap.ladder import FEWEST_PAIRS, Ladder, Rung, is_usable
-from surrel._learning.crashes import without_crashes
 from surrel._learning.evidence import GIVEN, Evidence, Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
 from surrel._learning.loop import Learner
 from surrel._learning.method import MOST_RUNS, ActiveLearning, costs
-from surrel._learning.round import Round, conditioned
-from surrel._learning.system import System
+from surrel._learning.round import Round
 from surrel._problem import Statement
 from surrel.estimators._base import Estimator
 
 _STAKE = 0.25  # of the fewest fine runs that could do alone: all that a useless model can waste
 _LEAST_TESTS = 5  # checks and confirmations
 _MOST_OF_BUDGET = 0.5  # the rest is kept for the tests
-_LEAST_SHARE = 0.2  # of the variance; less can wait until the fine runs have shown the model's worth
 _LESSONS_PER_FIT = 12  # a fit serves until cheap lessons have grown the runs by one in this many
 
 
@@ -47,8 +43,8 @@ class Assisted(Learner):
         seed: int,
     ) -> None:
         super().__init__(method, inner, problem, goal, budget, seed)
-        self._ladder, self._costs = Ladder(method, problem, self._fits, seed), costs(method)
-        self._most_spent = _MOST_OF_BUDGET * budget
+        self._ladder = Ladder(method, problem, self._fits, seed, merges=goal.has_one_probability)
+        self._costs, self._most_spent = costs(method), _MOST_OF_BUDGET * budget
 
     @property
     def cache(self) -> Any:
@@ -68,11 +64,20 @@ class Assisted(Learner):
         with one_thread():
             if lesson := self._next_lesson(evidence, pending):
                 return lesson
-            if self.rung(evidence):
+            if self.rung(evidence) and not self.owes_design(evidence):
                 return self.wanted(self.round(evidence), _telling(pending))
         if len(evidence) < FEWEST_PAIRS <= len(evidence) + len(fine):
             return None  # more would be wasted if a cheap model turns out to help
         return super().propose(evidence.first(len(evidence)), fine)
+
+    def wanted(self, current: Round, unseen: Sequence[Point] = ()) -> Point | None:
+        if current.evidence.cheap and self.goal.has_one_probability:
+            level = worth.parts_of(current).levels[-1]
+            agenda = tracing.agenda(current, level, self.goal.demand(current), unseen)
+            for offers, purpose in agenda.offers():
+                if point := self._first_new(offers, agenda.runs, purpose):
+                    return _on(level, point)
+        return super().wanted(current, unseen)
 
     def rung(self, evidence: Evidence) -> Rung | None:
         """What the cheap models add to the fine runs, if they help."""
@@ -88,15 +93,18 @@ class Assisted(Learner):
         if not self.rung(evidence):
             return super().fitted(evidence.first(len(evidence)))
         belief = self._ladder.belief(runs := self._measured(evidence))
+        if self.goal.has_one_probability:
+            runs = tracing.handed_over(runs, belief.model)
         return self._round_of(runs, belief.model, belief.surprises)
 
     def _measured(self, evidence: Evidence) -> Evidence:
-        cheap = tuple(map(self.goal.measured, evidence.cheap))
+        cheap = tuple(self.goal.measured(r) if r.informative_from else r for r in evidence.cheap)
         return replace(self.goal.measured(evidence), cheap=cheap, levels=evidence.levels)
 
     def _twins(self, evidence: Evidence, pending: Sequence[Point]) -> Iterator[Point]:
         levels = [*evidence.cheap, evidence]
-        for level in reversed(self._usable(evidence)):
+        usable = [k for k, runs in enumerate(evidence.cheap) if is_usable(runs, evidence)]
+        for level in reversed(usable):
             made = {u.tobytes() for u in _runs_of(level, evidence, pending)}
             finer = [p for runs in levels[level + 1 :] for p in map(Point, runs.u, runs.purposes)]
             finer += [point for point in pending if point.cheap is None or point.cheap > level]
@@ -123,40 +131,20 @@ class Assisted(Learner):
             for u in now.u[len(then) :]
         ]
         point = self.wanted(self.round(earlier), [*later, *_telling(pending)])
-        return point if point and point.cheap is not None else None
+        return (
+            point if point and point.cheap is not None and point.purpose == Purpose.LEARN else None
+        )
 
     def _chosen(
         self, current: Round, offered: Offers, runs: Floats, unseen: Sequence[Point]
     ) -> Point | None:
-        """The point and the level that remove the most doubt among the `offers`, for their cost."""
         evidence, (offers, purpose) = current.evidence, offered
-        fine = super()._chosen(current, offered, runs, unseen)
-        if purpose != Purpose.LEARN or not evidence.cheap or not len(offers):
-            return fine
-        u = np.vstack([offers, *(point.u for point in unseen)])
-        system = cast(System, without_crashes(current.model))
-        parts = cast(Corrected, system.bundle)
-        doubts = parts.doubts(u, system.deciding(u))
-        tiny = 1e-100 * np.eye(len(u))  # a level with a slope of 0 adds no doubt
-        *coarser, whole = (conditioned(each, len(offers)) for each in np.cumsum(doubts, axis=0) + tiny)
-
-        def worth(doubt: Floats, level: int) -> Floats:
-            shares = np.sum(doubt**2 / whole.diagonal()[:, None], axis=0) / doubt.diagonal()
-            return np.asarray(shares / sum(self._costs[: level + 1]))
-
-        best, most = fine, worth(whole, len(evidence.cheap)).max()
-        for level, doubt in zip(parts.levels, coarser, strict=True):
-            own = evidence.cheap[level]
-            gains = worth(doubt, level) * ~own.crashed[squared_distances(offers, own.u).argmin(1)]
-            matters = np.mean(doubt.diagonal() / whole.diagonal()) > _LEAST_SHARE
-            if matters and gains.max() > most and self._can_spend(level, evidence, unseen):
-                made = _runs_of(level, evidence, unseen)
-                point = self._first_new(offers[np.argsort(-gains)], made, purpose)
-                best, most = _on(level, point) or best, gains.max()
-        return best
-
-    def _usable(self, evidence: Evidence) -> list[int]:
-        return [level for level, runs in enumerate(evidence.cheap) if is_usable(runs, evidence)]
+        if purpose == Purpose.LEARN and evidence.cheap and len(offers):
+            for level, ranked in worth.bargains(current, offers, unseen, self._costs):
+                point = self._first_new(ranked, _runs_of(level, evidence, unseen), purpose)
+                if point and self._can_spend(level, evidence, unseen):
+                    return _on(level, point)
+        return super()._chosen(current, offered, runs, unseen)
 
     def _can_spend(self, level: int, evidence: Evidence, unseen: Sequence[Point]) -> bool:
         counts = [len(_runs_of(k, evidence, unseen)) for k in range(len(evidence.cheap))]
@@ -183,7 +171,7 @@ def _runs_of(level: int, evidence: Evidence, unseen: Sequence[Point]) -> Floats:
 
 def _telling(pending: Sequence[Point]) -> list[Point]:
     """Without the twins of tests, which would count as tests themselves."""
-    return [point for point in pending if point.cheap is None or point.purpose == Purpose.LEARN]
+    return [p for p in pending if p.cheap is None or p.purpose in (Purpose.LEARN, Purpose.TRACE)]
 
 
 def _on(level: int, point: Point | None) -> Point | None:

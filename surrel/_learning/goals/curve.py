@@ -17,9 +17,9 @@ import numpy as np
 
 from surrel._common import Floats, Ints
 from surrel._learning import probes
-from surrel._learning.across.held import Held, Sharpening, points_of
+from surrel._learning.across.held import Held, points_of
 from surrel._learning.across.tail import Gauge, Lesson, Tail, half_width
-from surrel._learning.agenda import Agenda, Demand, Offers
+from surrel._learning.agenda import Agenda, Demand, Offers, Sharpening
 from surrel._learning.evidence import Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.across import AcrossGoal

@@ -22,11 +22,11 @@ from scipy.special import ndtr, ndtri
 from surrel._common import Bools, Floats
 from surrel._learning import probes
 from surrel._learning.across.descent import Descent, Trial, fixed
-from surrel._learning.across.held import Held, Sharpening, Tracing, of_output, points_of
+from surrel._learning.across.held import Held, of_output, points_of
 from surrel._learning.across.prices import Allowed, Formula, MeanOutput
 from surrel._learning.across.search import Search
 from surrel._learning.across.tail import FINE_POINTS, ROUGH_POINTS, Gauge, half_width
-from surrel._learning.agenda import Agenda, Demand, Offers
+from surrel._learning.agenda import Agenda, Demand, Offers, Sharpening, Tracing
 from surrel._learning.evidence import Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.verdict import VerdictGoal

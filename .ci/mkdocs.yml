@@ -37,6 +37,7 @@ nav:
       - array-files.md
       - review.md
       - design.md
+      - cheap-models.md
   - The other methods:
       - choosing.md
       - sampling.md
@@ -59,6 +60,7 @@ nav:
       - measurements/index.md
       - measurements/active-learning.md
       - measurements/review-and-design.md
+      - measurements/cheap-models.md
       - measurements/speed.md
       - measurements/simulators.md
       - measurements/estimators.md

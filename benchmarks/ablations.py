@@ -20,6 +20,7 @@ PATH = run.RESULTS / "ablations.jsonl"
 PROBLEMS = [
     *(("generated", seed) for seed in (9, 11, 12, 19, 21, 25, 35, 36, 37, 43, 51, 58, 60, 61)),
     *(("generated rough", seed) for seed in (3, 4, 5, 7, 9, 10)),
+    *((name, 0) for name in ("cantilever", "oscillator", "runaway")),
 ]
 """Tuning seeds of the treacherous families, in few inputs, so that the whole takes half an hour."""
 BUDGET = 120
@@ -35,6 +36,7 @@ AGENDA = {
     "early probes": {"agenda._ROUGHLY_KNOWN": 0},
     "last-chance probes": {"agenda._LAST_CHANCE": NEVER},
     "probes must reach": {"agenda._NEAR_ENOUGH": math.inf},
+    "no probe for few directions": {"probes._FEW_OPEN": 0},
     "traces": {"agenda._TRACES_PER_INPUT": 0},
     "long traces of a new mode": {"agenda._NEW_MODE": math.inf},
     "shorter steps after a miss": {"agenda._MOST_SHORTENINGS": 0},
@@ -51,6 +53,7 @@ INTERVAL = {
 }
 MODEL = {
     "regimes": {"regime_fit._splits": lambda *arguments: []},
+    "regimes must be felt": {"regime_fit._FELT": 0},
     "free warp": {"tournament._SPLINE_RUNS": NEVER},
     "record of forecasts": {"search._PRIOR_ERRORS": NEVER},
     "ridge challenger": {"tournament.Tournament._ridge": lambda self, leader: leader},

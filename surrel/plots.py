@@ -16,7 +16,7 @@ from surrel._problem import Problem, statement
 from surrel._problem.field import Field
 from surrel._problem.groups import named
 from surrel._questions.profile import Profile
-from surrel._questions.what_if import Exceedance
+from surrel._questions.what_if import Exceedance, axis_label
 from surrel._results.across import Curve, Optimum
 from surrel._results.result import Result
 from surrel._studies.provenance import required_provenance
@@ -93,7 +93,7 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     ax.plot(limits, probability, "o-", ms=3, color=SAFE, label="estimate")
     span = probability.min() / 5, min(1.0, 5 * probability.max())
     ax.set(yscale="log", ylim=span, ylabel="failure probability")
-    ax.set_xlabel(curve.label, parse_math=False)
+    ax.set_xlabel(axis_label(curve), parse_math=False)
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
     return ax

@@ -41,8 +41,11 @@ class Exceedance:
     probability: Floats
     low: Floats
     high: Floats
-    label: str = "limit"
-    """For an axis: the output's name and unit."""
+    _label: str = "limit"
+
+
+def axis_label(curve: Exceedance) -> str:
+    return curve._label
 
 
 def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:

@@ -192,7 +192,7 @@ def cheap_rows(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if (gain := details.get("cheap_gain")) is not None:
         counts = " and ".join(f"{count:,}" for count in details["cheap_runs"])
         yield "cheap runs", f"{counts}; all runs together cost {details['cost']:.1f} model runs"
-        times = f"{gain:.0f}" if gain < _MOST_GAIN else f"over {_MOST_GAIN:,}"
+        times = f"{gain:.{int(gain < 10)}f}" if gain < _MOST_GAIN else f"over {_MOST_GAIN:,}"
         yield (
             "their help",
             f"errors {times} times smaller" if gain > 1 else "none; they are not used",

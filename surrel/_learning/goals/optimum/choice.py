@@ -127,13 +127,14 @@ class Choice:
     def settled(self) -> Verified:
         """The small samples are corrected by the full assessment, which has the last word."""
         tried, descent, tolerance = [self._chosen], self._fine, self._tolerance
-        for _ in range(_CORRECTIONS):
+        for count in range(1, _CORRECTIONS + 1):
             trial, taken = tried[-1].trial, tried[-1].taken
             is_off = (taken > 1) | (tried[-1].is_held & (taken * (1 + _WASTE * tolerance) < 1))
             if self.search.contest[0].shortfall or not is_off.any():
                 break
             seen = ndtr(ndtri(descent.aims) - trial.room)
-            aims = seen / taken.clip(1e-300) / (1 + _OVERSHOOT * tolerance)
+            # It grows, since the solver does not move for a very small shortfall.
+            aims = seen / taken.clip(1e-300) / (1 + count * _OVERSHOOT * tolerance)
             aims = aims.clip(descent.aims / 30, np.minimum(2 * self._targets, 0.5))
             descent = replace(descent, aims=np.where(is_off, aims, descent.aims))
             tried.append(self._verified(self.search.refined(descent, self._informed(tried[-1]))))

@@ -63,8 +63,13 @@ def assess(
     dim: int,
     rng: np.random.Generator,
     cov: float | None,
+    roughness: float = 0.0,
 ) -> Assessment:
-    """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report."""
+    """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report.
+
+    The mean is smoother than the truth, and so fails too seldom. So the probability is the median
+    over draws with this share of the model's standard deviation, their `roughness`.
+    """
     noise = getattr(model, "noise", 0.0)
 
     def pessimistic(u: Floats) -> Floats:
@@ -108,8 +113,7 @@ def assess(
     draws = np.maximum(probability + _changes(widened, scale * noise, mean, weights), 0)
     noise_effect = 0.0
     if probability:
-        # The mean is smoother than the truth, and so fails too seldom. Draws are as rough as it is.
-        own = sd * errors[:_SPARE_DRAWS] * (cov is not None) / getattr(model, "inflation", math.inf)
+        own = roughness * sd * errors[:_SPARE_DRAWS]
         smooth, noisy = (
             max(probability + np.median(_changes(own, level, mean, weights)), probability / 2)
             for level in (0.0, noise)

@@ -1,5 +1,6 @@
 """One surrogate, and what follows from it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -196,9 +197,16 @@ class Round:
     def _assess(self, stream: Stream, cov: float | None) -> Assessment:
         size, dim = self.evidence.u.shape
         rng = generator(self.seed, stream, size)
-        hasty = Hasty() if self.inner == IS() else self.inner
-        model, inner = (self.guide, hasty) if cov is None else (self.belief, self.sampler)
-        return assess(model, inner, dim, rng, cov)
+        if cov is None:
+            return assess(self.guide, Hasty() if self.inner == IS() else self.inner, dim, rng, cov)
+        return assess(self.belief, self.sampler, dim, rng, cov, self._roughness)
+
+    @property
+    def _roughness(self) -> float:
+        """An output that is not yet learned is as rough as its forecasts have been wrong."""
+        if math.isinf(inflation := getattr(self.belief, "inflation", math.inf)):
+            return 0.0
+        return 1 / inflation if self.is_sharp else 1.0
 
 
 def conditioned(joint: Floats, size: int, noise: float = 0.0) -> Floats:

@@ -121,7 +121,7 @@ class System:
             means[k] = mean_of(model)(u) - self._offsets[k]
         return means
 
-    def to_score(self, margins: Floats, u: Floats) -> Floats:
+    def scores_of(self, margins: Floats, u: Floats) -> Floats:
         """A single column of `margins` holds at every point."""
         margins = np.broadcast_to(margins, (len(self.parts), len(u)))
         scores = self.bundle.to_score(margins, u) if self.bundle else margins.copy()
@@ -130,7 +130,7 @@ class System:
                 scores[k] = self.own[k].to_score(margins[k] + self.level) - self._offsets[k]
         return scores
 
-    def to_margin(self, scores: Floats, u: Floats) -> Floats:
+    def margins_of(self, scores: Floats, u: Floats) -> Floats:
         margins = self.bundle.to_margin(scores, u) if self.bundle else scores.copy()
         for k, model in self.own.items():
             if isinstance(model, Diagnosable):
@@ -141,7 +141,7 @@ class System:
         """Every part's margins, so many standard deviations from their predictions."""
         means, spreads = self.scores(u)
         spreads = np.hypot(spreads, self._noises[:, None])
-        return [self.to_margin(means + k * spreads, u) for k in sds]
+        return [self.margins_of(means + k * spreads, u) for k in sds]
 
     def least_margin(self, u: Floats) -> Floats:
         """The system's, if it has one limit."""

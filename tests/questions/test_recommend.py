@@ -32,7 +32,7 @@ def table_row(choice):
 @pytest.mark.parametrize("choices", [STATIC, MARKOV, FIXED_SAMPLE], ids=range(3))
 def test_the_manual_has_the_same_table(choices):
     page = (ROOT / "docs/choosing.md").read_text(encoding="utf-8")
-    assert "--- |\n" + "\n".join(map(table_row, choices)) + "\n\n" in page
+    assert "--- |\n" + "\n".join(map(table_row, choices)) + "\n\n" in page + "\n"
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ class Corrected:
         return means - self._on_limit(u), np.hypot(sds, self.discrepancy.slopes[:, None] * doubts)
 
     def to_margin(self, scores: Floats, u: Floats) -> Floats:
-        margins = self.base.to_margin(scores + self._on_limit(u), u)
+        margins = self.base.margins_of(scores + self._on_limit(u), u)
         return (margins - self.shift) / self.stretch - self.limit
 
     def to_score(self, margins: Floats, u: Floats) -> Floats:
@@ -108,7 +108,7 @@ class Corrected:
         return f"a discrepancy ({self.discrepancy}) from a cheap model's {self.base}"
 
     def _warped(self, margins: Floats, u: Floats) -> Floats:
-        return self.base.to_score(self.shift + self.stretch * (margins + self.limit), u)
+        return self.base.scores_of(self.shift + self.stretch * (margins + self.limit), u)
 
     def _on_limit(self, u: Floats) -> Floats:
         return self._warped(np.zeros(self.shift.shape), u)
@@ -127,8 +127,8 @@ def corrected(
     u, margins, features = runs.u, runs.parts.T, base.means(runs.u)
     if len(base.merged):
         margins = with_least(margins, runs.system, _lead(base), base.merged)
-    shift, stretch = _matched(margins, base.to_margin(features, u))
-    plain, matched = base.to_score(margins, u), base.to_score(shift + stretch * margins, u)
+    shift, stretch = _matched(margins, base.margins_of(features, u))
+    plain, matched = base.scores_of(margins, u), base.scores_of(shift + stretch * margins, u)
     misfits = [np.abs(discrepancy.unexplained(y, features)).sum(axis=1) for y in (plain, matched)]
     gains = (misfits[1] < misfits[0])[:, None]
     data = replace(data, margins=np.where(gains, matched, plain))

@@ -28,7 +28,7 @@ class CheapModels:
                 raise ArgumentError(
                     f"cheap_models[{k}] does not fit the problem: {error}"
                 ) from None
-        self.digests = [model and _digest(model) for model in method.cheap_models]
+        self.digests = [None if model is None else _digest(model) for model in method.cheap_models]
         self._costs, self._outputs = costs(method), set(statement(problem).limits.outputs)
         self.with_twins = sum(self._costs)
         """The cost of a fine run, and of one of each cheap model at the same point."""

@@ -108,9 +108,9 @@ class Assisted(Learner):
             made = {u.tobytes() for u in _runs_of(level, evidence, pending)}
             finer = [p for runs in levels[level + 1 :] for p in map(Point, runs.u, runs.purposes)]
             finer += [point for point in pending if point.cheap is None or point.cheap > level]
+            can_spend = self._can_spend(level, evidence, pending)
             for u, purpose, _ in finer:
-                is_owed = purpose not in GIVEN or self._can_spend(level, evidence, pending)
-                if is_owed and u.tobytes() not in made:
+                if (can_spend or purpose not in GIVEN) and u.tobytes() not in made:
                     yield Point(u, purpose, level)
 
     def _next_lesson(self, evidence: Evidence, pending: Sequence[Point]) -> Point | None:

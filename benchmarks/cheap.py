@@ -22,6 +22,7 @@ PATH = run.RESULTS / "cheap.jsonl"
 PAIRS = {"coarse": COARSE | {"plate": (None, "120 elements for 480")}, "misleading": MISLEADING}
 SUITES = (*PAIRS, "unseen")
 RATIO, UNSEEN, PLATE_PROBABILITY = 20, 24, 9.04e-5
+ENDLESS = "diffusion_150"  # never converges, so it gets half the budget, and intervals are compared
 
 
 def plain_jobs(suite, seeds):
@@ -50,7 +51,8 @@ def solve(job):
     fine, cheap = Counted(case.margin), Counted(coarse)
     method = sr.ActiveLearning(cheap_models=[cheap], cost_ratio=RATIO)
     problem = replace(case, margin=fine).problem()
-    result = sr.estimate(problem, method, budget=case.budget, rng=job.seed, progress=False)
+    budget = case.budget // 2 if job.problem == ENDLESS else case.budget
+    result = sr.estimate(problem, method, budget=budget, rng=job.seed, progress=False)
     counts = fine.record(cheap=cheap.runs, **outcome(result))
     return {**job._asdict(), "name": case.name, "truth": case.probability, **counts}
 
@@ -97,6 +99,11 @@ def tables():
         pairs = [
             (row, alone[key]) for row in rows if (key := (row["problem"], row["seed"])) in alone
         ]
+        for pair in [pair for pair in pairs if pair[0]["problem"] == ENDLESS]:
+            pairs.remove(pair)
+            for row in pair:
+                shares = np.divide(row["interval"], row["truth"]).round(2)
+                print(ENDLESS, row["runs"], "fine runs,", row.get("cheap", 0), "cheap:", shares)
         names = PAIRS.get(
             suite, dict.fromkeys(["generated", "generated rough"], (None, "Distorted"))
         )

@@ -38,6 +38,7 @@ GENERATORS = {
     "generated rough": rough_generator.generate,
 }
 PEER_SECONDS = 60
+ONE_SEED = "diffusion_150", "diffusion_field"  # a study of these takes minutes
 
 
 class Job(NamedTuple):
@@ -61,7 +62,8 @@ def jobs(suite, quick, with_pystra):
             for case in (engineering.ONE_NUMBER if suite == "engineering" else engineering.ARRAYS)
         ]
         names += ["diffusion_field"] * (suite == "arrays")
-        return [Job(suite, "surrel", name, seed) for seed in seeds for name in names]
+        every = (Job(suite, "surrel", name, seed) for seed in seeds for name in names)
+        return [job for job in every if not (job.seed and job.problem in ONE_SEED)]
     if suite == "unseen_rough":
         chosen = rough_generator.REPORTING[: 12 if quick else None]
         return [Job(suite, "surrel", "generated rough", seed) for seed in chosen]

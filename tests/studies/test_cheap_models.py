@@ -1,6 +1,7 @@
 """Cheap models: what they save, what they cannot spoil, and their way through the gate."""
 
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -9,7 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import surrel as sr
-from tests.support import Spy, covers, standard_problem
+from tests.support import ROOT, Spy, covers, standard_problem
 
 
 def wavy(u):
@@ -117,6 +118,19 @@ def test_ask_and_tell_resume_to_the_same_runs(tmp_path):
     whole = runs(tmp_path / "a.jsonl", [20])
     assert whole == runs(tmp_path / "b.jsonl", [3, 15, 18, 20])
     assert sum(cheap == 0 for cheap, *_ in whole) > 10
+
+
+def test_a_stored_journal_is_read_whole(tmp_path):
+    journal = shutil.copy(ROOT / "tests/fixtures/journal_v2_cheap.jsonl", tmp_path)
+    both = method(None, None, cost_ratio=5)
+    with sr.Study(standard_problem(None), both, journal=journal) as study:
+        assert [run.id for run in study.finished] == [0, 3, 6, 9]
+        assert [(run.id, run.cheap) for run in study.pending] == [(10, 1)]
+        result = study.result()
+    assert result.y == pytest.approx(wavy(result.x))
+    assert result.details["cheap_runs"] == [3, 3]
+    assert result.details["cost"] == pytest.approx(4 + 3 / 5 + 3 / 25)
+    assert "Cheap model 0 crashed in 2 of its 3 runs" in result.warnings[-1]
 
 
 def test_cheap_runs_never_pass_for_fine_ones(solved):

@@ -21,7 +21,7 @@ from surrel._cli.study_file import load
 PATH = run.RESULTS / "cheap.jsonl"
 PAIRS = {"coarse": COARSE | {"plate": (None, "120 elements for 480")}, "misleading": MISLEADING}
 SUITES = (*PAIRS, "unseen")
-RATIO, UNSEEN, PLATE_PROBABILITY = 20, 24, 9.04e-5
+RATIO, UNSEEN, PLATE_PROBABILITY = 20, 24, 9.08e-5
 ENDLESS = "diffusion_150"  # never converges, so it gets half the budget, and intervals are compared
 
 

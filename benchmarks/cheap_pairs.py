@@ -91,7 +91,10 @@ def distorted(case, seed):
 
 COARSE = {
     "shear_building": (worst_drift, "3 times the time step"),
-    "shear_building_array": (partial(engineering.shear_building, steps=67), "3 times the time step"),
+    "shear_building_array": (
+        partial(engineering.shear_building, steps=67),
+        "3 times the time step",
+    ),
     "runaway": (partial(engineering.runaway, steps=50), "4 times the time step"),
     "diffusion_150": (partial(engineering.diffusion, cells=128), "128 cells for 512"),
     "diffusion_field": (partial(engineering.rod, cells=128), "128 cells for 512"),

@@ -87,23 +87,19 @@ def line(label, pairs):
 
 
 def tables():
+    helped = run.load(PATH)
     alone = {
         (row["problem"], row["seed"]): row
         for row in run.load(run.results_path(False))
         if row["method"] == "surrel"
     }
     headings = ["Problem", "The cheap model", "Studies", "Fine runs", "Cheap runs", "Runs without"]
-    headings += ["Cost ratio", "Converged", "Covered", "Worst error"]
+    headings += ["Relative cost", "Converged", "Covered", "Worst error"]
     for suite in SUITES:
-        rows = report.select(run.load(PATH), suite=suite)
+        rows = [row for row in report.select(helped, suite=suite) if row["problem"] != ENDLESS]
         pairs = [
             (row, alone[key]) for row in rows if (key := (row["problem"], row["seed"])) in alone
         ]
-        for pair in [pair for pair in pairs if pair[0]["problem"] == ENDLESS]:
-            pairs.remove(pair)
-            for row in pair:
-                shares = np.divide(row["interval"], row["truth"]).round(2)
-                print(ENDLESS, row["runs"], "fine runs,", row.get("cheap", 0), "cheap:", shares)
         names = PAIRS.get(
             suite, dict.fromkeys(["generated", "generated rough"], (None, "Distorted"))
         )
@@ -113,6 +109,9 @@ def tables():
         }
         groups["**All**", ""] = pairs
         report.table(headings, [line(label, own) for label, own in groups.items() if own])
+    for row in report.select([*helped, *alone.values()], problem=ENDLESS):
+        shares = np.divide(row["interval"], row["truth"]).round(2)
+        print(ENDLESS, row["runs"], "fine runs,", row.get("cheap", 0), "cheap:", shares)
 
 
 def main():

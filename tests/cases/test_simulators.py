@@ -18,7 +18,7 @@ from surrel._cli.study_file import load
 from tests.support import FAIR, ROOT
 
 CASES = ROOT / "cases"
-NGSPICE_REFERENCE = 8.41e-4  # ±6 %, from python -m benchmarks.simulators ngspice
+NGSPICE_REFERENCE = 8.00e-4  # ±6 %, from python -m benchmarks.simulators ngspice
 
 
 def needs(program):

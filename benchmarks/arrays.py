@@ -64,7 +64,7 @@ def step_cost(entries):
         statement(problem),
         (Purpose.GIVEN,) * (RUNS - STEPS) + (Purpose.LEARN,) * STEPS,
     )
-    system = stated.limits.parts(((entries,) * (entries > 1),))
+    system = stated.limits.components(((entries,) * (entries > 1),))
     evidence = Evidence(u, parts.min(axis=1), parts, purposes, system, stated.inputs)
     learner = Campaign(problem, None, Goal(), budget=RUNS + 1, rng=0).learner
     with threadpool_limits(1):

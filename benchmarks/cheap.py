@@ -16,7 +16,7 @@ import surrel as sr
 from benchmarks import report, run
 from benchmarks.cheap_pairs import COARSE, MISLEADING, distorted
 from benchmarks.counting import Counted
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 
 PATH = run.RESULTS / "cheap.jsonl"
 PAIRS = {"coarse": COARSE | {"plate": (None, "120 elements for 480")}, "misleading": MISLEADING}

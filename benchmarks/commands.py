@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.overhead import margin
 from surrel._cli.journal import open_study
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 
 INPUTS, CYCLES = 6, 3
 MANY_RUNS = 500  # with more, the search for a jump can take minutes; plain Kriging makes none

@@ -70,7 +70,7 @@ def step(runs, dim, rng):
         margin(u),
         margin(u)[:, None],
         purposes,
-        statement(problem).limits.parts(((),)),
+        statement(problem).limits.components(((),)),
         statement(problem).inputs,
     )
     learner = Campaign(problem, None, Goal(), budget=runs + 1, rng=0).learner

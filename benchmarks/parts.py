@@ -67,7 +67,7 @@ def cell(rows):
 
 def report(rows):
     lines = [[m, *(cell(select(rows, method=m, problem=p)) for p in PROBLEMS)] for m in METHODS]
-    table(["Parts", *(f"`{name}`" for name in PROBLEMS)], lines)
+    table(["Components", *(f"`{name}`" for name in PROBLEMS)], lines)
     for name in PROBLEMS:
         own, case = (
             select(rows, method="Kriging, `moving_particles` design", problem=name),

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import surrel as sr
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 from surrel._studies.provenance import Learned
 from surrel.estimators._importance.engine import Mixture, likelihood_ratio
 from surrel.estimators._importance.regions import fit_mixture

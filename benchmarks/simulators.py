@@ -16,7 +16,7 @@ import numpy as np
 
 import surrel as sr
 from benchmarks.problems import CASES
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 
 
 def batches():

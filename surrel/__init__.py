@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from surrel._fitting.fit import fit
     from surrel._fitting.vine import vine
     from surrel._learning.method import ActiveLearning
-    from surrel._problem.copulas import copula
-    from surrel._problem.derived import maximum, truncated
-    from surrel._problem.field import field
-    from surrel._problem.laws import (
+    from surrel._problem.dependence.copulas import copula
+    from surrel._problem.distributions.derived import maximum, truncated
+    from surrel._problem.distributions.field import field
+    from surrel._problem.distributions.laws import (
         frechet,
         gamma,
         gumbel,
@@ -39,8 +39,8 @@ if TYPE_CHECKING:
         uniform,
         weibull,
     )
+    from surrel._problem.distributions.mixture import mixture
     from surrel._problem.markov import MarkovProblem
-    from surrel._problem.mixture import mixture
     from surrel._problem.problem import Problem
     from surrel._problem.targets import target
     from surrel._questions.audit import audit
@@ -56,8 +56,8 @@ if TYPE_CHECKING:
     from surrel._results.across import Curve, Optimum
     from surrel._results.quantile import Quantile
     from surrel._results.result import Result
-    from surrel._running.outputs import Output
-    from surrel._running.program import Program
+    from surrel._running.programs.outputs import Output
+    from surrel._running.programs.program import Program
     from surrel._studies.estimate import estimate
     from surrel._studies.study import Run, Study
 

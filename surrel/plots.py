@@ -13,8 +13,8 @@ from surrel._pictures.across import draw_curve, draw_optimum
 from surrel._pictures.limit_state import MOST_POINTS, draw_limit_state
 from surrel._pictures.window import scatter, window
 from surrel._problem import Problem, statement
-from surrel._problem.field import Field
-from surrel._problem.groups import named
+from surrel._problem.distributions.field import Field
+from surrel._problem.distributions.groups import named
 from surrel._questions.profile import Profile
 from surrel._questions.what_if import Exceedance, axis_label
 from surrel._results.across import Curve, Optimum

@@ -7,7 +7,7 @@ import matplotlib
 import pytest
 
 import surrel as sr
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 from tests.support import ROOT
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import surrel as sr
 from surrel._cli.main import _parser
-from surrel._cli.schema import ModelSection, Section
-from surrel._problem.field import Field
+from surrel._cli.study_file.schema import ModelSection, Section
+from surrel._problem.distributions.field import Field
 from surrel._questions.drivers import Drivers, Region
 from surrel._questions.profile import Profile
 from surrel._questions.recommend import Recommendation

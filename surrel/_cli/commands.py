@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from surrel import _tables
-from surrel._cli import exchange, remarks, review, starter
+from surrel._cli import exchange, review, starter
 from surrel._cli.journal import load_to_compare, open_study
 from surrel._cli.reply import Exit, Reply
-from surrel._cli.study_file import Setup, load
+from surrel._cli.study_file import remarks
+from surrel._cli.study_file.reading import Setup, load
 from surrel._cli.survey import survey
 from surrel._cli.trial import last_run, listed, matches, told, twins
 from surrel._common import ArgumentError, SurrelError
@@ -79,7 +80,7 @@ def _tried(setup: Setup) -> Reply:
     lines = [*listed(inputs, study.problem), "It gave", *listed(outputs, study.problem)]
     lines += [*told(matched), *twins(study)]
     lines.append(f"The design fails when {statement(setup.given).limits.description}.")
-    if unseen := sorted(study.problem.withheld):
+    if unseen := sorted(study.problem.limit_only):
         lines.append(f"The model never sees {', '.join(unseen)}, which will cost no runs.")
     text = "\n".join(["The trial run worked. It had", *lines, *_marked(found)])
     return Reply(

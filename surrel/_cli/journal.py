@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from surrel._cli import review, schema
+from surrel._cli import review
 from surrel._cli.reply import Exit, Reply
-from surrel._cli.study_file import Setup, load
+from surrel._cli.study_file import schema
+from surrel._cli.study_file.reading import Setup, load
 from surrel._common import ArgumentError
 from surrel._problem import Statement, statement
 from surrel._running import Ledger, Record
-from surrel._running.history import Amendment
-from surrel._running.journal import Journal, has_model
+from surrel._running.journal.file import Journal, has_model
+from surrel._running.journal.history import Amendment
 from surrel._studies.campaign import Campaign
 from surrel._studies.probability import goal_for
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from surrel._cli.study_file import Setup
+from surrel._cli.study_file.reading import Setup
 from surrel._common.errors import JournalError, OtherInputs
 from surrel._learning.goals.quantile import QuantileGoal
 from surrel._questions.audit import audit, recalled_audit

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from surrel._cli.study_file import Setup
+from surrel._cli.study_file.reading import Setup
 from surrel._learning import probes
 from surrel._problem import Statement, statement
-from surrel._problem.law import LOWER
-from surrel._problem.marginal import Marginal
+from surrel._problem.distributions.law import LOWER
+from surrel._problem.distributions.marginal import Marginal
 
 _FRACTILES = 0.001, 0.05, 0.5, 0.95, 0.999
 _USUAL_PROBABILITY = 1e-6
@@ -73,7 +73,7 @@ def _notes(stated: Statement, name: str, law: Marginal, facts: dict[str, Any]) -
     about = [stated.descriptions.get(name), facts["law"]]
     if law.characteristic is not None:
         about.append(f"characteristic value {law.characteristic:g}")
-    if name.partition("[")[0] in stated.withheld:
+    if name.partition("[")[0] in stated.limit_only:
         about.append("only a limit uses it, so the model need not work over its range")
     if (facts["reach"][0] or 0) < 0 < law.quantile(0.05, LOWER):
         about.append("runs may go below 0, unless it is given low = 0")

@@ -7,8 +7,8 @@ import numpy as np
 
 from surrel._common import ModelError
 from surrel._problem import Statement
-from surrel._running.outputs import Matches
-from surrel._running.program import Program
+from surrel._running.programs.outputs import Matches
+from surrel._running.programs.program import Program
 from surrel._running.record import Record
 from surrel._studies.campaign import Campaign
 

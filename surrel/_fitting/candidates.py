@@ -16,7 +16,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from surrel._common import Floats
-from surrel._problem.law import LOWER
+from surrel._problem.distributions.law import LOWER
 
 _WIDEST = 10.0  # times the sample's scale; wider ones would send absurd values to the model
 _SCALES, _SCALE_REACH = 64, 14.0  # nodes, and standard errors each way; the tails get six digits

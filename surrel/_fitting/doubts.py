@@ -6,7 +6,7 @@ import numpy as np
 
 from surrel._fitting.candidates import Candidate
 from surrel._fitting.sample import Sample
-from surrel._problem.law import LOWER, UPPER
+from surrel._problem.distributions.law import LOWER, UPPER
 
 _FEW = 5  # values; with fewer, the tail is set by the widest scale that is allowed
 _MISFIT = 1.1  # Anderson and Darling's statistic for a fitted law passes it in 1 % of samples

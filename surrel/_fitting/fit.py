@@ -16,9 +16,9 @@ from surrel._fitting.candidates import FAMILIES, Candidate
 from surrel._fitting.predictive import Predictive
 from surrel._fitting.sample import Sample, sample
 from surrel._fitting.tail_plot import tail_plot
-from surrel._problem.derived import truncated
-from surrel._problem.law import Law
-from surrel._problem.marginal import Marginal
+from surrel._problem.distributions.derived import truncated
+from surrel._problem.distributions.law import Law
+from surrel._problem.distributions.marginal import Marginal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,7 +133,7 @@ class Fit(Summary, Law):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The data and the plausible laws on normal probability paper, which spreads the tails."""
-        return tail_plot(self._sample, self, self.rivals, ax)
+        return tail_plot(self._sample, self, self.alternatives, ax)
 
     def tail(self, x: Floats, side: int) -> Floats:
         return self._law.tail(x, side)
@@ -148,7 +148,7 @@ class Fit(Summary, Law):
         return self._law.support
 
     @property
-    def rivals(self) -> Mapping[str, Any]:
+    def alternatives(self) -> Mapping[str, Any]:
         return {FAMILIES[name].title: law for name, _, law in self.ranking[: self._plausible]}
 
     @property

@@ -9,7 +9,7 @@ from scipy import interpolate, special
 
 from surrel._common import Floats
 from surrel._fitting.candidates import Candidate
-from surrel._problem.law import LARGEST_SCORE, LOWER, UPPER, Law
+from surrel._problem.distributions.law import LARGEST_SCORE, LOWER, UPPER, Law
 
 _APART = 0.02  # scores; nodes that nearly coincide would give the curve wild slopes
 _CELL = 0.002  # of a score, over which a straight line is good to six digits

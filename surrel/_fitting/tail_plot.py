@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 _TAILS = 1e-5, 1e-4, 1e-3, 1e-2, 0.1
 
 
-def tail_plot(found: Sample, law: Any, rivals: Mapping[str, Any], ax: Axes | None) -> Axes:
+def tail_plot(found: Sample, law: Any, alternatives: Mapping[str, Any], ax: Axes | None) -> Axes:
     ax, values = style.axes(ax), np.sort(found.values)
     scores = np.linspace(-1, 1, 201) * -special.ndtri(_TAILS[0])
     curve = law.ppf(special.ndtr(scores))
     ax.plot(curve, scores, color=style.INK, lw=2.5, label="the fitted law")
-    for name, rival in rivals.items() if len(rivals) > 1 else ():
-        ax.plot(rival.ppf(special.ndtr(scores)), scores, lw=1.2, label=name)
+    for name, alternative in alternatives.items() if len(alternatives) > 1 else ():
+        ax.plot(alternative.ppf(special.ndtr(scores)), scores, lw=1.2, label=name)
     places = special.ndtri((np.arange(len(values)) + 1) / (len(values) + 1))
     ax.plot(values, places, "o", ms=4.5, mfc="white", color=style.INK, label="data")
     # A heavy tail may leave the picture, so that the data keep some of it.

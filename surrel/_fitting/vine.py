@@ -7,8 +7,8 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._fitting.sample import existing, is_path, numbers
-from surrel._problem.copulas import Copula, Link, title
-from surrel._problem.pairs import FAMILIES, Gaussian, Pair
+from surrel._problem.dependence.copulas import Copula, Link, title
+from surrel._problem.dependence.pairs import FAMILIES, Gaussian, Pair
 from surrel._tables.arrays import read_array
 
 _FEWEST = 20  # rows; with fewer, even a tau of 0.3 cannot be told from none

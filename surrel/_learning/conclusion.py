@@ -15,6 +15,7 @@ from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.loop import Learner
 from surrel._learning.round import Round
+from surrel._results.caveats import Caveat, Kind
 from surrel._results.result import Status, crash_warning
 
 _GUESS = 0.5  # a relative half-width, past which the surrogate cannot judge its own error
@@ -106,7 +107,10 @@ def _warnings(
             )
         is_checked = Purpose.CHECK in current.evidence.purposes
         if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK) or not is_checked:
-            yield "The search for missed failure regions is unfinished; the interval omits them."
+            yield Caveat(
+                "The search for missed failure regions is unfinished; the interval omits them.",
+                Kind.UNFINISHED_SEARCH,
+            )
     is_vague = status == Status.BUDGET_SPENT and answer.spread > tolerance
     if is_vague and seems_worst_of_many(current.model, current.evidence):
         yield RETURN_THE_ARRAY
@@ -148,8 +152,8 @@ def _passes_a_failing_limit(current: Round) -> bool:
         u, weights = current.failures.points, current.failures.weights
     if not weights.sum() > 0:
         return False
-    leeway = np.quantile(runs.varying(u), 0.5, axis=0, weights=weights, method="inverted_cdf")
-    return bool(np.any(runs.system.join(runs.typical + leeway) < 0))
+    offsets = np.quantile(runs.varying(u), 0.5, axis=0, weights=weights, method="inverted_cdf")
+    return bool(np.any(runs.system.join(runs.typical + offsets) < 0))
 
 
 def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:

@@ -18,7 +18,7 @@ def design_size(dim: int) -> int:
     return max(_LEAST_SIZE, min(2 * dim, dim + _SPARE_RUNS))
 
 
-def design_points(runs: Floats, size: int, rng: np.random.Generator) -> Floats:
+def initial_design(runs: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Offers for the next point of the design, the farthest from `runs` first.
 
     The design starts at the median and fills a ball far wider than the inputs' own scatter, since

@@ -10,9 +10,9 @@ import numpy as np
 from surrel._common import Bools, Floats, Ints
 from surrel._learning.design import design_size
 from surrel._learning.rounding import on_a_grid, thresholds
+from surrel._problem.failure.components import Components
+from surrel._problem.failure.offsets import Offsets
 from surrel._problem.inputs import Inputs
-from surrel._problem.leeway import Leeway
-from surrel._problem.parts import Parts
 from surrel._problem.subspace import Subspace
 
 FEWEST_RUNS = 3  # to fit a level and a slope, and see an error
@@ -56,12 +56,12 @@ class Evidence:
     margins: Floats
     parts: Floats
     purposes: tuple[Purpose, ...]
-    system: Parts
+    system: Components
     inputs: Inputs
-    varying: Leeway | None = None
+    varying: Offsets | None = None
     """Of limits that vary, if the surrogate is to learn the outputs without them."""
     typical: Floats | None = None
-    leeway: Floats | None = None
+    offsets: Floats | None = None
     """The `parts` are then the sum of these two."""
     cheap: tuple["Evidence", ...] = ()
     """The runs of each cheap model. Only what says so counts them."""
@@ -102,7 +102,7 @@ class Evidence:
         system, own = self.system, self.subspace
         margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)
         rows = own.project(self.u), margins, parts, self.purposes
-        return Evidence(*rows, system, own.inputs, leeway=self.leeway)
+        return Evidence(*rows, system, own.inputs, offsets=self.offsets)
 
     @property
     def informative_from(self) -> int | None:
@@ -140,5 +140,5 @@ class Evidence:
 
     def _only(self, kept: Bools | slice, purposes: tuple[Purpose, ...]) -> "Evidence":
         rows = self.u[kept], self.margins[kept], self.parts[kept]
-        typical, leeway = (None if t is None else t[kept] for t in (self.typical, self.leeway))
-        return Evidence(*rows, purposes, self.system, self.inputs, self.varying, typical, leeway)
+        typical, offsets = (None if t is None else t[kept] for t in (self.typical, self.offsets))
+        return Evidence(*rows, purposes, self.system, self.inputs, self.varying, typical, offsets)

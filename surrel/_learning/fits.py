@@ -17,7 +17,7 @@ from surrel._learning.system_fit import SystemFit, can_learn_parts, fit_one, fit
 from surrel._problem import Statement
 from surrel._problem.local import Locals
 from surrel._problem.outlying import holding
-from surrel._problem.views import Views
+from surrel._problem.transforms import InputTransforms
 from surrel.surrogates._base import Data, Diagnosable, Model
 from surrel.surrogates._signs.boundary import fit_boundary
 
@@ -63,7 +63,7 @@ class Fits:
     ) -> None:
         self._surrogate, self._seed, self._runs_per_refit = method.surrogate, seed, runs_per_refit
         self._inputs = learned_space(problem, method.surrogate).inputs
-        self._views, self._local = Views(self._inputs).named, Locals(self._inputs)
+        self._views, self._local = InputTransforms(self._inputs).named, Locals(self._inputs)
         self._unguided = set(GIVEN)
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)

@@ -1,7 +1,7 @@
 """A surrogate of the model's outputs, held against limits that vary with the inputs.
 
 The surrogate is fitted in the model's own inputs, to the margins that the typical limits would
-give. What the limits add to those at a point, their *leeway*, is known exactly. So the doubt is the
+give. What the limits add to those at a point, the offset, is known exactly. So the error is the
 output's alone, and is the same at all points that differ only in the limits' inputs.
 """
 
@@ -18,7 +18,7 @@ from surrel._learning.method import Auto
 from surrel._learning.regimes import Jump, Kinks, Regimes
 from surrel._learning.system import System
 from surrel._problem import Statement
-from surrel._problem.leeway import Leeway
+from surrel._problem.failure.offsets import Offsets
 from surrel._problem.subspace import Subspace
 from surrel.surrogates import Kriging, Model, Surrogate
 from surrel.surrogates._base import mean_of
@@ -40,7 +40,7 @@ def learned_space(problem: Statement, surrogate: Surrogate) -> Subspace:
 
 def for_values(surrogate: Surrogate, runs: Evidence) -> Surrogate:
     """Against a limit that varies, an output that has had only two values is no pass or fail."""
-    if runs.leeway is None:
+    if runs.offsets is None:
         return surrogate
     is_end = (runs.parts == runs.parts.min(axis=0)) | (runs.parts == runs.parts.max(axis=0))
     return Kriging() if isinstance(surrogate, Auto) and is_end.all(axis=0).any() else surrogate
@@ -48,7 +48,7 @@ def for_values(surrogate: Surrogate, runs: Evidence) -> Surrogate:
 
 def limited(model: Model, runs: Evidence) -> Model:
     """`model`, which was fitted to ``runs.of_model``, as a belief about the true margins."""
-    if (leeway := runs.varying) is None:
+    if (offsets := runs.varying) is None:
         return model
     dim, completed = runs.inputs.dim, runs.completed
     typical = completed.of_model.parts
@@ -56,14 +56,14 @@ def limited(model: Model, runs: Evidence) -> Model:
     def one(model: Any, part: int = 0) -> Model:
         model = Flat(typical[0, part]) if isinstance(model, Constant) else model
         order = np.argsort(np.abs(completed.parts[:, part]))
-        return Limited(model, leeway[np.array([part])], typical[order[0], part])
+        return Limited(model, offsets[np.array([part])], typical[order[0], part])
 
     if isinstance(model, WithCrashes):
-        completes = Mapped(model.completes, leeway.subspace.basis)
+        completes = Mapped(model.completes, offsets.subspace.basis)
         return replace(model, output=limited(model.output, runs), completes=completes)
     if isinstance(model, System):
         own = {k: one(each, k) for k, each in model.own.items()}
-        bundle = model.bundle and cast(Bundle, LimitedBundle(model.bundle, leeway))
+        bundle = model.bundle and cast(Bundle, LimitedBundle(model.bundle, offsets))
         return replace(model, dim=dim, own=own, bundle=bundle)
     if not isinstance(model, Regimes):
         return one(model)
@@ -72,7 +72,7 @@ def limited(model: Model, runs: Evidence) -> Model:
     if not isinstance(model, Jump):
         return replace(model, sides=sides, dim=dim)
     if model.boundary:
-        boundary = Mapped(model.boundary, leeway.subspace.basis)
+        boundary = Mapped(model.boundary, offsets.subspace.basis)
         return replace(model, sides=sides, boundary=boundary, dim=dim)
     sign = 1 if model.sides[1] >= 0 else -1
     return Kinks(sides=sides, sign=sign, dim=dim, left_out=model.left_out, meeting=model.meeting)
@@ -135,7 +135,7 @@ class Limited(_InMargins):
     """
 
     model: Any
-    leeway: Leeway
+    offsets: Offsets
     critical: float
     """The model's margin in a run near the limit, at which its noise is measured."""
 
@@ -149,26 +149,26 @@ class Limited(_InMargins):
         return float(np.ptp(self.model.to_margin(score + np.array([-0.5, 0.5]) * self.model.noise)))
 
     def mean(self, u: Floats) -> Floats:
-        scores = mean_of(self.model)(self.leeway.subspace.project(u))
-        return np.asarray(self.model.to_margin(scores) + self.leeway(u)[:, 0])
+        scores = mean_of(self.model)(self.offsets.subspace.project(u))
+        return np.asarray(self.model.to_margin(scores) + self.offsets(u)[:, 0])
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        scores, sd = self.model.predict(self.leeway.subspace.project(u))
-        leeway, margins = self.leeway(u)[:, 0], self.model.to_margin(scores)
-        gaps = scores - self.model.to_score(-leeway)
+        scores, sd = self.model.predict(self.offsets.subspace.project(u))
+        offsets, margins = self.offsets(u)[:, 0], self.model.to_margin(scores)
+        gaps = scores - self.model.to_score(-offsets)
         gaps = np.copysign(np.maximum(np.abs(gaps), _STEP * sd), gaps)
         secants = (margins - self.model.to_margin(scores - gaps)) / gaps
-        return margins + leeway, np.maximum(sd * secants, 1e-100)
+        return margins + offsets, np.maximum(sd * secants, 1e-100)
 
     def covariance(self, u: Floats) -> Floats:
-        covariance = self.model.covariance(self.leeway.subspace.project(u))
+        covariance = self.model.covariance(self.offsets.subspace.project(u))
         scale = self.predict(u)[1] / np.sqrt(covariance.diagonal())
         return np.asarray(covariance * scale * scale[:, None])
 
     def margins(self, u: Floats, *sds: float) -> list[Floats]:
         """One row for each of these numbers of standard deviations."""
-        scores, sd = self.model.predict(self.leeway.subspace.project(u))
-        return [self.model.to_margin(scores + k * sd) + self.leeway(u).T for k in sds]
+        scores, sd = self.model.predict(self.offsets.subspace.project(u))
+        return [self.model.to_margin(scores + k * sd) + self.offsets(u).T for k in sds]
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """As against the typical limit, like that of every model here."""
@@ -184,7 +184,7 @@ class LimitedBundle:
     """The entries' scores, each less the score that it would have on its limit."""
 
     bundle: Bundle
-    leeway: Leeway
+    offsets: Offsets
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("sds", "noise", "size", "folded", "levels", "inflation", "leave_one_out"):
@@ -192,28 +192,30 @@ class LimitedBundle:
         return getattr(self.bundle, name)
 
     def __getitem__(self, rows: Ints) -> "LimitedBundle":
-        return LimitedBundle(self.bundle[rows], self.leeway[rows])
+        return LimitedBundle(self.bundle[rows], self.offsets[rows])
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        means, spread = self.bundle.predict(self.leeway.subspace.project(u))
+        means, spread = self.bundle.predict(self.offsets.subspace.project(u))
         return means - self._on_limit(u), spread
 
     def means(self, u: Floats) -> Floats:
-        return self.bundle.means(self.leeway.subspace.project(u)) - self._on_limit(u)
+        return self.bundle.means(self.offsets.subspace.project(u)) - self._on_limit(u)
 
     def to_margin(self, scores: Floats, u: Floats) -> Floats:
-        margins = self.bundle.to_margin(scores + self._on_limit(u), self.leeway.subspace.project(u))
-        return margins + self.leeway(u).T
+        margins = self.bundle.to_margin(
+            scores + self._on_limit(u), self.offsets.subspace.project(u)
+        )
+        return margins + self.offsets(u).T
 
     def correlation(self, u: Floats, rows: Ints) -> Floats:
-        return self.bundle.correlation(self.leeway.subspace.project(u), rows)
+        return self.bundle.correlation(self.offsets.subspace.project(u), rows)
 
     def doubts(self, u: Floats, rows: Ints) -> Any:
         """Of parts that a cheap model has helped to learn."""
-        return cast(Any, self.bundle).doubts(self.leeway.subspace.project(u), rows)
+        return cast(Any, self.bundle).doubts(self.offsets.subspace.project(u), rows)
 
     def __str__(self) -> str:
         return str(self.bundle)
 
     def _on_limit(self, u: Floats) -> Floats:
-        return self.bundle.to_score(-self.leeway(u).T, self.leeway.subspace.project(u))
+        return self.bundle.to_score(-self.offsets(u).T, self.offsets.subspace.project(u))

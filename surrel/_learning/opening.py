@@ -8,7 +8,7 @@ from surrel._learning.crashes import Constant
 from surrel._learning.evidence import FEWEST_RUNS, GIVEN, Evidence, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._problem import Inputs
-from surrel._problem.views import Views
+from surrel._problem.transforms import InputTransforms
 from surrel.designs import Design
 from surrel.surrogates import Data, Model, Surrogate
 
@@ -51,7 +51,7 @@ class Opening:
         if not np.array_equal(known, margins[: len(known)]):
             previous = None
         model = self._surrogate.fit(
-            Data(u, margins, Views(self._inputs).named, self._inputs.effective_dim),
+            Data(u, margins, InputTransforms(self._inputs).named, self._inputs.effective_dim),
             self._rng,
             previous,
         )

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, ndtri, softmax
 
 from surrel._common import Floats, Ints
 from surrel._common.sampling import chunks, resample
-from surrel._problem.parts import Parts
+from surrel._problem.failure.components import Components
 from surrel.surrogates._base import Diagnosable, mean_of
 from surrel.surrogates._entries.bundle import Bundle
 
@@ -52,7 +52,7 @@ class Survey(NamedTuple):
 class System:
     """Its score follows the nearest limit, and its doubt the limit that is likeliest passed."""
 
-    parts: Parts
+    parts: Components
     dim: int
     own: Mapping[int, Any]
     bundle: Bundle | None = None

@@ -11,8 +11,8 @@ from surrel._learning.crashes import Constant
 from surrel._learning.evidence import Evidence
 from surrel._learning.method import Auto
 from surrel._learning.system import System
+from surrel._problem.failure.components import Components
 from surrel._problem.local import Locals
-from surrel._problem.parts import Parts
 from surrel.surrogates import Data, Kriging, Model, Surrogate
 from surrel.surrogates._base import Updatable
 from surrel.surrogates._entries import bundle, recipes
@@ -114,7 +114,7 @@ def fit_system(
     return SystemFit(replace(system, own=own, merged=erratic), rivals)
 
 
-def with_least(margins: Floats, parts: Parts, lead: int, merged: Ints) -> Floats:
+def with_least(margins: Floats, parts: Components, lead: int, merged: Ints) -> Floats:
     """With the least of itself and the `merged` rows in the row `lead`."""
     margins, both = margins.copy(), [lead, *merged]
     margins[lead] = np.min(margins[both] / parts.unit[both, None], axis=0) * parts.unit[lead]
@@ -133,11 +133,11 @@ def _needs(margins: Floats, runs: Evidence, previous: SystemFit | None) -> Float
 
 def relative_margins(margins: Floats, runs: Evidence) -> Floats:
     """The parts' margins in each run, as shares of their usual ones."""
-    actual = margins.T if runs.leeway is None else runs.parts + runs.leeway
+    actual = margins.T if runs.offsets is None else runs.parts + runs.offsets
     return np.asarray(actual / np.abs(np.median(actual, axis=0)).clip(1e-300))
 
 
-def _entries(data: Data, parts: Parts, local: Locals) -> recipes.Entries:
+def _entries(data: Data, parts: Components, local: Locals) -> recipes.Entries:
     outputs = parts.output[np.unique(parts.column, return_index=True)[1]]
     namesakes = local.namesakes(outputs)[parts.column]
     return recipes.Entries(data, parts.sign * parts.limit, local, namesakes)
@@ -177,7 +177,7 @@ def _erratic(runs: Evidence, doubts: Floats, near: Ints) -> tuple[int, Ints]:
     """
     if len(doubts) > _MOST_OWN or len(near) < _FEWEST_NEAR or not runs.system.is_series:
         return 0, np.empty(0, int)
-    if runs.leeway is not None:  # the worst of them would depend on the limits
+    if runs.offsets is not None:  # the worst of them would depend on the limits
         return 0, np.empty(0, int)
     counts = np.bincount(near, minlength=len(doubts))
     return int(counts.argmax()), np.flatnonzero((doubts > _ERRATIC) & (counts <= 1))

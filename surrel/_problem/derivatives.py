@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._common import Floats
+from surrel._problem.distributions.marginal import Marginal
 from surrel._problem.inputs import Inputs
-from surrel._problem.marginal import Marginal
 
 _FINE, _COARSE = 1e-5, 1e-2  # a moved bound must sweep over enough points to be felt
 _TIED = 1e5  # a precision at which the others fix an input: no point shows it moving alone

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import linalg, stats
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem import nataf
-from surrel._problem.copulas import Ties
-from surrel._problem.groups import grouped, is_constant
-from surrel._problem.marginal import Marginal
-from surrel._problem.rosenblatt import Maps, Rosenblatt
+from surrel._problem.dependence import nataf
+from surrel._problem.dependence.copulas import Ties
+from surrel._problem.dependence.rosenblatt import Maps, Rosenblatt
+from surrel._problem.distributions.groups import grouped, is_constant
+from surrel._problem.distributions.marginal import Marginal
 
 _FIELD_WORTH = 15  # terms; by so many, the way in which their effect falls off can be seen
 _TILE = 1_024  # points

@@ -6,7 +6,7 @@ import numpy as np
 
 from surrel._common import Floats, Ints
 from surrel._problem.inputs import Inputs
-from surrel._problem.views import GRID, looked_up, standardised
+from surrel._problem.transforms import GRID, looked_up, standardised
 
 SCORE, VALUE, LOGARITHM, RECIPROCAL = FORMS = range(4)
 

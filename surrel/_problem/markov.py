@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from surrel._common import ArgumentError, checks
-from surrel._problem.limits import Limits
+from surrel._problem.failure.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from surrel._common import ArgumentError, Bools, Floats
+from surrel._problem.distributions.marginal import Marginal
 from surrel._problem.inputs import Inputs
-from surrel._problem.marginal import Marginal
 
 View = Callable[[Floats], Floats]
 

@@ -8,14 +8,14 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem.copulas import Copula
-from surrel._problem.groups import named
+from surrel._problem.dependence.copulas import Copula
+from surrel._problem.dependence.rosenblatt import Maps
+from surrel._problem.distributions.groups import named
+from surrel._problem.failure.limit_only import correlation_within, limit_only_names
+from surrel._problem.failure.limits import Bound, Limits, System
 from surrel._problem.inputs import Inputs, map_rows
-from surrel._problem.limits import Bound, Limits, System
 from surrel._problem.parsed import Statement
-from surrel._problem.rosenblatt import Maps
 from surrel._problem.subspace import Subspace
-from surrel._problem.withheld import correlation_within, withheld
 
 _TEXTS = ("units", "descriptions")
 
@@ -104,7 +104,7 @@ class Problem:
         )
         limits = Limits(self.fails_above, self.fails_below, self.system, inputs)
         units, notes = (_texts(key, getattr(self, key), inputs, limits) for key in _TEXTS)
-        unseen = withheld(self.limit_only, self.model, inputs, limits)
+        unseen = limit_only_names(self.limit_only, self.model, inputs, limits)
         subspace = Subspace.without(unseen, inputs, partial(self._joint_law, inputs))
         rules = self.vectorized, self.on_crash, self.retries
         stated = Statement(inputs, limits, *rules, units, notes, unseen, subspace)
@@ -133,8 +133,8 @@ class Problem:
         for name in inputs or ():
             checks.choice("A changed input", name, named(self.inputs))
         laws = named(self.inputs) | dict(inputs or {})
-        if "model" not in arguments and self._statement.withheld:  # even if no limit names it now
-            arguments.setdefault("limit_only", sorted(self._statement.withheld))
+        if "model" not in arguments and self._statement.limit_only:  # even if no limit names it now
+            arguments.setdefault("limit_only", sorted(self._statement.limit_only))
         return replace(
             self,
             inputs=laws if self._statement.inputs.by_keyword else list(laws.values()),

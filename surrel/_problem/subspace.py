@@ -19,14 +19,14 @@ class Subspace:
 
     @classmethod
     def without(
-        cls, withheld: Collection[str], whole: Inputs, build: Callable[[list[str]], Inputs]
+        cls, limit_only: Collection[str], whole: Inputs, build: Callable[[list[str]], Inputs]
     ) -> "Subspace":
         """`build` gives the joint law of some inputs. A map or a copula cannot be taken apart."""
         joined = {*whole.mapped, *whole.ties.variables}
         kept = [
             group
             for group in whole.groups
-            if group.name not in withheld or not group.laws.keys().isdisjoint(joined)
+            if group.name not in limit_only or not group.laws.keys().isdisjoint(joined)
         ]
         variables = [j for group in kept for j in range(whole.dim)[group.variables]]
         if len(variables) in (0, whole.dim):

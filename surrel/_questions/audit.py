@@ -20,7 +20,7 @@ from surrel._common.figures import counted
 from surrel._common.sampling import effective_size, resample
 from surrel._common.threads import one_thread
 from surrel._problem import Problem, Statement, statement
-from surrel._problem.rivals import UNSETTLED
+from surrel._problem.alternatives import UNSETTLED
 from surrel._results import Result, Status, Verdict
 from surrel._running import Gate, JournalPath, Ledger
 from surrel._running.workers import Workers

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from surrel._common import Floats
 from surrel._common.figures import fractile, quantity
 from surrel._problem import Inputs, Statement
-from surrel._problem.groups import Group
+from surrel._problem.distributions.groups import Group
 
 
 class DesignValue(NamedTuple):

@@ -204,7 +204,7 @@ def _crash_regions(learned: Round, points: Floats) -> Iterator[str]:
 def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, float]:
     problem, limits = origin.problem, origin.problem.limits
     y = limits.tabulate(result.y)
-    system = limits.parts(y.shapes)
+    system = limits.components(y.shapes)
     if isinstance(origin, Learned):
         if not isinstance(model := without_crashes(origin.last_round.model), System):
             return {}

@@ -8,7 +8,7 @@ from scipy import stats
 
 from surrel._common import Floats
 from surrel._problem import Inputs
-from surrel._problem.marginal import Marginal
+from surrel._problem.distributions.marginal import Marginal
 
 _STEP = 0.01
 _AS_GOOD_AS_ZERO = 1e-9  # a mean, in standard deviations

@@ -13,8 +13,8 @@ from surrel._learning.goals.curve import FLOOR, CurveGoal
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
 from surrel._problem import Problem, statement
-from surrel._problem.parameter import Parameter
-from surrel._problem.space import Space
+from surrel._problem.parametric.parameter import Parameter
+from surrel._problem.parametric.space import Space
 from surrel._results.result import Provenance, Result
 from surrel._studies.campaign import Campaign
 

@@ -14,7 +14,7 @@ from surrel._learning.crashes import without_crashes
 from surrel._learning.fits import Stream, generator
 from surrel._learning.system import System
 from surrel._problem import Outputs, Statement
-from surrel._problem.parts import Parts
+from surrel._problem.failure.components import Components
 from surrel._questions.drivers import rows_of
 from surrel._questions.layers import Entries, measured
 from surrel._questions.regions import nearest_failure
@@ -112,7 +112,7 @@ def profile(result: Result, *, output: str | None = None) -> Profile:
     if result.interval is None:
         raise ArgumentError("This method drew no sample of the failures. See result.details.")
     y = problem.limits.tabulate(result.y)
-    parts, name = problem.limits.parts(y.shapes), _array_output(problem, y, output)
+    parts, name = problem.limits.components(y.shapes), _array_output(problem, y, output)
     k = problem.limits.outputs.index(name)
     rows = np.flatnonzero(parts.output == k).reshape(-1, *y.shapes[k])
     with one_thread():
@@ -153,7 +153,12 @@ def _array_output(problem: Statement, y: Outputs, output: str | None) -> str:
 
 
 def _of_runs(
-    result: Result, problem: Statement, failures: Estimate, y: Outputs, parts: Parts, rows: Ints
+    result: Result,
+    problem: Statement,
+    failures: Estimate,
+    y: Outputs,
+    parts: Components,
+    rows: Ints,
 ) -> _Found:
     if not parts.is_series:
         raise ArgumentError(
@@ -178,7 +183,7 @@ def _of_runs(
     return _Found(band, result.x[run], y.values[run, parts.column[rows[0]]])
 
 
-def _of_surrogate(result: Result, learned: Learned, parts: Parts, rows: Ints) -> _Found:
+def _of_surrogate(result: Result, learned: Learned, parts: Components, rows: Ints) -> _Found:
     current, inputs = learned.last_round, learned.problem.inputs
     system = without_crashes(current.model)
     if not isinstance(system, System) or not all(map(system.gives_values, rows.ravel().tolist())):

@@ -16,8 +16,8 @@ from surrel._learning.loop import Learner
 from surrel._learning.method import ActiveLearning
 from surrel._learning.round import Round
 from surrel._problem import Problem
-from surrel._problem.parameter import Parameter
-from surrel._problem.space import Space
+from surrel._problem.parametric.parameter import Parameter
+from surrel._problem.parametric.space import Space
 from surrel._questions.across import Question, overall
 from surrel._results.across import Curve
 from surrel._running import JournalPath

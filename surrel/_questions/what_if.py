@@ -19,7 +19,7 @@ from surrel._learning.system import System
 from surrel._problem import Problem, Statement, statement
 from surrel._questions.changes import changes
 from surrel._questions.fixed import at_fixed_values
-from surrel._results import Result, Status, Step, Verdict
+from surrel._results import Result, Status, Step, Verdict, caveats
 from surrel._results.across import Across, Curve, Optimum, runs_of
 from surrel._studies.provenance import Learned, Spanned, required_provenance
 from surrel._studies.study import Study
@@ -82,7 +82,7 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
             share = _unexplored(old, known.problem.inputs.to_standard(x), new.failures.weights)
         unprobed = agenda.owes_probes() and len(agenda.probe_points()) > 0
     low, high = interval = _widened(found.interval, share)
-    warnings = [w for w in found.warnings if "unfinished" not in w]
+    warnings = caveats.without(found.warnings, caveats.Kind.UNFINISHED_SEARCH)
     if share > _NOTICEABLE:
         warnings.append(
             f"About {share:.0%} of this probability lies where no run has been. "
@@ -122,7 +122,7 @@ def check_change(old: Statement, new: Statement) -> list[str]:
     """Returns the inputs that were random and are now fixed."""
     before = old.inputs.constants
     after = {
-        n: v for n, v in new.inputs.constants.items() if n.partition("[")[0] not in new.withheld
+        n: v for n, v in new.inputs.constants.items() if n.partition("[")[0] not in new.limit_only
     }
     for name, value in before.items():
         if name not in new.inputs.constants:

@@ -10,8 +10,8 @@ from surrel import plots
 from surrel._common import SurrelError, checks
 from surrel._common.drawing import places_of
 from surrel._problem import Problem, statement
-from surrel._problem.field import Field
-from surrel._problem.groups import named
+from surrel._problem.distributions.field import Field
+from surrel._problem.distributions.groups import named
 from surrel._questions.profile import profile
 from surrel._report.section import Section, picture
 from surrel._results import Result

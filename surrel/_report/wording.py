@@ -8,7 +8,7 @@ from markupsafe import Markup, escape
 
 from surrel._common.figures import fractile, number
 from surrel._problem import Statement
-from surrel._problem.law import LOWER
+from surrel._problem.distributions.law import LOWER
 from surrel._results import Result, Status
 
 _MEANINGS: dict[str, str] = {

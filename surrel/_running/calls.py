@@ -11,10 +11,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from surrel._common import ArgumentError
-from surrel._running.attempt import RunLost
 from surrel._running.draws import Stream, Watch
-from surrel._running.interrupts import is_stop_status, pause_after_crash, pause_after_signal
-from surrel._running.program import InFolder, Program
+from surrel._running.programs.attempt import RunLost
+from surrel._running.programs.interrupts import (
+    is_stop_status,
+    pause_after_crash,
+    pause_after_signal,
+)
+from surrel._running.programs.program import InFolder, Program
 
 _STUDIES_KEPT = 4  # a cluster may serve several at once, and outlive hundreds
 

@@ -25,7 +25,7 @@ import numpy as np
 
 from surrel._results.lineage import Fingerprint, Part
 from surrel._running.model_files import MODULE, checksum, file_parts, named_file, program_parts
-from surrel._running.program import Program
+from surrel._running.programs.program import Program
 
 _DEEPEST = 40  # references in a row; Python's own stack must hold several calls for each
 _MOST_ITEMS = 1_000  # a longer collection is pickled whole, which is much faster

@@ -15,9 +15,9 @@ from typing import Any
 
 from surrel._common import Floats, ModelError, SurrelError
 from surrel._problem import Statement
-from surrel._problem.outputs import Outputs, Shapes
-from surrel._running.attempt import Attempt, RunLost
-from surrel._running.program import InFolder
+from surrel._problem.failure.outputs import Outputs, Shapes
+from surrel._running.programs.attempt import Attempt, RunLost
+from surrel._running.programs.program import InFolder
 from surrel._running.record import Record, is_breakdown
 from surrel._running.workers import Workers
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from surrel._results.lineage import Kind, Part
-from surrel._running.commands import Commands, joined
-from surrel._running.program import Program
+from surrel._running.programs.commands import Commands, joined
+from surrel._running.programs.program import Program
 
 MODULE = "the module"
 

@@ -14,12 +14,12 @@ from typing import Any
 
 from surrel._common import ArgumentError, checks
 from surrel._running import draws
-from surrel._running.attempt import Attempt, RunLost
 from surrel._running.calls import Answer, Parcel, call, call_parcel, die_with, halt
-from surrel._running.interrupts import interrupts_held, pause_after_signal
-from surrel._running.program import InFolder, Program
+from surrel._running.programs.attempt import Attempt, RunLost
+from surrel._running.programs.interrupts import interrupts_held, pause_after_signal
+from surrel._running.programs.program import InFolder, Program
 
-_CLOSING_SECONDS = 15.0  # after this, programs that were told to stop are left to their keepers
+_CLOSING_SECONDS = 15.0  # after this, programs that were told to stop are left to their supervisors
 _ROLL_CALL_SECONDS = 2.0  # how often a waiting study asks a cluster for its workers
 
 _log = logging.getLogger("surrel")

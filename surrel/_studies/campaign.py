@@ -19,7 +19,7 @@ from surrel._learning.round import Round
 from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
-from surrel._running.history import Amendment
+from surrel._running.journal.history import Amendment
 from surrel._running.record import GIVEN, REPEAT, Record
 from surrel._studies.cheap import CheapModels
 from surrel._studies.evidence import evidence_of

@@ -23,7 +23,7 @@ class CheapModels:
         for k, model in enumerate(method.cheap_models):
             try:
                 if model is not None:
-                    replace(problem, model=model, limit_only=sorted(statement(problem).withheld))
+                    replace(problem, model=model, limit_only=sorted(statement(problem).limit_only))
             except ArgumentError as error:
                 raise ArgumentError(
                     f"cheap_models[{k}] does not fit the problem: {error}"

@@ -9,8 +9,8 @@ import numpy as np
 
 from surrel._common import Floats, SurrelError
 from surrel._common.sampling import effective_size
-from surrel._problem.outputs import Outputs, width
-from surrel._problem.rivals import data_warnings
+from surrel._problem.alternatives import data_warnings
+from surrel._problem.failure.outputs import Outputs, width
 from surrel._results.result import (
     Result,
     Status,
@@ -106,7 +106,7 @@ class Sampler:
         if self._points > self._gate.budget:
             raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
         remembers = bool(self._journalled) or self._problem.inputs.all_discrete
-        remembers |= bool(self._problem.withheld) and not self._problem.vectorized
+        remembers |= bool(self._problem.limit_only) and not self._problem.vectorized
         outputs, blocks, done = self._recall if remembers else self._make, [np.empty(0)], 0
         while done < len(u):
             block = u[done : done + self._rows_at_once]
@@ -148,7 +148,7 @@ class Sampler:
         rows = list(new.values())
         made = self._make(u[rows], x[rows])
         self._seen.update((key, made[k : k + 1]) for k, key in enumerate(new))
-        if self._problem.withheld:
+        if self._problem.limit_only:
             self._list_twins(x, keys, known)
         return Outputs.joined([self._seen[key] for key in keys])
 

@@ -10,7 +10,7 @@ from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.limited import gives_values
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Statement
-from surrel._problem.leeway import Leeway
+from surrel._problem.failure.offsets import Offsets
 from surrel._running import Ledger, Record
 from surrel._running.gate import unlike_the_model
 
@@ -34,13 +34,13 @@ def evidence_of(
                 y.checked_shapes(ledger.shapes, limits.outputs)
             except ModelError as error:
                 raise unlike_the_model(cheap, error) from None
-        parts = limits.parts(y.shapes)
+        parts = limits.components(y.shapes)
         margins = limits.margin(y, x), parts.margins(y.values, x)
         evidence = Evidence(u, *margins, tuple(purposes[run.id] for run in runs), parts, inputs)
         if not (limits.vary and problem.subspace and gives_values(method.surrogate)):
             return evidence
-        varying, typical = Leeway(parts, inputs, problem.subspace), parts.typical_margins(y.values)
-        return replace(evidence, varying=varying, typical=typical, leeway=parts.leeway(x))
+        varying, typical = Offsets(parts, inputs, problem.subspace), parts.typical_margins(y.values)
+        return replace(evidence, varying=varying, typical=typical, offsets=parts.offsets(x))
 
     if not count:
         return of_model(None)

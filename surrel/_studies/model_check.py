@@ -13,7 +13,7 @@ from surrel._results.lineage import Lineage
 from surrel._results.result import Result, Status, Verdict, provenance
 from surrel._running import Ledger, Record
 from surrel._running.fingerprint import fingerprint
-from surrel._running.history import Amendment, Basis
+from surrel._running.journal.history import Amendment, Basis
 from surrel._running.model_files import MODULE
 from surrel._running.record import GIVEN, REPEAT
 from surrel._studies.repeats import Trial

@@ -12,8 +12,8 @@ from surrel._learning.limited import Limited
 from surrel._learning.regimes import Regimes
 from surrel._learning.system import System
 from surrel._problem import Statement
-from surrel._problem.outputs import Shapes
-from surrel._problem.parts import Limit
+from surrel._problem.failure.components import Limit
+from surrel._problem.failure.outputs import Shapes
 from surrel._results.surrogate import FittedSurrogate, LeaveOneOut, Points, Prediction
 from surrel.estimators._base import Z95
 from surrel.surrogates._base import Diagnosable, Model
@@ -54,8 +54,8 @@ class PhysicalSurrogate(FittedSurrogate):
             np.broadcast_to(part, parts.shape)[worst, runs] for part in model.leave_one_out()
         )
         limit, margins = limit._replace(value=self._runs.system.limit[worst]), parts[worst, runs]
-        leeway = 0 if self._runs.leeway is None else self._runs.leeway[runs, worst]
-        wrong, margins = int(np.sum((predicted + leeway < 0) != (margins < 0))), margins - leeway
+        offsets = 0 if self._runs.offsets is None else self._runs.offsets[runs, worst]
+        wrong, margins = int(np.sum((predicted + offsets < 0) != (margins < 0))), margins - offsets
         return LeaveOneOut(
             limit.output_at(margins), limit.output_at(predicted), -limit.sign * errors, wrong
         )

@@ -7,7 +7,7 @@ from surrel._learning.goals.probability import Goal
 from surrel._learning.goals.verdict import VerdictGoal
 from surrel._learning.round import Round
 from surrel._problem import Inputs
-from surrel._problem.rivals import data_warnings, rests_on_data
+from surrel._problem.alternatives import data_warnings, rests_on_data
 from surrel._problem.targets import checked_target
 from surrel._results import Result, Step, Verdict
 from surrel._results.result import hinted

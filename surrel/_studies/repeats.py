@@ -82,7 +82,7 @@ class Trial:
         self._runs = [run for run in worked if run.attempts] or worked  # given ones may be rounded
         self._u = np.array([run.u for run in self._runs])
         self._y = ledger.table(self._runs)
-        self._parts = problem.limits.parts(self._y.shapes)
+        self._parts = problem.limits.components(self._y.shapes)
         self._margins = self._parts.typical_margins(self._y.values)
 
     def judge(self, *, is_slight: bool, is_sure: bool) -> Finding:

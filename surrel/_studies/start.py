@@ -17,8 +17,8 @@ from surrel._results.across import Across
 from surrel._results.lineage import Lineage
 from surrel._results.result import Result, provenance
 from surrel._running import Ledger, Record
-from surrel._running.history import Amendment
-from surrel._running.journal import Journal, JournalPath
+from surrel._running.journal.file import Journal, JournalPath
+from surrel._running.journal.history import Amendment
 from surrel._running.record import REPEAT
 
 Source: TypeAlias = Result | Quantile | Across | JournalPath
@@ -91,7 +91,7 @@ def _restated(names: tuple[str, ...], records: list[Record], problem: Statement)
     x = np.reshape([r.x for r in records], (-1, len(names)))
     x = x[:, np.argsort([problem.inputs.column_of[name] for name in names])]
     for name, value in problem.inputs.constants.items():
-        if name.partition("[")[0] in problem.withheld:
+        if name.partition("[")[0] in problem.limit_only:
             x[:, problem.inputs.column_of[name]] = value
         elif not np.allclose(x[:, problem.inputs.column_of[name]], float(value), rtol=1e-6, atol=0):
             raise ArgumentError(

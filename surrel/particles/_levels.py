@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem.limits import Limits
-from surrel._problem.parts import Limit
+from surrel._problem.failure.components import Limit
+from surrel._problem.failure.limits import Limits
 
 SMALLEST_PROBABILITY = 1e-40
 

@@ -14,7 +14,7 @@ import pytest
 import surrel as sr
 from benchmarks.problems import truss
 from surrel._cli.main import main
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 from tests.support import FAIR, ROOT
 
 CASES = ROOT / "cases"

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import surrel as sr
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 
 LAW = 'law = "lognormal", mean = 10, cov = 0.1'
 STUDY = f"""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import surrel as sr
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 from surrel._problem import statement
 
 STUDY = """

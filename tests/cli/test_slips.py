@@ -6,7 +6,7 @@ import pytest
 
 import surrel as sr
 from surrel._cli.starter import STUDY
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 
 TAKES_ANY = "def deflection(load, stiffness, length, **others):\n    return load / stiffness"
 

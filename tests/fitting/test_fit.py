@@ -79,7 +79,7 @@ def sampled(law, limit):
 def test_the_warning_says_how_much_the_other_laws_would_change():
     law = sr.fit(TESTS, laws=["lognormal", "weibull"])
     factors = re.findall(r"(\S+) \((?:lognormal|Weibull)\)", sampled(law, 320).warnings[-1])
-    exact = sorted(rival.cdf(320) / law.cdf(320) for *_, rival in law.ranking)
+    exact = sorted(alternative.cdf(320) / law.cdf(320) for *_, alternative in law.ranking)
     assert list(map(float, factors)) == pytest.approx(exact, rel=0.2)
 
 

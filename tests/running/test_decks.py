@@ -10,12 +10,12 @@ import pytest
 import surrel as sr
 from surrel._cli import review
 from surrel._cli.main import main
-from surrel._cli.study_file import load
+from surrel._cli.study_file.reading import load
 from surrel._running import gate
 from surrel._running.fingerprint import fingerprint
+from surrel._running.programs.spreading import by_entry, spread
+from surrel._running.programs.templates import fill
 from surrel._running.progress import Progress
-from surrel._running.spreading import by_entry, spread
-from surrel._running.templates import fill
 
 INPUTS = {"p": 2500.0, "n": 3, "a-b": 1.5, "lambda": 2.0, "t": np.array([10.0, 20.0])}
 Y = sr.Output(pattern=r"y = (\S+)")

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._running import journal as journal_module
+from surrel._running.journal import file as journal_module
 from surrel.estimators import AST
 from tests.support import FAIR, ROOT, Spy, finish
 

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import surrel as sr
-from surrel._running import attempt, interrupts, keeper
+from surrel._running.programs import attempt, interrupts, supervisor
 from surrel.estimators import CMC
 from tests.support import wait_for
 
@@ -83,7 +83,7 @@ class Site:
         return [int(text) for path in self.folder.glob("runs/*/pid") if (text := path.read_text())]
 
     @property
-    def keepers(self):
+    def supervisors(self):
         return [json.loads(note.read_text())["pid"] for note in self.notes("launch")]
 
 
@@ -134,7 +134,7 @@ def test_runs_that_died_are_made_again(site, monkeypatch, fate):
     monkeypatch.setattr(attempt, "_SILENT_SECONDS", 0.2)
     site.kill()
     old = site.pids
-    for pid in site.keepers + ([] if fate == "orphaned solver" else old):
+    for pid in site.supervisors + ([] if fate == "orphaned solver" else old):
         os.kill(pid, signal.SIGKILL)
     site.solver.write_text(SOLVER)  # saved again, but not edited
     with subprocess.Popen(["sleep", "60"]) as bystander, ThreadPoolExecutor(1) as pool:
@@ -193,10 +193,10 @@ def test_a_shortened_time_out_counts_from_the_launch(site):
     assert not any(map(is_alive, site.pids))
 
 
-def test_a_keeper_without_orders_starts_nothing(tmp_path):
+def test_a_supervisor_without_orders_starts_nothing(tmp_path):
     (tmp_path / ".surrel").mkdir()
     torn = b'{"command": ["touch", "started"], "timeout": nu'
-    subprocess.run([sys.executable, "-S", "-P", keeper.__file__], input=torn, cwd=tmp_path)
+    subprocess.run([sys.executable, "-S", "-P", supervisor.__file__], input=torn, cwd=tmp_path)
     assert [path.name for path in tmp_path.rglob("*")] == [".surrel"]
 
 
@@ -230,14 +230,14 @@ def test_half_a_result_from_a_stopped_job_is_not_read(site):
     with ThreadPoolExecutor(1) as pool:
         study = pool.submit(site.run)
         wait_for(lambda: len(site.pids) == 2)
-        for pid in site.keepers + site.pids:
+        for pid in site.supervisors + site.pids:
             os.kill(pid, signal.SIGTERM)
         wait_for(lambda: len(site.pids) == 4)
         site.go()
     assert_sound(study.result())
 
 
-def test_a_keeper_waits_for_a_signal_that_reached_the_solver_first(tmp_path):
+def test_a_supervisor_waits_for_a_signal_that_reached_the_solver_first(tmp_path):
     command = ["sh", "-c", "(sleep 0.1; kill $PPID) &"]
     orders = {
         "commands": [command],
@@ -246,8 +246,10 @@ def test_a_keeper_waits_for_a_signal_that_reached_the_solver_first(tmp_path):
         "results": [],
         "parent": os.getpid(),
     }
-    script = f"import keeper; keeper._ECHO_SHARE = 1e6; print(keeper.keep({orders}))"
-    paths = os.environ | {"PYTHONPATH": str(Path(keeper.__file__).parent)}
+    script = (
+        f"import supervisor; supervisor._ECHO_SHARE = 1e6; print(supervisor.supervise({orders}))"
+    )
+    paths = os.environ | {"PYTHONPATH": str(Path(supervisor.__file__).parent)}
     ending = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=paths)
     assert ending.strip() == b"{}"
 

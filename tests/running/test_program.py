@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._running.templates import fill
+from surrel._running.programs.templates import fill
 
 
 @pytest.fixture
@@ -177,7 +177,7 @@ def test_a_copy_arrives_by_its_path_and_by_its_name(tmp_path, monkeypatch):
     assert sr.Program(command, sr.Output(pattern=r"(\d+)"), copy=copy)() == 1234345
 
 
-def test_a_study_file_has_copies_and_telltales(surrel, tmp_path):
+def test_a_study_file_has_copies_and_log_patterns(surrel, tmp_path):
     (tmp_path / "study/mesh").mkdir(parents=True)
     (tmp_path / "study/mesh/plate.msh").write_text("y = 1 aborted\n")
     (tmp_path / "study/study.toml").write_text("""

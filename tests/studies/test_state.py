@@ -184,7 +184,7 @@ def test_arrays_keep_their_layout_and_what_they_share():
     [
         ["name", "builtins:print"],
         ["name", "surrel._learning.fits:np.load"],
-        ["object", "surrel._running.program:Program", {}],
+        ["object", "surrel._running.programs.program:Program", {}],
         ["empty", "O", [1]],
     ],
 )

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 import surrel as sr
 from surrel._problem import statement
 from surrel._problem.local import Locals
-from surrel._problem.views import Views
+from surrel._problem.transforms import InputTransforms
 from surrel.surrogates import Data, Kriging
 from surrel.surrogates._entries import bundle
 from surrel.surrogates._entries.magnitudes import Planes
@@ -77,7 +77,7 @@ def test_each_entry_finds_its_own_inputs_in_fewer_runs_than_there_are_inputs():
 
     u, new = rng.standard_normal((30, 41)), 2 * rng.standard_normal((50, 41))
     entries = Entries(
-        Data(u, margins(u), Views(inputs).named),
+        Data(u, margins(u), InputTransforms(inputs).named),
         np.ones(40),
         Locals(inputs),
         np.empty((40, 0), int),

@@ -18,7 +18,7 @@ from scipy.special import ndtri
 from surrel._common import Floats
 from surrel._learning.across.prices import Allowed
 from surrel._learning.across.tail import LEAST_RADIUS, Gauge, Tail
-from surrel._problem.space import Space
+from surrel._problem.parametric.space import Space
 
 _STRIDE, _CYCLES = 0.12, 7  # of the ranges, at first: a longer move may leap to another valley
 _SETTLED = 0.03  # of the ranges; after so short a move, a new sample would be much the same

@@ -18,7 +18,7 @@ from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.leading import Leading, suited
 from surrel._learning.round import Round
 from surrel._learning.system import System
-from surrel._problem.space import Space
+from surrel._problem.parametric.space import Space
 from surrel.estimators import IS
 from surrel.surrogates._base import Model, mean_of
 

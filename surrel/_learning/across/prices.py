@@ -10,8 +10,8 @@ from scipy.stats import qmc
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._learning.across.tail import Lesson, lesson, normal_points
-from surrel._problem.parameter import arguments_of
-from surrel._problem.space import Space
+from surrel._problem.parametric.parameter import arguments_of
+from surrel._problem.parametric.space import Space
 from surrel.surrogates import Data, Kriging
 
 _TRIED, _POOL = 2_048, 256  # designs: to find those that are allowed, and to start searches from

@@ -18,8 +18,8 @@ from surrel.surrogates._base import Model, mean_of
 def handed_over(runs: Evidence, model: Model) -> Evidence:
     """With those probes as given ones, which still count, but start no trace of the fine model."""
     predicted, foretold = cast(System, without_crashes(model)).leave_one_out()[0].T, ~runs.crashed
-    leeway = 0 if runs.leeway is None else runs.leeway[~runs.crashed]
-    foretold[~runs.crashed] = runs.system.join(predicted + leeway) < 0
+    offsets = 0 if runs.offsets is None else runs.offsets[~runs.crashed]
+    foretold[~runs.crashed] = runs.system.join(predicted + offsets) < 0
     purposes = tuple(
         Purpose.GIVEN_PROBE if why == Purpose.PROBE and is_foretold else why
         for why, is_foretold in zip(runs.purposes, foretold, strict=True)

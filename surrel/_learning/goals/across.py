@@ -17,7 +17,7 @@ from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.probability import Goal
 from surrel._learning.round import Round
 from surrel._problem import statement
-from surrel._problem.space import Space
+from surrel._problem.parametric.space import Space
 
 _DESIGNS, _POINTS = 16, 8  # offers for a first run; the farthest of more would be all corners
 _LEAST_SPREAD = 0.25  # of the ranges, in the direction in which the runs' constants vary least

@@ -24,7 +24,7 @@ from surrel._learning.evidence import Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.across import AcrossGoal
 from surrel._learning.round import Round
-from surrel._problem.space import Space
+from surrel._problem.parametric.space import Space
 
 FLOOR = 1e-8  # under the strictest targets of the building codes
 _DISTANCE = 3.5  # of the first runs from the median: the middle of most curves, on a log scale

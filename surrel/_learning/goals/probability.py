@@ -6,7 +6,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._learning.agenda import Agenda, Demand
-from surrel._learning.design import design_points
+from surrel._learning.design import initial_design
 from surrel._learning.evidence import Evidence, Point
 from surrel._learning.round import Round
 
@@ -29,7 +29,7 @@ class Goal:
 
     def first_points(self, runs: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Offers for the next of the `size` runs that come before there is a surrogate."""
-        return design_points(runs, size, rng)
+        return initial_design(runs, size, rng)
 
     def measured(self, evidence: Evidence) -> Evidence:
         """The runs as the surrogate is to learn them."""

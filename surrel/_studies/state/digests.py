@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info
 from surrel._learning.evidence import Evidence
 from surrel._learning.loop import Learner
 from surrel._problem import Inputs, Statement
-from surrel._problem.views import GRID
+from surrel._problem.transforms import GRID
 from surrel._studies.state.names import name_of
 from surrel._studies.state.packing import PLAIN
 
@@ -32,7 +32,7 @@ def of_runs(evidence: Evidence) -> str:
 def of_settings(learner: Learner, problem: Statement) -> str:
     """Raises `Foreign` if a part is the user's own, since an edit of it could not be seen."""
     settings = learner.method, learner.goal.identity, learner.seed, problem.on_crash
-    varying = [problem.limits.description, sorted(problem.withheld)] * problem.limits.vary
+    varying = [problem.limits.description, sorted(problem.limit_only)] * problem.limits.vary
     return _digest([_code(), settings, _laws(problem.inputs), varying])
 
 

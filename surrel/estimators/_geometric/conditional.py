@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from surrel._common import ArgumentError, Floats, Margin, checks
 from surrel._common.sampling import chunk_sizes, resample
 from surrel._problem import Inputs, Problem, statement
-from surrel._problem.marginal import Marginal
+from surrel._problem.distributions.marginal import Marginal
 from surrel.estimators._base import Estimate, Estimator, UsesLaws, nothing_found, zero_failure_bound
 from surrel.estimators._geometric.line_sampling import LineSampling
 from surrel.estimators._importance.densities import Blend

@@ -121,7 +121,7 @@ class _Automatic:
 def _evaluate(control: Any, problem: Statement, u: Floats) -> Floats:
     inputs = problem.inputs
     x, arguments = inputs.to_physical(u), problem.arguments
-    if problem.withheld and not checks.misfit(control, **{g.name: None for g in inputs.groups}):
+    if problem.limit_only and not checks.misfit(control, **{g.name: None for g in inputs.groups}):
         arguments = inputs.arguments  # a guess at failure may want the limit's inputs too
     try:
         if hasattr(control, "failure_chance"):

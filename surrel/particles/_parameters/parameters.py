@@ -11,8 +11,8 @@ from scipy import special
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._problem import Problem, statement
-from surrel._problem.law import SIDES
-from surrel._problem.marginal import Marginal
+from surrel._problem.distributions.law import SIDES
+from surrel._problem.distributions.marginal import Marginal
 
 _TRIED_SCORE = 5.0
 

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.style import FAILED, SAFE, axes
-from surrel._problem.marginal import Marginal
+from surrel._problem.distributions.marginal import Marginal
 from surrel._results import Result
 
 if TYPE_CHECKING:

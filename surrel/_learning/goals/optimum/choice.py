@@ -31,7 +31,7 @@ from surrel._learning.evidence import Point, Purpose
 from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.verdict import VerdictGoal
 from surrel._learning.round import Round
-from surrel._problem.space import Space
+from surrel._problem.parametric.space import Space
 
 _SAVING_SHARE = 0.2  # of the tolerance on the probability: by default, 1 % of the cost
 _HEADROOM = 1.8  # tolerances under its target, at which a probability is aimed at first

@@ -14,8 +14,8 @@ from surrel._learning.fits import Stream, generator
 from surrel._learning.goals.across import AcrossGoal
 from surrel._learning.goals.optimum.choice import Choice
 from surrel._learning.round import Round
-from surrel._problem.space import Space
-from surrel._problem.views import Views
+from surrel._problem.parametric.space import Space
+from surrel._problem.transforms import InputTransforms
 from surrel.surrogates import Data
 
 
@@ -71,20 +71,20 @@ class OptimumGoal(AcrossGoal[Choice]):
         runs = fitted.evidence
         assert isinstance(runs, _Priced)
         u, costs = runs.u[~runs.crashed], runs.costs[~runs.crashed]
-        data = Data(u, costs, Views(runs.inputs).named, runs.inputs.effective_dim)
+        data = Data(u, costs, InputTransforms(runs.inputs).named, runs.inputs.effective_dim)
         return MeanOutput(self.space, data, generator(fitted.seed, Stream.FIT, 0))
 
 
 def _without_last_part(runs: Evidence) -> Evidence:
     kept = np.arange(len(runs.system) - 1)
     system = replace(runs.system[kept], cut_sets=runs.system.cut_sets[:-1])
-    parts, typical, leeway = (
+    parts, typical, offsets = (
         None if table is None else table[:, kept]
-        for table in (runs.parts, runs.typical, runs.leeway)
+        for table in (runs.parts, runs.typical, runs.offsets)
     )
     assert parts is not None
     margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)
     varying = runs.varying and runs.varying[kept]
     return Evidence(
-        runs.u, margins, parts, runs.purposes, system, runs.inputs, varying, typical, leeway
+        runs.u, margins, parts, runs.purposes, system, runs.inputs, varying, typical, offsets
     )

@@ -1,0 +1,1 @@
+"""Dependence between inputs: correlations, copulas and a user's own transform."""

@@ -1,0 +1,114 @@
+"""The Nataf model: the Gaussian copula that gives the inputs their correlations.
+
+Expand each standardised input in orthonormal Hermite polynomials of its normal score, with
+coefficients ``a_k`` and ``b_k``. By Mehler's formula, scores with correlation ``r`` give inputs
+with correlation ``Σ a_k b_k r^k``, so each pair needs one root of a polynomial. Spearman's
+correlation is Pearson's between the ranks, so the same serves for it, with ties too.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from surrel._common import ArgumentError, Floats
+from surrel._problem.distributions.marginal import Marginal
+
+_TERMS = 200  # smooth laws need ten; the steps of a discrete law need the rest
+_LEAST_EIGENVALUE = 1e-8  # adds noise of 1e-4 sds, and lets a point be mapped back to 12 digits
+_MOST_MENDING = 0.01  # of a correlation: the last digit with which one is usually given
+
+
+def checked_correlation(correlation: ArrayLike, random: Sequence[bool]) -> Floats:
+    """Return the matrix of the random inputs. The user's may have rows for constants."""
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError("correlation must be a square matrix of numbers.") from error
+    size = sum(random)
+    if matrix.shape not in {(size, size), (len(random), len(random))}:
+        raise ArgumentError(
+            f"correlation has shape {matrix.shape}, but there are {size} random inputs. "
+            "Give one row and one column for each, in the order of inputs."
+        )
+    if not np.all(np.abs(matrix) <= 1 + 1e-12) or not np.allclose(np.diag(matrix), 1):
+        raise ArgumentError(
+            "correlation must have ones on its diagonal and entries between -1 and 1. "
+            "If this is a covariance matrix, divide it by the standard deviations."
+        )
+    if not np.allclose(matrix, matrix.T):
+        raise ArgumentError("correlation must be symmetric. Fill in both of its triangles.")
+    if len(matrix) == size:
+        return matrix
+    if np.any((matrix - np.eye(len(matrix)))[np.logical_not(random)]):
+        raise ArgumentError("correlation involves a constant input. Set those entries to 0.")
+    return matrix[np.ix_(random, random)]
+
+
+def copula_factor(marginals: Sequence[Marginal], matrix: Floats, by_rank: bool) -> Floats:
+    """Return the Cholesky factor of the scores' correlation matrix."""
+    pairs = np.argwhere(np.triu(matrix, 1))
+    series = {i: _hermite_series(marginals[i], by_rank) for i in np.unique(pairs)}
+    copula = np.eye(len(marginals))
+    for i, j in pairs:
+        names = f"{marginals[i].name!r} and {marginals[j].name!r}"
+        copula[i, j] = copula[j, i] = _solve(series[i] * series[j], matrix[i, j], names)
+    try:
+        return np.linalg.cholesky(copula).astype(float)
+    except np.linalg.LinAlgError:
+        return np.linalg.cholesky(_made_definite(copula)).astype(float)
+
+
+def _made_definite(copula: Floats) -> Floats:
+    """Raise the least eigenvalues, unless that changes an entry by more than rounding would.
+
+    A smooth field at close stations is singular but for rounding. Printing its matrix to a few
+    digits, or going over to the scores of skewed laws, then leaves it slightly indefinite.
+    """
+    values, axes = np.linalg.eigh(copula)
+    raised = axes * np.maximum(values, _LEAST_EIGENVALUE) @ axes.T
+    scales = np.sqrt(raised.diagonal())
+    mended: Floats = raised / np.outer(scales, scales)
+    if np.abs(mended - copula).max() > _MOST_MENDING:
+        raise ArgumentError(
+            "correlation is not positive definite in the Nataf model: these correlations cannot "
+            "all hold at once. Give them with more digits, weaken them, or compute a fully "
+            "dependent input inside the model."
+        ) from None
+    return mended
+
+
+def _solve(terms: Floats, pearson: float, names: str) -> float:
+    least, greatest = polyval(-1.0, terms), polyval(1.0, terms)
+    if not least + 1e-9 < pearson < greatest - 1e-9:
+        word, bound = ("least", least) if pearson < 0 else ("greatest", greatest)
+        raise ArgumentError(
+            f"correlation {pearson:g} between {names} is impossible for their laws: "
+            f"the {word} possible value is {bound:.3f}. Stay strictly inside it."
+        )
+    return float(optimize.brentq(lambda r: polyval(r, terms) - pearson, -1, 1))
+
+
+def _hermite_series(marginal: Marginal, by_rank: bool) -> Floats:
+    if not by_rank and not math.isfinite(marginal.std):
+        raise ArgumentError(
+            f"Input {marginal.name!r} has no finite variance, and so no Pearson correlation. "
+            "Use rank_correlation, or choose a law with lighter tails."
+        )
+    score = np.linspace(-8, 8, 32_000 if marginal.has_steps else 1_600)
+    weight = np.exp(-(score**2) / 2)
+    weight /= weight.sum()
+    value = marginal.to_physical(score if by_rank else score.clip(-marginal.bulk, marginal.bulk))
+    if by_rank:
+        value = special.ndtr(marginal.to_score(value))
+    value -= weight @ value
+    weighted = weight * value / math.sqrt(weight @ value**2)
+    series = np.zeros(_TERMS)
+    before, hermite = np.ones_like(score), score
+    for k in range(1, _TERMS):
+        series[k] = weighted @ hermite
+        before, hermite = hermite, (score * hermite - math.sqrt(k) * before) / math.sqrt(k + 1)
+    return series

@@ -1,0 +1,1 @@
+"""The distribution of one input: a number, an array or a random field."""

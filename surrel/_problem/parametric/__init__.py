@@ -1,0 +1,1 @@
+"""Problems with parameters, for curves and designs."""

@@ -1,0 +1,1 @@
+"""External simulators: their input files, their processes and their outputs."""

@@ -45,13 +45,14 @@ if TYPE_CHECKING:
     from surrel._problem.targets import target
     from surrel._questions.audit import audit
     from surrel._questions.drivers import drivers
+    from surrel._questions.exceedance import exceedance
     from surrel._questions.given_failure import given_failure
     from surrel._questions.optimize import optimize
     from surrel._questions.profile import profile
     from surrel._questions.quantile import quantile
     from surrel._questions.recommend import recommend
     from surrel._questions.sweep import sweep
-    from surrel._questions.what_if import exceedance, what_if
+    from surrel._questions.what_if import what_if
     from surrel._report.page import report
     from surrel._results.across import Curve, Optimum
     from surrel._results.quantile import Quantile
@@ -85,13 +86,14 @@ _HOMES = {
     "_problem.targets": ("target",),
     "_questions.audit": ("audit",),
     "_questions.drivers": ("drivers",),
+    "_questions.exceedance": ("exceedance",),
     "_questions.given_failure": ("given_failure",),
     "_questions.optimize": ("optimize",),
     "_questions.profile": ("profile",),
     "_questions.quantile": ("quantile",),
     "_questions.recommend": ("recommend",),
     "_questions.sweep": ("sweep",),
-    "_questions.what_if": ("exceedance", "what_if"),
+    "_questions.what_if": ("what_if",),
     "_report.page": ("report",),
     "_results.across": ("Curve", "Optimum"),
     "_results.quantile": ("Quantile",),

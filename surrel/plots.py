@@ -15,8 +15,8 @@ from surrel._pictures.window import scatter, window
 from surrel._problem import Problem, statement
 from surrel._problem.distributions.field import Field
 from surrel._problem.distributions.groups import named
+from surrel._questions.exceedance import Exceedance, axis_label
 from surrel._questions.profile import Profile
-from surrel._questions.what_if import Exceedance, axis_label
 from surrel._results.across import Curve, Optimum
 from surrel._results.result import Result
 from surrel._studies.provenance import required_provenance

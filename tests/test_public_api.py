@@ -9,9 +9,9 @@ from surrel._cli.main import _parser
 from surrel._cli.study_file.schema import ModelSection, Section
 from surrel._problem.distributions.field import Field
 from surrel._questions.drivers import Drivers, Region
+from surrel._questions.exceedance import Exceedance
 from surrel._questions.profile import Profile
 from surrel._questions.recommend import Recommendation
-from surrel._questions.what_if import Exceedance
 from surrel._results.surrogate import FittedSurrogate, LeaveOneOut, Prediction
 
 PINNED = Path(__file__).with_name("public_api.txt")

@@ -21,7 +21,7 @@ from surrel._problem import Problem, Statement, statement
 from surrel._questions.audit import surprises
 from surrel._questions.changes import changes, failure_in_words
 from surrel._questions.drivers import Drivers, drivers
-from surrel._questions.what_if import exceedance
+from surrel._questions.exceedance import exceedance
 from surrel._report import sources, wording
 from surrel._report.across import Lead, further
 from surrel._report.profiles import profiles

@@ -127,12 +127,13 @@ def tear(path):
 
 
 @pytest.mark.parametrize("spoil", [Path.unlink, tear, edit, block])
-def test_a_spoilt_state_costs_only_time(folder, begun, fits, spoil):
+def test_a_spoilt_state_costs_only_time(folder, begun, fits, spoil, caplog):
     spoil(folder / STATE)
     with opened(folder) as study:
         assert next_run(study) == begun[1]
     assert len(fits) > 1
     assert not list(folder.glob("*.new"))
+    assert ("fitted state" in caplog.text) == (spoil is not Path.unlink)
 
 
 class Mine:

@@ -47,7 +47,9 @@ def read(section: schema.ModelSection, folder: Path, key: str = "model") -> Call
         outputs = {}
         for name, o in section.outputs.items():
             with blame(f"outputs.{name}"):
-                outputs[name] = Output(**o.model_dump(by_alias=True, exclude=set(schema.WORDS)))
+                outputs[name] = Output(
+                    **o.model_dump(by_alias=True, exclude_unset=True, exclude=set(schema.WORDS))
+                )
         decks = [path_in(folder, path).parent for path in section.templates.values()]
         return Program(
             _commands(section.command, folder),

@@ -49,6 +49,7 @@ class OutputSection(Section):
     take: str = "last"
     combine: str | None = None
     per: Any = None
+    if_empty: float | None = None
     unit: str | None = None
     description: str | None = None
 
@@ -68,6 +69,7 @@ class RangeSection(Section):
 class MeasuredSection(Section):
     points: Any
     values: Any
+    std: Any = None
 
 
 class FieldSection(Section):

@@ -39,7 +39,9 @@ def read(
         if not is_wanted(header := json.loads(text.tobytes())):
             return None
         blocks = [stored[f"arr_{k}"] for k in range(header["blocks"])]
-        return (header, blocks) if stored["seal"].tobytes() == _seal([text, *blocks]) else None
+        if stored["seal"].tobytes() != _seal([text, *blocks]):
+            raise ValueError("it does not match its checksum")
+        return header, blocks
 
 
 def _seal(blocks: Sequence[np.ndarray]) -> bytes:

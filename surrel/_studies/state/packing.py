@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from surrel._results.caveats import Caveat, Kind
 from surrel._studies.state.names import Foreign, at_place, name_of, named, place_of
 
 PLAIN = type(None), bool, int, float, str
@@ -56,6 +57,8 @@ class Packer:
                 return ["scalar", _numeric(value.dtype).str, value.tobytes().hex()]
             case np.ufunc() if value.__name__ in vars(np):
                 return ["ufunc", value.__name__]
+            case Caveat():
+                return ["caveat", str(value), value.kind.name]
             case Enum():
                 return ["member", name_of(type(value)), value.name]
             case _ if type(value) in _SEQUENCES.values():
@@ -137,6 +140,8 @@ class Unpacker:
                 return np.frombuffer(bytes.fromhex(digits), _numeric(dtype))[0]
             case ["ufunc", name] if isinstance(vars(np)[name], np.ufunc):
                 return vars(np)[name]
+            case ["caveat", text, kind]:
+                return Caveat(text, Kind[kind])
             case ["member", name, member]:
                 return named(name)[member]
             case ["sequence", kind, items]:

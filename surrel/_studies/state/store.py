@@ -1,10 +1,12 @@
 """Carrying a learner's fits, and its last conclusion, from one process to the next.
 
-All of it follows from the runs and the settings. So whatever goes wrong here is passed over, and
-the learner works it out again.
+All of it follows from the runs and the settings. So whatever goes wrong here is logged, and the
+learner works it out again.
 """
 
 import contextlib
+import logging
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,10 @@ from surrel._learning.evidence import Evidence
 from surrel._learning.loop import Learner
 from surrel._problem import Statement
 from surrel._studies.state import digests, file
+from surrel._studies.state.names import Foreign
 from surrel._studies.state.packing import Packer, Unpacker
+
+_log = logging.getLogger("surrel")
 
 
 class Store:
@@ -38,7 +43,7 @@ class Store:
             runs = digests.of_runs(evidence.until(header["size"]))
             return (header["settings"], header["runs"]) == (self._settings, runs)
 
-        with contextlib.suppress(Exception):
+        with _logged(f"The fitted state {self._path} cannot be read, so the fits are made again"):
             if found := file.read(self._path, holds):
                 header, blocks = found
                 state = Unpacker(self._given, blocks).unpack(header["state"])
@@ -49,7 +54,7 @@ class Store:
         if not (self._settings and self._journal and self._journal.exists()):
             return
         self._conclusions = {k: c for k, c in self._conclusions.items() if k[0] == evidence.total}
-        with contextlib.suppress(Exception):
+        with _logged(f"The fitted state cannot be kept in {self._path}, so resuming will be slow"):
             packer = Packer(self._given)
             state = packer.pack((self._learner.cache, self._conclusions))
             runs = {"size": evidence.total, "runs": digests.of_runs(evidence)}
@@ -72,6 +77,20 @@ class Store:
     @cached_property
     def _settings(self) -> str | None:
         """None if this study has no state to keep."""
-        with contextlib.suppress(Exception):
-            return digests.of_settings(self._learner, self._problem) if self._journal else None
+        if not self._journal:
+            return None
+        with _logged("This study keeps no fitted state, so resuming will be slow"):
+            try:
+                return digests.of_settings(self._learner, self._problem)
+            except Foreign as own:
+                _log.info("No fitted state is kept, since an edit of %s could not be seen.", own)
         return None
+
+
+@contextlib.contextmanager
+def _logged(consequence: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        _log.warning("%s (%s: %s).", consequence, type(error).__name__, error)
+        _log.debug("Where it went wrong:", exc_info=True)

@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 
 import surrel as sr
-from benchmarks.problems import truss
+from benchmarks.problems.reference import truss
 from surrel._cli.main import main
 from surrel._cli.study_file.reading import load
 from tests.support import FAIR, ROOT
 
 CASES = ROOT / "cases"
-NGSPICE_REFERENCE = 8.00e-4  # ±6 %, from python -m benchmarks.simulators ngspice
+NGSPICE_REFERENCE = 8.00e-4  # ±6 %, from python -m benchmarks.running.simulators ngspice
 
 
 def needs(program):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import surrel as sr
-from benchmarks.problems import truss as closed_form
+from benchmarks.problems.reference import truss as closed_form
 from cases import truss
 from tests.support import covers
 

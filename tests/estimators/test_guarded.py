@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from benchmarks.hidden import HIDDEN
+from benchmarks.estimators.hidden import HIDDEN
 from surrel import estimators as e
 from surrel._studies.to_the_end import Driver
 from tests.support import Spy, covers, plane, standard_problem

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import surrel as sr
-from benchmarks import generator
-from benchmarks.problems import CASES
+from benchmarks.problems import CASES, generator
 from surrel.estimators import IS
 from tests.support import covers
 

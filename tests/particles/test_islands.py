@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from benchmarks.chains import linear_filter
+from benchmarks.problems.chains import linear_filter
 from surrel.particles import FeynmanKac, InteractionRule, interaction_rule, run_islands
 from surrel.particles._engine import ancestors, independent_ancestors, survivors
 

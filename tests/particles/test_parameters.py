@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from benchmarks.uncertain_parameters import toy, toy_truth
+from benchmarks.estimators.uncertain_parameters import toy, toy_truth
 from surrel._problem.problem import statement
 from surrel.particles import IPMCMC
 from surrel.particles._parameters.averaged import averaged_problem

@@ -8,7 +8,12 @@ import pytest
 from scipy import optimize, stats
 
 import surrel as sr
-from benchmarks.chains import bridge, bridge_probability, passage_probability, pushed_bridge
+from benchmarks.problems.chains import (
+    bridge,
+    bridge_probability,
+    passage_probability,
+    pushed_bridge,
+)
 from surrel.particles import CMC, GAISA, IS, WIR, PathMaxima
 from tests.support import covers
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import surrel as sr
-from benchmarks.problems import CASES, four_modes, standard
+from benchmarks.problems.reference import CASES, four_modes, standard
 from surrel.estimators import CMC, IS
 from tests.support import FAIR, ROUGH, plane, standard_problem
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import surrel as sr
-from benchmarks.profiles import chain, process
+from benchmarks.questions.profiles import chain, process
 from surrel.estimators import AST, CMC, FORM, IS
 from tests.support import FAIR, covers, plane
 

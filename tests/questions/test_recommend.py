@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from benchmarks.chains import bridge, bridge_probability, pushed_bridge
+from benchmarks.problems.chains import bridge, bridge_probability, pushed_bridge
 from surrel._questions.choices import FIXED_SAMPLE, MARKOV, STATIC
 from surrel._questions.recommend import recommend
 from tests.support import ROOT, Spy, plane, standard_problem

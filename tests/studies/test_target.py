@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from benchmarks import generator
-from benchmarks.problems import CASES
+from benchmarks.problems import CASES, generator
 from surrel.estimators import AST, CMC
 from tests.support import FAIR, plane, standard_problem
 

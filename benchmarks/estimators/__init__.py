@@ -1,0 +1,1 @@
+"""The estimators that use no surrogate."""

@@ -1,0 +1,1 @@
+"""Active learning: its runs, error and coverage, and what each of its rules gains."""

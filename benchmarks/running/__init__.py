@@ -1,0 +1,1 @@
+"""Studies of real simulators: batches, workers, kills and clusters."""

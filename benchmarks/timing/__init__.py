@@ -1,0 +1,1 @@
+"""surrel's own time and memory."""

@@ -19,6 +19,7 @@ _SYMBOL = (
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|-|(1/)?{_SYMBOL}([ /*·.-]{_SYMBOL}){{0,4}}")
 _RATIO = re.compile(r"[^\W\d_]+\^?\d?( ?/ ?[^\W\d_]+\^?\d?)+|[$€£¥]|EUR|USD|GBP")
+_BOUND = re.compile(r"([<>≤≥])=?\s*(.*)")
 
 
 def cell(row: list[str], j: int) -> str:
@@ -35,10 +36,17 @@ def is_sheet_error(text: str) -> bool:
     return bool(_SHEET_ERROR.fullmatch(text))
 
 
+def split_bound(text: str) -> tuple[str, str]:
+    """The side and the number of a bound such as ``<300``. Other text has no side."""
+    if (bound := _BOUND.fullmatch(text)) and readings(bound[2]):
+        return "<" if bound[1] in "<≤" else ">", bound[2]
+    return "", text
+
+
 def is_value(text: str) -> bool:
     """Whether it is a number, or stands in the place of one."""
     is_lost = _NO_VALUE.fullmatch(text) or is_sheet_error(text) or text == UNCALCULATED
-    return bool(is_lost or readings(text))
+    return bool(is_lost or readings(split_bound(text)[1]))
 
 
 def is_comment(row: list[str]) -> bool:

@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from surrel._common import ArgumentError, checks
-from surrel._tables.cells import cell, is_comment, is_sheet_error, is_units, is_value, width
+from surrel._tables.cells import (
+    cell,
+    is_comment,
+    is_sheet_error,
+    is_units,
+    is_value,
+    split_bound,
+    width,
+)
 from surrel._tables.files import Grid, grids
 from surrel._tables.limits import MOST_COLUMNS
 from surrel._tables.numbers import readings
@@ -27,6 +35,10 @@ class Column(NamedTuple):
     lines: tuple[int, ...]
     blank_lines: tuple[int, ...]
     """Where the values are, and the blanks."""
+    sides: tuple[str, ...]
+    """For each value: "<" or ">" if its cell is a bound such as ``<300``, and else ""."""
+    beside: dict[str, list[str]]
+    """The text of the other columns on the values' rows, by heading, or else as "column 3"."""
 
 
 class _Layout(NamedTuple):
@@ -36,8 +48,11 @@ class _Layout(NamedTuple):
     columns: dict[str, int]
 
 
-def read_column(path: Path, name: str | None) -> Column:
-    """The column with this heading, or else the only column of numbers."""
+def read_column(path: Path, name: str | None, *, bounds: bool = False) -> Column:
+    """The column with this heading, or else the only column of numbers.
+
+    A cell such as ``<300`` or ``>1e7`` is refused, unless `bounds` are accepted.
+    """
     seen = set[str]()
     for grid in grids(path):
         rows = iter(grid.rows)
@@ -47,7 +62,7 @@ def read_column(path: Path, name: str | None) -> Column:
                 _find_numbers(path, top, grid) if name is None else _find_heading(path, top, name)
             )
             if layout and _lines_up(layout, top):
-                return _read(path, layout, [*top, *rows], grid)
+                return _read(path, layout, [*top, *rows], grid, bounds)
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
         seen.update(text.strip() for row in top[:TITLE_ROWS] for text in row[:HINTED_CELLS])
@@ -110,7 +125,7 @@ def _lines_up(layout: _Layout, rows: list[list[str]]) -> bool:
     return numbers and fitting >= 0.9 * len(body)
 
 
-def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid) -> Column:
+def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds: bool) -> Column:
     if len(layout.columns) > 1:
         listed = ", ".join(map(repr, layout.columns))
         raise ArgumentError(f"{path} has numbers under {listed}. Choose one with --column.")
@@ -119,18 +134,32 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid) -> Col
     for line, cells in body[-CLOSING_ROWS:]:
         if cell(cells, j) and any(_SUMMARY.fullmatch(text.strip().lower()) for text in cells):
             raise ArgumentError(f"{path.name}, row {line} is a summary, not a value. Delete it.")
-    table, blanks = [], []
+    table, blanks, sides = [], [], {}
     for row in read_rows(path, grid, body, layout.headings, layout.columns, by_hand=False):
         if row.cells[heading] and not is_sheet_error(row.cells[heading]):
             table.append(row)
+            if bounds:
+                sides[row.line], row.cells[heading] = split_bound(row.cells[heading])
         else:
             is_quoted_blank = row.whole == [""] and grid.delimiter is not None
             blanks += [row.line] * (is_quoted_blank or any(is_value(t.strip()) for t in row.whole))
     found = summaries(with_marks(table, "." * grid.points_are_decimal), heading)
-    values = [row.number(heading) for k, row in enumerate(table) if k not in found]
     aside = [f"row {table[k].line} ({table[k].cells[heading]}, {found[k]})" for k in found]
-    lines = tuple(row.line for k, row in enumerate(table) if k not in found)
-    return Column(heading, values, len(blanks), aside, lines, tuple(blanks))
+    kept = [row for k, row in enumerate(table) if k not in found]
+    others = set(range(max((len(row.whole) for row in kept), default=0))) - {j}
+    return Column(
+        heading,
+        [row.number(heading) for row in kept],
+        len(blanks),
+        aside,
+        tuple(row.line for row in kept),
+        tuple(blanks),
+        tuple(sides.get(row.line, "") for row in kept),
+        {
+            cell(layout.headings, k) or f"column {k + 1}": [cell(row.whole, k) for row in kept]
+            for k in sorted(others)
+        },
+    )
 
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:

@@ -85,3 +85,14 @@ def test_a_formula_counts_only_once_calculated(tmp_path, stored):
 @pytest.mark.parametrize("unit", ["m/s", "[kN]", "mm/Jahr", "EUR"])
 def test_a_row_of_units(column, unit):
     assert column([["v"], [unit], [1.5], [2.5]]).values == [1.5, 2.5]
+
+
+def test_bounds_and_the_text_beside_them(tmp_path):
+    (path := tmp_path / "t.csv").write_text(
+        "bar;life;\nA1;<300;\nA2;412,5;\nA3;≥ 1e7;RunOut\n", "utf-8"
+    )
+    found = read_column(path, None, bounds=True)
+    assert (found.values, found.sides) == ([300, 412.5, 1e7], ("<", "", ">"))
+    assert found.beside == {"bar": ["A1", "A2", "A3"], "column 3": ["", "", "RunOut"]}
+    with pytest.raises(ArgumentError, match="row 2: '<300'"):
+        read_column(path, "life")

@@ -147,6 +147,14 @@ class Output:
         return blocks.in_block(path, self.block, columns)
 
 
+def count_found(output: Output, folder: Path) -> int:
+    """How many rows or matches `output` finds in a run's folder: 0 if it can read none."""
+    try:
+        return len(output._read_all(folder)[0])
+    except (OSError, ValueError):
+        return 0
+
+
 def _combined(table: Floats, how: str) -> Floats:
     if how == "magnitude":
         return np.asarray(np.linalg.norm(table, axis=1))

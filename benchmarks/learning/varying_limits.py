@@ -1,37 +1,17 @@
 """The runs that a random strength costs: python -m benchmarks.learning.varying_limits [seeds]
 
-It is given as the limit, replaced by a fixed limit that is passed as often, or subtracted inside
+It is given as the limit, replaced by a fixed limit that is exceeded as often, or subtracted inside
 the model. The reference is importance sampling with 400,000 runs.
 """
 
 import sys
 
-import numpy as np
-
 import surrel as sr
+from benchmarks.problems.features import COLUMN, MOUNT, STRENGTH, column, mount
 from benchmarks.repeats import COLUMNS, row, summary, table
 
-
-def column(load, offset, depth, modulus):
-    """The secant formula, for a square column 2 m long, in N and mm."""
-    angle = 1_000 * np.sqrt(12 * load / modulus / depth**4)
-    return load / depth**2 * (1 + 6 * np.abs(offset) / depth / np.cos(np.minimum(angle, 1.5)))
-
-
-def mount(force, frequency):
-    """The stress in a damped mount that runs below its resonance."""
-    return force / np.hypot(1 - frequency**2, 0.3 * frequency)
-
-
-COLUMN = {
-    "load": sr.gumbel(200e3, cov=0.15),
-    "offset": sr.lognormal(8, cov=0.2),
-    "depth": sr.normal(60, 1),
-    "modulus": sr.lognormal(210e3, cov=0.05),
-}
-MOUNT = {"force": sr.gumbel(50, cov=0.15), "frequency": sr.normal(0.6, 0.07)}
 MODELS = (column, COLUMN), (mount, MOUNT)
-STRENGTH, PRECISE = sr.lognormal(300, cov=0.08), {"budget": 400_000, "rng": 0}
+PRECISE = {"budget": 400_000, "rng": 0}
 
 
 def compare(model, inputs, seeds):

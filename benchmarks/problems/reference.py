@@ -15,6 +15,8 @@ class Case:
     """A margin function of ``(n, d)`` physical points, negative on failure, and its probability.
 
     With `fails_above`, the function gives outputs. With a dict of `laws`, it takes keywords.
+    A `statement` holds the arguments of `sr.Problem` for any other kind of model or limit.
+    `cov` is the coefficient of variation of the probability, where that is not negligible.
     """
 
     name: str
@@ -23,6 +25,8 @@ class Case:
     probability: float
     budget: int = 200
     fails_above: float | None = None
+    statement: dict | None = None
+    cov: float = 0.0
 
     def problem(self):
         import surrel as sr
@@ -30,7 +34,9 @@ class Case:
         limit = (
             {"fails_below": 0} if self.fails_above is None else {"fails_above": self.fails_above}
         )
-        return sr.Problem(self.margin, self.laws, vectorized=True, **limit)
+        return sr.Problem(
+            self.margin, self.laws, **(self.statement or limit | {"vectorized": True})
+        )
 
 
 def standard(dim):

@@ -1,18 +1,20 @@
-"""Time the reference problems beside another checkout of surrel, and beside pystra, in one run.
+"""Time the reference problems beside another commit of surrel, and beside pystra, in one run.
 
-python -m benchmarks.timing.speed CHECKOUT [PYSTRA_PYTHON]
+python -m benchmarks.timing.speed COMMIT [PYSTRA_PYTHON]
 """
 
 import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from scipy import stats
 
 from benchmarks.learning import report
 from benchmarks.problems.reference import REFERENCE
+from benchmarks.yardstick.versions import export
 
 HERE = Path(__file__).parents[2]
 PYSTRA_FINISHES = (
@@ -35,13 +37,14 @@ print(json.dumps(row | {"seconds": time.process_time() - start}))
 
 
 def outcome(folder, *command):
+    """Python finds surrel in the `folder` where it starts, and the benchmarks here."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    environment = os.environ | threads | {"PYTHONPATH": str(folder)}
+    environment = os.environ | threads | {"PYTHONPATH": str(HERE)}
     return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
 
 
 def main(checkout, pystra=None):
-    lines, ratios = [], {"the other checkout": [], "pystra's Kriging": []}
+    lines, ratios = [], {"the other commit": [], "pystra's Kriging": []}
     for case in REFERENCE:
         own, *peers = (outcome(f, sys.executable, "-c", STUDY, case.name) for f in (HERE, checkout))
         if pystra and case.name in PYSTRA_FINISHES:
@@ -59,4 +62,5 @@ def main(checkout, pystra=None):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), *sys.argv[2:])
+    with tempfile.TemporaryDirectory() as temporary:
+        main(export(sys.argv[1], Path(temporary)).parent, *sys.argv[2:])

@@ -1,0 +1,1 @@
+"""Compare two versions of surrel, problem by problem. See docs/measurements/index.md."""

@@ -38,7 +38,7 @@ def subset(event):
 
 
 def nais(event):
-    # It refuses bounded laws, such as the lognormal, unless it is given standard normal space.
+    # It refuses bounded distributions, such as the lognormal, except in standard normal space.
     return sized(ot.NAIS(ot.StandardEvent(event), 0.1), 1_000, 1)
 
 

@@ -1,4 +1,4 @@
-"""The sampling estimators: their speed, their errors beside the book's, and their honesty.
+"""The sampling estimators: their speed, their errors beside the book's, and their coverage.
 
 python -m benchmarks.estimators.sampling [streaming] [growth] [book] [calibration] [gains] [unseen]
 """
@@ -163,10 +163,10 @@ def growth():
     table(["Samples a level", "Inputs", "Processor (s)", "ns a sample and input"], lines)
 
 
-PARTS = {part.__name__: part for part in (streaming, growth, book, calibration, gains, unseen)}
+TABLES = {each.__name__: each for each in (streaming, growth, book, calibration, gains, unseen)}
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+        for name in sys.argv[1:] or TABLES:
+            TABLES[name]()
             sys.stdout.flush()

@@ -22,7 +22,7 @@ PROBLEMS = [
     *(("generated rough", seed) for seed in (3, 4, 5, 7, 9, 10)),
     *((name, 0) for name in ("cantilever", "oscillator", "runaway")),
 ]
-"""Tuning seeds of the treacherous families, in few inputs, so that the whole takes half an hour."""
+"""Tuning seeds of the hardest families, in few inputs, so that the whole takes half an hour."""
 BUDGET = 120
 
 
@@ -43,7 +43,7 @@ AGENDA = {
     "checks": {"agenda.Agenda._owes_checks": never},
     "early checks": {"agenda._NEARLY_SHARP": 0},
     "deep checks": {"round.Round.depths": never},
-    "checks after a surprise": {"agenda._CHECKS_PER_SURPRISE": 0},
+    "checks after a prediction error": {"agenda._CHECKS_PER_SURPRISE": 0},
     "second confirmation": {"agenda._CONFIRMATIONS": 1},
     "confirmation": {"agenda.Agenda._owes_confirmation": never},
 }
@@ -53,10 +53,10 @@ INTERVAL = {
 }
 MODEL = {
     "regimes": {"regime_fit._splits": lambda *arguments: []},
-    "regimes must be felt": {"regime_fit._FELT": 0},
+    "regimes must affect the limit": {"regime_fit._FELT": 0},
     "free warp": {"tournament._SPLINE_RUNS": NEVER},
-    "record of forecasts": {"search._PRIOR_ERRORS": NEVER},
-    "ridge challenger": {"tournament.Tournament._ridge": lambda self, leader: leader},
+    "record of prediction errors": {"search._PRIOR_ERRORS": NEVER},
+    "ridge candidate": {"tournament.Tournament._ridge": lambda self, leader: leader},
 }
 RULES = {"none": {}} | AGENDA | INTERVAL | MODEL
 _OF_KRIGING = ("tournament", "search")

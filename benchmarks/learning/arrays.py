@@ -46,7 +46,7 @@ def maximum():
     rows = select(load(results_path(False)), suite="unseen_arrays")
     with multiprocessing.Pool() as pool:
         lines = list(filter(None, pool.map(as_maximum, rows, chunksize=1)))
-    print(f"Of {len(rows)} problems, {len(lines)} left the maximum room to win. It converged on:")
+    print(f"Of {len(rows)} problems, {len(lines)} gave the maximum enough runs. It converged on:")
     headings = "Problem", "Array: runs", "Status", "Maximum: runs", "Status", "Error"
     table(headings, [line for line in lines if line[4] == "converged"])
 

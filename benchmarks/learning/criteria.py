@@ -1,4 +1,4 @@
-"""Compare criteria and first designs in the same loop. The same command carries on if stopped.
+"""Compare criteria, surrogates and initial designs. The same command carries on if stopped.
 
 python -m benchmarks.learning.criteria [PROCESSES]
 """
@@ -16,7 +16,7 @@ from benchmarks.learning.run import RESULTS, Job, execute, load
 from benchmarks.problems.reference import CASES
 from surrel._results.result import provenance
 
-PATH = RESULTS / "parts.jsonl"
+PATH = RESULTS / "criteria.jsonl"
 PROBLEMS = "four_branch", "poly_sqrt", "oscillator"
 KRIGING = "sur", "u", "egra", "maxmin", "margin_probability", "timse", "misclassification_reduction"
 METHODS = {
@@ -35,7 +35,7 @@ PUBLISHED_RUNS = 1_719  # of ²SMART on the damped oscillator
 
 def jobs():
     for seed in range(5):
-        yield from (Job("parts", method, name, seed) for method in METHODS for name in PROBLEMS)
+        yield from (Job("criteria", method, name, seed) for method in METHODS for name in PROBLEMS)
         yield Job("smart", "²SMART", "damped_oscillator", seed)
 
 
@@ -67,7 +67,7 @@ def cell(rows):
 
 def report(rows):
     lines = [[m, *(cell(select(rows, method=m, problem=p)) for p in PROBLEMS)] for m in METHODS]
-    table(["Components", *(f"`{name}`" for name in PROBLEMS)], lines)
+    table(["Method", *(f"`{name}`" for name in PROBLEMS)], lines)
     for name in PROBLEMS:
         own, case = (
             select(rows, method="Kriging, `moving_particles` design", problem=name),

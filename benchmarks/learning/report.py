@@ -71,7 +71,7 @@ def own_line(name, rows):
     return f"`{name}`", *counts, f"±{100 * width:.0f} %" if width < 1 else "over ±100 %"
 
 
-def honesty_line(name, rows):
+def coverage_line(name, rows):
     wrong = sum(error(row) > 0.15 for row in converged(rows))
     return (
         name,
@@ -154,7 +154,7 @@ def main(quick):
                     "Runs",
                 ],
                 [
-                    honesty_line(*item)
+                    coverage_line(*item)
                     for item in (families | {"**all**": found}).items()
                     if item[1]
                 ],

@@ -1,4 +1,4 @@
-"""Measure runs, error, honesty and CPU time. Stop it at will: the same command carries on.
+"""Measure runs, error, coverage and CPU time. Stop it at will: the same command carries on.
 
 python -m benchmarks.learning.run [--quick] [--pystra PYTHON] [SUITE ...]
 """

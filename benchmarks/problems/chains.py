@@ -35,7 +35,7 @@ def bridge_probability(limit, n_steps=1_000):
 
 
 def passage_probability(memories, sd, limit, lowest):
-    """The chance that ``x = memory * x + sd * noise``, from 0, ever passes `limit`.
+    """The chance that ``x = memory * x + sd * noise``, from 0, ever exceeds `limit`.
 
     The density of the paths that have not yet failed is carried forward on a grid.
     """

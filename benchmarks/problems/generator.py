@@ -2,7 +2,7 @@
 
 A *shape* is a margin function of a few independent standard normal variables ``v`` and a distance
 ``beta``, whose failure probability is known by quadrature. A problem sets the distance to meet a
-random probability, turns the shape at random among more inputs, and hides it behind physical laws
+random probability, turns the shape at random among more inputs, and hides it behind physical inputs
 and a rescaled, bent output.
 """
 

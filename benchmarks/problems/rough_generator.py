@@ -1,7 +1,7 @@
 """Small physical models whose one output is not smooth, one for each seed, with 2 to 8 inputs.
 
-A family gives the inputs' laws, and a margin that falls as a `load` factor rises. The factor is set
-to meet a random probability, which importance sampling then finds to about 0.7 %.
+A family gives the inputs' distributions, and a margin that falls as a `load` factor rises. The
+factor is set to meet a random probability, which importance sampling then finds to about 0.7 %.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _SCOUTS, _WIDTH, _CENTRES, _SAMPLES = 30_000, 2.0, 300, 200_000
 
 
 def _structure(rng, dim):
-    """Laws about 1, and a utilisation: a sum of loads over a product of resistances."""
+    """Inputs near 1, and a utilisation: a sum of loads over a product of resistances."""
     loads = rng.integers(1, dim // 2 + 1)
     laws = [_law(rng, (gumbel, lognormal, stats.norm), 0.08, 0.2) for _ in range(loads)]
     laws += [_law(rng, (lognormal, lognormal, stats.norm), 0.02, 0.08) for _ in range(dim - loads)]

@@ -1,4 +1,4 @@
-"""How often the 0.1 % fractiles of a law fitted to 12 values are really passed.
+"""How often the 0.1 % fractiles of a distribution fitted to 12 values are really exceeded.
 
 python -m benchmarks.questions.fitting
 """
@@ -20,7 +20,7 @@ CASES = [
 ]
 
 if __name__ == "__main__":
-    table("True law", "`cov`", "Options", "Below the lower, %", "Above the upper, %")
+    table("True distribution", "`cov`", "Options", "Below the lower, %", "Above the upper, %")
     for name, cov, options in CASES:
         truth = getattr(sr, name)(1, cov=cov)
         laws = (sr.fit(values, **options) for values in truth.rvs((SAMPLES, SIZE), random_state=0))

@@ -105,7 +105,7 @@ def kills(count=200):
 
 
 def slurm(place):
-    """The manual's recipe on the loopback address, with jobs that last a minute."""
+    """The manual's setup on the loopback address, with jobs that last a minute."""
     from dask_jobqueue import SLURMCluster
     from distributed import Client
 

@@ -21,7 +21,7 @@ from surrel._problem import statement
 from surrel._studies.campaign import Campaign
 from surrel.surrogates import Data, Kriging
 
-TWINS = {"gaussian": kernels.RBF([3.0] * 6), "matern52": kernels.Matern([3.0] * 6, nu=2.5)}
+SKLEARN = {"gaussian": kernels.RBF([3.0] * 6), "matern52": kernels.Matern([3.0] * 6, nu=2.5)}
 
 
 def margin(u):
@@ -45,7 +45,7 @@ def megabytes(function, *arguments):
 def prediction(kernel, runs, rng):
     u, new = 2 * rng.standard_normal((runs, 6)), rng.standard_normal((1_000_000, 6))
     ours = Kriging(kernel=kernel).fit(Data(u, margin(u)), rng)
-    theirs = GaussianProcessRegressor(TWINS[kernel], alpha=1e-8, optimizer=None).fit(u, margin(u))
+    theirs = GaussianProcessRegressor(SKLEARN[kernel], alpha=1e-8, optimizer=None).fit(u, margin(u))
 
     def in_chunks(size):
         for start in range(0, len(new), size):
@@ -96,7 +96,7 @@ def main():
     with threadpool_limits(1):
         print("| Kernel | Runs | surrel (s) | scikit-learn (s) | Ratio | surrel (MB) |")
         print("| --- " * 6 + "|")
-        for kernel in TWINS:
+        for kernel in SKLEARN:
             for runs in 50, 200:
                 prediction(kernel, runs, rng)
         print("\n| Runs | Inputs | Step (s) | Step (MB) | First fit (s) |\n" + "| --- " * 5 + "|")

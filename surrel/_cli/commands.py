@@ -19,7 +19,7 @@ from surrel._cli.journal import load_to_compare, open_study
 from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import remarks
 from surrel._cli.study_file.reading import Setup, load
-from surrel._cli.survey import survey
+from surrel._cli.survey import survey, tails
 from surrel._cli.trial import last_run, listed, matches, told, twins
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
@@ -48,6 +48,11 @@ def init(options: Namespace) -> Reply:
 def check(options: Namespace) -> Reply:
     setup = load(options.study, with_model=True)
     lines, laws = survey(setup)
+    flaws = tails(setup)
+    setup = replace(setup, remarks=[*setup.remarks, *(flaw.text for flaw in flaws)])
+    if any(flaw.stops_runs for flaw in flaws):
+        faults = "\n".join(f"  {remark}" for remark in setup.remarks)
+        raise ArgumentError(f"Some runs could not be written, so none was made.\n{faults}")
     code, text, data = _tried(setup)
     return Reply(code, "\n".join(["The inputs' laws:", *lines, "", text]), {**data, "laws": laws})
 

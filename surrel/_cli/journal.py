@@ -4,7 +4,6 @@ import contextlib
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -47,8 +46,8 @@ def withdraw(options: Namespace) -> Reply:
     if bool(options.words) == options.all:
         raise ArgumentError("Give the ids of the runs, which `surrel runs` lists, or else --all.")
     ids, setup = list(map(_id, options.words)), load(options.study, with_model=False)
-    with open_study(replace(setup, start=None)) as study:
-        for ledger in _side_ledgers(setup) if options.all else ():
+    with open_study(replace(setup, start=None)) as study, contextlib.ExitStack() as stack:
+        for ledger in _side_ledgers(setup, stack) if options.all else ():
             ledger.amend([Amendment(run, None, options.reason) for run in ledger.finished])
         gone = study.withdraw(ids or [run.id for run in study.ledger.finished], options.reason)
         left = len(study.ledger.finished)
@@ -100,10 +99,12 @@ def load_to_compare(path: Path, *, to_record: bool = False) -> Setup:
     return setup
 
 
-def _side_ledgers(setup: Setup) -> Iterator[Ledger]:
-    for path in filter(Path.exists, review.journals(setup)):
-        with contextlib.closing(Ledger(statement(setup.problem), path, None, None)) as ledger:
-            yield ledger
+def _side_ledgers(setup: Setup, stack: contextlib.ExitStack) -> list[Ledger]:
+    """All are locked before any is changed, so that one that is in use leaves all as they were."""
+    return [
+        stack.enter_context(contextlib.closing(Ledger(statement(setup.problem), path, None, None)))
+        for path in filter(Path.exists, review.journals(setup))
+    ]
 
 
 def _id(word: str) -> int:

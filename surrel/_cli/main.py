@@ -32,7 +32,7 @@ _COMMANDS = {
     "correct": ("journal", "Give a run its right output. The journal keeps the old one."),
     "keep": ("journal", "Use the earlier runs although the model has been edited."),
     "report": ("commands", "Write the HTML report of the runs so far."),
-    "tail": ("tail", "Fit the tail of a fixed sample, and say how often a level is passed."),
+    "tail": ("tail", "Fit the tail of a fixed sample, and say how often a level is exceeded."),
 }
 _EPILOG = """\
 exit codes: 0 done; 2 bad arguments or files; 3 `run` or `tail` has no sure answer;
@@ -91,9 +91,11 @@ def _carry_out(options: argparse.Namespace) -> int:
         with contextlib.redirect_stdout(sys.stderr):  # a model's prints must not spoil the reply
             reply: Reply = command(options)
     except JournalInUse as error:
+        # A review's journals are opened only once the study's own runs have been made.
+        done = "Every finished run is saved" if options.command == "run" else "Nothing was changed"
         message = (
-            f"{error.path} is in use, most likely by a `surrel run` that is still going. Nothing "
-            "was changed. Wait for it to end, or stop it with Ctrl-C, then repeat this command. "
+            f"{error.path} is in use, most likely by a `surrel run` that is still going. {done}. "
+            "Wait for it to end, or stop it with Ctrl-C, then repeat this command. "
             "`surrel status` works meanwhile."
         )
         return _fail(Exit.JOURNAL_ERROR, message, options.json)
@@ -164,8 +166,8 @@ def _add_tail_arguments(parser: argparse.ArgumentParser) -> None:
     add("-c", "--column", help="its heading; needed if several columns hold numbers")
     add("--lower", action="store_true", help="study the lower tail, not the upper")
     many: dict[str, Any] = {"type": float, "action": "append", "default": []}
-    add("-l", "--level", **many, help="give the probability of passing it; may be repeated")
-    add("-p", "--probability", **many, help="give the level passed so often; may be repeated")
+    add("-l", "--level", **many, help="give the probability of exceeding it; may be repeated")
+    add("-p", "--probability", **many, help="give the level exceeded so often; may be repeated")
     method = parser.add_mutually_exclusive_group()
     method.add_argument("--threshold", type=float, help="default: chosen by a test of fit")
     method.add_argument("--block-size", type=int, help="fit block maxima; 1 if they are maxima")

@@ -1,4 +1,4 @@
-"""What `surrel check` shows of the inputs' laws."""
+"""What `surrel check` shows of the inputs' distributions, and of their tails."""
 
 import math
 import textwrap
@@ -13,6 +13,8 @@ from surrel._learning import probes
 from surrel._problem import Statement, statement
 from surrel._problem.distributions.law import LOWER
 from surrel._problem.distributions.marginal import Marginal
+from surrel._running.programs.extremes import Flaw
+from surrel._running.programs.program import Program
 
 _FRACTILES = 0.001, 0.05, 0.5, 0.95, 0.999
 _USUAL_PROBABILITY = 1e-6
@@ -22,7 +24,7 @@ _HEADINGS = "mean", "sd", *(f"{100 * p:g} %" for p in _FRACTILES), "runs from", 
 def survey(setup: Setup) -> tuple[list[str], dict[str, Any]]:
     """As lines, and as data."""
     stated, probability = statement(setup.given), setup.target or _USUAL_PROBABILITY
-    reach = probes.farthest(setup.method.tolerance * probability)
+    reach = _reach(setup)
     laws = dict(_laws(stated))
     facts = {name: _facts(law, reach) for name, law in laws.items()}
     width = max(len(stated.label(name)) for name in laws)
@@ -40,6 +42,20 @@ def survey(setup: Setup) -> tuple[list[str], dict[str, Any]]:
     if setup.question:
         lines.append(f"The runs will have {setup.question.goal.space.description}.")
     return [*lines, *map(repr, stated.inputs.ties.copulas)], facts
+
+
+def tails(setup: Setup) -> list[Flaw]:
+    """What goes wrong in the programs' templates, as far out as runs go. No run is made."""
+    models, inputs = (
+        [setup.problem.model, *setup.method.cheap_models],
+        statement(setup.problem).inputs,
+    )
+    programs = [model for model in models if isinstance(model, Program)]
+    return list(dict.fromkeys(flaw for p in programs for flaw in p._flaws(inputs, _reach(setup))))
+
+
+def _reach(setup: Setup) -> float:
+    return probes.farthest(setup.method.tolerance * (setup.target or _USUAL_PROBABILITY))
 
 
 def _laws(stated: Statement) -> Iterator[tuple[str, Marginal]]:

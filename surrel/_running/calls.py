@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from surrel._common import ArgumentError
 from surrel._running.draws import Stream, Watch
-from surrel._running.programs.attempt import RunLost
+from surrel._running.programs.attempt import RunLost, RunRefused
 from surrel._running.programs.interrupts import (
     is_stop_status,
     pause_after_crash,
@@ -30,7 +30,7 @@ def call(model: Callable[..., Any], arguments: Any) -> Any:
             returned = arguments.call(model)
         else:
             returned = model(**arguments) if isinstance(arguments, dict) else model(arguments)
-    except RunLost:
+    except (RunLost, RunRefused):
         raise
     except Exception as error:
         if is_stop_status(getattr(error, "returncode", None)):  # from the model's own subprocess

@@ -16,7 +16,7 @@ from typing import Any
 from surrel._common import Floats, ModelError, SurrelError
 from surrel._problem import Statement
 from surrel._problem.failure.outputs import Outputs, Shapes
-from surrel._running.programs.attempt import Attempt, RunLost
+from surrel._running.programs.attempt import DISK_FULL, Attempt, RunLost, RunRefused
 from surrel._running.programs.program import InFolder
 from surrel._running.record import Record, is_breakdown
 from surrel._running.workers import Workers
@@ -244,6 +244,9 @@ class Gate:
             return None
         if self._is_stopping:  # the stop itself may be what killed it
             return None
+        if _is_refusal(outcome.cause):
+            what = "The study has stopped, and this run stays pending: the one"
+            raise self._error(what, outcome) from outcome.cause
         if isinstance(outcome.cause, RunLost):
             if job.losses + 1 < _MOST_LOSSES:
                 return replace(job, losses=job.losses + 1)
@@ -284,6 +287,12 @@ class Gate:
                 self._flying.pop(self._landed.get(timeout=2)[0], None)
             except Empty:  # a run whose worker has died is waiting for another
                 self._call_off()
+
+
+def _is_refusal(cause: BaseException | None) -> bool:
+    """Whether a run failed for a reason that is not the simulator's, such as a full disk."""
+    is_full = isinstance(cause, OSError) and cause.errno in DISK_FULL
+    return is_full or isinstance(cause, RunRefused)
 
 
 def unlike_the_model(cheap: int, error: ModelError) -> ModelError:

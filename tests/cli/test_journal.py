@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 from tests.support import ROOT
 
@@ -147,3 +148,17 @@ def test_a_study_of_the_first_release_opens_whole_and_is_watched_from_then_on(su
     edit("model.py", "return load", "return 2 * load")
     reply = surrel("run")
     assert (reply.code, "the function deflection" in reply.err) == (5, True)
+
+
+def test_withdrawing_all_changes_nothing_while_the_audit_is_locked(surrel, program):
+    surrel("run")
+    journals = [Path(f"study{name}.jsonl") for name in ("", ".quantile", ".audit")]
+    for path in journals[1:]:
+        shutil.copy(journals[0], path)
+    before = [path.read_text() for path in journals]
+    with FileLock(".study.audit.jsonl.lock"):
+        reply = surrel("withdraw", "--all")
+    assert (reply.code, "Nothing was changed" in reply.err) == (5, True)
+    assert [path.read_text() for path in journals] == before
+    assert surrel("withdraw", "--all").code == 0
+    assert all("withdrawn" in path.read_text() for path in journals)

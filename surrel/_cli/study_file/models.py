@@ -52,7 +52,7 @@ def read(section: schema.ModelSection, folder: Path, key: str = "model") -> Call
                 )
         decks = [path_in(folder, path).parent for path in section.templates.values()]
         return Program(
-            _commands(section.command, folder),
+            _commands(section.command, folder, section.templates),
             outputs,
             templates={name: path_in(folder, path) for name, path in section.templates.items()},
             copy=places([path_in(folder, path) for path in section.copied], [folder, *decks]),
@@ -64,8 +64,8 @@ def read(section: schema.ModelSection, folder: Path, key: str = "model") -> Call
         )
 
 
-def _commands(command: list[Any], folder: Path) -> list[list[Any]]:
-    """A later command's program may be one that an earlier has built, in the run's folder."""
+def _commands(command: list[Any], folder: Path, templates: dict[str, str]) -> list[list[Any]]:
+    """A program may be in the run's folder: a template, or one that an earlier command built."""
     steps = command if all(isinstance(step, list) for step in command) else [command]
     if not all(step and all(isinstance(word, str) for word in step) for step in steps):
         raise ArgumentError(
@@ -73,11 +73,14 @@ def _commands(command: list[Any], folder: Path) -> list[list[Any]]:
             f"such lists to be run in a row, not {command!r}."
         )
     located: list[list[Any]] = []
+    sources = {path_in(folder, name): path_in(folder, path) for name, path in templates.items()}
     for program, *arguments in steps:
         path, is_path = path_in(folder, program), "/" in program or "\\" in program
-        located.append(
-            [path if is_path and (not located or path.exists()) else program, *arguments]
-        )
+        if sources.get(path, path) != path:  # a file of that name beside the study is not meant
+            located.append([program.replace("\\", "/"), *arguments])
+        else:
+            is_beside = is_path and (not located or path.exists())
+            located.append([path if is_beside else program, *arguments])
     return located
 
 

@@ -5,9 +5,11 @@ A run's first attempt is in the folder that the journal names, and later ones in
 """
 
 import contextlib
+import errno
 import json
 import os
 import secrets
+import shutil
 import socket
 import subprocess
 import sys
@@ -28,10 +30,17 @@ _SILENT_SECONDS = 60.0  # twelve missed pulses: a supervisor on another machine 
 _STOPPING_SECONDS = 10.0  # after this, a stopped program is left to its supervisor
 _SLACK_SECONDS = 1.0  # a supervisor's clock starts a little after the launch
 _CRASH = NOTES / "crash"
+_PROBE_BYTES = 65_536  # more than a full disk has left in its last blocks
+
+DISK_FULL = errno.ENOSPC, errno.EDQUOT
 
 
 class RunLost(ModelError):
     """A run was ended from outside, which says nothing of its inputs."""
+
+
+class RunRefused(ModelError):
+    """A run could not be made as it should be. That is no crash: it stays pending."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,18 @@ class Attempt:
     @property
     def is_called_off(self) -> bool:
         return (self.folder / STOP).exists()
+
+    @property
+    def has_full_disk(self) -> bool:
+        probe = self.folder / NOTES / "room"
+        try:
+            probe.write_bytes(os.urandom(_PROBE_BYTES))
+        except OSError as error:
+            return error.errno in DISK_FULL
+        finally:
+            with contextlib.suppress(OSError):
+                probe.unlink()
+        return False
 
     def claim(self) -> bool:
         """Make the folder, unless someone else has."""
@@ -129,6 +150,11 @@ class Attempt:
         self.ask_to_stop()
         if self._wait(_STOPPING_SECONDS):
             self._ending()
+
+    def discard(self) -> None:
+        """Free the space of an attempt that could not be launched."""
+        if not self.launched:
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def spend(self) -> None:
         with contextlib.suppress(OSError):

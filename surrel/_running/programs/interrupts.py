@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from surrel._running.programs.supervisor import STOP_SIGNALS
 
 _KILL = 9
+# Windows ends a process with these on Ctrl-C or a closed console, and at a shutdown.
+_WINDOWS_STOPS = 0xC000013A, 0x40010004
 _AFTER_A_SIGNAL = 2.0  # seconds in which a scheduler that stops a job has reached all of it
 _AFTER_A_CRASH = 0.25  # the same, but short enough to pay after every crash of a quick model
 
@@ -36,6 +38,8 @@ def interrupts_held() -> Iterator[None]:
 
 def is_stop_status(status: object) -> bool:
     """Whether a process with this exit status, or a shell's child, was told to end."""
+    if isinstance(status, int) and status % 2**32 in _WINDOWS_STOPS:  # with a sign or without
+        return True
     return any(status in (-number, 128 + number) for number in (*STOP_SIGNALS, _KILL))
 
 

@@ -1,6 +1,7 @@
 """An external simulator as a model."""
 
 import contextlib
+import errno
 import json
 import os
 import shutil
@@ -13,18 +14,28 @@ import numpy as np
 
 from surrel._common import ArgumentError, ModelError, checks
 from surrel._problem import Inputs, Statement
-from surrel._running.programs.attempt import Attempt, RunLost
+from surrel._running.programs.attempt import DISK_FULL, Attempt, RunLost, RunRefused
 from surrel._running.programs.commands import Command, Commands
 from surrel._running.programs.copies import copy_into, places
+from surrel._running.programs.extremes import Flaw, flaws
 from surrel._running.programs.interrupts import is_stop_status, pause_after_signal
 from surrel._running.programs.log_patterns import Texts, log_patterns
 from surrel._running.programs.origin import is_same, origin_of
 from surrel._running.programs.outputs import STDERR, STDOUT, Matches, Output, inside_run_folder
 from surrel._running.programs.spreading import by_entry, spread, unwritten
-from surrel._running.programs.templates import as_bytes, fill, placeholders, read_template
+from surrel._running.programs.templates import (
+    PLACEHOLDER,
+    as_bytes,
+    fill,
+    placeholders,
+    read_template,
+)
+from surrel._running.programs.widths import TooWide
 
 # Not an argument, since every keyword of a call is an input, and a subclass may stand between.
 _ASSIGNED: ContextVar[str | None] = ContextVar("folder", default=None)
+_SHORTAGES = (*DISK_FULL, errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE)
+_NO_SPACE = "No space left on device", "Disk quota exceeded", "not enough space on the disk"
 
 
 class InFolder(NamedTuple):
@@ -93,19 +104,21 @@ class Program:
         crash_text: Texts = (),
         success_text: Texts = (),
     ) -> None:
-        self._commands = Commands.of(command, environment)
         readers = outputs.values() if isinstance(outputs, Mapping) else [outputs]
         if not readers or not all(isinstance(reader, Output) for reader in readers):
             raise ArgumentError(f"outputs must be an sr.Output or a dict of them, not {outputs!r}.")
         if not isinstance(templates or {}, Mapping) or isinstance(copy, str | os.PathLike):
             raise ArgumentError("templates must be a dict of names and paths, and copy a list.")
         self._outputs = outputs
-        self._templates = {
-            inside_run_folder("A template's name", name): read_template(
-                _existing("templates", path)
-            )
+        sources = {
+            inside_run_folder("A template's name", name): _existing("templates", path)
             for name, path in (templates or {}).items()
         }
+        self._templates = {name: read_template(path) for name, path in sources.items()}
+        varying = {n: path for n, path in sources.items() if PLACEHOLDER.search(self._templates[n])}
+        self._commands = Commands.of(command, environment, varying)
+        self._scripts = {name for name, path in sources.items() if os.access(path, os.X_OK)}
+        self._scripts.update(self._commands.filled_files.values())
         if not isinstance(copy, Mapping):
             decks = [Path(path).parent for path in (templates or {}).values()]
             copy = places(map(Path, copy), [Path(), *decks])
@@ -124,7 +137,12 @@ class Program:
     def __call__(self, /, **inputs: Any) -> Any:
         attempt = Attempt(self._folder_for(_ASSIGNED.get()))
         _ASSIGNED.set(None)  # a subclass's second call is another run
-        attempt, ending = self._see_through(attempt, inputs)
+        try:
+            attempt, ending = self._see_through(attempt, inputs)
+        except TooWide as error:
+            raise RunRefused(str(error)) from None
+        except OSError as error:
+            raise RunRefused(f"Its folder could not be set up: {error}.") from error
         name, folder = (
             self._commands.name(ending.get("step", len(self._commands.steps) - 1)),
             attempt.folder,
@@ -135,11 +153,14 @@ class Program:
             return self._read(folder, ending)
         except (OSError, ValueError) as error:
             attempt.spend()
+            said = f"{name}: {str(error).rstrip('.')}. See {folder}.{_last_words(folder)}"
+            if attempt.has_full_disk or any(words in said for words in _NO_SPACE):
+                raise RunRefused(f"The disk is full. {said}") from None
+            if ending.get("errno") in _SHORTAGES:
+                raise RunRefused(f"The machine could not start {said}") from None
             if is_stop_status(ending.get("status")):
                 pause_after_signal()
-            raise ModelError(
-                f"{name}: {str(error).rstrip('.')}. See {folder}.{_last_words(folder)}"
-            ) from None
+            raise ModelError(said) from None
 
     def __repr__(self) -> str:
         return f"Program({self._commands})"
@@ -159,18 +180,26 @@ class Program:
         used = self._placeholders(inputs)
         return {group.name for group in inputs.groups if not used.isdisjoint(group.entries)}
 
+    def _texts(self, inputs: Mapping[str, Any]) -> dict[str, str]:
+        """All that may hold placeholders, by its place, with the arrays spelt out."""
+        texts = {name: spread(text, inputs) for name, text in self._templates.items()}
+        return texts | {"the command": "\n".join(self._commands.texts(inputs))}
+
     def _placeholders(self, inputs: Inputs) -> set[str]:
         """Their names, once each has been filled in with the medians."""
         medians = dict(inputs.arguments(inputs.quantiles(np.zeros(1))[0]))
-        texts = [(f"for {file}", spread(text, medians)) for file, text in self._templates.items()]
-        texts += [("of the command", text) for text in self._commands.texts(medians)]
         entries, used = by_entry(medians), set()
-        for place, text in texts:
+        for place, text in self._texts(medians).items():
             used.update(placeholders(text, entries))
             for name in sorted(used - entries.keys()):
-                checks.choice(f"A name in a {{{{placeholder}}}} {place}", name, medians)
+                checks.choice(f"A name in a {{{{placeholder}}}} for {place}", name, medians)
             fill(text, entries)
         return used
+
+    def _flaws(self, inputs: Inputs, reach: float) -> list[Flaw]:
+        """Of the placeholders, for normal scores up to `reach`."""
+        medians = dict(inputs.arguments(inputs.quantiles(np.zeros(1))[0]))
+        return flaws(self._texts(medians), inputs, reach)
 
     def _matches(self, folder: str) -> dict[str, Matches]:
         """What each output's reader found in a run that worked."""
@@ -212,13 +241,24 @@ class Program:
             if ending := self._take_up(attempt, origin):
                 return attempt, ending
             attempt = attempt.next
-        shutil.copymode(self._folder, attempt.folder)  # colleagues see what they saw above it
-        copy_into(attempt.folder, self._copy)
+        try:
+            self._set_up(attempt.folder, written)
+            return attempt, attempt.run(commands, self._timeout, list(self._results), origin)
+        except OSError:
+            attempt.discard()
+            raise
+
+    def _set_up(self, folder: Path, written: dict[str, bytes]) -> None:
+        with contextlib.suppress(PermissionError):  # some shared disks have no modes
+            shutil.copymode(self._folder, folder)  # colleagues see what they saw above it
+        copy_into(folder, self._copy)
         for name, data in written.items():
-            (path := attempt.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)  # a copy in its place may have a second name
             path.write_bytes(data)
-        return attempt, attempt.run(commands, self._timeout, list(self._results), origin)
+            if name in self._scripts:
+                with contextlib.suppress(PermissionError):
+                    path.chmod(path.stat().st_mode | 0o100)
 
     def _take_up(self, attempt: Attempt, origin: dict[str, Any]) -> dict[str, Any]:
         """The ending of someone else's attempt, if that says anything of today's model."""

@@ -18,7 +18,8 @@ from typing import Any
 
 NOTES = Path(".surrel")
 LAUNCH, PULSE, END, STOP = (NOTES / name for name in ("launch", "pulse", "end", "stop"))
-STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_SIGNAL_NAMES = "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"  # each system lacks one
+STOP_SIGNALS = [getattr(signal, name) for name in _SIGNAL_NAMES if hasattr(signal, name)]
 
 APART: dict[str, Any] = {"start_new_session": True}
 """Keeps a new process from the terminal's Ctrl-C."""
@@ -45,7 +46,7 @@ def supervise(orders: dict[str, Any]) -> dict[str, Any]:
         try:
             program = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment, **APART)
         except (OSError, ValueError) as error:
-            return {"error": str(error), "step": step}
+            return {"error": str(error), "errno": getattr(error, "errno", None), "step": step}
         (watch := _Watch(program, orders, began)).start()
         status, ended = program.wait(), time.monotonic()
         watch.is_over.set()
@@ -69,6 +70,26 @@ def _is_dying(signalled: list[float], now: float) -> bool:
     return bool(signalled) and signalled[-1] > now - _DYING_SECONDS
 
 
+def _is_waiting(study: int) -> bool:
+    """Whether the process that launched this one is still there.
+
+    On Windows the parent's id tells nothing: it outlasts the parent, and in a virtual environment
+    it is that of a launcher.
+    """
+    if sys.platform == "win32":
+        import _winapi
+
+        try:
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, study)
+        except OSError:
+            return False
+        try:
+            return _winapi.WaitForSingleObject(handle, 0) == _winapi.WAIT_TIMEOUT
+        finally:
+            _winapi.CloseHandle(handle)
+    return os.getppid() == study
+
+
 class _Watch(threading.Thread):
     """Gives the pulse, and ends the program when it is late or told to stop."""
 
@@ -84,7 +105,7 @@ class _Watch(threading.Thread):
         start, timeout, last_beat = self._began, self._orders["timeout"], -1
         while not self.is_over.is_set():
             elapsed = time.monotonic() - start
-            if os.getppid() == self._orders["parent"]:
+            if _is_waiting(self._orders["parent"]):
                 self.parent_seen = start + elapsed
             if (beat := int(elapsed / _PULSE_SECONDS)) > last_beat:
                 last_beat = beat

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from surrel._common import ArgumentError, formulas
+from surrel._running.programs.widths import BARE_WIDTH, TooWide, fitted, formatted, stated_width
 
 PLACEHOLDER = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?)\s*)?\}\}")
-_HUGE = re.compile(r"[1-9]\d{3}")
+# Two dashes are no sign, nor is the plus that continues a line in SPICE and Nastran.
+_SIGNED = re.compile(r"((?<![-+])-|(?<=[^-+\n])\+|)" + PLACEHOLDER.pattern)
+_BEFORE_AN_OPERAND = re.compile(r"(?:^|[=,;:(\[{*/<>])[ \t]*\Z", re.MULTILINE)
 _BYTES_AS_THEY_ARE = {"encoding": "utf-8", "errors": "surrogateescape"}
-_FIELD = 20  # CalculiX reads this many characters of a number, and drops the rest in silence
 
 
 def read_template(path: Path) -> str:
@@ -36,29 +38,38 @@ def placeholders(template: str, inputs: Mapping[str, Any]) -> list[str]:
 
 
 def fill(template: str, inputs: Mapping[str, Any]) -> str:
-    def number(match: re.Match[str]) -> str:
-        value, form = formulas.value_of(match[1], inputs), match[2]
-        if match[1] not in inputs and not (isinstance(value, Real) and math.isfinite(value)):
-            raise ArgumentError(f"The placeholder {match[0]} is no finite number, but {value}.")
-        if not form:
-            is_signed = template.endswith(("-", "+"), 0, match.start())  # as in -{{load}}
-            return _fitted(value, _FIELD - is_signed)
-        try:
-            if _HUGE.search(form):
-                raise ValueError("no number is so wide")
-            if form.endswith("D"):
-                return format(value, form[:-1] + "E").replace("E", "D")
-            return format(value, form)
-        except ValueError as error:
-            raise ArgumentError(f"The placeholder {match[0]} has a bad format: {error}.") from None
+    """A sign before a placeholder and that of its number become one: ``-{{x}}`` negates x."""
 
-    return PLACEHOLDER.sub(number, template)
+    def signed(match: re.Match[str]) -> str:
+        sign, text = match[1], written(match[2], match[3], inputs, is_signed=bool(match[1]))
+        if not sign or not text.lstrip().startswith(("-", "+")):
+            return sign + text
+        is_negative = (sign == "-") != text.lstrip().startswith("-")
+        # After an operand, as in 10-{{x}}, the sign is also an operator, and must stay.
+        is_optional = _BEFORE_AN_OPERAND.search(template, max(match.start() - 80, 0), match.start())
+        merged = ("-" if is_negative else "" if is_optional else "+") + text.lstrip()[1:]
+        return merged.rjust(len(text) + 1) if stated_width(match[3] or "") else merged
+
+    return _SIGNED.sub(signed, template)
 
 
-def _fitted(value: Any, width: int) -> str:
-    """The exact value if it fits, or else with as many digits as do."""
-    text, decimals = format(value), 16
-    while len(text) > width and isinstance(value, float):
-        mantissa, exponent = f"{value:.{decimals}e}".split("e")
-        text, decimals = f"{mantissa}e{int(exponent)}", decimals - 1
-    return text
+def written(
+    formula: str, form: str | None, inputs: Mapping[str, Any], *, is_signed: bool = False
+) -> str:
+    """The text of one placeholder. If it `is_signed`, the sign takes up some of a bare width."""
+    value, name = formulas.value_of(formula, inputs), spelt(formula, form)
+    if formula not in inputs and not (isinstance(value, Real) and math.isfinite(value)):
+        raise ArgumentError(f"The placeholder {name} is no finite number, but {value}.")
+    try:
+        return formatted(value, form) if form else fitted(value, BARE_WIDTH - is_signed)
+    except TooWide as error:
+        raise TooWide(
+            f"The placeholder {name} overflows: {error}. Give it a larger width, or none if the "
+            "solver's fields are not fixed, or use other units."
+        ) from None
+    except ValueError as error:
+        raise ArgumentError(f"The placeholder {name} has a bad format: {error}.") from None
+
+
+def spelt(formula: str, form: str | None) -> str:
+    return "{{" + formula + (f":{form}" if form else "") + "}}"

@@ -2,36 +2,23 @@
 
 import contextlib
 import math
-import re
-import statistics
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from itertools import chain, count, takewhile
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from surrel import _tables
 from surrel._common import ArgumentError, ModelError
 from surrel._problem import Statement
 from surrel._running import Record
+from surrel._running.record import GIVEN
 from surrel._studies.campaign import Campaign
-from surrel._tables.cells import UNCALCULATED
-from surrel._tables.numbers import readings
-from surrel._tables.summaries import CLOSING_ROWS
-from surrel._tables.table import find_columns
+from surrel._studies.lone_run import lone_run_warnings
+from surrel._studies.table_runs import slips
+from surrel._tables.headings import find_columns
+from surrel._tables.runs import ROUNDING, RunRow, read_runs
 
-_CRASH_WORDS = "crashed", "error", "diverged", "timeout", "aborted", "killed", "nan", "inf"
-_CRASHED = {*_CRASH_WORDS, "crash", "timed out", "time out", "time-out", "infinity"}
-_STATISTICS: dict[str, Callable[[list[float]], float]] = {
-    "sum": math.fsum,
-    "mean": statistics.fmean,
-    "count": len,
-    "standard deviation": statistics.stdev,
-}
 _CHEAP = "cheap model"
-_ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id vouches for it
 
 
 def pending(study: Campaign) -> tuple[list[str], list[list[object]]]:
@@ -61,111 +48,88 @@ def _with_units(names: list[str], problem: Statement) -> list[str]:
     return names
 
 
-def read(study: Campaign, path: Path) -> dict[str, int]:
-    """Enter the rows of a table, all of them or none. Returns how many rows were of each kind."""
-    problem, id_column = study.problem, _id_column(study)
-    known = study.known
+def read(study: Campaign, path: Path) -> dict[str, Any]:
+    """Enter the rows of a table, all of them or none, and warn of likely slips among them.
+
+    Returns how many rows were of each kind, and the warnings.
+    """
+    problem, id_column, known = study.problem, _id_column(study), study.known
+    names = problem.inputs.names
+    others = [id_column, *names] + [_CHEAP] * bool(study.cheap)
+    runs = read_runs(path, problem.limits.outputs, others, id_column)
+    has_our_ids = not _has_foreign_ids(study, [run.row for run in runs], id_column)
     new: dict[int, Record] = {}
+    places: dict[int, str] = {}
     counts = {"new": 0, "known": 0, "blank": 0}
-    others = [id_column, *problem.inputs.names] + [_CHEAP] * bool(study.cheap)
-    rows = _tables.read(path, problem.limits.outputs, others, may_be_arrays=True)
-    if not rows:
-        return counts
-    columns = _output_columns(rows[0], problem.limits.outputs, others)
-    _refuse_summaries(rows, id_column, columns[problem.limits.outputs[0]][0])
-    for row in rows:
-        texts = [row.cells.get(heading, "") for heading in chain(columns, *columns.values())]
-        if not any(texts):
+    for run in runs:
+        if run.is_blank:
             counts["blank"] += 1
             continue
-        crashed = any(text.lower().lstrip("+-") in _CRASHED for text in texts)
-        values = {} if crashed else {name: _output(row, own) for name, own in columns.items()}
-        record = _by_id(row, id_column, known, problem.inputs.names) or _by_inputs(
-            row, known, problem.inputs.names
-        )
+        record = _by_id(run.row, id_column, known, names) if has_our_ids else None
+        record = record or _by_inputs(run.row, known, names)
         if study.cheap:
-            _check_model(row, record)
-        if record and record.outputs and values and _repeats(row, columns, record.outputs):
-            counts["known"] += 1
-            continue
-        output: Any = values if problem.limits.by_name else next(iter(values.values()), None)
-        if crashed:
-            output = RuntimeError(f"{row.place} says that the run crashed")
-        inputs = (
-            {} if record else {n: row.number(n) for n in problem.inputs.names if n in row.cells}
-        )
-        try:
-            if record:
-                finished = study.finish(record, output)
-            else:
-                finished = study.given(inputs, output, max(known, default=-1) + 1)
-        except (ArgumentError, ModelError) as error:
-            raise type(error)(f"{row.place}: {error}") from None
+            _check_model(run.row, record)
+        finished = _finished(study, run, record, max(known, default=-1) + 1)
+        if finished is not record and finished.id in new:
+            raise ArgumentError(
+                f"{run.row.place}: Run {finished.id} was already told with other outputs, in "
+                f"{places[finished.id]}. Keep one of the two rows."
+            )
         counts["known" if finished is record else "new"] += 1
         if finished is not record:
             known[finished.id] = new[finished.id] = finished
+            places[finished.id] = f"{run.row.place} (run {finished.id})"
     study.enter(list(new.values()))
-    return counts
+    warnings = _warnings(study, places)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return {**counts, "warnings": warnings}
 
 
-def _output_columns(
-    row: _tables.Row, outputs: Sequence[str], others: list[str]
-) -> dict[str, list[str]]:
-    """The heading of each output, or those of its entries."""
-    free = set(row.cells) - {*outputs, *others}
-    return {
-        name: list(takewhile(free.__contains__, (f"{name}[{k}]" for k in count()))) or [name]
-        for name in outputs
-    }
+def _finished(study: Campaign, run: RunRow, record: Record | None, free_id: int) -> Record:
+    """`record` itself, if the row says nothing new of it."""
+    output: Any = RuntimeError(f"{run.row.place} says that the run crashed")
+    if not run.has_crashed:
+        values = run.outputs()
+        if record and record.outputs and run.repeats(record.outputs):
+            return record
+        output = values if study.problem.limits.by_name else next(iter(values.values()))
+    inputs = {} if record else run.inputs(study.problem.inputs.names)
+    try:
+        return study.finish(record, output) if record else study.given(inputs, output, free_id)
+    except (ArgumentError, ModelError) as error:
+        raise type(error)(f"{run.row.place}: {error}") from None
 
 
-def _output(row: _tables.Row, headings: list[str]) -> float | list[float]:
-    values = [_number(row, heading) for heading in headings]
-    return values if len(values) > 1 else values[0]
+def _warnings(study: Campaign, places: dict[int, str]) -> list[str]:
+    runs = study.ledger.finished
+    found = [
+        f"{slip} To mend the run, use `surrel correct` or `surrel withdraw`."
+        for slip in slips(study.problem, runs, places)
+    ]
+    return found or (lone_run_warnings(study.problem, runs) if places else [])
 
 
-def _repeats(row: _tables.Row, columns: dict[str, list[str]], told: Mapping[str, Any]) -> bool:
-    return all(
-        len(headings) == np.size(told[name])
-        and all(map(partial(_is, row), headings, np.ravel(told[name]).tolist()))
-        for name, headings in columns.items()
+def _has_foreign_ids(study: Campaign, rows: Sequence[_tables.Row], column: str) -> bool:
+    """Whether another tool numbered the rows: each has inputs, and none is the run of its id.
+
+    A table that `ask` could have written, with ids that it gave out, is never taken for one.
+    """
+    names = study.problem.inputs.names
+    random = set(names) - set(study.problem.inputs.constants)
+    asked = {str(id): run for id, run in study.known.items() if run.purpose != GIVEN}
+    numbered = [row for row in rows if row.cells.get(column)]
+    for row in numbered:
+        given = [(name, j) for j, name in enumerate(names) if row.cells.get(name)]
+        run = asked.get(row.cells[column].removesuffix(".0"))
+        if not any(name in random for name, _ in given) or (
+            run and all(row.could_be(n, run.x[j]) for n, j in given)
+        ):
+            return False
+    return any(
+        row.cells[column].removesuffix(".0") not in asked or column not in row.headings
+        for row in numbered
     )
-
-
-def _number(row: _tables.Row, name: str) -> float:
-    """Words such as "failed" and "#N/A" are refused: they may not mean that the solver crashed."""
-    text = row.cells[name]
-    if not text or text == UNCALCULATED or readings(text):
-        return row.number(name)
-    if len(parts := re.findall(r"[^\s,;\[\]()]+", text)) > 1 and all(map(readings, parts)):
-        raise ArgumentError(
-            f"{row.place} has several numbers under {name!r}. Give each entry of an array a "
-            f"column: {name}[0], {name}[1] and so on."
-        )
-    raise ArgumentError(
-        f"{row.place}: {text!r} under {name!r} is not a number. If the run gave no result, write "
-        f"one of {', '.join(_CRASH_WORDS)}. If it is not finished, leave the cell empty. If the "
-        "design failed, give the output that shows it."
-    )
-
-
-def _refuse_summaries(rows: list[_tables.Row], id_column: str, output: str) -> None:
-    """Below runs with ids, a row of sums or means would pass for a run of the user's own."""
-    runs = [row for row in rows if row.cells.get(id_column)]
-    for row in rows[-CLOSING_ROWS:] if len(runs) > 1 else ():
-        if row.cells.get(id_column) or row.line < runs[-1].line or not readings(row.cells[output]):
-            continue
-        columns = {
-            name: [run.number(name) for run in runs if readings(run.cells[name])]
-            for name, text in row.cells.items()
-            if readings(text)
-        }
-        for what, statistic in _STATISTICS.items():
-            if all(len(c) > 1 and _is(row, name, statistic(c)) for name, c in columns.items()):
-                raise ArgumentError(
-                    f"{row.place} is the {what} of the rows above, not a run. Delete it. If it is "
-                    "a run of your own, tell it in a table by itself."
-                )
 
 
 def _id_column(study: Campaign) -> str:
@@ -210,14 +174,7 @@ def _check_model(row: _tables.Row, record: Record | None) -> None:
 def _by_inputs(row: _tables.Row, known: dict[int, Record], names: tuple[str, ...]) -> Record | None:
     given = [(j, name, row.number(name)) for j, name in enumerate(names) if name in row.cells]
     for record in (run for run in known.values() if given and run.cheap is None):
-        near = all(math.isclose(value, record.x[j], rel_tol=_ROUNDING) for j, _, value in given)
+        near = all(math.isclose(value, record.x[j], rel_tol=ROUNDING) for j, _, value in given)
         if near and all(row.could_be(name, record.x[j]) for j, name, _ in given):
             return record
     return None
-
-
-def _is(row: _tables.Row, column: str, value: float) -> bool:
-    """Whether a cell is a value told before, perhaps since rounded by a spreadsheet."""
-    return row.could_be(column, value) and math.isclose(
-        row.number(column), value, rel_tol=_ROUNDING
-    )

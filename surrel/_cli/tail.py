@@ -12,16 +12,20 @@ from surrel._common import ArgumentError
 from surrel._results import Quantile, Result
 from surrel._tables.column import read_column
 from surrel.extremes._fit import Fit
+from surrel.extremes._maxima import fit_maxima
+from surrel.extremes._peaks import fit_peaks
+from surrel.extremes._sample import Sample
 
 
 def tail(options: Namespace) -> Reply:
     column, side = read_column(options.table, options.column), "lower" if options.lower else "upper"
+    sample = Sample(column.values, side, lambda k: f"{options.table.name}, row {column.lines[k]}")
     fit: Fit
     if options.block_size is None:
-        fit = extremes.peaks_over_threshold(column.values, options.threshold, tail=side)
+        fit = fit_peaks(sample, options.threshold)
         names = "threshold", "n_peaks"
     else:
-        fit = extremes.block_maxima(column.values, options.block_size, tail=side)
+        fit = fit_maxima(sample, options.block_size)
         names = "block_size", "location"
     exceedances = [(level, fit.exceedance(level)) for level in options.level]
     quantiles = [fit.quantile(probability) for probability in options.probability]

@@ -11,7 +11,7 @@ from surrel._problem.transforms import GRID, looked_up, standardised
 SCORE, VALUE, LOGARITHM, RECIPROCAL = FORMS = range(4)
 
 _MOST_POINTS = 1_000  # of a field; with more, neighbours stand in for each other
-_ONE_SIGNED = 4.5  # standard deviations over which a law keeps its sign, to be given a logarithm
+_ONE_SIGNED = 4.5  # standard deviations over which an input keeps its sign, to get a logarithm
 _NEAR_ZERO = 0.02  # of the median; a logarithm is held there
 
 
@@ -23,21 +23,21 @@ class Locals:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._plain = inputs, np.fromiter(inputs.plain, int)
-        self._laws = [inputs.marginals[j] for j in inputs.plain]
-        self._laws += [field.marginal for _, field in inputs.fields]
+        self._marginals = [inputs.marginals[j] for j in inputs.plain]
+        self._marginals += [field.marginal for _, field in inputs.fields]
 
     def __len__(self) -> int:
         return len(self._places[0])
 
     def atoms(self, u: Floats, atoms: Ints) -> Floats:
         """A row for each of the `atoms`, of about unit scale."""
-        laws, means, modes = self._places
+        marginals, means, modes = self._places
         quantities, forms = np.divmod(atoms, len(FORMS))
         wanted, place = np.unique(quantities, return_inverse=True)
         scores, is_plain = self._inputs.scores(u).T, wanted < len(self._plain)
         on_fields = wanted[~is_plain] - len(self._plain)
         local = scores[self._plain[wanted[is_plain]]], means[on_fields] + modes[on_fields] @ scores
-        values, rows = np.vstack(local)[place], len(FORMS) * laws[quantities] + forms
+        values, rows = np.vstack(local)[place], len(FORMS) * marginals[quantities] + forms
         table, _, is_bent = self._tables
         bent = np.flatnonzero(is_bent[rows])
         values[bent] = looked_up(table, values[bent].T, rows[bent]).T
@@ -70,33 +70,35 @@ class Locals:
 
     @cached_property
     def _places(self) -> tuple[Ints, Floats, Floats]:
-        """Each quantity's law; and the mean and modes of the score of those on fields."""
+        """Each quantity's marginal; and the mean and modes of the score of those on fields."""
         inputs, count = self._inputs, len(self._plain)
-        laws, means, modes = [np.arange(count)], [np.empty(0)], [np.empty((0, inputs.dim))]
+        marginals, means, modes = [np.arange(count)], [np.empty(0)], [np.empty((0, inputs.dim))]
         for k, (group, field) in enumerate(inputs.fields):
             kept = field.spread_out(_MOST_POINTS)
-            laws.append(np.full(len(kept), count + k))
+            marginals.append(np.full(len(kept), count + k))
             means.append(field.mean[kept])
             modes.append(np.zeros((len(kept), inputs.dim)))
             modes[-1][:, group.variables] = field.modes[kept]
-        return np.concatenate(laws), np.concatenate(means)[:, None], np.concatenate(modes)
+        return np.concatenate(marginals), np.concatenate(means)[:, None], np.concatenate(modes)
 
     @cached_property
     def _tables(self) -> tuple[Floats, Floats, np.ndarray]:
-        """Each law's forms on the grid; its logarithm's spread; which forms are not its score."""
+        """Each marginal's forms on the grid, its logarithm's spread, and which are nonlinear."""
         rows, has_logarithm = [], []
         with np.errstate(all="ignore"):
-            for law in self._laws:
-                values = law.continued(GRID)
-                forms = [values if law.has_steps else GRID, values, values, values]
-                relative = values / law.median
+            for marginal in self._marginals:
+                values = marginal.continued(GRID)
+                forms = [values if marginal.has_steps else GRID, values, values, values]
+                relative = values / marginal.median
                 bulk = np.nan_to_num(relative[np.abs(GRID) < _ONE_SIGNED], posinf=0)
                 has_logarithm.append(np.all(bulk > 0))
                 if has_logarithm[-1]:
                     relative = relative.clip(_NEAR_ZERO)
                     forms[LOGARITHM], forms[RECIPROCAL] = np.log(relative), 1 / relative
                 rows += forms
-            mostly_flat = np.repeat([bool(len(law.atoms)) for law in self._laws], len(FORMS))
+            mostly_flat = np.repeat(
+                [bool(len(marginal.atoms)) for marginal in self._marginals], len(FORMS)
+            )
             table, spreads = standardised(np.array(rows), mostly_flat)
         is_bent = np.abs(table - GRID).max(axis=1) > 1e-6
         return table, spreads[LOGARITHM :: len(FORMS)] * has_logarithm, is_bent

@@ -1,7 +1,7 @@
-"""Runs that lie far outside the inputs' laws, as they do once a law has been made much narrower.
+"""Runs that lie far outside the inputs' distributions, as after one was made much narrower.
 
-Such a run is all but impossible now, and still shows how the model behaves. Its score is counted
-straight on from the edge of the law, and a surrogate's coordinates shrink until they hold it.
+Such a run is all but impossible now, and still shows how the model behaves. Its normal score is
+extrapolated linearly from the distribution's edge, and a surrogate's coordinates shrink to hold it.
 """
 
 from collections.abc import Callable, Mapping
@@ -57,7 +57,7 @@ def is_outlying(u: Floats) -> Bools:
 
 
 def holding(views: Mapping[str, View], u: Floats) -> Mapping[str, View]:
-    """These views, shrunk if some of the runs `u` lie outside the laws."""
+    """These views, shrunk if some of the runs `u` lie outside the distributions."""
     if not is_outlying(u).any():
         return views
     shrunk = {}

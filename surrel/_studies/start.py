@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from surrel._running import Ledger, Record
 from surrel._running.journal.file import Journal, JournalPath
 from surrel._running.journal.history import Amendment
 from surrel._running.record import REPEAT
+from surrel._studies.table_runs import runs_in
 
 Source: TypeAlias = Result | Quantile | Across | JournalPath
 Start: TypeAlias = Source | list[Source]
@@ -74,10 +76,10 @@ def _place(run: Record) -> tuple[object, ...]:
 
 
 def sources(start: Start, problem: Statement) -> list[Earlier]:
-    """The runs of each study in `start` as runs of `problem`, bar those far outside its laws."""
+    """The runs of each study in `start` as runs of `problem`, bar those far outside its range."""
     if isinstance(start, list | tuple):
         return [earlier for source in start for earlier in sources(source, problem)]
-    names, earlier = _earlier(start)
+    names, earlier = _earlier(start, problem)
     runs = _restated(names, earlier.runs, problem)
     cheap = [run for run in earlier.cheap if set(problem.limits.outputs) <= set(run.outputs or ())]
     return [replace(earlier, runs=runs, cheap=_restated(names, cheap, problem))]
@@ -127,21 +129,32 @@ def most_useful(margins: Floats) -> Ints:
     return np.unique(np.argsort(np.abs(margins))[ranks.astype(int)])
 
 
-def _earlier(start: Any) -> tuple[tuple[str, ...], Earlier]:
+def _earlier(start: Any, problem: Statement) -> tuple[tuple[str, ...], Earlier]:
     if isinstance(start, str | os.PathLike):
         if not os.path.isfile(start):  # noqa: PTH113
-            raise ArgumentError(f"start must be a result or a journal, but there is no {start}.")
+            raise ArgumentError(
+                f"start must be a result, a journal or a table, but there is no {start}."
+            )
+        if _is_table(path := Path(start)):
+            return problem.inputs.names, Earlier(path.name, runs_in(path, problem), Lineage())
         journal = Journal(start, None, read_only=True)
         records = [record for record in journal.records.values() if record.is_evidence]
         cheap = [record for record in journal.records.values() if record.cheap is not None]
         return journal.names, Earlier(journal.path.name, records, journal.history.lineage, cheap)
     runs = start._runs if isinstance(start, Quantile | Across) else start
     if not isinstance(runs, Result):
-        raise ArgumentError(f"start must be a result with runs, or a journal, not {start!r}.")
+        raise ArgumentError(
+            f"start must be a result with runs, a journal or a table, not {start!r}."
+        )
     lineage, cheap = (
         (known.lineage, list(known.cheap)) if (known := provenance(runs)) else (Lineage(), [])
     )
     return runs.names, Earlier("the result in start", list(_records(runs)), lineage, cheap)
+
+
+def _is_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix != ".jsonl" and file.read(1) not in b"{"
 
 
 def _records(result: Result) -> Iterator[Record]:

@@ -3,7 +3,8 @@
 from surrel._tables.codes import missing_codes
 from surrel._tables.column import Column, read_column
 from surrel._tables.files import check_size, save, write
-from surrel._tables.table import Row, read
+from surrel._tables.row import Row
+from surrel._tables.table import read
 from surrel._tables.text import decode
 
 __all__ = [

@@ -1,14 +1,17 @@
 """Columns of a user's file as an array, such as a mesh's points or a limit for each member."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from surrel._common import ArgumentError, Floats
-from surrel._tables import blocks, limits, results, table, workbooks
-from surrel._tables.summaries import without_labelled_end
+from surrel._tables import blocks, limits, table, workbooks
+from surrel._tables.codes import missing_codes
+from surrel._tables.summaries import refuse_summaries, without_labelled_end
+from surrel._tables.values import whole
 
 
 def check_columns(columns: list[Any], block: Any) -> None:
@@ -33,13 +36,26 @@ def read_array(path: Path, columns: list[Any], block: str | None) -> Floats:
         rows = without_labelled_end(rows, columns)
         if not rows:
             raise ArgumentError(f"{path} has no row under {columns[0]!r}.")
+        refuse_summaries(rows, columns)
         return np.array([[row.number(name) for name in columns] for row in rows])
     if workbooks.is_workbook(limits.read_bytes(path)):
         raise ArgumentError(f"{path} is a workbook. Give its columns by their headings.")
     try:
-        values = results.whole(blocks.in_block(path, block, columns))
+        values = whole(blocks.in_block(path, block, columns))
     except ValueError as error:
         raise ArgumentError(f"{error}.") from None
     if not np.isfinite(values).all():
         raise ArgumentError(f"{path} has NaN or infinity among its values.")
     return values
+
+
+def code_warnings(path: Path, columns: list[Any], block: str | None) -> list[str]:
+    """A warning for each code for a missing value in the array."""
+    warnings: list[str] = []
+    for name, values in zip(columns, read_array(path, columns, block).T, strict=False):
+        warnings += missing_codes(values, partial(_entry, path, name), measured=False)
+    return warnings
+
+
+def _entry(path: Path, column: str | int, k: int) -> str:
+    return f"{path.name}, entry {k + 1} of column {column!r}"

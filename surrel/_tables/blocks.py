@@ -3,80 +3,238 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain, groupby, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from surrel._tables.numbers import USUAL, fortran_float
-from surrel._tables.results import Lost, Values, attempt, is_cut_short
+from surrel._tables.cells import is_summary
+from surrel._tables.layout import RULE, Line, filled
+from surrel._tables.numbers import fortran_float, is_cut_short
 from surrel._tables.text import log_lines
-
-_TITLE_LINES = 8  # of text, that may stand between a heading and its first row
-# A number, or what stands for a lost one, such as nothing at all between two commas.
-_VALUE = re.compile(
-    r"|#?n/a|[+-]?(\.?\d[\d.+#*-]*([a-z]+[\d+*-]*)?|nan\S*|inf(inity)?|\*{3}[\d.+*-]*)", re.I
-)
-# Fortran leaves no space before a negative number that fills its field.
-_GAP = re.compile(r"[\s;|]+|,(?:\s+|$)|(?<=\d)(?=-\d*\.)")
-_USUAL_ROW = re.compile(rf"{USUAL}(?: +{USUAL})*")
+from surrel._tables.titles import TITLE_LINES, first_row
+from surrel._tables.values import Empty, Lost, Values, attempt
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    """Up to the first word."""
-    may_be_cut: bool
+class _Block(NamedTuple):
+    heading: Line | None
+    titles: list[Line]
+    rows: list[Line]
+
+
+class _Item(NamedTuple):
+    """A row, or one of several elements that share a line."""
+
+    line: Line
+    start: int
+    """The number of cells before it."""
+    layout: str
 
 
 def in_block(path: Path, heading: str | None, columns: Sequence[int]) -> list[Values]:
     """These columns, counted from 1, of every block with this heading, or of the whole file."""
-    rows = list(_rows(path, heading))
-    if not rows:
+    blocks = list(_blocks(path, heading, columns))
+    if not (full := [block for block in blocks if block.rows]):
         under = f" under a line that matches {heading!r}" if heading else ""
-        raise ValueError(f"{path.name} has no row of numbers{under}")
-    widths = Counter(len(row.cells) for row in rows)
-    width = max(widths, key=lambda n: (widths[n], n))
-    if width < max(columns):
+        if not heading or not blocks:
+            raise ValueError(f"{path.name} has no row of numbers{under}")
+        return [[_empty(path, blocks[-1])] for _ in columns]
+    items, places = _items(full, columns)
+    layouts = Counter(item.layout for item in chain(*items))
+    usual = max(layouts, key=lambda layout: (layouts[layout], len(layout)))
+    if len(usual) < max(places):
         raise ValueError(
-            f"{path.name} has {width} numbers in a row, from line {rows[0].line} on, so there is "
-            f"no column {max(columns)}"
+            f"{path.name} has {len(usual)} cells in a row, from line {full[0].rows[0].number} on, "
+            f"so there is no column {max(places)}"
         )
+    model = next(item for item in chain(*items) if item.layout == usual)
+    table: list[Values] = [[] for _ in places]
+    by_block, forms = iter(items), [block.heading.form for block in full if block.heading]
+    for block in blocks:
+        if block.rows:
+            own = next(by_block)
+            for values, j in zip(table, places, strict=True):
+                values += [_value(path, item, j, model, items) for item in own]
+        elif block.heading and block.heading.form in forms:  # and not a mere mention of its name
+            for values in table:
+                values.append(_empty(path, block))
+    return table
 
-    def value(row: _Row, j: int) -> float | Lost:
-        if len(row.cells) != width:
-            found: float | Lost = Lost(f"it has {len(row.cells)} numbers, and others have {width}")
-        elif row.may_be_cut and j == width and is_cut_short([r.cells[-1] for r in rows]):
-            found = Lost("it is cut short")
+
+def _empty(path: Path, block: _Block) -> Empty:
+    assert block.heading
+    return Empty(
+        f"{path.name} has no row of numbers under line {block.heading.number}, "
+        f"{block.heading.text.strip()!r}"
+    )
+
+
+def _value(path: Path, item: _Item, j: int, model: _Item, items: list[list[_Item]]) -> float | Lost:
+    """Cell `j` of an item, if that is laid out as `model` is."""
+    line, found = item.line, None
+    if len(item.layout) != len(model.layout):
+        found = Lost(
+            f"it has {item.layout.count('n')} numbers, and others have {model.layout.count('n')}"
+        )
+    elif item.layout != model.layout and item.layout[j - 1] == "n":
+        found = Lost("it has words where others have numbers, or the reverse")
+    elif item.start == model.start and _has_slipped(line, model.line, item.start + j - 1):
+        found = Lost("its empty cells are not where those of other rows are")
+    elif not line.text[-1].isspace() and item.start + j == len(line.cells):
+        earlier = (other.line.cells[other.start + j - 1 :][:1] for other in chain(*items))
+        found = Lost("it is cut short") if is_cut_short(list(chain(*earlier))) else None
+    value = found or attempt(fortran_float, line.cells[item.start + j - 1])
+    return (
+        Lost(f"{path.name}, line {line.number}: {value.reason}")
+        if isinstance(value, Lost)
+        else value
+    )
+
+
+def _has_slipped(line: Line, model: Line, k: int) -> bool:
+    """Whether cell `k` stands in another column than in `model`, since one before it is empty."""
+    if re.search(r"[;|,]", line.text):
+        return _field(line, k) != _field(model, k)
+    if line.text.find(line.cells[k]) == model.text.find(model.cells[k]) or "\t" in line.text:
+        return False
+    own, usual = ([m.span() for m in re.finditer(r"\S+", each.text)] for each in (line, model))
+    if (len(own), len(usual)) != (len(line.cells), len(model.cells)):
+        return False
+    is_padded = len({b[0] - a[1] for spans in (own, usual) for a, b in pairwise(spans)}) > 1
+    is_blank = not line.text[slice(*usual[k])].strip()
+    is_left = not model.text[slice(*own[k])].strip()
+    is_under_another = any(own[k][0] == start or own[k][1] == end for start, end in usual)
+    return is_padded and is_blank and (is_under_another or (is_left and own[:k] == usual[:k]))
+
+
+def _field(line: Line, k: int) -> int:
+    """The number of empty fields between delimiters, before cell `k`."""
+    fields = [text.strip() for text in re.split(r"[;|]|,(?=\s)", line.text.strip().strip("|"))]
+    filled_fields = [j for j, text in enumerate(fields) if text]
+    return filled_fields[k] - k if k < len(filled_fields) else 0
+
+
+def _blocks(path: Path, heading: str | None, columns: Sequence[int]) -> Iterator[_Block]:
+    lines = filled(log_lines(path))
+    if not heading:
+        yield _whole_file(list(lines), columns)
+        return
+    opening, latest = re.compile(heading), None
+
+    def heading_of(line: Line) -> Line | None:
+        nonlocal latest
+        latest = line if opening.search(line.text) else latest
+        return latest
+
+    for head, section in groupby(lines, heading_of):
+        if head:
+            yield _block(head, islice(section, 1, None), columns)
+
+
+def _whole_file(lines: list[Line], columns: Sequence[int]) -> _Block:
+    """With no heading to go by, text ends nothing."""
+    if (start := first_row(None, lines, columns)) is None:
+        return _Block(None, [], [])
+    rows = [first := lines[start]]
+    for line, following in pairwise([*lines[start + 1 :], None]):
+        if line and line.continues(first, following, max(columns)):
+            rows.append(line)
+    return _Block(None, lines[:start][-TITLE_LINES:], _without_summaries(rows))
+
+
+def _block(heading: Line, lines: Iterator[Line], columns: Sequence[int]) -> _Block:
+    is_deck = bool(re.match(r"\*\w", heading.text))  # in which two stars start a comment
+    lines = (line for line in lines if not (is_deck and line.text.startswith("**")))
+    top, width = list(islice(lines, TITLE_LINES + 2)), max(columns)
+    is_complete = heading.text.rstrip().endswith(");")  # as an OpenFOAM field that is uniform
+    if is_complete or (start := first_row(heading, top, columns)) is None:
+        return _Block(heading, [], [])
+    titles, rows, between = top[:start], [top[start]], list[Line]()
+    for line, following in pairwise(chain(top[start + 1 :], lines, [None])):
+        assert line
+        if not between and line.continues(rows[0], following, width):
+            rows.append(line)
+        elif (
+            between
+            and line.layout(width) == rows[0].layout(width)
+            and not line.heads_a_page(rows[0])
+        ):
+            if not _goes_on(rows[-1], between, line, titles):
+                break
+            rows.append(line)
+            between = []
+        elif line.is_aside or line.heads_a_page(rows[0]) or line.form in [t.form for t in titles]:
+            between.append(line)
         else:
-            found = attempt(fortran_float, row.cells[j - 1])
-        if isinstance(found, Lost):
-            return Lost(f"{path.name}, line {row.line}: {found.reason}")
-        return found
-
-    return [[value(row, j) for row in rows] for j in columns]
+            break
+    return _Block(heading, titles, _without_summaries(rows))
 
 
-def _rows(path: Path, heading: str | None) -> Iterator[_Row]:
-    """A block runs on past empty lines, to the next line of text."""
-    opening = re.compile(heading) if heading else None
-    titles_left, width = -1, 0  # outside a block, no titles are left
-    for number, line in enumerate(log_lines(path), 1):
-        if opening and opening.search(line):
-            titles_left, width = _TITLE_LINES, 0
-        elif line.strip() and (not opening or titles_left >= 0):
-            cells = _cells(line.strip())
-            is_banner = len(cells) != width and not "".join(cells).strip("*")
-            if cells and not is_banner:
-                titles_left, width = 0, len(cells)
-                yield _Row(number, cells, may_be_cut=not line[-1].isspace())
-            else:
-                titles_left -= 1
+def _goes_on(last: Line, between: list[Line], row: Line, titles: list[Line]) -> bool:
+    """A table goes on after a warning, under its own columns' headings, or with the next id."""
+    texts = [line for line in between if not RULE.fullmatch(line.text)]
+    if texts and (texts[-1].is_aside or texts[-1].text in [title.text for title in titles]):
+        return True
+    return row.counts_on(last)
 
 
-def _cells(line: str) -> list[str]:
-    """A comma within a word may be a decimal one, unless points show that it is not."""
-    if _USUAL_ROW.fullmatch(line):
-        return line.split()
-    is_csv = "." in line and not re.search(r"[\s;|]", line)
-    cells = line.rstrip(",").split(",") if is_csv else list(filter(None, _GAP.split(line)))
-    is_value = (_VALUE.fullmatch(text.replace(",", ".")) for text in cells)
-    return cells[: next((j for j, found in enumerate(is_value) if not found), len(cells))]
+def _without_summaries(rows: list[Line]) -> list[Line]:
+    return [row for row in rows if row.kinds[0] == "n" or not is_summary(row.cells[0])] or rows
+
+
+def _items(blocks: list[_Block], columns: Sequence[int]) -> tuple[list[list[_Item]], list[int]]:
+    """Each block's items, and the places to read in each.
+
+    Where elements stand side by side, columns of the first stand for those of all.
+    """
+    width, n = max(columns), len(blocks[0].rows[0].cells)
+    if size := _element_size(blocks):
+        wanted = {
+            start: [j - start for j in columns if start < j <= start + size]
+            for start in range(0, n, size)
+        }
+        if width <= size:
+            wanted = dict.fromkeys(wanted, wanted[0])
+        starts = [start for start in wanted if wanted[start]]
+        is_ragged = any(len(block.rows[-1].cells) < n for block in blocks)
+        is_alike = width <= n and all(wanted[start] == wanted[starts[0]] for start in starts)
+        if is_alike and (width <= size or is_ragged):
+            return [
+                [
+                    _Item(row, start, row.kinds[start : start + size])
+                    for row in block.rows
+                    for start in starts
+                    if start < len(row.cells)
+                ]
+                for block in blocks
+            ], wanted[starts[0]]
+    items = [[_Item(row, 0, row.layout(width)) for row in block.rows] for block in blocks]
+    return items, list(columns)
+
+
+def _element_size(blocks: list[_Block]) -> int | None:
+    """The cells of each element, if a line has several, each with an id and then its values.
+
+    Either the columns' headings repeat, or the last line is short of whole elements.
+    """
+    n = len(blocks[0].rows[0].cells)
+    for size in (size for size in range(2, n // 2 + 1) if n % size == 0):
+        repeats = any(_repeats(title.cells, n // size) for title in blocks[0].titles)
+        last = blocks[-1].rows[-1]
+        is_short = len(last.cells) < n and last.text[-1].isspace()
+        if (repeats or is_short) and all(_has_elements(b.rows, n, size) for b in blocks):
+            return size
+    return None
+
+
+def _repeats(words: list[str], times: int) -> bool:
+    return len(set(words)) > 1 and words == words[: len(words) // times] * times
+
+
+def _has_elements(rows: list[Line], n: int, size: int) -> bool:
+    *whole, last = (len(row.cells) for row in rows)
+    ids = [text for row in rows for text in row.cells[::size]]
+    has_values = all(any("." in text for text in row.cells[1:size]) for row in rows)
+    is_regular = set(whole) <= {n} and last <= n and last % size == 0
+    are_ids = all(text.isdecimal() or text.startswith("**") for text in ids)
+    numbers = [text for text in ids if text.isdecimal()]
+    return is_regular and has_values and are_ids and len(set(numbers)) == len(numbers)

@@ -1,6 +1,7 @@
 """What a cell or a row is, when it is not a number or a row of them."""
 
 import re
+from collections.abc import Sequence
 
 from surrel._tables.numbers import Stored, readings
 
@@ -19,6 +20,12 @@ _SYMBOL = (
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|-|(1/)?{_SYMBOL}([ /*·.-]{_SYMBOL}){{0,4}}")
 _RATIO = re.compile(r"[^\W\d_]+\^?\d?( ?/ ?[^\W\d_]+\^?\d?)+|[$€£¥]|EUR|USD|GBP")
+_MARKED_NUMBER = re.compile(r"(?![(\[]1[)\]])\W*\d[\d.,]*\W*")  # 312* or (312); [1] is a unit
+_SUMMARY = re.compile(
+    r"((grand|sub)[ -]?)?(totals?|totale|totaal|totalt|sum|summ?[ae]|somm[ae]|som|gesamt|insgesamt"
+    r"|gesamtsumme|zwischensumme|razem|celkem|итого|всего|合計|合计|总计|∑|mean|average|avg|mittelwert"
+    r"|moyenne|max(imum)?|min(imum)?)\.?:?"
+)
 _BOUND = re.compile(r"([<>≤≥])=?\s*(.*)")
 
 
@@ -53,8 +60,26 @@ def is_comment(row: list[str]) -> bool:
     return cell(row, 0).startswith("#") and not is_sheet_error(cell(row, 0))
 
 
-def is_units(row: list[str]) -> bool:
-    """A dash alone could be a lost value, so it takes a real unit to tell, or more dashes."""
+def is_summary(text: str) -> bool:
+    """Whether it is the label of a row that sums up others, such as "Total"."""
+    return bool(_SUMMARY.fullmatch(text.strip().lower()))
+
+
+def is_units(row: list[str], below: Sequence[list[str]] = ()) -> bool:
+    """A dash alone could be a lost value, so it takes a real unit to tell, or more dashes.
+
+    A unit counts only above numbers in the rows `below`: above names, S1 or A is one more name.
+    """
     texts = [text.strip() for text in row]
-    units = [text for text in texts if _UNIT.fullmatch(text) or _RATIO.fullmatch(text)]
-    return units not in ([], ["-"]) and not any(map(is_value, texts))
+    units = [
+        text
+        for j, text in enumerate(texts)
+        if (_UNIT.fullmatch(text) or _RATIO.fullmatch(text)) and not _holds_names(below, j)
+    ]
+    has_number = any(is_value(text) or _MARKED_NUMBER.fullmatch(text) for text in texts)
+    return units not in ([], ["-"]) and not has_number
+
+
+def _holds_names(rows: Sequence[list[str]], j: int) -> bool:
+    texts = [cell(row, j) for row in rows]
+    return any(texts) and not any(map(is_value, texts))

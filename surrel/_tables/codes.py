@@ -36,18 +36,23 @@ _NEIGHBOURS = 10  # values, which show how dense the data are near a code
 _CHANCE = 1e-3  # the most often that true values may pass for a given code
 
 
-def missing_codes(values: Floats, place: Callable[[int], str]) -> Iterator[str]:
-    """A warning for each code among `values`. `place` says where the value with an index is."""
+def missing_codes(
+    values: Floats, place: Callable[[int], str], *, measured: bool = True
+) -> Iterator[str]:
+    """A warning for each code among `values`. `place` says where the value with an index is.
+
+    Unless the values are `measured`, 0 and -1 are nothing unusual, as in a mesh or a list of loads.
+    """
     distinct = np.unique(values)
     codes = [value for value in _short(distinct) if _looks_like_code(value)]
-    measured = values[~np.isin(values, codes)]
-    for code in sorted({*codes, *distinct[np.isin(distinct, _ORDINARY)].tolist()}):
+    others = values[~np.isin(values, codes)]
+    for code in sorted({*codes, *(code for code in _ORDINARY if measured and code in distinct)}):
         rows = np.flatnonzero(values == code)
-        if _is_unlikely(code, len(rows), measured[measured != code]):
+        if _is_unlikely(code, len(rows), others[others != code]):
             times = f", which occurs {len(rows):,} times," * (len(rows) > 1)
             yield (
                 f"{place(int(rows[0]))}: {code:.10g}{times} looks like a code for a missing value, "
-                "but was taken for a measurement. If it is a code, leave it out."
+                "but was taken for a true one. If it is a code, leave it out."
             )
 
 

@@ -17,10 +17,12 @@ from surrel._tables.cells import (
     width,
 )
 from surrel._tables.files import Grid, grids
+from surrel._tables.headings import find_columns
 from surrel._tables.limits import MOST_COLUMNS
 from surrel._tables.numbers import readings
+from surrel._tables.row import with_marks
 from surrel._tables.summaries import CLOSING_ROWS, summaries
-from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, find_columns, read_rows, with_marks
+from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, read_rows
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|max(imum)?|min(imum)?):?")
 
@@ -88,7 +90,7 @@ def _find_numbers(path: Path, rows: list[list[str]], grid: Grid) -> _Layout | No
         for j in range(min(max(map(width, rows), default=0), MOST_COLUMNS))
         if 4 * sum(is_value(cell(rows[k], j)) for k in filled) > len(filled)
     ]
-    if not numeric:
+    if not numeric or _is_numbered_by_spaces([rows[k] for k in filled]):
         return None
     first = next(k for k in filled if any(is_value(cell(rows[k], j)) for j in numeric))
     above = [k for k in filled if k < first]
@@ -102,12 +104,16 @@ def _find_numbers(path: Path, rows: list[list[str]], grid: Grid) -> _Layout | No
             )
         return _Layout(first, ["values"], {"values": 0})
     units = rows[above[-1]]
-    if above[-1] - 1 in above and is_units(units) and width(rows[above[-2]]) >= width(units):
+    if (
+        above[-1] - 1 in above
+        and is_units(units, rows[first:])
+        and width(rows[above[-2]]) >= width(units)
+    ):
         above.pop()
     headings = rows[above[-1]]
     named = [j for j in numeric if cell(headings, j)]
     # A mistyped first value, such as "about 12", would pass for a heading under a title.
-    if above[-1] - 1 in above and any(re.search(r"\d", headings[j]) for j in named):
+    if above[-1] - 1 in above and _may_be_values(headings, named, rows[above[-1] - 1]):
         raise ArgumentError(
             f"{path}, row {above[-1] + 1} could be headings or mistyped values. Mend it, or name "
             "the heading with --column."
@@ -115,6 +121,12 @@ def _find_numbers(path: Path, rows: list[list[str]], grid: Grid) -> _Layout | No
     if len({cell(headings, j) for j in named}) < len(named):
         raise ArgumentError(f"{path}: two columns have the same heading. Rename one.")
     return _Layout(above[-1] + 1, headings, {cell(headings, j): j for j in named})
+
+
+def _may_be_values(headings: list[str], named: list[int], title: list[str]) -> bool:
+    is_alike = width(title) == width(headings)
+    texts = headings if is_alike else [headings[j] for j in named]
+    return any(re.search(r"\d", text) for text in texts)
 
 
 def _lines_up(layout: _Layout, rows: list[list[str]]) -> bool:
@@ -130,7 +142,7 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds
         listed = ", ".join(map(repr, layout.columns))
         raise ArgumentError(f"{path} has numbers under {listed}. Choose one with --column.")
     ((heading, j),) = layout.columns.items()
-    body = list(enumerate(rows, 1))[layout.start :]
+    body = list(enumerate(rows, grid.first_line))[layout.start :]
     for line, cells in body[-CLOSING_ROWS:]:
         if cell(cells, j) and any(_SUMMARY.fullmatch(text.strip().lower()) for text in cells):
             raise ArgumentError(f"{path.name}, row {line} is a summary, not a value. Delete it.")
@@ -168,3 +180,10 @@ def _has_decimal_commas(rows: list[list[str]]) -> bool:
         return False
     firsts = [int(row[0]) for row in rows if row[0].isdecimal()]
     return len(firsts) < len(rows) or any(a >= b for a, b in pairwise(firsts))
+
+
+def _is_numbered_by_spaces(rows: list[list[str]]) -> bool:
+    """Whether lines such as "1 312" are a counter and a value, and not thousands set apart."""
+    pairs = [row[0].split() for row in rows if len(row) == 1 and readings(row[0])]
+    firsts = [int(pair[0]) for pair in pairs if len(pair) > 1 and pair[0].isdecimal()]
+    return len(firsts) == len(pairs) > 2 and all(a < b for a, b in pairwise(firsts))

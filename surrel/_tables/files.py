@@ -6,19 +6,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from surrel._tables import limits, workbooks
+from surrel._tables import limits, padded, workbooks
 from surrel._tables.text import decode
 
 
 class Grid(NamedTuple):
     rows: Iterable[list[str]]
     delimiter: str | None
-    """None in a workbook."""
+    """None in a workbook, and a space in a padded table."""
+    first_line: int = 1
 
     @property
     def points_are_decimal(self) -> bool:
         """Whether a point in a number is known not to separate thousands."""
-        return self.delimiter in (",", None)
+        return self.delimiter in (",", " ", None)
 
 
 def check_size(path: Path) -> None:
@@ -40,6 +41,10 @@ def grids(path: Path) -> Iterator[Grid]:
             # A line of spaces has no cell, unlike "", which is how pandas writes a lost value.
             trimmed = (line if line.strip(" \n") else "\n" for line in lines)
             yield Grid(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True), delimiter)
+    for text in decode(data):
+        for rows in padded.tables(text.rstrip("\x1a\0")):
+            numbers = range(min(rows), max(rows) + 1)
+            yield Grid([rows.get(number, []) for number in numbers], " ", numbers[0])
 
 
 def write(

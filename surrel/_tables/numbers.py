@@ -1,8 +1,10 @@
 """Numbers as programs, spreadsheets and people write them."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 
+RECENT = 20  # values, which are enough to show how a program writes them
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 USUAL = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 """Nearly every number of a long listing, which is read several times faster for it."""
@@ -43,6 +45,18 @@ def readings(text: str) -> dict[str, Decimal]:
         if separator not in whole + fraction and _PLAIN.fullmatch(plain):
             found[mark] = Decimal(plain)
     return found
+
+
+def is_cut_short(texts: Sequence[str]) -> bool:
+    """Whether the last number stops short of a fixed format that those before it keep to."""
+    *earlier, last = (text.strip().lower() for text in texts[-RECENT:])
+    forms = {_form(text) for text in earlier}
+    is_fixed = any(re.search(r"[.,]\d+(0$|[ed])", text) for text in earlier)
+    return is_fixed and len(forms) == 1 and forms.pop()[:-1].startswith(_form(last))
+
+
+def _form(number: str) -> str:
+    return re.sub(r"\d", "0", number.lstrip("+-0123456789")).replace("-", "+")
 
 
 def _with_e(text: str) -> str:

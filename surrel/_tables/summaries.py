@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surrel._common import Floats
-from surrel._tables.cells import is_value
+from surrel._common import ArgumentError, Floats
+from surrel._tables.cells import is_summary, is_value
 from surrel._tables.numbers import readings
-from surrel._tables.table import Row
+from surrel._tables.row import Row
 
 CLOSING_ROWS = 10  # enough for every usual statistic, one under another
 _FEWEST = 5  # values, below which anything could be a statistic of them
@@ -48,6 +48,47 @@ def without_labelled_end(rows: list[Row], columns: Sequence[str]) -> list[Row]:
         end -= 1
     is_numbered = end and all(readings(row.whole[0].strip()) for row in rows[:end])
     return rows[:end] if is_numbered else rows
+
+
+def without_named_summaries(rows: list[Row]) -> list[Row]:
+    """Drop rows labelled "Total" or the like, unless such a word is just one column's content."""
+    kept = [row for row in rows if not any(map(is_summary, row.whole))]
+    return kept if len(kept) > len(rows) - len(kept) or _only_close(rows, kept) else rows
+
+
+def _only_close(rows: list[Row], kept: list[Row]) -> bool:
+    return len(kept) > 1 and rows[len(kept) - 1] is kept[-1]
+
+
+def refuse_summaries(rows: list[Row], columns: Sequence[str]) -> None:
+    """Among an array's entries, a row of totals would count the others twice."""
+    kept = {row.line for row in without_named_summaries(rows)}
+    found = [row for row in rows if row.line not in kept]
+    if len(rows) > 2:
+        found += [
+            row
+            for row, others in ((rows[-1], rows[:-1]), (rows[0], rows[1:]))
+            if _is_sum(row, others, columns)
+        ]
+    if found:
+        shown = ", ".join(filter(None, map(str.strip, found[0].whole)))
+        raise ArgumentError(
+            f"{found[0].place} ({shown}) seems to sum up the other rows, and would count as one "
+            "more entry. Delete it. If it is an entry, write the array out as a list."
+        )
+
+
+def _is_sum(row: Row, others: list[Row], columns: Sequence[str]) -> bool:
+    """A few round numbers often add up to the next, so it also takes a sign in the row itself."""
+    for name in columns:
+        values = np.array([other.number(name) for other in others])
+        slack = row.rounding(name) + 1e-9 * np.abs(values).sum()
+        if np.count_nonzero(values) < 2 or abs(row.number(name) - values.sum()) > slack:
+            return False
+    filled = [sum(bool(text.strip()) for text in each.whole) for each in (row, *others)]
+    has_word = any(is_summary(word) for text in row.whole for word in re.split(r"[\s_]", text))
+    is_labelled = any(_is_label(text.strip()) for text in row.whole)
+    return has_word or filled[0] < min(filled[1:]) or len(others) >= (3 if is_labelled else _FEWEST)
 
 
 def _totals(rows: Sequence[Row], column: str, values: Floats, rounding: float) -> dict[int, str]:

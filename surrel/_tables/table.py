@@ -1,77 +1,23 @@
-"""Finding named columns in a grid, and reading their cells without guessing."""
+"""Finding the rows under named columns in a grid."""
 
 import csv
-import re
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from surrel._common import ArgumentError, checks
-from surrel._tables.cells import UNCALCULATED, cell, is_comment, is_units, width
+from surrel._tables.cells import cell, is_comment, is_units, is_value, width
 from surrel._tables.files import Grid, grids
+from surrel._tables.headings import entry_names, find_columns, key_of
+from surrel._tables.layout import RULE
 from surrel._tables.limits import check_cells
-from surrel._tables.numbers import Stored, readings
+from surrel._tables.numbers import readings
+from surrel._tables.row import Row, with_marks
 
 TITLE_ROWS = 50
 _MOST_LISTED = 20  # headings in a message
 HINTED_CELLS = 200  # of each row, are searched for a misspelt heading, which is slow
-
-
-@dataclass(frozen=True)
-class Row:
-    file: str
-    line: int
-    whole: list[str]
-    """Every cell, wanted or not."""
-    cells: dict[str, str]
-    """The text under each heading that the table has."""
-    marks: dict[str, str | None]
-    """Each column's decimal mark, if the table shows it."""
-
-    @property
-    def place(self) -> str:
-        return f"{self.file}, row {self.line}"
-
-    def number(self, column: str) -> float:
-        return float(self.decimal(column))
-
-    def decimal(self, column: str) -> Decimal:
-        text = self.cells[column]
-        found = readings(text)
-        if text == UNCALCULATED:
-            raise ArgumentError(
-                f"{self.place}: the formula under {column!r} was never calculated. Open the "
-                "workbook in a spreadsheet program, recalculate it and save it."
-            )
-        if not text:
-            raise ArgumentError(f"{self.place}: the cell under {column!r} is empty.")
-        if not found:
-            raise ArgumentError(f"{self.place}: {text!r} under {column!r} is not a number.")
-        if len(set(found.values())) == 1:
-            return next(iter(found.values()))
-        if mark := self.marks[column]:
-            return found[mark]
-        raise ArgumentError(
-            f"{self.place}: {text!r} under {column!r} could be {found['.']} or {found[',']}. "
-            "Write it with one more decimal digit, or without a thousands separator."
-        )
-
-    def rounding(self, column: str) -> float:
-        """Half a unit of the last digit that the cell shows."""
-        return 0.5 * 10.0 ** min(int(self.decimal(column).as_tuple().exponent), 300)
-
-    def could_be(self, column: str, value: float) -> bool:
-        """Whether the cell is `value`, rounded or cut off after the digits that it shows."""
-        for shown in readings(self.cells[column]).values() or [self.decimal(column)]:
-            whole = shown and shown == shown.to_integral_value()
-            last_digit = int((shown.normalize() if whole else shown).as_tuple().exponent)
-            if abs(float(shown) - value) < max(10.0**last_digit, 1e-12 * abs(value)):
-                return True
-        return False
 
 
 def read(
@@ -90,84 +36,29 @@ def read(
     """
     names, seen = [*required, *optional], set[str]()
     for grid in grids(path):
-        rows = enumerate(grid.rows, 1)
+        rows = enumerate(grid.rows, grid.first_line)
         try:
             for _, headings in islice(rows, TITLE_ROWS):
                 seen.update(heading.strip() for heading in headings[:HINTED_CELLS])
-                entries = _entries(path, headings, required if may_be_arrays else (), names)
+                entries = entry_names(path, headings, required if may_be_arrays else (), names)
                 columns = find_columns(path, headings, [*names, *chain(*entries.values())])
                 needed = chain(*(entries.get(name, [name]) for name in required))
                 if set(needed) <= set(columns) and len(columns) >= min(2, len(set(names))):
-                    table = read_rows(path, grid, rows, headings, columns, by_hand=not by_program)
+                    body = _own_rows(path, rows, headings, names) if by_program else rows
+                    table = read_rows(path, grid, body, headings, columns, by_hand=not by_program)
                     if by_program:
                         kept = [row for row in table if _is_a_step(row, len(headings))]
                         return with_marks(kept, "." if grid.delimiter == "," else ".,")
-                    kept = [
-                        row
-                        for row in table
-                        if any(row.cells.values()) or (keep_gaps and any(map(readings, row.whole)))
-                    ]
+                    kept = _with_gaps(table) if keep_gaps else [r for r in table if r.is_filled]
                     return with_marks(kept, "." * grid.points_are_decimal)
         except csv.Error as error:
             raise ArgumentError(f"{path} cannot be read as CSV: {error}.") from None
-    keys = set(map(_key, seen))
-    missing = [name for name in required if _key(name) not in keys] or names[:_MOST_LISTED]
+    keys = set(map(key_of, seen))
+    missing = [name for name in required if key_of(name) not in keys] or names[:_MOST_LISTED]
     near = checks.hint(missing[0], seen).replace("Did you mean", "Is it misspelt as")
     raise ArgumentError(
         f"{path} has no row of headings with {', '.join(map(repr, missing))}.{near}"
     )
-
-
-def find_columns(path: Path, headings: list[str], names: list[str]) -> dict[str, int]:
-    """Match exactly where possible, since inputs may differ only in case."""
-    exact, loose, wanted = defaultdict(list), defaultdict(list), set(names)
-    for j, heading in enumerate(headings):
-        if heading := heading.strip().removeprefix("'"):
-            exact[heading].append(j)
-            for key in () if heading in wanted else _keys(heading):
-                loose[key].append(j)
-    rivals, columns = Counter(map(_key, wanted)), {}
-    for name in names:
-        found = exact.get(name) or loose.get(_key(name), [])
-        if len(found) > 1 or (found and name not in exact and rivals[_key(name)] > 1):
-            raise ArgumentError(
-                f"{path}: it is unclear which column is {name!r}. Rename the others."
-            )
-        if found:
-            columns[name] = found[0]
-    return columns
-
-
-def _entries(
-    path: Path, headings: list[str], arrays: Sequence[str], taken: list[str]
-) -> dict[str, list[str]]:
-    """The names of the entries, ``name[0]`` and so on, of those `arrays` that have such columns."""
-    numbers, others = defaultdict(set), set(map(_key, taken))
-    for heading in headings if arrays else ():
-        entry = re.match(r"'?(.+?)\[(\d{1,9})\]", _key(heading))
-        if entry and entry[0] not in others:
-            numbers[entry[1]].add(int(entry[2]))
-    found = {}
-    for name in arrays:
-        if (own := numbers[_key(name)]) - {1}:  # [1] alone is a unit
-            if missing := set(range(len(own))) - own:
-                raise ArgumentError(
-                    f"{path} has no column {name}[{min(missing)}]. An array's entries are "
-                    "numbered from 0, with no gaps."
-                )
-            found[name] = [f"{name}[{k}]" for k in range(len(own))]
-    return found
-
-
-def _key(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", heading).casefold())
-
-
-def _keys(heading: str) -> set[str]:
-    """With and without a unit in brackets, which may follow an entry's number."""
-    units = r"[(\[][^;\t|]*[)\]]$", r"(?<=\d\])\s*[(\[][^;\t|]*[)\]]$"
-    is_entry = re.search(r"\[(0|[2-9]|\d\d+)\]", heading)
-    return {_key(heading), *(_key(re.sub(unit, "", heading)) for unit in units[bool(is_entry) :])}
 
 
 def read_rows(
@@ -185,12 +76,18 @@ def read_rows(
     marks: dict[str, str | None] = {}
     table: list[Row] = []
     n_headings, has_begun = width(headings), False
-    for line, cells in body:
-        if cells == headings or (not has_begun and is_units(cells)):
+    top = [cells for _, cells in body[:TITLE_ROWS]]
+    for k, (line, cells) in enumerate(body):
+        if cells == headings or (not has_begun and _is_subheading(cells, top[k + 1 :])):
             continue
+        if grid.delimiter == " " and len(cells) != len(headings):
+            raise ArgumentError(
+                f"{path.name}, row {line} does not have one cell for each of the {len(headings)} "
+                "headings. Between spaces an empty cell cannot be seen: fill it, or save as CSV."
+            )
         picked = {name: cell(cells, j) for name, j in columns.items()}
-        table.append(row := Row(path.name, line, cells, picked, marks))
-        if not any(picked.values()):
+        table.append(row := Row(path.name, line, cells, picked, marks, headings))
+        if not row.is_filled:
             continue
         has_begun = True
         if grid.delimiter is None or len(cells) <= n_headings:
@@ -205,6 +102,59 @@ def read_rows(
                 "point."
             )
     return table
+
+
+def _is_subheading(cells: list[str], below: list[list[str]]) -> bool:
+    is_rule = width(cells) > 1 and all(RULE.fullmatch(text) for text in cells if text.strip())
+    return is_rule or is_units(cells, below)
+
+
+def _own_rows(
+    path: Path, rows: Iterable[tuple[int, list[str]]], headings: list[str], names: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Leave out the other tables that a program wrote to the same file."""
+    is_own, above = True, headings
+    for (line, cells), (_, below) in pairwise(chain(rows, [(0, list[str]())])):
+        if cells == headings:
+            is_own = True
+        elif is_own and _are_headings(cells, below):
+            if any(map(is_value, above)) or find_columns(path, cells, names):
+                raise ArgumentError(
+                    f"{path.name}, row {line} could be a damaged row, or head another table"
+                )
+            is_own = above == headings and not set(cells) & set(headings)  # then they are units
+        if is_own:
+            yield line, cells
+        above = cells
+
+
+def _are_headings(cells: list[str], below: list[str]) -> bool:
+    if not width(cells) == width(below) > 1 or any(is_value(text.strip()) for text in cells):
+        return False
+    return any(map(readings, below)) and not (is_comment(cells) or _is_subheading(cells, [below]))
+
+
+def _with_gaps(table: list[Row]) -> list[Row]:
+    """The rows of an array, with those whose cell is empty, but without notes that stand apart."""
+    filled = [row for row in table if row.is_filled]
+    if not filled:
+        return []
+    kept, last = [], filled[0].line - 1
+    for row in table:
+        is_within = row.line < filled[-1].line or row.line == last + 1
+        is_named = any(
+            text.strip() and cell(filled[0].whole, j) for j, text in enumerate(row.whole)
+        )
+        if row.is_filled or any(map(readings, row.whole)) or (is_named and is_within):
+            kept.append(row)
+            last = row.line
+    steps = [below.line - row.line for row, below in pairwise(kept)]
+    usual = min(steps) if len(steps) > 1 else 1  # some programs leave a line after each row
+    if all(width(row.whole) == 1 for row in kept):  # then an empty cell is an empty line
+        for k in reversed([k for k, step in enumerate(steps) if step > usual]):
+            empty = dict.fromkeys(kept[k].cells, "")
+            kept.insert(k + 1, replace(kept[k], line=kept[k].line + usual, cells=empty))
+    return kept
 
 
 def _has_slipped(cells: list[str], headings: list[str], last: int, may_split: bool) -> bool:
@@ -222,23 +172,4 @@ def _has_slipped(cells: list[str], headings: list[str], last: int, may_split: bo
 def _is_a_step(row: Row, n_headings: int) -> bool:
     """Whether a program's row should hold a value, unlike a closing remark."""
     is_full = len(row.whole) >= n_headings
-    return any(row.cells.values()) or is_full or any(map(readings, row.whole))
-
-
-def with_marks(table: list[Row], presumed: str) -> list[Row]:
-    """Read a cell such as 1,234 by the cells that leave no doubt, in its own column if it can.
-
-    If none does, a mark among `presumed` is taken for a decimal one.
-    """
-    texts = {name: [row.cells[name] for row in table] for name in (table[0].cells if table else ())}
-    shown = {name: _marks_shown(cells) for name, cells in texts.items()}
-    anywhere = set().union(*shown.values())
-    for name, cells in texts.items():
-        typed = "".join(text for text in cells if not isinstance(text, Stored))
-        evidence = shown[name] or set(typed) & (anywhere or set(presumed))
-        table[0].marks[name] = evidence.pop() if len(evidence) == 1 else None
-    return table
-
-
-def _marks_shown(cells: list[str]) -> set[str]:
-    return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+    return row.is_filled or is_full or any(map(readings, row.whole))

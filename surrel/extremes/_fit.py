@@ -1,4 +1,4 @@
-"""What every fitted tail can be asked, and when it must doubt its answer."""
+"""What every fitted tail can be asked, and when it must warn of its answer."""
 
 import math
 from abc import abstractmethod
@@ -19,7 +19,7 @@ from surrel.extremes._likelihood import GREATEST_SHAPE, Likelihood, Tail
 from surrel.extremes._sample import ALARM, Sample
 
 REACH = 10  # how many times rarer than the sample's last value a trusted answer may be
-_IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual law (Smith, 1985)
+_IRREGULAR_SHAPE = -0.5  # below it the likelihood ratio loses its usual distribution (Smith, 1985)
 
 
 class Drawn(NamedTuple):
@@ -49,12 +49,13 @@ class Fit(Summary):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt the fit. Every answer repeats them."""
-        found = list(self._sample.clustering())
+        """Reasons to distrust the fit. Every answer repeats them."""
+        found = list(self._sample.warnings)
         if self._agreement < ALARM:
             found.append(
-                f"The fitted law does not match the tail of the sample (p = {self._agreement:.1g})."
-                " Fit fewer and more extreme values, and look at the plots."
+                "The fitted distribution does not match the tail of the sample "
+                f"(p = {self._agreement:.1g}). Fit fewer and more extreme values, and look at "
+                "the plots."
             )
         if not _IRREGULAR_SHAPE < self.shape < 0.99 * GREATEST_SHAPE:
             kind = "ends abruptly" if self.shape < 0 else "is too heavy to fit"
@@ -62,7 +63,7 @@ class Fit(Summary):
         return tuple(found)
 
     def exceedance(self, level: float) -> Result:
-        """The probability that one new value is past `level`: below it, for a lower tail.
+        """The probability that one new value exceeds `level`, or is below it for a lower tail.
 
         The interval is the profile likelihood's. Short of the fitted tail, the answer is the share
         of the sample, with an exact interval.
@@ -71,7 +72,7 @@ class Fit(Summary):
         level = sample.sign * checks.number("level", level)
         if level < self._origin:
             seen = len(sample.beyond(level))
-            probability, warnings = seen / sample.size, sample.clustering()
+            probability, warnings = seen / sample.size, sample.warnings
             low, high = map(float, stats.binomtest(seen, sample.size).proportion_ci())
         else:
             probability = float(self._survival(self._likelihood.best, level))
@@ -94,14 +95,14 @@ class Fit(Summary):
         )
 
     def quantile(self, probability: float) -> Quantile:
-        """The level that one new value passes with this (small) `probability`."""
+        """The level that one new value exceeds with this (small) `probability`."""
         sample = self._sample
         probability = checks.number("probability", probability, above=0, below=1)
         rate = self._rate(probability)
         value = self._origin + float(self._likelihood.best.level(rate))
         if value < self._origin:
             value, ends = _order_statistics(sample.ordered, 1 - probability)
-            warnings = sample.clustering()
+            warnings = sample.warnings
         else:
             ends = self._origin + self._likelihood.region.level(rate)
             warnings = self.warnings + self._extrapolation(probability)
@@ -122,7 +123,7 @@ class Fit(Summary):
 
     @abstractmethod
     def _probability(self, rate: Floats) -> Floats:
-        """From the rate of values past a level to the probability of one."""
+        """From the rate of values beyond a level to the probability of one."""
 
     @abstractmethod
     def _rate(self, probability: float) -> float:
@@ -160,7 +161,7 @@ class Fit(Summary):
         if not probability:
             return (
                 "The fitted tail ends short of this level, which does not show that it cannot be "
-                f"passed. The bound allows all that {size:,} values cannot rule out.",
+                f"exceeded. The bound allows all that {size:,} values cannot rule out.",
             )
         if probability * size * REACH < 1:
             return (
@@ -175,7 +176,7 @@ def _span(values: Floats) -> tuple[float, float]:
 
 
 def _order_statistics(ordered: Floats, share: float) -> tuple[float, Floats]:
-    """The value with `share` of the sample below it, and an interval that assumes no law."""
+    """The value with `share` of the sample below it, and a distribution-free interval."""
     low, high = stats.binom.interval(0.95, len(ordered), share)
     padded = np.concatenate([[-np.inf], ordered, [np.inf]])
     return float(np.quantile(ordered, share)), padded[[int(low), int(high) + 1]]

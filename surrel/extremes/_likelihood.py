@@ -131,7 +131,7 @@ class _Slice:
 
 
 def _straighten(z: float | Floats, bend: float | Floats) -> Any:
-    """``h(z)``, in which the tail is exponential. It is infinite past the end of the law."""
+    """``h(z)``, in which the tail is exponential. It is infinite beyond the end of the tail."""
     with np.errstate(divide="ignore", over="ignore"):
         return np.log1p(np.maximum(bend * z, -1)) / bend
 

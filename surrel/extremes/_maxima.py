@@ -15,7 +15,7 @@ from surrel.extremes._sample import FEWEST_DISTINCT, FEWEST_PEAKS, Sample
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaximaFit(Fit):
-    """A generalised extreme value law for the maximum of a block, from `block_maxima`.
+    """A generalised extreme value distribution for the maximum of a block, from `block_maxima`.
 
     `shape` has the sign of Coles (2001), which is opposite to ``c`` of SciPy's ``genextreme``.
     """
@@ -24,7 +24,7 @@ class MaximaFit(Fit):
 
     @property
     def location(self) -> float:
-        """The level that one value in a block passes, on average: μ."""
+        """The level that one value in a block exceeds, on average: μ."""
         return self._sample.sign * (self._origin + self._height)
 
     @property
@@ -54,7 +54,7 @@ class MaximaFit(Fit):
 
 
 def block_maxima(y: ArrayLike, block_size: int | None = None, *, tail: str = "upper") -> MaximaFit:
-    """Fit a generalised extreme value law to the most extreme value of each block.
+    """Fit a generalised extreme value distribution to the most extreme value of each block.
 
     Its probabilities are those of one value of `y`, not of a block. `peaks_over_threshold` makes
     better use of independent values.
@@ -68,7 +68,10 @@ def block_maxima(y: ArrayLike, block_size: int | None = None, *, tail: str = "up
         is twice the cube root of their number. The last block also takes those left over.
     tail : "upper" or "lower"
     """
-    sample = Sample(y, tail)
+    return fit_maxima(Sample(y, tail), block_size)
+
+
+def fit_maxima(sample: Sample, block_size: int | None) -> MaximaFit:
     if block_size is None:
         block_size = round(2 * sample.size ** (1 / 3))
     size = checks.count("block_size", block_size)

@@ -15,7 +15,7 @@ _FEWEST_CHOSEN = 30
 
 
 class PeaksFit(Fit):
-    """A generalised Pareto law for the excess over a threshold, from `peaks_over_threshold`."""
+    """A generalised Pareto distribution of the excesses, from `peaks_over_threshold`."""
 
     @property
     def threshold(self) -> float:
@@ -29,7 +29,7 @@ class PeaksFit(Fit):
 
     @property
     def n_peaks(self) -> int:
-        """The number of values past the threshold."""
+        """The number of values beyond the threshold."""
         return len(self._likelihood.peaks)
 
     def _headline(self) -> str:
@@ -51,7 +51,7 @@ class PeaksFit(Fit):
 def peaks_over_threshold(
     y: ArrayLike, threshold: float | None = None, *, tail: str = "upper"
 ) -> PeaksFit:
-    """Fit a generalised Pareto law to the values past a threshold (Pickands, 1975).
+    """Fit a generalised Pareto distribution to the values beyond a threshold (Pickands, 1975).
 
     The fit is by maximum likelihood, and uses no random numbers. In the quantile formula of Morio
     and Balesdent (2016, 6.1.2), ``N_u`` must be the number of peaks, not their share.
@@ -75,15 +75,19 @@ def peaks_over_threshold(
     >>> bool(low < np.exp(-8) < high)
     True
     """
-    sample = Sample(y, tail)
+    return fit_peaks(Sample(y, tail), threshold)
+
+
+def fit_peaks(sample: Sample, threshold: float | None) -> PeaksFit:
     if threshold is None:
         return _choose(sample)
     level = sample.sign * checks.number("threshold", threshold)
     if not _is_enough(peaks := sample.beyond(level)):
         raise ArgumentError(
-            f"threshold={threshold:g} leaves {len(peaks)} exceedances in the {tail} tail of the "
-            f"{sample.size:,} values, {len(np.unique(peaks))} of them distinct. A fit needs "
-            f"{FEWEST_PEAKS}, with {FEWEST_DISTINCT} distinct. Move the threshold, or leave it out."
+            f"threshold={threshold:g} leaves {len(peaks)} exceedances in the {sample.tail} "
+            f"tail of the {sample.size:,} values, {len(np.unique(peaks))} of them distinct. "
+            f"A fit needs {FEWEST_PEAKS}, with {FEWEST_DISTINCT} distinct. Move the threshold, or "
+            "leave it out."
         )
     return _fit(sample, level)
 
@@ -94,7 +98,7 @@ def _fit(sample: Sample, level: float) -> PeaksFit:
 
 
 def _choose(sample: Sample) -> PeaksFit:
-    # The share of peaks must fall as the sample grows, or the law's bias outgrows the interval.
+    # The share of peaks must fall as the sample grows, or the fit's bias outgrows the interval.
     most = min(sample.size // 4, round(sample.size ** (2 / 3)))
     levels = sample.cuts(most, _FEWEST_CHOSEN, 0.7)
     fits = [_fit(sample, level) for level in levels.tolist() if _is_enough(sample.beyond(level))]

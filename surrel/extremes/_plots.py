@@ -20,7 +20,7 @@ _STEP = 0.98  # of the number of values beyond one plotted threshold and the nex
 
 
 def mean_excess_plot(y: ArrayLike, ax: Axes | None = None, *, tail: str = "upper") -> Axes:
-    """The mean excess over each threshold. It is straight where a generalised Pareto law holds."""
+    """The mean excess over each threshold. It is straight in a generalised Pareto tail."""
     sample = Sample(y, tail)
     levels = _thresholds(sample)
     excesses = (sample.beyond(level) - level for level in levels)

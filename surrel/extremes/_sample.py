@@ -1,12 +1,15 @@
 """A fixed sample, turned so that the tail of interest is the upper one."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
 from surrel._common import ArgumentError, Floats, checks
+from surrel._tables import missing_codes
 
 FEWEST_PEAKS = 10
 FEWEST_DISTINCT = 5
@@ -14,11 +17,16 @@ ALARM = 1e-3  # how often a check on a sound sample may warn
 
 
 class Sample:
-    """`y` is as given; `values` and `ordered` are multiplied by `sign`."""
+    """`y` is as given; `values` and `ordered` are multiplied by `sign`.
 
-    def __init__(self, y: ArrayLike, tail: str) -> None:
+    `place` says where the user finds the value with an index.
+    """
+
+    def __init__(
+        self, y: ArrayLike, tail: str, place: Callable[[int], str] = "y[{}]".format
+    ) -> None:
         checks.choice("tail", tail, ("upper", "lower"))
-        self.y, self.tail = _checked(y), tail
+        self.y, self.tail, self._place = _checked(y), tail, place
         self.sign, self.size = 1 if tail == "upper" else -1, len(self.y)
         self.values = self.sign * self.y
         self.ordered = np.sort(self.values)
@@ -44,7 +52,12 @@ class Sample:
         steps = max(0, math.floor(math.log(fewest / most, ratio)))
         return np.unique([self.cut(round(most * ratio**step)) for step in range(steps + 1)])
 
-    def clustering(self) -> tuple[str, ...]:
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that hold for every answer, whether it comes from the fit or not."""
+        return *missing_codes(self.y, self._place), *self._clustering()
+
+    def _clustering(self) -> tuple[str, ...]:
         """A warning, if extreme values follow each other more often than chance has them."""
         extreme = self.values > self.cut(min(self.size // 5, round(self.size ** (2 / 3))))
         count, pairs = int(extreme.sum()), int(np.sum(extreme[1:] & extreme[:-1]))
@@ -54,8 +67,8 @@ class Sample:
             return ()
         return (
             f"The extreme values come in clusters: {pairs:,} of {count:,} follow another, where "
-            f"chance gives {count * (count - 1) / self.size:,.0f}. The fit takes the values for "
-            "independent. If they are a time series, fit the maxima of long stretches of it.",
+            f"chance gives {count * (count - 1) / self.size:,.0f}. The fit assumes that the values "
+            "are independent. If they are a time series, fit the maxima of long stretches of it.",
         )
 
 

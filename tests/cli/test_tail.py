@@ -132,3 +132,9 @@ def test_a_lost_value_is_reported(surrel, rows):
     reply = surrel("tail", saved(text(rows)), "-c", "load")
     assert reply.code == 3
     assert "1 rows have no value" in reply.out
+
+
+def test_a_code_for_a_missing_value_is_named_with_its_row(surrel):
+    reply = surrel("tail", saved(text([*TABLE, [60, -99, 0.5]], "   ")), "-c", "load", "--json")
+    assert reply.code == 3
+    assert reply.data["warnings"][0].startswith("table, row 62: -99 looks like a code")

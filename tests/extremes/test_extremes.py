@@ -258,3 +258,14 @@ def test_the_tail_plot_shows_the_fit(fitter):
     fit = fitter(draw(stats.norm(), 2000), tail="lower")
     level, probability = tail_plot(fit, Figure().add_subplot()).lines[0].get_xydata()[10]
     assert probability == pytest.approx(fit.exceedance(level).probability)
+
+
+@pytest.mark.parametrize("fit", [peaks_over_threshold, block_maxima])
+@pytest.mark.parametrize("code", [999.9, -99, 9.96921e36])
+def test_a_code_for_a_missing_value_is_named_in_every_answer(fit, code):
+    rain = np.random.default_rng(0).gamma(0.7, 11, 2000).round(1)
+    rain[[40, 700, 1500]] = code
+    found = fit(rain)
+    for answer in found.quantile(1e-3), found.quantile(0.5), found.exceedance(1):
+        assert not answer.converged
+        assert f"y[40]: {code:g}, which occurs 3 times" in answer.warnings[0]

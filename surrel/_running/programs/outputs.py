@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._tables import arrays, blocks, results
+from surrel._tables import arrays, blocks, patterns, results
+from surrel._tables.values import Empty, Values, whole, without_empty
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -48,8 +49,9 @@ class Output:
         Keys and list indices joined by dots, such as ``"cases.0.stress"``. With `take`, they may
         lead to a list, and ``*`` stands for every item.
     column : str, int, or a list of either
-        The heading of a column in a CSV file, or a place in rows of numbers, counted from 1.
-        Several columns are read row by row.
+        The heading of a column in a CSV file or a padded table, or a place in rows of numbers,
+        counted from 1. A word among the numbers has a place too. Several columns are read row by
+        row.
     block : str, optional
         With a `column` by its place: a regular expression for the line above the rows. They end at
         the next line of text. Every block with such a heading is read.
@@ -62,6 +64,9 @@ class Output:
     per : str or int, optional
         A column that numbers the elements or nodes. `take` then gives one value for each, and the
         array is in the order of their numbers.
+    if_empty : float, optional
+        The value of a block, a table or a JSON list that is there but has no rows, such as 0 for
+        the contact stress while a gap is open. Without it, such a run has crashed.
     """
 
     file: str = STDOUT
@@ -72,6 +77,7 @@ class Output:
     take: str = "last"
     combine: str | None = None
     per: str | int | None = None
+    if_empty: float | None = None
 
     def __post_init__(self) -> None:
         given = [how for how in (self.pattern, self.json, self.column) if how is not None]
@@ -90,6 +96,13 @@ class Output:
             self._check_columns()
         elif (self.block, self.combine, self.per) != (None, None, None):
             raise ArgumentError("block, combine and per go with column, not with pattern or json.")
+        if self.if_empty is not None:
+            object.__setattr__(self, "if_empty", checks.number("if_empty", self.if_empty))
+            if self.pattern is not None or self.take == "all" or self.per is not None:
+                raise ArgumentError(
+                    "if_empty is one number for a table or a list with no rows. It cannot go "
+                    "with pattern, nor with per or take='all', which give arrays."
+                )
 
     @property
     def _columns(self) -> list[Any]:
@@ -113,7 +126,12 @@ class Output:
         found = self._read_all(folder)
         if self.take == "last" and self.per is None:
             found = [values[-1:] for values in found]
-        table = results.whole(found)
+        empty = [value for value in found[0] if isinstance(value, Empty)]
+        if len(empty) == len(found[0]):
+            if self.if_empty is None:
+                raise ValueError(f"{empty[-1].reason}. If that stands for a value, give if_empty")
+            return self.if_empty
+        table = whole(found)
         if self.take != "last" and not np.isfinite(table).all():
             raise ValueError(f"{self.file} has NaN or infinity among its values")
         table, labels = (table, None) if self.per is None else (table[:, :-1], table[:, -1])
@@ -122,6 +140,8 @@ class Output:
         if self.take == "all":
             return table.ravel()
         reduce = _REDUCTIONS[self.take]
+        if empty and self.if_empty is not None:
+            table = np.append(table, self.if_empty)
         if labels is None:
             return float(reduce(table))
         order = np.argsort(labels, kind="stable")
@@ -129,16 +149,16 @@ class Output:
         return np.array([reduce(group) for group in groups])
 
     def _matches(self, folder: Path) -> Matches:
-        lines = results.matched_lines(folder / self.file, self.pattern) if self.pattern else []
-        return Matches(self, len(self._read_all(folder)[0]), lines)
+        lines = patterns.matched_lines(folder / self.file, self.pattern) if self.pattern else []
+        return Matches(self, count_found(self, folder), lines)
 
-    def _read_all(self, folder: Path) -> list[results.Values]:
+    def _read_all(self, folder: Path) -> list[Values]:
         """Each column's values, with those of `per` last."""
         path = folder / self.file
         if not path.is_file() or not path.stat().st_size:
             raise ValueError(f"it left {self.file} {'empty' if path.is_file() else 'unwritten'}")
         if self.pattern is not None:
-            return [results.in_log(path, self.pattern)]
+            return [patterns.in_log(path, self.pattern)]
         if self.json is not None:
             return [results.in_json(path, self.json, many=self.take != "last")]
         columns = self._columns + [self.per] * (self.per is not None)
@@ -150,7 +170,7 @@ class Output:
 def count_found(output: Output, folder: Path) -> int:
     """How many rows or matches `output` finds in a run's folder: 0 if it can read none."""
     try:
-        return len(output._read_all(folder)[0])
+        return len(without_empty(output._read_all(folder))[0])
     except (OSError, ValueError):
         return 0
 
@@ -173,9 +193,15 @@ def _compiled(pattern: str) -> re.Pattern[bytes]:
 
 
 def inside_run_folder(argument: str, name: object) -> str:
-    if not isinstance(name, str) or Path(name).is_absolute() or ".." in Path(name).parts:
+    # On Windows, "/scratch/out.txt" and "D:out.txt" are not absolute, and yet lie outside.
+    if not isinstance(name, str) or Path(name).anchor or _leaves_on_windows(name):
         raise ArgumentError(
             f"{argument} must be a name inside the run's folder, not {name!r}: runs that share a "
             "file overwrite each other."
         )
     return name
+
+
+def _leaves_on_windows(name: str) -> bool:
+    path = PureWindowsPath(name)  # which takes both kinds of slash
+    return bool(path.root) or ".." in path.parts

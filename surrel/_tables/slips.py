@@ -1,0 +1,42 @@
+"""Values in another unit than the rest of their column, such as one in MHz among others in Hz."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surrel._common import Floats
+
+_FEWEST = 5  # other values, below which their range says little
+_NEAR = 1.5  # decades from the median: half a step between prefixes such as kilo and mega
+_LEAST_GAP = 2.0  # decades; a few true values often leave a smaller one
+_MOST_STEPS = 4  # of a thousand each, as from pico to one
+
+
+def unit_slips(values: Floats) -> Iterator[tuple[int, float]]:
+    """The index of each such value, and the power of 1000 that would put it among the others.
+
+    It must also lie farther from the others than they span, in decades. Values of both signs come
+    close to zero by chance, so among them only a large value counts.
+    """
+    rows = np.flatnonzero(np.isfinite(values) & (values != 0))
+    if len(rows) <= _FEWEST:
+        return
+    decades = np.log10(np.abs(values[rows]))
+    middle = np.sort(decades)[len(rows) // 2]
+    is_usual = np.abs(decades - middle) < _NEAR
+    if is_usual.sum() < max(_FEWEST, len(rows) / 2):
+        return
+    low, high = decades[is_usual].min(), decades[is_usual].max()
+    has_one_sign = abs(np.sign(values[rows][is_usual]).sum()) == is_usual.sum()
+    steps = np.round((middle - decades) / 3)
+    margin = max((high - low) / 2, 0.1)  # since the value itself may be the largest or the least
+    fits = np.abs(decades + 3 * steps - (low + high) / 2) < (high - low) / 2 + margin
+    sides = [(decades - high, 2 * (high - middle))] + [(low - decades, high - low)] * int(
+        has_one_sign
+    )
+    for gaps, span in sides:
+        far = np.flatnonzero(gaps > 0)
+        if np.all(
+            fits[far] & (gaps[far] > max(span, _LEAST_GAP)) & (np.abs(steps[far]) <= _MOST_STEPS)
+        ):
+            yield from zip(rows[far].tolist(), (1000.0 ** steps[far]).tolist(), strict=True)

@@ -1,0 +1,208 @@
+"""Listings laid out as solvers write them: where a table starts, what is a row, where it ends."""
+
+import pytest
+
+import surrel as sr
+from surrel._running.programs.outputs import count_found
+
+PAGE = "1    BRACKET                          MARCH   3, 2021  NASTRAN  PAGE    {}\n\n0{:>60}\n"
+MODES = """
+                      R E A L   E I G E N V A L U E S
+   MODE    EXTRACTION      EIGENVALUE            CYCLES
+    NO.       ORDER
+      1         1        3.947842E+03        1.000000E+01
+      2         2        1.579137E+04        2.000000E+01
+"""
+GRID = """
+                      D I S P L A C E M E N T   V E C T O R
+
+      POINT ID.   TYPE          T1             T2
+             1      G      0.0            0.0
+             2      G      1.500000E-02  -2.500000E-02
+"""
+RODS = """
+              S T R E S S E S   I N   R O D   E L E M E N T S
+    ELEMENT       AXIAL     SAFETY     ELEMENT       AXIAL     SAFETY
+      ID.        STRESS     MARGIN       ID.        STRESS     MARGIN
+          1    1.000000E+02                  2    4.000000E+02
+          3    2.000000E+02                  4    5.000000E+02
+"""
+NASTRAN = "".join(
+    PAGE.format(k, "SUBCASE 1") + table for k, table in enumerate((MODES, GRID, RODS))
+)
+ODD_RODS = RODS + "          5    3.000000E+02\n" + PAGE.format(9, "")
+CONTACT = "\n contact stress (slave node,press) for all contact elements and time  0.{}E+01\n\n"
+FORCES = "\n forces (fx,fy,fz) for set FIX and time  0.1E+01\n\n    1  9.0E+03  0.0E+00  0.0E+00\n"
+OPEN, CLOSED = CONTACT.format(1) + FORCES, CONTACT.format(2) + "    7  2.5E+00\n" + FORCES
+FIELD = "internalField   nonuniform List<vector>\n2\n(\n(1 0 0)\n(3 -4 0)\n)\n;\n\nb\n{\n(9 9 9)\n"
+DAKOTA = """%eval_id interface           load         stress
+1            NO_ID            0.9            1.5
+2            NO_ID           1000 0.0001996404857
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **how):
+        (tmp_path / "out").write_text(text, "utf-8")
+        found = sr.Output(file="out", **how)._read(tmp_path)
+        return found.tolist() if how.get("take") == "all" else found
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "block", "column", "values"),
+    [
+        (NASTRAN, "E I G E N", 4, [10, 20]),
+        (MODES + "1\n      1     1    5.0   6.0\n", "E I G E N", 4, [10, 20]),
+        (MODES + PAGE.format(2, "") + MODES, "E I G E N", 4, [10, 20, 10, 20]),
+        (NASTRAN, "D I S P", [3, 4], [0, 0, 0.015, -0.025]),
+        (NASTRAN, "D I S P", 1, [1, 2]),
+        (NASTRAN, "R O D", 2, [100, 400, 200, 500]),
+        (NASTRAN, "R O D", [2, 4], [100, 400, 200, 500]),
+        (NASTRAN, "R O D", 4, [400, 500]),
+        (ODD_RODS, "R O D", 2, [100, 400, 200, 500, 300]),
+        (ODD_RODS, "R O D", [2, 4], [100, 400, 200, 500, 300]),
+        ("S\nstep time iter error\n1 0.1 2 0.5\n3 0.2 4 0.6\n", "S", 2, [0.1, 0.2]),
+        ("S\n98 1.0\n99 2.0\n** 3.0\n** 4.0\n", "S", 2, [1, 2, 3, 4]),
+        ("S\n** 3.0\n#### 4.0\n*** END OF JOB ***\n5 6.0\n", "S", 2, [3, 4]),
+        ("S\n1 1.0\n *WARNING: small pivot\n2 2.0\n", "S", 2, [1, 2]),
+        ("S\nID  VALUE\n1 1.0\n\nID  VALUE\n2 2.0\n", "S", 2, [1, 2]),
+        ("S\n| 1 | 1.0 |\n+---+-----+\n| 2 | 2.0 |\n", "S", 2, [1, 2]),
+        ("S\n1.0\n2.0\n-----\n3.0\n", "S", 1, [1, 2]),
+        ("S\n\n2 bars follow\n\n1 1.0\n2 2.0\n\n2 bars printed\n", "S", 2, [1, 2]),
+        ("S\nSTEP 1\nTIME 1.0\n\nID VALUE\n1 2.0\n", "S", 2, [2]),
+        ("S\nbar stress\nB1 1.0\nB2 2.0\nTotal 3.0\n\nnodes\n1 9.0\n", "S", 2, [1, 2]),
+        ("*NODE\n1, 1.\n** 2, 5.\n** the web\n3, 2.\n*ELEMENT\n4, 1\n", r"\*NODE", 2, [1, 2]),
+        (FIELD, "internalField", [1, 2], [1, 0, 3, -4]),
+        ("# Time forces\n0.1\t((1 2 3) (4 5 6))\n0.2\t((7 8 9) (1 2 3))\n", None, 5, [4, 1]),
+        ("roof,10\nwalls,15\n", None, 2, [10, 15]),
+        (DAKOTA, None, 3, [0.9, 1000]),
+        (DAKOTA, None, "load", [0.9, 1000]),
+        (DAKOTA, None, "eval_id", [1, 2]),
+        ("# stress history\n# Time  fx  fy  fz\n0.1  (1 2 3)\n0.2  (4 5 6)\n", None, "fy", [2, 5]),
+        ("time (s)  peak stress [MPa]\n--- ---\n0.1  5\n0.2  6\n", None, "peak stress", [5, 6]),
+        ("t  s\n0  1\n1  2\n\nt  u\n0  9\n\nt  s\n2  3\nDone in 3\n", None, "s", [1, 2, 3]),
+        ("t,s\n0,1\n1,2\n\nnode,u\n1,9\n\nt,s\n2,3\n", None, "s", [1, 2, 3]),
+        ("item,load\nroof,10\nwalls,15\nTotal,25\n", None, "load", [10, 15]),
+        (OPEN + CLOSED + OPEN, "contact stress", 2, [2.5]),
+    ],
+)
+def test_the_table_and_nothing_else_is_read(read, text, block, column, values):
+    assert read(text, block=block, column=column, take="all") == values
+
+
+def test_elements_side_by_side_keep_their_numbers(read):
+    found = read(ODD_RODS, block="R O D", column=2, per=1, take="largest")
+    assert found.tolist() == [100, 400, 200, 500, 300]
+
+
+@pytest.mark.parametrize(
+    ("text", "block", "column", "message"),
+    [
+        (NASTRAN, "D I S P", 2, "'G' is not a number"),
+        ("S\n1 1.0\n2 diverged\n", "S", 2, "line 3"),
+        ("S\n1 1.0\n\n2 did not converge\n", "S", 2, "line 4"),
+        ("S\n1 G 1.0\n2 G (2.0)\n", "S", 3, "line 3"),
+        ("S\n1 1.0\n1O 2.0\nA1 3.0\n", "S", 2, "line 4"),
+        ("S\n1;;3.0;4.0\n2;5.0;;4.0\n", "S", 2, "empty cells"),
+        ("S\n  1   1.00          3.00\n  2          2.00   3.00\n", "S", 2, "empty cells"),
+        ("S\nbar stress\nB1 1.0\nB2 2.0\nB3\n", "S", 2, "line 5"),
+        ("t  s  u\n0  1  2\n1     3\n", None, "s", "row 3 does not have one cell"),
+        ("t  s\n0  1\nrestarting from the last step\n1  2\n", None, "s", "row 3"),
+        ("t,s\n0,1\nnode,u\n1,9\n", None, "s", "another table"),
+        ("t  s\n\nnode  u\n1  9\n", None, "s", "no row of headings"),
+    ],
+)
+def test_a_doubtful_row_is_a_crash(read, text, block, column, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, block=block, column=column, take="largest")
+
+
+@pytest.mark.parametrize(
+    ("text", "how"),
+    [
+        *(
+            (text, {"block": "(?i)contact|C O N|GAP", "column": 2})
+            for text in (
+                OPEN,
+                CLOSED + OPEN,
+                CLOSED + CONTACT.format(3),
+                "     C O N T A C T\n  ID   PRESSURE\n" + PAGE.format(2, "") + MODES,
+                "CONTACT\n\nREACTIONS\n\n1 9.0\n",
+                "   Contact\nnode  press\n\nReactions at supports\nnode  fx\n1 9.0\n",
+                "*GAP\n*NODE, NSET=ALL\n1, 9.0\n",
+                "== contact ==\n== forces ==\n1 9.0\n",
+            )
+        ),
+        ("node,press\n", {"column": "press"}),
+        ("node,press\n\nnode,force\n1,9.0\n", {"column": "press"}),
+        ('{"press": []}', {"json": "press", "take": "largest"}),
+    ],
+)
+def test_an_empty_table_is_a_crash_or_the_value_given_for_it(read, text, how):
+    with pytest.raises(ValueError, match=r"(no row|empty list).* if_empty"):
+        read(text, **how)
+    assert read(text, **how, if_empty=-1) == -1
+
+
+def test_if_empty_counts_among_other_steps_but_not_for_a_missing_block(read, tmp_path):
+    how = {"block": "contact", "column": 2, "if_empty": 0}
+    assert [read(OPEN + CLOSED, **how, take=take) for take in ("smallest", "last")] == [0, 2.5]
+    assert count_found(sr.Output(file="out", **how), tmp_path) == 1
+    assert read(CLOSED + "The contact elements were removed.\n", **how) == 2.5
+    with pytest.raises(ValueError, match="no row of numbers under a line that matches"):
+        read(FORCES, **how)
+    for wrong in {"take": "all"}, {"per": 1}, {"if_empty": "none"}:
+        with pytest.raises(sr.ArgumentError, match="if_empty"):
+            sr.Output(**how | wrong)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "value"),
+    [
+        ("T = 4.567890+103\n", r"T = ([\d.]+)", 4.56789e103),
+        ("T = 4.567890-103\n", r"([\d.]+)", 4.56789e-103),
+        ("T = 4.5E+103\n", r"T = (\d\.\dE[-+]\d\d)", 4.5e103),
+        ("T = 1.234E+05\n", r"T = (\d\.\d\d)", 1.234e5),
+        ("T = 12.5\n", r"T = (\d+)", 12.5),
+        ("T = -1.5E+03 K\n", r"([\d.]+) K", -1500),
+        ("T is -12.5\n", r"T.*([\d.]+)", -12.5),
+        ("T = 1.5E+03 K\n", r"T = ([\d.]+).*", 1500),
+        ("T = -5\n", r"T = -([\d.]+)", 5),
+        ("steps 3-5\n", r"(\d+)$", 5),
+        ("T = 2.0E+00-3.0E+00\n", r"T = (\d\.\dE...)", 2),
+        *((f"T = 12.5{unit}\n", r"T = ([\d.]+)", 12.5) for unit in ("mm", "MPa", "s", "K", "m/s")),
+        ("T = 12.5ms\n", r"T = ([\d.]+)ms", 12.5),
+        ("T,5,7\n", r"T,(\d+)", 5),
+    ],
+)
+def test_a_number_is_its_whole_token(read, text, pattern, value):
+    assert read(text, pattern=pattern, take="all") == [value]
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        *(
+            (f"T = 1.000000E+02\nT = {last}\n", label + r"(-?\d\.\d+E[-+]\d+)")
+            for last in ("4.567890+103", "-4.5D+03", "NaN", "********")
+            for label in ("", "T = ")
+        ),
+        *((f"T = 1.0E+02\nT = {last}\n", r"T = (\d\.\d+E[-+]\d+)") for last in ("0.0", "12")),
+        *((f"T = {last}\n", r"T = ([\d.]+)") for last in ("985.2000p", "1.0150n", "2.2meg", "3µs")),
+        ("T = 1,234.5\n", r"T = ([\d.]+)"),
+        ("T = 985.2p\nT = 1.015n\n", r"T = ([\d.]+)p"),
+        ("T = 985.2 kHz\nT = 1.015 MHz\n", r"T = ([\d.]+) kHz"),
+    ],
+)
+def test_neither_a_piece_nor_an_earlier_number_stands_in(read, text, pattern):
+    with pytest.raises(ValueError, match="it wrote"):
+        read(text, pattern=pattern)
+
+
+@pytest.mark.parametrize("name", ["/scratch/out.txt", r"\scratch\out", r"C:\out", r"..\out"])
+def test_a_file_outside_the_folder_on_any_system_is_refused(name):
+    with pytest.raises(sr.ArgumentError, match="inside the run's folder"):
+        sr.Output(file=name, column=1)

@@ -20,7 +20,7 @@ from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import remarks
 from surrel._cli.study_file.reading import Setup, load
 from surrel._cli.survey import survey, tails
-from surrel._cli.trial import last_run, listed, matches, told, twins
+from surrel._cli.trial import last_run, listed, matches, told, twins, words_of_failure
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
 from surrel._problem import statement
@@ -31,6 +31,7 @@ from surrel._results.across import Across
 from surrel._results.result import Result, Status, judged
 from surrel._studies.estimate import estimate
 from surrel._studies.probability import probability_at_a_glance, probability_of
+from surrel._studies.suspects import SuspectRuns
 
 
 def init(options: Namespace) -> Reply:
@@ -54,11 +55,15 @@ def check(options: Namespace) -> Reply:
         faults = "\n".join(f"  {remark}" for remark in setup.remarks)
         raise ArgumentError(f"Some runs could not be written, so none was made.\n{faults}")
     code, text, data = _tried(setup)
-    return Reply(code, "\n".join(["The inputs' laws:", *lines, "", text]), {**data, "laws": laws})
+    return Reply(
+        code, "\n".join(["The inputs' distributions:", *lines, "", text]), {**data, "laws": laws}
+    )
 
 
 def _tried(setup: Setup) -> Reply:
     with open_study(setup) as study:
+        if suspicions := study.suspicions:
+            return Reply(Exit.NOT_CONVERGED, "\n".join(suspicions), {"remarks": suspicions})
         one_more = math.ceil(study.cost + study.cheap.with_twins - 1e-9)
         is_edited = study.next_repeat() is not None
         if not is_edited and (one_more > study.budget or not (study.pending or study.ask(1))):
@@ -79,6 +84,7 @@ def _tried(setup: Setup) -> Reply:
     study = open_study(setup, read_only=True)
     edit = study.ledger.history.lineage.remarks[-1:] if is_edited else ()
     found = [*setup.remarks, *edit, *remarks.on_runs(study)]
+    found += study.suspicions or words_of_failure(study)
     inputs, outputs = last_run(study)
     _check_points(setup.points, outputs)
     matched = matches(study, setup.problem.model)
@@ -138,6 +144,8 @@ def ask(options: Namespace) -> Reply:
     setup = load_to_compare(options.study, to_record=True)
     _warn(setup.remarks)
     with open_study(setup) as study:
+        if suspicions := study.suspicions:
+            raise SuspectRuns(*suspicions)
         if options.count > len(study.pending):
             study.ask(options.count - len(study.pending))
         headings, rows = exchange.pending(study)

@@ -35,6 +35,15 @@ def twins(study: Campaign) -> Iterator[str]:
             yield from listed({name: run.outputs[name] for name in names}, study.problem)
 
 
+def words_of_failure(study: Campaign) -> list[str]:
+    """A study compares its runs, and so can miss words that every one of them writes."""
+    trace = _last(study).trace
+    return [
+        f"The trial run wrote {line.text!r} in {line.file}. If that marks a crash, set crash_text."
+        for line in (trace.failures[-1:] if trace else ())
+    ]
+
+
 def matches(study: Campaign, model: object) -> dict[str, dict[str, Any]]:
     """For each output of a program, what its reader found in the last run."""
     folder = _last(study).folder

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias, get_args
 
 from surrel._common import Floats
@@ -87,6 +87,8 @@ class Lineage:
     remarks: tuple[str, ...] = ()
     """The edits of the model that the runs have outlived."""
     retractions: tuple[Retraction, ...] = ()
+    made: Mapping[bytes, tuple[str | None, Any]] = field(default_factory=dict)
+    """The folder and the trace of each of a program's runs, under the bytes of its inputs."""
 
     def knows(self, model: Fingerprint) -> bool:
         return any(not model.changes(known) for known in self.models)

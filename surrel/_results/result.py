@@ -79,13 +79,13 @@ class Result(Summary):
     status : str
         Why the runs stopped: "converged", "decided", "budget spent", "imprecise", "extrapolated",
         "no failure found", "every run failed", "in progress", "interrupted", "out of time",
-        "model error" or "journal error".
+        "suspect runs", "model error" or "journal error".
     target : float or None
         The probability that the design must stay below, if one was given.
     verdict : "meets", "misses", "undecided" or None
         On the target.
     warnings : tuple of str
-        Reasons for doubt, in plain words.
+        Reasons for caution, in plain words.
     n_calls : int
         Runs of the model, with retries and those of the journal's earlier lives.
     history : tuple of (n_calls, probability, interval)
@@ -177,6 +177,8 @@ class Result(Summary):
             yield "verdict", f"undecided on the target of {self.target:.3g}"
             yield "why", doubt.reason
             yield "to settle it", doubt.remedy
+        elif self.verdict == Verdict.UNDECIDED:
+            yield "verdict", f"undecided on the target of {self.target:.3g}"
         elif self.verdict:
             yield "verdict", f"{self.verdict} the target of {self.target:.3g}"
 
@@ -201,6 +203,8 @@ def cheap_rows(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def undecided(result: Result) -> Undecided | None:
     if result.verdict != Verdict.UNDECIDED or result.target is None:
+        return None
+    if result.status == Status.SUSPECT_RUNS:  # the warnings give the reason and the remedy
         return None
     return Undecided(
         probability=result.probability,

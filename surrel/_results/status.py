@@ -17,6 +17,7 @@ class Status(StrEnum):
     OUT_OF_REACH = "no design meets the target"
     IN_PROGRESS = "in progress"
     INTERRUPTED = "interrupted"
+    SUSPECT_RUNS = "suspect runs"
     MODEL_ERROR = "model error"
     JOURNAL_ERROR = "journal error"
 

@@ -17,7 +17,8 @@ from surrel._common import Floats, ModelError, SurrelError
 from surrel._problem import Statement
 from surrel._problem.failure.outputs import Outputs, Shapes
 from surrel._running.programs.attempt import DISK_FULL, Attempt, RunLost, RunRefused
-from surrel._running.programs.program import InFolder
+from surrel._running.programs.program import InFolder, runs_of
+from surrel._running.programs.traces.trace import Trace
 from surrel._running.record import Record, is_breakdown
 from surrel._running.workers import Workers
 
@@ -51,6 +52,7 @@ class Outcome:
     """Those that have limits."""
     returned: Any = None
     cause: BaseException | None = None
+    trace: Trace | None = None
 
     @property
     def error(self) -> str:
@@ -64,7 +66,7 @@ class Outcome:
         named = problem.limits.name(self.returned, self.y)
         if self.job.folder:
             folder = str(Attempt(Path(self.job.folder)).latest.folder)
-            records = [replace(record, folder=folder) for record in records]
+            records = [replace(record, folder=folder, trace=self.trace) for record in records]
         return [
             replace(record, error=self.error, attempts=self.job.attempt)
             if crashed
@@ -207,7 +209,7 @@ class Gate:
         cause = future.exception()
         if cause is None:
             returned = future.result()
-            return Outcome(job, self._read(job, returned), returned)
+            return Outcome(job, self._read(job, returned), returned, trace=self._trace(job))
         if isinstance(cause, KeyboardInterrupt):
             raise cause
         if isinstance(cause, BrokenExecutor):
@@ -221,6 +223,11 @@ class Gate:
                 "return NaN for them."
             ) from cause
         return Outcome(job, limits.crashed(1), None, cause)
+
+    def _trace(self, job: Job) -> Trace | None:
+        if job.cheap is None and job.folder and (runs := runs_of(self._workers.program)):
+            return runs.results.trace(Attempt(Path(job.folder)).latest.folder)
+        return None
 
     def _read(self, job: Job, returned: Any) -> Outputs:
         limits = self.problem.limits

@@ -7,14 +7,20 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
-from surrel._results.lineage import Kind, Part
+from surrel._results.lineage import Fingerprint, Kind, Part
 from surrel._running.programs.commands import Commands, joined
 from surrel._running.programs.program import Program
+from surrel._running.programs.results import Results
+from surrel._running.programs.traces.trace import Harmless
 
 MODULE = "the module"
+LOG_PATTERNS = "the setting crash_text and success_text"
+_ENDS, _HARMLESS = "the setting history_end", "the setting of what is harmless"
+DECLARATIONS = LOG_PATTERNS, _ENDS, _HARMLESS
+"""The parts that say how a run's files are judged, and have no bearing on what it writes."""
 
 _LONGEST_TEXT = 50_000  # bytes; the journal has only the checksum of a longer file
 _LONGEST_READ = 20_000_000  # bytes; a longer file is not searched for comments
@@ -42,13 +48,23 @@ def program_parts(program: Program) -> Parts:
                 name = path.relative_to(source.parent).as_posix()
                 with contextlib.suppress(OSError):
                     yield f"the copied file {name}", _file(path, "code", keep_text=False)
-    outputs = described.pop("outputs")
-    for name, reader in outputs.items() if isinstance(outputs, Mapping) else [("output", outputs)]:
+    for name, reader in described["results"].by_name.items():
         how = {key: value for key, value in vars(reader).items() if value is not None}
         yield f"the reader of {name}", _stated(json.dumps(how, default=str))
-    for name, setting in described.items():
+    yield from declared_parts(described["results"])
+
+
+def declared_parts(results: Results) -> Parts:
+    for name, setting in (LOG_PATTERNS, results.log_patterns), (_ENDS, results.history_ends):
         if setting:
-            yield f"the setting {name}", _stated(repr(setting))
+            yield name, _stated(repr(setting))
+    if any(results.harmless):
+        yield _HARMLESS, _stated(json.dumps(results.harmless))
+
+
+def harmless_of(model: Fingerprint) -> Harmless:
+    part = model.parts.get(_HARMLESS)
+    return Harmless(*json.loads(part.text)) if part and part.text else Harmless()
 
 
 def _command_parts(commands: Commands) -> Parts:

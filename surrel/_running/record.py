@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from surrel._common import Floats
+from surrel._running.programs.traces.trace import Trace
 
 GIVEN = "given"
 """The purpose of a run that the user already had."""
@@ -31,6 +32,8 @@ class Record:
     """For a repeat, the digest of the model on test; for a cheap run, that of its model."""
     cheap: int | None = None
     """Which of the cheap models is to make it, if not the problem's own."""
+    trace: Trace | None = None
+    """What a program's files showed of how it ended."""
 
     @property
     def is_finished(self) -> bool:

@@ -20,13 +20,16 @@ from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome
 from surrel._running.journal.history import Amendment
+from surrel._running.programs.traces.trace import Trace
 from surrel._running.record import GIVEN, REPEAT, Record
 from surrel._studies.cheap import CheapModels
+from surrel._studies.declarations import applied_to_start, apply_to_ledger
 from surrel._studies.evidence import evidence_of
 from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.model_check import ModelCheck
 from surrel._studies.start import Start, carried_purpose, most_useful, sources
 from surrel._studies.state.store import Store
+from surrel._studies.suspects import Suspects, with_traces, withheld
 from surrel.estimators._base import prepare
 
 
@@ -62,6 +65,7 @@ class Campaign:
         inner = prepare(method.inner, problem)
         self.cheap = CheapModels(method, problem)
         starts = [] if start is None else sources(start, stated)
+        starts = [applied_to_start(problem.model, earlier) for earlier in starts]
         self.ledger = Ledger(stated, journal, rng, goal.description, read_only=read_only)
         seed, file = self.ledger.seeds.seed, self.ledger.journal
         kind = Assisted if method.cheap_models else Learner
@@ -75,7 +79,9 @@ class Campaign:
             for step in (file.estimates if file else [])
         }
         self._surplus = self._least_useful(self.ledger.finished)
+        apply_to_ledger(problem.model, self.ledger)
         self.check = ModelCheck(self.ledger, stated, problem.model, starts)
+        self._suspects = Suspects(problem.model, self.ledger, [each.lineage for each in starts])
         self._forget_amended()
 
     def __enter__(self) -> Self:
@@ -106,11 +112,18 @@ class Campaign:
         """Every run that has an id, the withdrawn ones last."""
         return self.ledger.records | self.ledger.withdrawn
 
+    @property
+    def suspicions(self) -> tuple[str, ...]:
+        """Warnings of runs that may have stopped early. While there are any, the study waits."""
+        return self._suspects.warnings(self.ledger.finished)
+
     def ask(self, n: int) -> list[Record]:
         asked = self.ledger.next_id
         if repeat := self.next_repeat():
             return [repeat] if repeat.id >= asked else []
         runs, new = self._in_use(), list[Record]()
+        if self._suspects.warnings(runs):
+            return []
         evidence, pending = self._evidence(runs), [run for run in runs if not run.is_finished]
         self.learner.latest = None
         for id in range(self.ledger.next_id, self.ledger.next_id + n):
@@ -137,7 +150,9 @@ class Campaign:
         return repeat
 
     def evidence(self, finished: list[Record]) -> Evidence:
-        """Of these runs of the problem's own model, and of the cheap runs."""
+        """Of these runs of the problem's own model, and of the cheap runs; of none, if suspect."""
+        if self.suspicions:
+            return self._evidence([])
         ids = {record.id for record in finished}
         return self._evidence([r for r in self._in_use() if r.id in ids or r.cheap is not None])
 
@@ -170,19 +185,22 @@ class Campaign:
         return list(filter(self.cheap.admits, self.ledger.snapshot()))
 
     def answer(self, conclude: Callable[["Campaign"], Result]) -> Result:
-        """What `conclude` makes of the runs, with every doubt about the runs themselves."""
+        """What `conclude` makes of the runs, with every warning about the runs themselves."""
         self.check.refuse_if_refuted()
         self._forget_amended()
         result = conclude(self)
-        used = [record for record in self.ledger.finished if record.id not in self._surplus]
+        finished = self.ledger.finished
+        used = [record for record in finished if record.id not in self._surplus]
         warnings = *lone_run_warnings(self.problem, used), *result.warnings
         result = replace(result, warnings=warnings)
+        if suspicions := self.suspicions:
+            return with_traces(withheld(self.check.qualified(result), suspicions), finished)
         if isinstance(self.learner, Assisted):
             runs = [run for run in self._in_use() if run.teaches]
             with one_thread():
                 rung = self.learner.rung(evidence := self._evidence(runs))
             result = self.cheap.credited(result, runs, evidence, rung.gain if rung else 1.0)
-        return self.check.qualified(result)
+        return with_traces(self.check.qualified(result), finished)
 
     def runs(self, finished: list[Record]) -> Result:
         """A result with these runs, and no answer."""
@@ -263,7 +281,8 @@ class Campaign:
                 checks.choice("A corrected output", name, list(outputs))
             output = {**(run.outputs or {}), **output}
         after = self.finish(replace(run, outputs=None, error=None), output)
-        amendment = Amendment(run, replace(after, attempts=run.attempts), reason)
+        trace = Trace(is_corrected=True) if run.folder else None
+        amendment = Amendment(run, replace(after, attempts=run.attempts, trace=trace), reason)
         self.ledger.amend([amendment])
         self._review()
         return amendment

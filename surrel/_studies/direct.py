@@ -21,12 +21,14 @@ from surrel._results.result import (
 )
 from surrel._running import Gate, Job, Ledger, Outcome, Record
 from surrel._studies.provenance import Sampled
+from surrel._studies.suspects import SuspectRuns, Suspects
 from surrel.estimators._base import Estimate, Estimator, lognormal_interval
 from surrel.estimators._guarded import as_begun, name_of
 
 _KEPT_NUMBERS = 10_000_000  # a cheap model can make more runs than fit in memory
 _FIRST_ROWS = 500  # fit in memory even with the longest outputs
 _LARGE_BLOCK = 3_000_000
+_GROWTH = 1.02  # of the runs between comparisons; one after every run would take quadratic time
 
 
 class Sampler:
@@ -35,8 +37,10 @@ class Sampler:
     A resumed estimator starts again from its seed, and finds its earlier runs in the journal.
     """
 
-    def __init__(self, ledger: Ledger, gate: Gate, crashed: float = -1.0) -> None:
-        self._problem = problem = gate.problem
+    def __init__(
+        self, ledger: Ledger, gate: Gate, crashed: float = -1.0, model: object = None
+    ) -> None:
+        self.problem = problem = gate.problem
         self._ledger, self._gate, self._crash_margin = ledger, gate, crashed
         self._x: list[Floats] = [np.empty((0, len(problem.inputs.names)))]
         self._y = [problem.limits.crashed(0)]
@@ -51,6 +55,13 @@ class Sampler:
         self._seen: dict[bytes, Outputs] = {}
         self._listed: set[bytes] = set()
         self._twins = 0
+        self._suspects, self._compared = Suspects(model, ledger), 0
+        self._unjournalled: list[Record] = []
+
+    @property
+    def traced(self) -> list[Record]:
+        """A program's runs, which are kept for comparison even without a journal."""
+        return [run for run in self._ledger.finished if run.folder] + self._unjournalled
 
     def run(self, estimator: Estimator) -> Result:
         # Once it has freed a block this large, glibc reuses the batches' memory. Until then it
@@ -60,7 +71,9 @@ class Sampler:
         made = [record.u for record in self._ledger.finished if record.purpose == "sample"]
         estimator, remarks = as_begun(estimator, made)
         self._watch = getattr(estimator, "watch_outputs", None)  # a sensitivity design
-        answer = estimator.run(self._margin, self._problem.inputs.dim, self._gate.budget, rng)
+        self._compare()
+        answer = estimator.run(self._margin, self.problem.inputs.dim, self._gate.budget, rng)
+        self._compare()
         status = sampled_status(rarer_side_cov(answer.probability, answer.cov), answer.warnings)
         if answer.probability == 0:
             status = Status.NO_FAILURE
@@ -68,7 +81,7 @@ class Sampler:
             status = Status.ALL_FAILED
         elif answer.warnings and 2 * self._points < self._gate.budget:
             status = Status.IMPRECISE  # it stopped of its own accord
-        if self._crashed_points and self._problem.on_crash == "learn":
+        if self._crashed_points and self.problem.on_crash == "learn":
             sampled, answer = answer.interval, self._both_readings(answer)
             spans = answer.interval and sampled and answer.interval[0] >= 0.9 * sampled[0]
             if status == Status.CONVERGED and not spans:
@@ -76,7 +89,7 @@ class Sampler:
         if self._gate.warnings and status == Status.CONVERGED:
             status = Status.IMPRECISE
         runs = self.runs_so_far()
-        remarks += tuple(data_warnings(self._problem.inputs, answer.points, answer.weights))
+        remarks += tuple(data_warnings(self.problem.inputs, answer.points, answer.weights))
         return replace(
             runs,
             probability=answer.probability,
@@ -86,7 +99,7 @@ class Sampler:
             details=answer.details,
             warnings=answer.warnings + remarks + runs.warnings + self._gate.warnings,
             history=(Step(runs.n_calls, answer.probability, answer.interval),),
-            _provenance=Sampled(self._problem, failures=answer, estimator=name_of(estimator)),
+            _provenance=Sampled(self.problem, failures=answer, estimator=name_of(estimator)),
         )
 
     def runs_so_far(self) -> Result:
@@ -95,23 +108,28 @@ class Sampler:
             warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
             n_calls=self._runs - self._twins,
             x=x,
-            y=self._problem.limits.present(y),
-            names=self._problem.inputs.names,
+            y=self.problem.limits.present(y),
+            names=self.problem.inputs.names,
             crashes=self._crashes,
             seed=self._ledger.seeds.rng,
         )
+
+    def _compare(self) -> None:
+        self._compared = self._runs
+        if warnings := self._suspects.warnings(self.traced):
+            raise SuspectRuns(*warnings)
 
     def _margin(self, u: Floats) -> Floats:
         self._points += len(u)
         if self._points > self._gate.budget:
             raise SurrelError(f"The estimator overran its budget of {self._gate.budget} runs.")
-        remembers = bool(self._journalled) or self._problem.inputs.all_discrete
-        remembers |= bool(self._problem.limit_only) and not self._problem.vectorized
+        remembers = bool(self._journalled) or self.problem.inputs.all_discrete
+        remembers |= bool(self.problem.limit_only) and not self.problem.vectorized
         outputs, blocks, done = self._recall if remembers else self._make, [np.empty(0)], 0
         while done < len(u):
             block = u[done : done + self._rows_at_once]
-            y = outputs(block, x := self._problem.inputs.to_physical(block))
-            blocks.append(self._problem.limits.margin(y, x))
+            y = outputs(block, x := self.problem.inputs.to_physical(block))
+            blocks.append(self.problem.limits.margin(y, x))
             if self._watch:
                 self._watch(y)
             done += len(block)
@@ -131,11 +149,11 @@ class Sampler:
 
     @property
     def _width(self) -> int:
-        return max(len(self._problem.inputs.names), sum(map(width, self._gate.shapes or ())))
+        return max(len(self.problem.inputs.names), sum(map(width, self._gate.shapes or ())))
 
     def _recall(self, u: Floats, x: Floats) -> Outputs:
         """Make only the runs that have not been made before."""
-        keys, new = [row.tobytes() for row in self._problem.seen(x)], {}
+        keys, new = [row.tobytes() for row in self.problem.seen(x)], {}
         known = set(self._seen.keys() & keys)
         for k, key in enumerate(keys):
             if key in self._journalled and key not in self._seen:
@@ -148,7 +166,7 @@ class Sampler:
         rows = list(new.values())
         made = self._make(u[rows], x[rows])
         self._seen.update((key, made[k : k + 1]) for k, key in enumerate(new))
-        if self._problem.limit_only:
+        if self.problem.limit_only:
             self._list_twins(x, keys, known)
         return Outputs.joined([self._seen[key] for key in keys])
 
@@ -163,7 +181,7 @@ class Sampler:
 
     def _make(self, u: Floats, x: Floats) -> Outputs:
         parts: dict[int, Outputs] = {}
-        size = max(1, -(-len(x) // self._gate.width)) if self._problem.vectorized else 1
+        size = max(1, -(-len(x) // self._gate.width)) if self.problem.vectorized else 1
         placed: dict[int, Record] = {}
 
         def begin(start: int) -> Job:
@@ -179,14 +197,22 @@ class Sampler:
             parts[job.key] = outcome.y
             self._count(job.x, outcome.y, outcome.error)
             if job.key in placed:
-                self._ledger.enter(outcome.finish([placed.pop(job.key)], self._problem))
+                self._ledger.enter(outcome.finish([placed.pop(job.key)], self.problem))
+            elif job.folder:
+                run = Record(self._runs - 1, "sample", u[job.key], job.x[0])
+                self._unjournalled += outcome.finish([run], self.problem)
             elif self._ledger.journal:
                 asked = [
                     Record(first + k, "sample", u[job.key + k], x) for k, x in enumerate(job.x)
                 ]
-                self._ledger.enter(outcome.finish(asked, self._problem))
+                self._ledger.enter(outcome.finish(asked, self.problem))
 
-        self._gate.drive(lambda count: list(islice(jobs, count)), keep)
+        def supply(count: int) -> list[Job]:
+            if self._gate.runs_programs and self._runs > _GROWTH * self._compared:
+                self._compare()
+            return list(islice(jobs, count))
+
+        self._gate.drive(supply, keep)
         return Outputs.joined([parts[key] for key in sorted(parts)] or self._y[:1])
 
     def _place(self, u: Floats, x: Floats) -> Record:
@@ -212,13 +238,13 @@ class Sampler:
             warning = f"{len(self._crashes):,} of the runs crashed, and count as failures."
             return replace(answer, warnings=(*answer.warnings, warning))
         real = answer.weights[[p.tobytes() not in self._crashed_points for p in answer.points]]
-        hopeful, low = float(real.sum()), 0.0
-        warnings = (*answer.warnings, crash_warning(len(self._crashes), hopeful))
+        if_safe, low = float(real.sum()), 0.0
+        warnings = (*answer.warnings, crash_warning(len(self._crashes), if_safe))
         if answer.interval is None:
             return replace(answer, warnings=warnings)
-        if hopeful:
+        if if_safe:
             # The fewer points that remain are less sure in proportion, and so is their share.
             whole, part = effective_size(answer.weights), effective_size(real)
             cov = math.sqrt(max(answer.cov**2 * whole / part, answer.cov**2 + 1 / part - 1 / whole))
-            low = min(lognormal_interval(hopeful, cov)[0], answer.interval[0])
+            low = min(lognormal_interval(if_safe, cov)[0], answer.interval[0])
         return replace(answer, interval=(low, answer.interval[1]), warnings=warnings)

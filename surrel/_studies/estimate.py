@@ -14,6 +14,7 @@ from surrel._running import JournalPath
 from surrel._studies.campaign import Campaign
 from surrel._studies.probability import goal_for, probability_of
 from surrel._studies.start import Start
+from surrel._studies.suspects import SuspectRuns
 from surrel._studies.to_the_end import Driver
 from surrel.estimators._base import Estimator, default_budget
 from surrel.estimators._guarded import guard
@@ -97,7 +98,12 @@ def estimate(
     if isinstance(method, ActiveLearning):
         begin = partial(Campaign, problem, method, goal_for(target), budget=budget, rng=rng)
         return driver.learn(method, partial(begin, start=start, journal=journal), probability_of)
-    result = driver.sample(guard(method, problem), journal, rng)
+    try:
+        result = driver.sample(guard(method, problem), journal, rng)
+    except SuspectRuns as stop:
+        if hasattr(method, "watch_outputs"):  # a sensitivity design, whose answer has no status
+            raise
+        return judged(stop.result, target)
     if isinstance(method, AST):
         result = replace(result, details=in_users_units(result.details, statement(problem)))
     return hinted(judged(result, target))

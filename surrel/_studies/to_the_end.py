@@ -14,13 +14,16 @@ from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._results import Result, Status
 from surrel._results.lineage import Lineage
+from surrel._results.result import Provenance
 from surrel._running import Gate, Job, JournalPath, Ledger, Outcome, Record, open_workers
 from surrel._running.gate import OutOfTime
 from surrel._running.progress import Progress
 from surrel._running.record import trailing_crashes
 from surrel._studies.campaign import Campaign
+from surrel._studies.declarations import apply_to_ledger
 from surrel._studies.direct import Sampler
 from surrel._studies.model_check import ModelCheck
+from surrel._studies.suspects import SuspectRuns, with_traces, withheld
 from surrel.estimators._base import Estimator
 
 _STATUS_AFTER: dict[type, Status] = {
@@ -76,10 +79,11 @@ class Driver:
         with ExitStack() as stack:
             gate, display = self._open(stack, (), sampling=True)
             ledger = stack.enter_context(closing(Ledger(gate.problem, journal, rng)))
+            apply_to_ledger(self.problem.model, ledger)
             check = ModelCheck(ledger, gate.problem, self.problem.model, witnesses=witnesses)
             with suppress(OutOfTime):  # the sampler will find so too, unless it needs no runs
                 _repeat(check.next_repeat, ledger, gate)
-            sampler = Sampler(ledger, gate, crashed)
+            sampler = Sampler(ledger, gate, crashed, self.problem.model)
             work = partial(_sample, sampler, estimator, check)
             display.show_activity("running")
             return _guard(work, sampler.runs_so_far, gate.halt, display)
@@ -122,6 +126,8 @@ def _guard(
         except OutOfTime:
             display.show_activity("fitting")
             result = _out_of_time(salvage())
+        except SuspectRuns:  # it has its result
+            raise
         except Exception as error:  # a fault in a user's own part, or in surrel, too
             status = _STATUS_AFTER.get(type(error), Status.INTERRUPTED)
             vars(error)["result"] = runs = replace(salvage(), status=status)
@@ -173,9 +179,14 @@ def _repeat(next_repeat: Callable[[], Record | None], ledger: Ledger, gate: Gate
 
 
 def _sample(sampler: Sampler, estimator: Estimator, check: ModelCheck) -> Result:
-    with check.watching():
-        result = sampler.run(estimator)
-    return check.qualified(result)
+    try:
+        with check.watching():
+            result = sampler.run(estimator)
+    except SuspectRuns as error:
+        runs = replace(sampler.runs_so_far(), _provenance=Provenance(sampler.problem))
+        error.result = with_traces(withheld(check.qualified(runs), error.args), sampler.traced)
+        raise
+    return with_traces(check.qualified(result), sampler.traced)
 
 
 def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
@@ -189,7 +200,7 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
 
     def supply(count: int) -> list[Job]:
         count = min(count, campaign.budget - gate.calls)
-        if count <= 0:
+        if count <= 0 or campaign.suspicions:
             return []
         # Runs that were under way when the study last stopped come first.
         ids = [unfinished.pop(0).id for _ in unfinished[:count]]

@@ -31,6 +31,8 @@ def cheap(file: schema.StudyFile, folder: Path, *, with_model: bool) -> dict[str
             stated = {name: getattr(section, name) for name in own}
             is_apart = "function" in own or file.model.function
             base = schema.checked(schema.ModelSection, {}) if is_apart else file.model
+            if not is_apart:  # these follow from comparing the model's own runs
+                stated = {"harmless_text": (), "history_end": None} | stated
             models.append(read(base.model_copy(update=stated), folder, key))
     ratios = [section.cost_ratio for section in file.cheap_model]
     return {"cheap_models": models, "cost_ratio": ratios} if models else {}
@@ -61,6 +63,8 @@ def read(section: schema.ModelSection, folder: Path, key: str = "model") -> Call
             folder=path_in(folder, section.folder),
             crash_text=section.crash_text,
             success_text=section.success_text,
+            harmless_text=section.harmless_text,
+            history_end=section.history_end,
         )
 
 

@@ -91,6 +91,8 @@ class ModelSection(Section):
     folder: str = "runs"
     crash_text: Any = ()
     success_text: Any = ()
+    harmless_text: Any = ()
+    history_end: Any = None
 
 
 class CheapSection(ModelSection):

@@ -151,7 +151,9 @@ class Journal:
 
     def _forgive_breakdown(self) -> None:
         """Runs lost to a broken simulator say nothing of their inputs, and are made again."""
+        corrected = {amendment.before.id for amendment in self.history.amendments}
         finished = [record for record in self.records.values() if record.is_evidence]
+        finished = [run for run in finished if run.error is None or run.id not in corrected]
         crashes = trailing_crashes(finished)
         if is_breakdown(crashes, ever_worked=crashes < len(finished)):
             lost = [replace(record, error=None, attempts=0) for record in finished[-crashes:]]

@@ -10,6 +10,7 @@ import numpy as np
 from surrel._problem import Inputs
 from surrel._results.lineage import Fingerprint, Part
 from surrel._running.journal.history import Amendment, Basis, Edition
+from surrel._running.programs.traces.trace import Trace
 from surrel._running.record import Record
 
 VERSION = 2
@@ -34,7 +35,9 @@ def run_line(record: Record) -> dict[str, Any]:
     kind = "" if record.cheap is None else "cheap "
     if not record.is_finished:
         return {"event": f"{kind}asked", **event}
-    outcome = {"outputs": record.outputs} if record.error is None else {"error": record.error}
+    outcome: dict[str, Any] = {"outputs": record.outputs}
+    outcome = outcome if record.error is None else {"error": record.error}
+    outcome |= {"trace": record.trace.as_json()} if record.trace else {}
     return {"event": f"{kind}finished", **event, **outcome, "attempts": record.attempts}
 
 
@@ -51,6 +54,7 @@ def read_run(event: dict[str, Any], dim: int, width: int) -> Record:
         folder=event.get("folder"),
         model=event.get("model"),
         cheap=int(event["cheap"]) if "cheap" in event else None,
+        trace=Trace.from_json(dict(event["trace"])) if "trace" in event else None,
     )
 
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from surrel._common import ArgumentError
 from surrel._running.programs.outputs import inside_run_folder
+from surrel._running.programs.traces.trace import Trace
 
 Texts: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 
@@ -35,6 +36,12 @@ class LogPattern:
         if not self.marks_crash and not found:
             raise ValueError(f"it did not write {self.text!r} in {' or '.join(self.files)}")
 
+    def check_trace(self, trace: Trace) -> None:
+        """A trace has only some lines, so it cannot show that some text was not written."""
+        for line in trace.failures if self.marks_crash else ():
+            if line.file in self.files and self.text.lower() in line.text.lower():
+                raise ValueError(f"it wrote {self.text!r} in {line.file}")
+
     def _is_in(self, path: Path) -> bool:
         if not path.is_file() or not path.stat().st_size:
             return False
@@ -47,19 +54,21 @@ class LogPattern:
             return any(re.search(spelling, data, flags) for spelling in spellings)
 
 
+def texts_of(argument: str, given: object) -> list[str]:
+    texts = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(text, str) and text.strip() for text in texts):
+        raise ArgumentError(f"{argument} must be some text, or a list of texts, not {given!r}.")
+    return list(map(str, texts))
+
+
 def log_patterns(
     argument: str, given: Texts, usual_files: tuple[str, ...], *, marks_crash: bool
 ) -> list[LogPattern]:
     by_files: dict[tuple[str, ...], object] = {usual_files: given}
     if isinstance(given, Mapping):
         by_files = {(inside_run_folder(f"A file of {argument}", k),): v for k, v in given.items()}
-    found = []
-    for files, texts in by_files.items():
-        for text in texts if isinstance(texts, list | tuple) else [texts]:
-            if not isinstance(text, str) or not text.strip():
-                raise ArgumentError(
-                    f"{argument} must be some text, a list of texts, or a dict of them by file "
-                    f"name, not {given!r}."
-                )
-            found.append(LogPattern(text, files, marks_crash))
-    return found
+    return [
+        LogPattern(text, files, marks_crash)
+        for files, texts in by_files.items()
+        for text in texts_of(argument, texts)
+    ]

@@ -19,9 +19,10 @@ from surrel._running.programs.commands import Command, Commands
 from surrel._running.programs.copies import copy_into, places
 from surrel._running.programs.extremes import Flaw, flaws
 from surrel._running.programs.interrupts import is_stop_status, pause_after_signal
-from surrel._running.programs.log_patterns import Texts, log_patterns
+from surrel._running.programs.log_patterns import Texts
 from surrel._running.programs.origin import is_same, origin_of
 from surrel._running.programs.outputs import STDERR, STDOUT, Matches, Output, inside_run_folder
+from surrel._running.programs.results import Results
 from surrel._running.programs.spreading import by_entry, spread, unwritten
 from surrel._running.programs.templates import (
     PLACEHOLDER,
@@ -60,9 +61,10 @@ class Program:
 
     In templates and in the command, ``{{name}}`` stands for an input's value, with all the digits
     that fit in 20 characters, and ``{{name:12.5e}}`` for it in one of Python's formats; a format
-    ending in ``D`` writes a Fortran exponent. A placeholder may hold arithmetic, such as
-    ``{{p / 1000}}``. A line that names an array is written once for each entry, as are the lines
-    between ``{{#each name}}`` and ``{{#end}}``; ``{{#}}`` counts them.
+    ending in ``D`` writes a Fortran exponent. A width is kept, or else the study stops. A
+    placeholder may hold arithmetic, such as ``{{p / 1000}}``. A line that names an array is written
+    once for each entry, as are the lines between ``{{#each name}}`` and ``{{#end}}``; ``{{#}}``
+    counts them.
 
     Parameters
     ----------
@@ -89,6 +91,13 @@ class Program:
         and error and in the outputs' files, or in the files that a dict names.
     success_text : str, list of str, or dict of them, optional
         Text that a sound run must write, exactly. It is sought in the same way.
+    harmless_text : str or list of str, optional
+        A study compares its runs, and stops if only some of them write words of failure, or close
+        with words of success. A line that holds this text is left out of that comparison.
+    history_end : dict, optional
+        A study also stops if a history ends earlier than in other runs. For each file, this gives
+        the time or load factor that a sound run reaches, or its length as in ``"100 rows"``. A run
+        that falls short is then a crash. ``"any"`` says that the history may end anywhere.
     """
 
     def __init__(
@@ -103,13 +112,11 @@ class Program:
         folder: str | os.PathLike[str] = "runs",
         crash_text: Texts = (),
         success_text: Texts = (),
+        harmless_text: str | Sequence[str] = (),
+        history_end: Mapping[str, float | str] | None = None,
     ) -> None:
-        readers = outputs.values() if isinstance(outputs, Mapping) else [outputs]
-        if not readers or not all(isinstance(reader, Output) for reader in readers):
-            raise ArgumentError(f"outputs must be an sr.Output or a dict of them, not {outputs!r}.")
         if not isinstance(templates or {}, Mapping) or isinstance(copy, str | os.PathLike):
             raise ArgumentError("templates must be a dict of names and paths, and copy a list.")
-        self._outputs = outputs
         sources = {
             inside_run_folder("A template's name", name): _existing("templates", path)
             for name, path in (templates or {}).items()
@@ -126,11 +133,10 @@ class Program:
             inside_run_folder("A copy's name", name): _existing("copy", path)
             for name, path in copy.items()
         }
-        self._results = tuple(dict.fromkeys([STDOUT, STDERR, *(r.file for r in readers)]))
-        self._log_patterns = [
-            *log_patterns("crash_text", crash_text, self._results, marks_crash=True),
-            *log_patterns("success_text", success_text, self._results, marks_crash=False),
-        ]
+        given = {*self._templates, *self._copy}
+        self._results = Results(
+            outputs, crash_text, success_text, harmless_text, history_end, given
+        )
         self._timeout = None if timeout is None else checks.number("timeout", timeout, above=0)
         self._folder = Path(folder).resolve()
 
@@ -171,8 +177,7 @@ class Program:
             "commands": self._commands,
             "templates": self._templates,
             "copy": list(dict.fromkeys(self._copy.values())),
-            "outputs": self._outputs,
-            "crash_text and success_text": self._log_patterns,
+            "results": self._results,
         }
 
     def _asks_for(self, inputs: Inputs) -> set[str]:
@@ -203,7 +208,7 @@ class Program:
 
     def _matches(self, folder: str) -> dict[str, Matches]:
         """What each output's reader found in a run that worked."""
-        outputs = self._outputs if isinstance(self._outputs, Mapping) else {"output": self._outputs}
+        outputs = self._results.by_name
         return {name: reader._matches(self._folder_for(folder)) for name, reader in outputs.items()}
 
     def _check_problem(self, problem: Statement) -> None:
@@ -216,13 +221,13 @@ class Program:
                 f"No template has a placeholder for the inputs {unused}, so the program would "
                 "never see them. Add {{name}} where each belongs."
             )
-        if problem.limits.by_name != isinstance(self._outputs, Mapping):
+        if problem.limits.by_name != isinstance(self._results.outputs, Mapping):
             raise ArgumentError(
                 "Give both the limits and the program's outputs as dicts, or neither."
             )
-        if isinstance(self._outputs, Mapping):
+        if isinstance(self._results.outputs, Mapping):
             for name in problem.limits.outputs:
-                checks.choice("The output of a limit", name, list(self._outputs))
+                checks.choice("The output of a limit", name, list(self._results.outputs))
 
     def _folder_for(self, earlier: str | None) -> Path:
         """An earlier folder counts by its name alone, since the study may have been moved."""
@@ -243,7 +248,7 @@ class Program:
             attempt = attempt.next
         try:
             self._set_up(attempt.folder, written)
-            return attempt, attempt.run(commands, self._timeout, list(self._results), origin)
+            return attempt, attempt.run(commands, self._timeout, list(self._results.files), origin)
         except OSError:
             attempt.discard()
             raise
@@ -280,11 +285,7 @@ class Program:
 
     def _read(self, folder: Path, ending: dict[str, Any]) -> Any:
         _check_ending(ending)
-        for pattern in self._log_patterns:
-            pattern.check(folder)
-        if isinstance(self._outputs, Output):
-            return self._outputs._read(folder)
-        return {name: output._read(folder) for name, output in self._outputs.items()}
+        return self._results.read(folder)
 
 
 def _plain(value: Any) -> Any:
@@ -313,3 +314,15 @@ def _last_words(folder: Path) -> str:
             if words := " ".join(log.read().decode(errors="replace").split()):
                 return f" Its {name} ends: {words}"
     return ""
+
+
+class Runs(NamedTuple):
+    """A program's runs, for those who look into them after they have been made."""
+
+    results: Results
+    folder_for: Callable[[str], Path]
+
+
+def runs_of(model: object) -> Runs | None:
+    """None, unless the model is a program."""
+    return Runs(model._results, model._folder_for) if isinstance(model, Program) else None

@@ -144,7 +144,7 @@ def _short(traces: Traces) -> Iterator[tuple[str, Suspicion]]:
     for file in sorted({file for trace in traces.values() for file in trace.rows} - timed):
         rows = {id: trace.rows[file] for id, trace in traces.items() if file in trace.rows}
         full = _full_length(Counter(rows.values()))
-        if ids := [id for id, count in rows.items() if count < full]:
+        if ids := [id for id, count in rows.items() if 0 < count < full]:  # none needs if_empty
             evidence = f"has {rows[ids[0]]:,} rows in {file}, where others have {full:,}"
             yield found(file, ids, evidence, f"{full} rows")
 

@@ -7,6 +7,7 @@ import numpy as np
 from surrel._common.types import Floats
 
 _PLAIN = 1e-3, 1e7  # between these, an exponent is harder to read than the zeros
+_LARGEST_SHARE = 10  # beyond it, the digits of a percentage mean nothing
 _FINEST_FRACTILE = 1e-7  # beyond it, nobody can count the nines
 
 
@@ -26,6 +27,8 @@ def quantity(value: float | Floats, unit: str = "", digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
+    if share >= _LARGEST_SHARE:
+        return f"over {100 * _LARGEST_SHARE:,} %"
     if 0 < share < 0.001:
         return "under 0.1 %"
     is_near_an_end = 0 < share < 0.0995 or 0.995 <= share < 0.9995
@@ -34,6 +37,10 @@ def percent(share: float) -> str:
 
 def change(relative: float) -> str:
     """A relative change. A large one is a factor, since "+1200 %" and "-100 %" say little."""
+    if math.isnan(relative):
+        return "unknown"
+    if relative >= _PLAIN[1]:
+        return "over 10 million times"
     if relative >= 1:
         return f"{number(1 + relative, 2)} times"
     if relative <= -0.9:

@@ -1,5 +1,6 @@
 """The probability against a parameter: fragility curves and design charts."""
 
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
@@ -83,13 +84,13 @@ def curve_question(problem: Problem, given: Any, laws: Any, floor: Any) -> Quest
         )
     parameters = [Parameter.among(name, _listed(values)) for name, values in given.items()]
     axes = tuple(np.array(values, float) for values in given.values())
-    shares = [p.range.share(axis) for p, axis in zip(parameters, axes, strict=True)]
-    grid = np.stack(np.meshgrid(*shares, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    if len(grid) > _MOST_VALUES:
+    if (count := math.prod(map(len, axes))) > _MOST_VALUES:
         raise ArgumentError(
-            f"A sweep takes at most {_MOST_VALUES:,} values in all, not {len(grid):,}. The "
+            f"A sweep takes at most {_MOST_VALUES:,} values in all, not {count:,}. The "
             "logarithm of the probability is smooth, so interpolate between fewer."
         )
+    shares = [p.range.share(axis) for p, axis in zip(parameters, axes, strict=True)]
+    grid = np.stack(np.meshgrid(*shares, indexing="ij"), axis=-1).reshape(-1, len(axes))
     space = Space(problem, parameters, laws)
     goal = CurveGoal(space, grid, checks.number("floor", floor, above=1e-12, below=0.1))
     curve = partial(_curve, space, axes)

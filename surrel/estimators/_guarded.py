@@ -168,8 +168,8 @@ class _GuardedQuantile(_Guarded):
         if not (second := more_than(found.probability, _below(margin, low), dim, budget, rng)):
             return found
         warning = (
-            f"{_LED_PAST}: the value is passed with a probability of about "
-            f"{second.probability:.1e} or more. Raise the budget, or try NAIS."
+            f"{_LED_PAST}: the value is exceeded with a probability of about "
+            f"{second.probability:.1e} or more. Raise the budget, or use active learning."
         )
         level = Level(level.value, (-math.inf, high), (*level.warnings, warning))
         return replace(found, warnings=level.warnings, details={"level": level})

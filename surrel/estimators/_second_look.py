@@ -78,7 +78,10 @@ def more_than(
     margins = runs(scouts)
     if not np.any(margins < 0):
         return None
-    density = _cover(runs, scouts[margins < 0], margins[margins < 0], rng)
+    try:
+        density = _cover(runs, scouts[margins < 0], margins[margins < 0], rng)
+    except Spent:  # a few tens of runs may not cover even one move of each scout
+        return None
     found = importance_sample(runs, dim, density, runs.meter.left, rng)
     if not found.probability:
         return None

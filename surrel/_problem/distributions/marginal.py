@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special, stats
 
 from surrel._common import ArgumentError, Floats
-from surrel._problem.distributions.law import LARGEST_SCORE, LOWER, UPPER, Law
+from surrel._problem.distributions.far_tail import TRUSTED_SCORE, FarTail, scipy_functions
+from surrel._problem.distributions.law import LARGEST_SCORE, LOWER, SIDES, UPPER, Law
 
 _FAMILIAR_NAMES = {
     "norm": "normal",
@@ -18,7 +19,8 @@ _FAMILIAR_NAMES = {
     "weibull_min": "Weibull",
     "invweibull": "Fréchet",
 }
-_LEAST_STEP = 1e-15  # SciPy inverts most discrete laws through 1 - tail
+LEAST_TAIL = 1e-15  # SciPy inverts most discrete laws through 1 - tail
+_TRUSTED_TAIL = special.ndtr(-TRUSTED_SCORE)
 _MOST_STEPS = 10_000  # SciPy's tabulated laws compare each point with every step
 _EDGE, _SLOPE = 8.5, 1.5  # no probability that matters lies past this score; sds a score beyond it
 
@@ -36,17 +38,15 @@ class Marginal:
                 f"Input {name!r} is the family stats.{law.name}, not a distribution. "
                 f"Call it with its parameters: stats.{law.name}(...)."
             )
-        for methods in ("cdf", "sf", "ppf", "isf"), ("cdf", "ccdf", "icdf", "iccdf"):
-            if not isinstance(law, type) and all(hasattr(law, method) for method in methods):
-                self._cdf, self._sf, self._ppf, self._isf = (getattr(law, m) for m in methods)
-                break
-        else:
+        if not (functions := scipy_functions(law)):
             raise ArgumentError(
                 f"Input {name!r} must be a number or a SciPy distribution of one variable, "
                 f"such as sr.normal(mean=1, std=0.1), not {law!r}."
             )
+        cdf, sf, ppf, isf = functions
+        self._tails, self._quantiles = {LOWER: cdf, UPPER: sf}, {LOWER: ppf, UPPER: isf}
         with np.errstate(all="ignore"):
-            median = self._ppf(0.5)
+            median = ppf(0.5)
         if np.ndim(median):
             raise ArgumentError(f"Input {name!r} has array parameters. Give one law per input.")
         if not np.isfinite(median):
@@ -59,10 +59,7 @@ class Marginal:
         self.stated_fractile: float | None = getattr(law, "stated_fractile", None)
         self.family = getattr(getattr(law, "dist", None), "name", None)
         self.is_normal = self.family == "norm" or isinstance(law, stats.Normal)
-        self.is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete) or any(
-            kind.__name__ == "DiscreteDistribution"
-            for kind in type(law).__mro__  # not exported
-        )
+        self.is_discrete = is_discrete(law)
         self.is_derived = isinstance(law, Law)
         self.atoms: Floats = law.atoms if self.is_derived else Law.atoms
         self.bulk: float = law.bulk if self.is_derived else Law.bulk
@@ -109,17 +106,25 @@ class Marginal:
         return f"{_FAMILIAR_NAMES.get(family, family)} (mean {mean:.6g}, sd {std:.6g})"
 
     def tail(self, value: Floats | float, side: int) -> Floats:
-        return np.asarray((self._cdf if side == LOWER else self._sf)(value))
+        found = np.asarray(self._tails[side](value))
+        if np.any(found < _TRUSTED_TAIL) and (far := self._far_tails[side]):
+            value = np.asarray(value, dtype=float)
+            return np.where(side * value > side * far.edge, far.tail(value), found)
+        return found
 
     def quantile(self, tail: Floats | float, side: int) -> Floats:
-        return np.asarray((self._ppf if side == LOWER else self._isf)(tail))
+        q = np.asarray(tail)
+        if np.any((q > 0) & (q < _TRUSTED_TAIL)) and (far := self._far_tails[side]):
+            near = self._quantiles[side](np.maximum(q, far.start))
+            return np.where(q < far.start, far.quantile(q), near)
+        return np.asarray(self._quantiles[side](tail))
 
     def table(self) -> tuple[Floats, Floats]:
         """A discrete law's values, and their probabilities."""
         if (listed := getattr(getattr(self.law, "dist", self.law), "xk", None)) is not None:
             chances = getattr(self.law, "dist", self.law).pk
             return listed + (self.support[0] - listed[0]), chances
-        first, last = (float(self.quantile(_LEAST_STEP, side)) for side in (LOWER, UPPER))
+        first, last = (float(self.quantile(LEAST_TAIL, side)) for side in (LOWER, UPPER))
         if not last - first < _MOST_STEPS:
             raise ArgumentError(f"{self} has over {_MOST_STEPS:,} values. Use a continuous law.")
         values = np.arange(first, last + 1)
@@ -132,10 +137,11 @@ class Marginal:
             return self._shift + (self.median - self._shift) * np.exp(self.scale * score)
         tail = special.ndtr(-np.minimum(np.abs(score), LARGEST_SCORE))
         if self.is_discrete:
-            tail = np.maximum(tail, _LEAST_STEP)
+            tail = np.maximum(tail, LEAST_TAIL)
         upper = score > 0
         value = np.empty_like(score)
-        value[upper], value[~upper] = self._isf(tail[upper]), self._ppf(tail[~upper])
+        for side, half in (UPPER, upper), (LOWER, ~upper):
+            value[half] = self.quantile(tail[half], side)
         return value
 
     def to_score(self, value: Floats) -> Floats:
@@ -143,7 +149,7 @@ class Marginal:
         if self.is_normal:
             return (value - self.median) / self.scale
         half_step = self.law.pmf(value) / 2 if self.has_steps else 0.0
-        below, above = self._cdf(value) - half_step, self._sf(value) + half_step
+        below, above = self.tail(value, LOWER) - half_step, self.tail(value, UPPER) + half_step
         return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
     def continued(self, score: Floats) -> Floats:
@@ -171,12 +177,26 @@ class Marginal:
         return score
 
     @cached_property
+    def _far_tails(self) -> dict[int, FarTail | None]:
+        """For each side on which a continuous SciPy distribution gives out, what replaces it."""
+        has_density = hasattr(self.law, "logpdf") and hasattr(self.law, "support")
+        if self.is_derived or self.is_discrete or self.is_normal or not has_density:
+            return dict.fromkeys(SIDES)
+        return {s: FarTail.of(self.law, self._tails[s], self._quantiles[s], s) for s in SIDES}
+
+    @cached_property
     def _hard_bounds(self) -> dict[int, float]:
         if self.has_steps or not hasattr(self.law, "support") or not np.isfinite(self.std):
             return {}
         ends = zip((-1, 1), self.support, strict=True)
         gaps = ((s, end, self.to_physical(np.array([s * _EDGE]))[0] - end) for s, end in ends)
         return {side: end for side, end, gap in gaps if abs(gap) < 1e-6 * self.std}
+
+
+def is_discrete(law: object) -> bool:
+    kinds = (kind.__name__ for kind in type(law).__mro__)  # SciPy does not export the newer class
+    is_frozen = isinstance(getattr(law, "dist", law), stats.rv_discrete)
+    return is_frozen or "DiscreteDistribution" in kinds
 
 
 def _is_tabulated(law: object) -> bool:

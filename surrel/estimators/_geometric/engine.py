@@ -13,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from surrel._common import Floats, Ints, Margin, checks
+from surrel._common.figures import percent
 from surrel._common.sampling import chunk_sizes, effective_size, resample
 from surrel.estimators._base import (
     Estimate,
@@ -153,16 +154,16 @@ class Scanner:
         points = self.failing_points(found, masses, min(self._whole.left, _MOST_POINTS))
         # Running them shows which are crashes, and any safe gaps that the grid stepped over.
         fails = self._whole(points) < 0
-        doubt = found.overlooked / probability + 1 - float(fails.mean())
+        missed = found.overlooked / probability + 1 - float(fails.mean())
         cov, z = math.sqrt(variance) / probability, stats.t.ppf(0.975, freedom)
-        error = max(math.hypot(cov, doubt / 2), _NUMERICAL_ERROR / z)
+        error = max(math.hypot(cov, missed / 2), _NUMERICAL_ERROR / z)
         return Estimate(
             probability=probability,
             interval=lognormal_interval(probability, error, z),
             cov=cov,
             points=points[fails],
             weights=np.full(fails.sum(), probability / max(fails.sum(), 1)),
-            warnings=tuple(_warnings(effective_size(terms), least_worth, doubt, cov)),
+            warnings=tuple(_warnings(effective_size(terms), least_worth, missed, cov)),
             details={"lines": found.size, "step": self._step},
         )
 
@@ -233,14 +234,14 @@ class Scanner:
         return upper, near, np.where(upper, self._law.sf(high), self._law.cdf(low))
 
 
-def _warnings(worth: float, least_worth: float, doubt: float, cov: float) -> Iterator[str]:
+def _warnings(worth: float, least_worth: float, missed: float, cov: float) -> Iterator[str]:
     if worth < max(least_worth, _LEAST_WORTH):
         yield (
             f"The estimate rests on the worth of only {worth:.0f} lines, so it may be "
             "too low and its interval too narrow. Raise the budget, or try AST."
         )
-    if doubt > max(0.02, cov):
+    if missed > max(0.02, cov):
         yield (
-            f"The limit state has features thinner than the grid's step, which may hide about "
-            f"{doubt:.0%} of the probability. Lower step, and raise the budget."
+            "The limit state has features thinner than the grid's step, which may change the "
+            f"probability by {percent(missed)}. Lower step, and raise the budget."
         )

@@ -11,8 +11,9 @@ from scipy import special
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._problem import Problem, statement
+from surrel._problem.distributions.far_tail import scipy_functions
 from surrel._problem.distributions.law import SIDES
-from surrel._problem.distributions.marginal import Marginal
+from surrel._problem.distributions.marginal import LEAST_TAIL, Marginal, is_discrete
 
 _TRIED_SCORE = 5.0
 
@@ -100,10 +101,9 @@ class Family:
 
     def __init__(self, law: Any) -> None:
         self._law = law
-        names = (
-            ("cdf", "sf", "ppf", "isf") if hasattr(law, "sf") else ("cdf", "ccdf", "icdf", "iccdf")
-        )
-        self.cdf, self.sf, self.ppf, self.isf = (getattr(law, name) for name in names)
+        if not (functions := scipy_functions(law)):
+            raise ArgumentError(f"A function in laws must give a distribution, not {law!r}.")
+        self.cdf, self.sf, self.ppf, self.isf = functions
 
     def to_physical(self, scores: Floats) -> Floats:
         if getattr(getattr(self._law, "dist", None), "name", None) == "norm":
@@ -111,8 +111,13 @@ class Family:
             values += self._law.mean()
             return values
         # Each half through its own tail function, as in `Marginal`.
-        floor = 1e-15 if hasattr(self._law, "pmf") and not hasattr(self._law, "pdf") else 1e-300
-        tail = np.maximum(special.ndtr(-np.abs(scores)), floor)
+        values = self._held_at(LEAST_TAIL if is_discrete(self._law) else 1e-300, scores)
+        if (finite := np.isfinite(values)).all():
+            return values
+        return np.where(finite, values, self._held_at(LEAST_TAIL, scores))
+
+    def _held_at(self, least_tail: float, scores: Floats) -> Floats:
+        tail = np.maximum(special.ndtr(-np.abs(scores)), least_tail)
         return np.asarray(np.where(scores > 0, self.isf(tail), self.ppf(tail)))
 
 

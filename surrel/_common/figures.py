@@ -22,7 +22,10 @@ def quantity(value: float | Floats, unit: str = "", digits: int = 4) -> str:
     if np.ndim(value):
         array = np.asarray(value)
         ends = array.argmin(), array.argmax()
-        return " to ".join(f"{quantity(array[k], unit, digits)} at [{k}]" for k in ends)
+        low, high = (quantity(array[k], unit, digits) for k in ends)
+        return (
+            f"{low} throughout" if low == high else f"{low} at [{ends[0]}] to {high} at [{ends[1]}]"
+        )
     return f"{number(float(value), digits)} {unit}".rstrip()
 
 

@@ -1,7 +1,7 @@
 """Where each method is a good choice, best first. docs/choosing.md has the same tables.
 
 The questions are those of Morio and Balesdent (2016, chapters 14 and 15). The limits are orders of
-magnitude, from theirs and from ``python -m benchmarks.choosing``.
+magnitude, from theirs and from ``python -m benchmarks.estimators.choosing``.
 """
 
 import math

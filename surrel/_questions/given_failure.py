@@ -1,4 +1,4 @@
-"""Which assumptions matter? The law of uncertain parameters, given failure."""
+"""Which assumptions matter? The distribution of uncertain parameters, given failure."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -12,6 +12,7 @@ from surrel._common import ArgumentError, Floats, Seed, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem
 from surrel._results import Result
+from surrel._results.result import Provenance, provenance
 from surrel._running import JournalPath
 from surrel._studies.estimate import estimate
 from surrel._studies.provenance import Learned
@@ -20,7 +21,7 @@ from surrel.particles._parameters.direct import on_model
 from surrel.particles._parameters.ipmcmc import IPMCMC
 from surrel.particles._parameters.learned import on_surrogate
 from surrel.particles._parameters.parameters import Parameters
-from surrel.particles._parameters.posterior import Posterior
+from surrel.particles._parameters.posterior import Assumed, Posterior
 
 
 def given_failure(
@@ -37,9 +38,9 @@ def given_failure(
     batch: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Find the law of uncertain parameters given that the design fails, by i-PMCMC.
+    """Find the distribution of uncertain parameters given that the design fails, by i-PMCMC.
 
-    A parameter whose law given failure is far from its prior is one that must be known well.
+    A parameter whose distribution given failure is far from its prior must be known well.
 
     Parameters
     ----------
@@ -99,14 +100,18 @@ def given_failure(
         found = on_surrogate(
             parameters, method, learned, partial(_belief, learned), np.random.default_rng([seed, 1])
         )
-        return replace(found, seed=learned.seed)
+        return replace(found, seed=learned.seed, _assumed=_assumed(parameters, provenance(learned)))
     for name, value in ("journal", journal), ("batch", batch), ("progress", progress):
         if value is not None:
             raise ArgumentError(f"{name} is for a costly model. Give surrogate=True, or drop it.")
     budget = method.default_budget if budget is None else checks.count("budget", budget)
     seeds = checks.seeds(rng)
     found = on_model(parameters, method, budget, np.random.default_rng(seeds.seed), executor)
-    return replace(found, seed=seeds.rng)
+    return replace(found, seed=seeds.rng, _assumed=_assumed(parameters, None))
+
+
+def _assumed(parameters: Parameters, runs: Provenance | None) -> Assumed:
+    return Assumed(parameters.stated, parameters.priors, parameters.uncertain, runs)
 
 
 def _belief(result: Result, x: Floats) -> tuple[Floats, Floats]:

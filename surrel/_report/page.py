@@ -18,21 +18,24 @@ from surrel._common.style import axes
 from surrel._common.threads import one_thread
 from surrel._pictures.limit_state import draw_limit_state
 from surrel._problem import Problem, Statement, statement
-from surrel._questions.audit import surprises
+from surrel._questions.audit import Audited, surprises
 from surrel._questions.changes import changes, failure_in_words
 from surrel._questions.drivers import Drivers, drivers
 from surrel._questions.exceedance import exceedance
 from surrel._report import sources, wording
 from surrel._report.across import Lead, further
 from surrel._report.profiles import profiles
+from surrel._report.regions import tables
 from surrel._report.runs import Runs
 from surrel._report.section import Picture, Section, picture
 from surrel._results import Quantile, Result
 from surrel._results.across import Across, Curve, Optimum, runs_of
 from surrel._results.result import Provenance, cheap_rows, provenance, runs_in_words, undecided
 from surrel._studies.provenance import Learned, Sampled, Spanned
+from surrel.particles._parameters.posterior import Posterior, assumed
 
 _MOST_CORRELATIONS = 50
+_MOST_PRIORS = 4  # that are drawn: those that failure moves furthest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,16 +88,21 @@ def write(
     across = Lead.of(result) if isinstance(result, Across) else None
     result = (runs_of(result) if isinstance(result, Across) else None) or result
     if not isinstance(problem, Problem) or not isinstance(result, Result):
-        raise ArgumentError("report takes an sr.Problem (no MarkovProblem), its Result and a path.")
+        raise ArgumentError(
+            "report takes an sr.Problem (no MarkovProblem), its Result and a path. A quantile "
+            "goes beside the result, as quantile=."
+        )
     if problem.names != result.names:
         raise ArgumentError(f"The result is of other inputs, {list(result.names)}.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise ArgumentError(f"The report's path must end in .html, unlike {path}.")
     stated = statement(problem)
-    known = provenance(result) or Provenance(stated)
-    ran = known.problem if across else stated  # the problem that spans the designs
+    posterior = assumed(result)
+    known = (posterior.runs if posterior else provenance(result)) or Provenance(stated)
+    ran = known.problem if across or posterior else stated  # it spans the designs, or the priors
+    varied = across.varied if across else posterior.uncertain if posterior else {}
     sections, found = [*contents.sections], None
-    sections[:0] = () if across else profiles(problem, result, contents.points)
+    sections[:0] = () if across or posterior else profiles(problem, result, contents.points)
     with contextlib.suppress(SurrelError):
         found = drivers(result)
     pages = jinja2.Environment(
@@ -104,6 +112,7 @@ def write(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    pages.filters["number"] = figures.number
     page = pages.get_template("page.html").render(
         vars(contents),
         figures=figures,
@@ -115,18 +124,26 @@ def write(
         target_beta=result.target and -ndtri(result.target),
         runs_in_words=runs_in_words(result),
         cheap_rows=list(cheap_rows(result.details)),
-        warnings=_warnings(ran, result, contents, found, sections),
+        warnings=_warnings(stated, result, contents, found, sections, varied),
         failure=failure_in_words(stated),
         correlations=stated.inputs.correlations[:_MOST_CORRELATIONS],
         drivers=found,
+        regions=tables(stated, result, found) if found else (),
         across=across,
+        posterior=posterior,
+        priors=list(_priors(result)),
+        varied=varied,
+        meaning=wording.audited(result)
+        if isinstance(result, Audited)
+        else wording.meaning(result.status),
+        made_for=result.details.get("changes", ()),
         sections=sections,
         changes=partial(_changes, stated),
         runs=Runs(ran, result, known),
-        method=known.estimator if isinstance(known, Sampled) else "active learning",
+        method=_method(result, known),
         tolerance=known.last_round.method.tolerance if isinstance(known, Learned) else None,
         cross_validations=list(_cross_validations(stated, result)),
-        **_pictures(stated, result, contents.quantile),
+        **_pictures(ran if posterior else stated, result, contents.quantile),
         **_what_ran(problem, known, contents),
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")
@@ -144,8 +161,30 @@ def _check_answers(quantile: object, what_if: object, audit: object) -> None:
 
 
 def _changes(problem: Statement, other: Result) -> tuple[str, ...]:
+    if posterior := assumed(other):
+        uncertain = (f"{name}: {text}" for name, text in posterior.uncertain.items())
+        priors = (f"the prior of {name}: {prior}" for name, prior in posterior.priors.items())
+        return *changes(problem, posterior.problem), *uncertain, *priors
     known = provenance(other)
     return other.details.get("changes") or (changes(problem, known.problem) if known else ())
+
+
+def _method(result: Result, known: Provenance) -> str:
+    if isinstance(result, Posterior):
+        return "i-PMCMC" + ", on a surrogate from active learning" * bool(result.surrogate)
+    if isinstance(result, Audited):
+        return "an audit: importance sampling, guided by the surrogate of an earlier study"
+    if isinstance(known, Sampled):
+        return known.estimator
+    is_learned = isinstance(known, Learned | Spanned) or known.purposes
+    return "active learning" if is_learned else "not recorded, as the study is unfinished"
+
+
+def _priors(result: Result) -> Iterator[Picture | None]:
+    if isinstance(result, Posterior):
+        for name in list(result.ranking)[:_MOST_PRIORS]:
+            alt = f"The prior of {name}, and its distribution given failure."
+            yield picture(partial(result.plot, name), alt, alt)
 
 
 def _warnings(
@@ -154,9 +193,10 @@ def _warnings(
     contents: Contents,
     found: Drivers | None,
     sections: Sequence[Section],
+    varied: Mapping[str, str],
 ) -> dict[tuple[str, ...], list[str]]:
-    own = wording.doubts(result.status, result.warnings)
-    if (known := provenance(result)) and (others := changes(known.problem, problem)):
+    own = list(result.warnings) if isinstance(result, Audited) else wording.warnings_of(result)
+    if others := _differences(problem, result, varied):
         own.insert(0, f"The result is not of the problem that is stated here: {'; '.join(others)}.")
     by_source: dict[str, Sequence[str]] = {"The estimate": own}
     if contents.study_file:
@@ -164,11 +204,24 @@ def _warnings(
     if audit := contents.audit:
         by_source["The audit"] = audit.warnings
     if quantile := contents.quantile:
-        by_source["The search for a limit"] = wording.doubts(quantile.status, quantile.warnings)
+        by_source["The search for a limit"] = wording.warnings_of(quantile)
     for name, other in contents.what_if.items():
-        by_source[f"What if “{name}”"] = wording.doubts(other.status, other.warnings)
+        by_source[f"What if “{name}”"] = wording.warnings_of(other)
     by_source["What drives it"] = found.warnings if found else ()
     return wording.gathered(by_source | {s.heading.rstrip("?"): s.warnings for s in sections})
+
+
+def _differences(stated: Statement, result: Result, varied: Mapping[str, str]) -> Sequence[str]:
+    """Between the problem that the page states, and the one that the result is of."""
+    if not (known := assumed(result) or provenance(result)):
+        return ()
+    found = changes(known.problem, stated)
+    if not isinstance(known, Spanned):
+        return found
+    # The problem that spans the designs has none of the dependence, nor the varied inputs' own.
+    held = set(stated.inputs.summaries) - {name.partition("[")[0] for name in varied}
+    heads = ("failure:", *(f"{stated.label(name)}:" for name in held))
+    return [text for text in found if text.startswith(heads)]
 
 
 def _what_ran(problem: Problem, known: Provenance, contents: Contents) -> dict[str, Any]:

@@ -36,8 +36,8 @@ def profiles(problem: Problem, result: Result, points: Any) -> Iterator[Section]
         except SurrelError:
             continue
         caption = (
-            f"The probability that each of the {size:,} entries, counted from 0, passes its limit. "
-            "Several may at once."
+            f"The probability that each of the {size:,} entries, counted from 0, violates its "
+            "limit. Several may at once."
         )
         if alike and places is None:
             places = fields[alike[0]]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from surrel._common import SurrelError
 from surrel._common.summary import Summary, facts_of, headline_of
-from surrel._report.wording import doubts
+from surrel._report.wording import with_status
 from surrel._results import Status
 
 _INCHES = 7.5, 3.6  # two with their captions fit on a page of A4
@@ -38,7 +38,7 @@ class Section:
     @property
     def warnings(self) -> list[str]:
         said = (text for label, text in facts_of(self.answer) if label == "warning")
-        return doubts(getattr(self.answer, "status", Status.CONVERGED), said)
+        return with_status(getattr(self.answer, "status", Status.CONVERGED), said)
 
 
 def picture(draw: Callable[[Any], object], alt: str, caption: str = "") -> Picture | None:

@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 from surrel._common.figures import fractile, number
 from surrel._problem import Statement
 from surrel._problem.distributions.law import LOWER
-from surrel._results import Result, Status
+from surrel._results import Quantile, Result, Status
 
 _MEANINGS: dict[str, str] = {
     Status.CONVERGED: "The study converged: it reached its precision and passed its own checks.",
@@ -32,9 +32,20 @@ def is_sound(status: str) -> bool:
     return status in (Status.CONVERGED, Status.DECIDED)
 
 
-def doubts(status: str, warnings: Iterable[str]) -> list[str]:
+def warnings_of(answer: Result | Quantile) -> list[str]:
+    return with_status(answer.status, answer.warnings)
+
+
+def with_status(status: str, warnings: Iterable[str]) -> list[str]:
     """A status that is not sound is a warning too."""
     return [meaning(status)] * (not is_sound(status)) + list(warnings)
+
+
+def audited(audit: Result) -> str:
+    finding = "agrees with" if audit.details["agrees"] else "contradicts"
+    return (
+        f"This is the audit of an earlier study, and {finding} it. Its interval is wide by design."
+    )
 
 
 def gathered(by_source: Mapping[str, Iterable[str]]) -> dict[tuple[str, ...], list[str]]:

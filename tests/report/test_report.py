@@ -12,9 +12,10 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from surrel._common import figures
 from surrel._report import page as pages
 from surrel.estimators import CMC, FORM
-from tests.support import plane
+from tests.support import ROUGH, plane
 
 NASTY = "<script>$\\x{{1}}$"
 
@@ -194,3 +195,60 @@ def test_undecided_says_why_and_what_would_settle_it(facts, why, remedy):
     said, settled = " ".join(str(result).split()).split("to settle it")
     assert why in said
     assert remedy in settled
+
+
+@pytest.mark.parametrize("surrogate", [False, ROUGH], ids=["direct", "learned"])
+def test_a_page_on_given_failure_states_the_priors(written, no_pictures, surrogate):
+    inputs = {"load": stats.norm(5, 1), "size": 8.0}
+    problem = sr.Problem(lambda load, size: size - load, inputs, fails_below=0, vectorized=True)
+    found = sr.given_failure(
+        problem,
+        {"shift": stats.norm(5, 0.7), "size": stats.norm(8, 0.3)},
+        sr.particles.IPMCMC(islands=60, size=20),
+        laws={"load": lambda shift: stats.norm(shift, 1)},
+        surrogate=surrogate,
+        budget=8 if surrogate else None,
+        rng=0,
+    )
+    page = written(problem, found)
+    assert "average over the priors" in words(page)
+    assert "load depends on the uncertain shift" in words(page, "Inputs and outputs")
+    assert "constant" not in words(page, "Inputs and outputs")
+    assert "shift normal (mean 5, sd 0.7)" in words(page, "Which assumptions matter?")
+    assert "method i-PMCMC" in words(page)
+    assert "not of the problem" not in words(page)
+    assert "not of the problem" in words(written(problem.changed(fails_below=1), found))
+
+
+def test_a_page_on_an_audit_says_what_it_is(written, no_pictures, learned):
+    page = words(written(learned[0], sr.audit(*learned, budget=20, rng=0)))
+    assert "the audit of an earlier study" in page
+    assert "budget ran out" not in page
+
+
+def test_a_curve_of_another_problem_is_warned_of(written, no_pictures):
+    inputs = {"load": stats.norm(), "size": 2.0}
+    problem = sr.Problem(lambda load, size: size - load, inputs, fails_below=0)
+    curve = sr.sweep(problem, {"size": [1, 2]}, ROUGH, budget=6, rng=0)
+    assert "not of the problem" not in words(written(problem, curve))
+    other = problem.changed(inputs={"load": stats.norm(1)})
+    assert "stated here: load: normal (mean 1" in words(written(other, curve))
+
+
+def test_alike_regions_share_a_table_that_names_the_failing_output(written, no_pictures):
+    def model(loads, wind):
+        return {"stress": loads, "sway": wind}
+
+    inputs = {"loads": [stats.norm()] * 4, "wind": stats.norm()}
+    limits = {"stress": 3.0, "sway": 3.0}
+    problem = sr.Problem(model, inputs, fails_above=limits, vectorized=True)
+    page = words(written(problem, sr.estimate(problem, ROUGH, budget=20, rng=0)), "What drives it?")
+    assert (page.count("Failure regions"), page.count("Failure region ")) == (1, 1)
+    assert "Here an entry of stress is above its limit." in page
+    assert "Here sway is above its limit." in page
+
+
+def test_absurd_figures_are_put_in_words():
+    assert figures.change(1.7e17) == "over 10 million times"
+    assert figures.percent(1.7e17) == "over 1,000 %"
+    assert figures.quantity(np.array([2.0, 2.00001]), "m") == "2 m throughout"

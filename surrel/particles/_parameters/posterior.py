@@ -1,22 +1,35 @@
-"""The law of uncertain parameters given failure, and how it is shown."""
+"""The distribution of uncertain parameters given failure, and how it is shown."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.style import FAILED, SAFE, axes
+from surrel._problem import Statement
 from surrel._problem.distributions.marginal import Marginal
 from surrel._results import Result
+from surrel._results.result import Provenance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Assumed(NamedTuple):
+    """What `given_failure` was asked, for a report on its answer."""
+
+    problem: Statement
+    priors: Mapping[str, Marginal]
+    uncertain: Mapping[str, str]
+    """In words, each input that depends on a parameter, and so is not as the problem states it."""
+    runs: Provenance | None
+    """That of the surrogate's runs, if there is one."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,14 +41,14 @@ class Posterior(Result):
     Attributes
     ----------
     parameters : dict of ndarray
-        An equally weighted sample of the parameters' law given failure, with a value an island.
+        An equally weighted sample of the parameters' distribution given failure, one an island.
     probabilities : ndarray
         An unbiased estimate of the failure probability at each of those values. It is rough for
         small islands, and 0 where the island died out.
     mean, std : dict
         The moments of `parameters`.
     mean_interval : dict
-        The 95 % interval of each mean, with the surrogate's doubt if there is one.
+        The 95 % interval of each mean, with the surrogate's uncertainty if there is one.
     ranking : dict
         How far failure moves each parameter from its prior, the furthest first. This is the
         Wasserstein distance between normal scores: 1 for a shift by one standard deviation of a
@@ -47,6 +60,7 @@ class Posterior(Result):
     mean_interval: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     ranking: Mapping[str, float] = field(default_factory=dict)
     _priors: Mapping[str, Marginal] = field(default_factory=dict)
+    _assumed: Assumed | None = None
 
     @property
     def mean(self) -> dict[str, float]:
@@ -57,7 +71,7 @@ class Posterior(Result):
         return {name: float(values.std()) for name, values in self.parameters.items()}
 
     def plot(self, name: str | None = None, ax: Axes | None = None) -> Any:
-        """Draw each parameter's prior against its law given failure, in the order of `ranking`.
+        """Draw each parameter's prior against its distribution given failure, by `ranking`.
 
         Returns an array of new matplotlib axes. Given a `name`, it draws that parameter alone, on
         `ax` or on new axes, and returns those.
@@ -65,7 +79,7 @@ class Posterior(Result):
         from matplotlib import pyplot
 
         if not self.parameters:
-            raise ArgumentError("No failure was found, so there is no law given failure to plot.")
+            raise ArgumentError("No failure was found, so there is nothing to plot.")
         if name is not None:
             checks.choice("name", name, self.parameters)
             return self._draw(name, ax)
@@ -104,6 +118,10 @@ class Posterior(Result):
             )
         if dead := int(np.sum(self.probabilities == 0)):
             yield "died out", f"{dead:,} islands, whose own probabilities are given as 0"
+
+
+def assumed(result: Result) -> Assumed | None:
+    return result._assumed if isinstance(result, Posterior) else None
 
 
 def rank(names: tuple[str, ...], scores: Floats) -> dict[str, float]:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg, stats
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._problem.dependence import nataf
 from surrel._problem.dependence.copulas import Ties
+from surrel._problem.dependence.correlation import Pair, pairs_in, score_factor
 from surrel._problem.dependence.rosenblatt import Maps, Rosenblatt
 from surrel._problem.distributions.groups import grouped, is_constant
 from surrel._problem.distributions.marginal import Marginal
@@ -99,7 +99,8 @@ class Inputs:
 
     def extent(self, u: Floats) -> Floats:
         """The most standard deviations by which each point moves a variable, or a field's value."""
-        values = [u, *(u[:, group.variables] @ field.modes.T for group, field in self.fields)]
+        terms = self.correlated(u) if self.fields else u
+        values = [u, *(terms[:, group.variables] @ field.modes.T for group, field in self.fields)]
         return np.asarray(np.max([np.abs(part).max(axis=1) for part in values], axis=0))
 
     def quantiles(self, scores: Floats) -> Floats:
@@ -221,21 +222,17 @@ class Inputs:
             raise ArgumentError("Give correlation or rank_correlation, not both.")
         self.by_rank = spearman is not None
         self._factor = None
-        self.correlations: list[tuple[str, str, float]] = []
+        self.correlations: list[Pair] = []
+        """A name in a pair is that of a variable, or of a whole field."""
         if (given := spearman if self.by_rank else pearson) is None:
             return
-        listed = (name for group in self.groups if not group.field for name in group.entries)
-        given = nataf.checked_correlation(given, [name not in self.constants for name in listed])
-        matrix = np.eye(self.dim)
-        matrix[np.ix_(list(self.plain), list(self.plain))] = given
-        for i, j in np.argwhere(np.triu(matrix, 1)):
-            self.correlations.append((self.random[i], self.random[j], float(matrix[i, j])))
-            if mapped := {self.random[i], self.random[j]}.intersection(self.mapped):
-                raise ArgumentError(
-                    f"correlation involves {mapped.pop()!r}, which rosenblatt maps. "
-                    "Put both inputs in the map, or set their correlation to 0."
-                )
-        self._factor = nataf.copula_factor(self.marginals, matrix, self.by_rank)
+        self.correlations = pairs_in(given, self.groups)
+        if mapped := {name for pair in self.correlations for name in pair[:2]} & {*self.mapped}:
+            raise ArgumentError(
+                f"correlation involves {mapped.pop()!r}, which rosenblatt maps. "
+                "Put both inputs in the map, or set their correlation to 0."
+            )
+        self._factor = score_factor(self.correlations, self.groups, self.marginals, self.by_rank)
 
     def _from_scores(self, scores: Floats) -> Floats:
         if self._normal_moments is not None:

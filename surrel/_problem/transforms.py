@@ -66,7 +66,7 @@ class InputTransforms:
             marginal = inputs.marginals[j]
             view[:, j] = (marginal.to_physical(scores[:, j]) - marginal.median) / spread[j]
         for variables, mean, modes, values, inverse in self._bent_fields:
-            local = mean + u[:, variables] @ modes.T
+            local = mean + scores[:, variables] @ modes.T
             view[:, variables] = looked_up(values[form], local, np.zeros(1, int)) @ inverse
         if inputs.map:
             mapped = [inputs.random.index(name) for name in inputs.mapped]

@@ -6,6 +6,7 @@ from scipy import stats
 
 import surrel as sr
 from benchmarks.estimators.hidden import HIDDEN
+from benchmarks.problems import CASES as REFERENCE
 from surrel import estimators as e
 from surrel._studies.to_the_end import Driver
 from tests.support import Spy, covers, plane, standard_problem
@@ -121,3 +122,10 @@ def test_a_journal_begun_without_a_guard_is_not_paid_for_twice(tmp_path):
     again = sr.estimate(problem, e.AST(), budget=300, rng=0, journal=journal)
     assert (again.interval, len(model.points)) == (first.interval, first.n_calls)
     assert "second look" in again.warnings[-1]
+
+
+@pytest.mark.parametrize("method", [e.AST(), e.MovingParticles(), e.LineSampling()], ids=name_of)
+def test_a_second_look_keeps_to_the_least_budget(method):
+    problem = REFERENCE["poly_sqrt"].problem()
+    for seed in range(15):  # in a fifth of them, the scouts' moves cost more than is left
+        assert sr.estimate(problem, method, budget=200, rng=seed).n_calls <= 200

@@ -5,6 +5,9 @@ import pytest
 from scipy import special, stats
 
 import surrel as sr
+from surrel.particles._parameters.averaged import averaged_problem
+from surrel.particles._parameters.parameters import Parameters
+from tests.support import ROUGH, covers
 
 DEPTHS = np.linspace(0, 5, 30)
 GRID = np.stack(np.meshgrid(np.arange(6.0), np.arange(6.0)), axis=-1).reshape(-1, 2)
@@ -16,9 +19,13 @@ def problem_of(**inputs):
 
 def covariance(field):
     """Exact, since a standard normal field is linear in its terms."""
-    problem = problem_of(f=field)
-    modes = problem.to_physical(np.eye(problem.dim)) - problem.to_physical(np.zeros(problem.dim))
-    return modes.T @ modes
+    return linear_map(problem_of(f=field))[1]
+
+
+def linear_map(problem):
+    mean = problem.to_physical(np.zeros(problem.dim))
+    modes = problem.to_physical(np.eye(problem.dim)) - mean
+    return mean, modes.T @ modes
 
 
 def matern(order, r):
@@ -85,7 +92,7 @@ def test_the_modes_of_a_square_do_not_depend_on_rounding():
         ({"length": 0}, "above 0"),
         ({"correlation": "gauss"}, "Did you mean 'gaussian'"),
         ({"terms": 31}, "only 30 points"),
-        ({"measured": ([1.0], [-3.0])}, "outside the law's range"),
+        ({"measured": ([1.0], [-3.0])}, "outside the distribution's range"),
         ({"measured": ([1.0, 1.0], [30, 50])}, "all but impossible"),
         ({"measured": ([1.0, 2.0], [30])}, "one value for each"),
     ],
@@ -113,3 +120,143 @@ def test_a_correlation_has_rows_for_a_list_and_none_for_a_field():
     problem = sr.Problem(None, inputs, fails_below=0, correlation=[[1, 0.6], [0.6, 1]])
     modes = problem.to_physical(np.eye(problem.dim))
     assert (modes.T @ modes)[-2, [0, -1]] == pytest.approx([0, 0.6], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "message"),
+    [
+        (np.linspace(0, 100, 100_000), {}, "at most 500 terms"),
+        (np.linspace(0, 100, 100_000), {"terms": 501}, "terms is 501"),
+        (DEPTHS, {"measured": (np.arange(20_000), np.zeros(20_000))}, "20,000 measurements"),
+    ],
+)
+def test_a_field_that_is_too_large_is_refused(points, options, message):
+    with pytest.raises(sr.ArgumentError, match=message):
+        sr.field(stats.norm(), points, length=1, **options)
+
+
+def test_more_terms_than_the_limit_may_be_asked_of_a_field_that_has_fewer():
+    smooth = sr.field(
+        stats.norm(), np.linspace(0, 1, 4_000), length=1, correlation="gaussian", terms=4_000
+    )
+    assert smooth.variance_left_out == 0
+
+
+def test_a_sweep_that_is_too_large_is_refused():
+    problem = sr.Problem(lambda a, b, c: a, {"a": stats.norm(), "b": 1, "c": 1}, fails_below=0)
+    with pytest.raises(sr.ArgumentError, match="not 400,000,000"):
+        sr.sweep(problem, dict.fromkeys("bc", np.arange(20_000)))
+
+
+def test_measurements_with_errors_give_the_gaussian_posterior():
+    where, values, std = np.array([1.0, 1.0, 3.3]), np.array([32.0, 34, 29]), np.array([1, 2, 0])
+    field = sr.field(stats.norm(30, 5), DEPTHS, length=2, measured=(where, values, std), terms=30)
+
+    def prior(a, b):
+        return 25 * np.exp(-np.abs(a[:, None] - b) / 2)
+
+    gain = prior(DEPTHS, where) @ np.linalg.inv(prior(where, where) + np.diag(std**2))
+    assert problem_of(f=field).to_physical(np.zeros(30)) == pytest.approx(30 + gain @ (values - 30))
+    exact = prior(DEPTHS, DEPTHS) - gain @ prior(where, DEPTHS)
+    assert covariance(field) == pytest.approx(exact, abs=1e-6)
+    assert "3 measured with an sd of 0 to 2" in str(field)
+
+
+def test_the_error_of_a_skewed_field_is_in_its_own_unit():
+    field = sr.field(sr.lognormal(40, cov=0.5), [0.0], length=1, measured=([0], [80], 0.5))
+    low, high = problem_of(f=field).to_physical([[-1], [1]]).ravel()
+    assert abs(high - low) / 2 == pytest.approx(0.5, rel=0.01)
+
+
+@pytest.mark.parametrize(("values", "words"), [([32, 34], "very unlikely"), ([33, 34], "exact")])
+def test_close_exact_measurements_of_a_smooth_field_are_warned_of(values, words):
+    def soil(*std, correlation="gaussian"):
+        law, measured = sr.lognormal(35, cov=0.2), ([2, 2.3], values, *std)
+        return sr.field(law, 4 * DEPTHS, length=6, correlation=correlation, measured=measured)
+
+    problem = sr.Problem(lambda f: f, {"f": soil()}, fails_below=25, vectorized=True)
+    assert words in sr.estimate(problem, sr.estimators.CMC(), budget=100, rng=0).warnings[0]
+    assert soil(1.0).warnings == soil(correlation="exponential").warnings == ()
+
+
+@pytest.mark.parametrize("std", [-1, [1, 2, 3], "1", np.nan, [1, [2]]])
+def test_a_bad_error_is_refused(std):
+    with pytest.raises(sr.ArgumentError, match="std"):
+        sr.field(stats.norm(), DEPTHS, length=1, measured=([1, 2], [0, 0], std))
+
+
+def soil_field(law=None, **options):
+    return sr.field(law or stats.norm(), DEPTHS, **{"length": 2, "terms": 30} | options)
+
+
+@pytest.mark.parametrize("constants", [0, 1, 2, 3])
+def test_two_fields_have_their_correlation_at_every_point(constants):
+    laws = {"c": sr.lognormal(10, cov=0.6), "phi": sr.lognormal(30, cov=0.3)}
+    inputs = {name: soil_field(law) for name, law in laws.items()} | {"load": stats.norm()}
+    inputs |= dict.fromkeys("xyz"[:constants], 1.0)
+    matrix = [[1, -0.5, 0], [-0.5, 1, 0], [0, 0, 1]]
+    problem = sr.Problem(None, inputs, fails_below=0, correlation=matrix)
+    u = np.eye(problem.dim)
+    x = problem.to_physical(u)
+    logs = np.log(x[:, :60] / problem.to_physical(0 * u[0])[:60])
+    exact = np.log(1 - 0.5 * 0.6 * 0.3) * np.exp(-np.abs(DEPTHS[:, None] - DEPTHS) / 2)
+    assert logs[:, :30].T @ logs[:, 30:] == pytest.approx(exact, abs=1e-6)
+    assert problem.to_standard(x) == pytest.approx(u, abs=1e-6)
+
+
+def test_two_measured_fields_give_the_joint_posterior():
+    where, values, between = np.array([1.0, 3.3]), [1, 0.5, -1, 0.3], [[1, -0.6], [-0.6, 1]]
+    inputs = {
+        "a": soil_field(measured=(where, values[:2])),
+        "b": soil_field(measured=(where, values[2:])),
+    }
+
+    def prior(a, b):
+        return np.kron(between, np.exp(-np.abs(a[:, None] - b) / 2))
+
+    gain = prior(DEPTHS, where) @ np.linalg.inv(prior(where, where))
+    mean, found = linear_map(sr.Problem(None, inputs, fails_below=0, correlation=between))
+    assert mean == pytest.approx(gain @ values)
+    assert found == pytest.approx(prior(DEPTHS, DEPTHS) - gain @ prior(where, DEPTHS), abs=1e-6)
+
+
+def test_a_matrix_with_no_rows_for_the_fields_is_of_the_other_inputs():
+    inputs = {"f": soil_field(), "g": soil_field(), "a": stats.norm(), "b": stats.norm()}
+    inputs |= {"k": 1, "m": 2}
+    matrix = np.eye(4)
+    matrix[0, 1] = matrix[1, 0] = 0.5
+    for size in 2, 4:
+        _, found = linear_map(
+            sr.Problem(None, inputs, fails_below=0, correlation=matrix[:size, :size])
+        )
+        assert (found[0, 30], found[60, 61]) == pytest.approx((0, 0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (stats.norm(), "only with another field"),
+        (soil_field(length=3), "same points, length"),
+        (soil_field(measured=([1], [0])), "both must be"),
+        (sr.field(stats.norm(), DEPTHS[1:], length=2), "same points"),
+    ],
+)
+def test_fields_that_cannot_be_correlated(other, message):
+    with pytest.raises(sr.ArgumentError, match=message):
+        sr.Problem(
+            None, {"a": soil_field(), "b": other}, fails_below=0, correlation=[[1, 0.5], [0.5, 1]]
+        )
+
+
+def test_correlated_fields_are_learned_beside_a_random_limit_and_an_uncertain_constant():
+    field = sr.field(stats.norm(), [0, 1], length=1)
+    problem = sr.Problem(
+        lambda a, b, k: k + a[:, 1] + b[:, 1],
+        {"r": stats.norm(5), "a": field, "b": field, "k": 0.0},
+        fails_above="r",
+        correlation=[[1, 0, 0], [0, 1, 0.8], [0, 0.8, 1]],
+        vectorized=True,
+    )
+    assert covers(sr.estimate(problem, ROUGH, budget=20, rng=0), stats.norm.sf(5 / 4.6**0.5), 1.5)
+    averaged = averaged_problem(Parameters(problem, {"k": stats.norm()}, None))
+    assert linear_map(averaged)[1][2, 4] == pytest.approx(0.8, abs=0.01)

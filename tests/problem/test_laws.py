@@ -199,3 +199,27 @@ def test_a_target_as_a_reliability_index():
 def test_bad_laws(make, message):
     with pytest.raises(sr.ArgumentError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("law", "exact_tail", "side"),
+    [
+        (stats.rice(1), lambda x: stats.ncx2.sf(x**2, 2, 1), 1),
+        (stats.f(5, 8), lambda x: stats.beta.cdf(8 / (8 + 5 * x), 4, 2.5), 1),
+        (stats.pearson3(-1), lambda x: stats.gamma.sf(4 - 2 * x, 4), -1),
+        (stats.invgauss(0.15), stats.invgauss(0.15).cdf, -1),
+        (stats.make_distribution(stats.moyal)(), lambda x: special.erf(np.exp(-x / 2) / 2**0.5), 1),
+    ],
+)
+def test_tails_that_scipy_cannot_invert(law, exact_tail, side):
+    problem, u = sr.Problem(None, [law], fails_below=0), np.array([[6.9], [7.1], [9], [12], [20]])
+    x = problem.to_physical(side * u)
+    assert -special.ndtri(exact_tail(x)) == pytest.approx(u, rel=2e-4)
+    assert problem.to_standard(x) == pytest.approx(side * u, rel=1e-4)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy before 1.16 cannot make it")
+def test_a_discrete_distribution_of_the_newer_kind():
+    laws = [stats.make_distribution(stats.poisson)(mu=3), stats.poisson(3)]
+    x = sr.Problem(None, laws, fails_below=0).to_physical(np.outer([-7, 0, 3, 6, 7], [1, 1]))
+    assert x[:, 0].tolist() == x[:, 1].tolist()

@@ -92,6 +92,7 @@ def _field(law: Any, entry: Any, folder: Path) -> Field:
         measured = (
             numbers("measured.points", known.points),
             numbers("measured.values", known.values),
+            0.0 if known.std is None else numbers("measured.std", known.std),
         )
     options = section.model_dump(include={"length", "correlation", "terms"})
     return field(law, numbers("points", section.points), measured=measured, **options)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from surrel._cli.study_file import inputs, models, question, remarks, schema
 from surrel._cli.study_file.as_read import as_read
 from surrel._cli.study_file.schema import blame, path_in
 from surrel._common import ArgumentError, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
+from surrel._problem.dependence.correlation import Pair, matrix_of, row_names
 from surrel._problem.distributions.groups import grouped
 from surrel._questions.across import Question
 from surrel._questions.quantile import check_quantile
@@ -166,21 +165,20 @@ def _correlation(pairs: list[schema.CorrelationSection], laws: dict[str, Any]) -
     if len({pair.rank for pair in pairs}) > 1:
         raise ArgumentError("correlation.rank must be the same for all pairs.")
     groups = grouped(laws)
-    names = [name for group in groups if not group.field for name in group.entries]
-    arrays = {group.name for group in groups if group.is_array}
-    matrix = np.eye(len(names))
+    names, lists = row_names(groups), {g.name for g in groups if g.is_array and not g.field}
+    values: dict[frozenset[str], Pair] = {}
     for pair in pairs:
         for name in pair.inputs:
-            if name in arrays:
+            if name in lists:
                 raise ArgumentError(
                     f"correlation.inputs cannot name all of {name!r}. Name an entry of a list, "
-                    f"such as '{name}[0]'. A field has its own correlation, and no other."
+                    f"such as '{name}[0]'."
                 )
             checks.choice("correlation.inputs", name, names)
         if len(pair.inputs) != 2 or pair.inputs[0] == pair.inputs[1]:
             raise ArgumentError(f"correlation.inputs must name two inputs, not {pair.inputs}.")
-        i, j = map(names.index, pair.inputs)
-        if matrix[i, j]:
+        if frozenset(pair.inputs) in values:
             raise ArgumentError(f"correlation lists {pair.inputs} twice.")
-        matrix[i, j] = matrix[j, i] = pair.value
+        values[frozenset(pair.inputs)] = pair.inputs[0], pair.inputs[1], pair.value
+    matrix = matrix_of(values.values(), groups)
     return {"rank_correlation" if pairs[0].rank else "correlation": matrix}

@@ -7,11 +7,10 @@ correlation is Pearson's between the ranks, so the same serves for it, with ties
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from surrel._common import ArgumentError, Floats
@@ -22,40 +21,16 @@ _LEAST_EIGENVALUE = 1e-8  # adds noise of 1e-4 sds, and lets a point be mapped b
 _MOST_MENDING = 0.01  # of a correlation: the last digit with which one is usually given
 
 
-def checked_correlation(correlation: ArrayLike, random: Sequence[bool]) -> Floats:
-    """Return the matrix of the random inputs. The user's may have rows for constants."""
-    try:
-        matrix = np.array(correlation, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ArgumentError("correlation must be a square matrix of numbers.") from error
-    size = sum(random)
-    if matrix.shape not in {(size, size), (len(random), len(random))}:
-        raise ArgumentError(
-            f"correlation has shape {matrix.shape}, but there are {size} random inputs. "
-            "Give one row and one column for each, in the order of inputs."
-        )
-    if not np.all(np.abs(matrix) <= 1 + 1e-12) or not np.allclose(np.diag(matrix), 1):
-        raise ArgumentError(
-            "correlation must have ones on its diagonal and entries between -1 and 1. "
-            "If this is a covariance matrix, divide it by the standard deviations."
-        )
-    if not np.allclose(matrix, matrix.T):
-        raise ArgumentError("correlation must be symmetric. Fill in both of its triangles.")
-    if len(matrix) == size:
-        return matrix
-    if np.any((matrix - np.eye(len(matrix)))[np.logical_not(random)]):
-        raise ArgumentError("correlation involves a constant input. Set those entries to 0.")
-    return matrix[np.ix_(random, random)]
+def of_scores(
+    pairs: Sequence[tuple[str, str, float]], laws: Mapping[str, Marginal], by_rank: bool
+) -> list[float]:
+    """For each pair of names and its correlation, the correlation of their scores."""
+    names = dict.fromkeys(name for pair in pairs for name in pair[:2])
+    series = {name: _hermite_series(name, laws[name], by_rank) for name in names}
+    return [_solve(series[a] * series[b], value, f"{a!r} and {b!r}") for a, b, value in pairs]
 
 
-def copula_factor(marginals: Sequence[Marginal], matrix: Floats, by_rank: bool) -> Floats:
-    """Return the Cholesky factor of the scores' correlation matrix."""
-    pairs = np.argwhere(np.triu(matrix, 1))
-    series = {i: _hermite_series(marginals[i], by_rank) for i in np.unique(pairs)}
-    copula = np.eye(len(marginals))
-    for i, j in pairs:
-        names = f"{marginals[i].name!r} and {marginals[j].name!r}"
-        copula[i, j] = copula[j, i] = _solve(series[i] * series[j], matrix[i, j], names)
+def cholesky(copula: Floats) -> Floats:
     try:
         return np.linalg.cholesky(copula).astype(float)
     except np.linalg.LinAlgError:
@@ -92,10 +67,10 @@ def _solve(terms: Floats, pearson: float, names: str) -> float:
     return float(optimize.brentq(lambda r: polyval(r, terms) - pearson, -1, 1))
 
 
-def _hermite_series(marginal: Marginal, by_rank: bool) -> Floats:
+def _hermite_series(name: str, marginal: Marginal, by_rank: bool) -> Floats:
     if not by_rank and not math.isfinite(marginal.std):
         raise ArgumentError(
-            f"Input {marginal.name!r} has no finite variance, and so no Pearson correlation. "
+            f"Input {name!r} has no finite variance, and so no Pearson correlation. "
             "Use rank_correlation, or choose a law with lighter tails."
         )
     score = np.linspace(-8, 8, 32_000 if marginal.has_steps else 1_600)

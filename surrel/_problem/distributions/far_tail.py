@@ -10,6 +10,7 @@ Toward a bound, ``x(t) = bound + (edge - bound) exp(-t)``.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -42,10 +43,11 @@ def scipy_functions(law: Any) -> tuple[Function, Function, Function, Function] |
 
 def _inverted(inverse: Any, q: Any) -> Any:
     """SciPy 1.17 raises when it turns to root finding by itself, but not when it is told to."""
-    try:
-        return inverse(q)
-    except TypeError:
-        return inverse(q, method="inversion")
+    with np.errstate(all="ignore"):  # it first tries 1 - q
+        try:
+            return inverse(q)
+        except TypeError:
+            return inverse(q, method="inversion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class FarTail:
     def of(cls, law: Any, tail: Function, quantile: Function, side: int) -> Self | None:
         """None if SciPy's own `tail` and `quantile` hold all the way."""
         bound = float(law.support()[side > 0])
-        with np.errstate(all="ignore"):
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             depth = _last_sound_score(tail, quantile, side, bound)
             start = float(special.ndtr(-depth))
             edge, inner = float(quantile(start)), float(quantile(math.e * start))

@@ -1,7 +1,7 @@
 """A random field on given points, by its Karhunen-Loève expansion.
 
 The field's normal scores are ``mean + modes @ u``, for independent standard normal `u` with a term
-for each mode, the largest first. The marginal law then turns each score into a value.
+for each mode, the largest first. The marginal distribution then turns each score into a value.
 """
 
 import math
@@ -11,18 +11,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from surrel._common import ArgumentError, Floats, Ints, checks
+from surrel._common.summary import labelled
+from surrel._problem.distributions.karhunen_loeve import (
+    EXACT,
+    Covariance,
+    is_surely_too_rough,
+    modes_of,
+    most_terms,
+    pivoted_factor,
+)
 from surrel._problem.distributions.marginal import Marginal
+from surrel._problem.distributions.measurements import Conditioned, Measurements
 
 MOST_POINTS = 100_000
-_MOST_NUMBERS = 50_000_000  # in the modes: 400 MB
-_MOST_RANK = 3_000  # the expansion costs its square for each point
 _LEFT_OUT = 1e-3  # of the variance at any point; at beta = 4, that lowers a probability by 1 %
-_EXACT = 1e-10  # a share of the variance that is rounding
-_MEASURING_ERROR = 1e-10  # of the variance, so that close measurements can be solved for
+_SAME_MODES = 1e-4  # of a score; rounding leaves the last modes of equal fields nearer than this
 _TIE_BREAK = 1e-3  # unequal weights part equal eigenvalues, so that all machines agree on the modes
 
 _CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -44,6 +50,8 @@ class Field:
         The number of random variables that it takes.
     variance_left_out : float
         The share of the normal scores' variance that is dropped, at the point where it is largest.
+    warnings : tuple of str
+        On its measurements, or on the data of its distribution. Results repeat them.
     """
 
     points: Floats
@@ -51,8 +59,13 @@ class Field:
     variance_left_out: float
     _expansion: "Expansion"
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._expansion.marginal.warnings
+
     def __repr__(self) -> str:
-        return self._expansion.description
+        rows = (labelled("warning", warning) for warning in self.warnings)
+        return "\n".join([self._expansion.description, *rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +78,15 @@ class Expansion:
     sizes: Floats
     """The modes' lengths."""
     description: str
-    is_measured: bool
+    measurements: Measurements | None
+
+    def can_join(self, other: "Expansion") -> bool:
+        """Whether the two have the same modes, so that their terms can be correlated in pairs."""
+        if any(one.measurements and one.measurements.std.any() for one in (self, other)):
+            return False
+        terms = min(len(self.sizes), len(other.sizes))
+        own, theirs = self.modes[:, :terms], other.modes[:, :terms]
+        return own.shape == theirs.shape and np.allclose(own, theirs, atol=_SAME_MODES)
 
     def scores(self, u: Floats) -> Floats:
         return self.mean + u @ self.modes.T
@@ -94,7 +115,7 @@ def field(
     *,
     length: float | Sequence[float],
     correlation: str = "exponential",
-    measured: tuple[ArrayLike, ArrayLike] | None = None,
+    measured: tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     terms: int | None = None,
 ) -> Field:
     """An input that varies at random from point to point. The model gets its values at `points`.
@@ -111,8 +132,9 @@ def field(
     correlation : "exponential", "gaussian", "matern32" or "matern52"
         ``"gaussian"`` is ``exp(-r²)``. Matérn's 3/2 is ``(1 + √3 r) exp(-√3 r)``, and 5/2 is
         ``(1 + √5 r + 5 r² / 3) exp(-√5 r)``.
-    measured : (points, values), optional
-        Exact measurements, anywhere, through which every field passes.
+    measured : (points, values) or (points, values, std), optional
+        Measurements, anywhere. `std` is the standard deviation of their independent errors, in the
+        values' unit: one number, or one for each. Without it, every field takes them exactly.
     terms : int, optional
         How many terms of the Karhunen-Loève expansion to keep. Dropping terms lowers a worst case,
         so by default no point loses more than 0.1 % of the variance.
@@ -130,39 +152,34 @@ def field(
     checks.choice("field: correlation", correlation, _CORRELATIONS)
     places = _places("points", points)
     lengths = _lengths(length, places.shape[1])
-    if terms is not None and checks.count("field: terms", terms) > len(places):
+    if terms is not None and (terms := checks.count("field: terms", terms)) > len(places):
         raise ArgumentError(f"field: terms is {terms}, but there are only {len(places)} points.")
 
     def correlate(a: Floats, b: Floats) -> Floats:
         return _CORRELATIONS[correlation](cdist(a / lengths, b / lengths))
 
-    mean, known = _conditioned(marginal, places, measured, correlate)
-    variance = 1 - np.sum(known**2, axis=1)
-    if variance.max() < _LEFT_OUT**2:
+    readings = None if measured is None else _measurements(marginal, measured, places.shape[1])
+    given = Conditioned(np.zeros(len(places)), np.empty((len(places), 0)), np.empty(0))
+    if readings:
+        given = readings.condition(places, correlate)
+        marginal.warnings += tuple(readings.warnings(given, places, correlate))
+    if given.variance.max() < _LEFT_OUT**2:
         raise ArgumentError("field: every point is measured. Give the values as a constant array.")
 
-    def column(k: int) -> Floats:
-        return np.asarray(correlate(places, places[[k]])[:, 0] - known @ known[k])
+    def covariance(rows: Any, columns: Any) -> Floats:
+        block = correlate(places[rows], places[columns])
+        return block - given.known[rows] @ given.known[columns].T if readings else block
 
     weights = 1 + _TIE_BREAK * np.random.default_rng(0).random(len(places))
-    modes, sizes = _modes(_factor(column, variance), weights)
-    missing = (variance[:, None] - np.cumsum(modes**2, axis=1)).max(axis=0).clip(0)
-    if terms is None and missing[-1] > _LEFT_OUT:
-        raise ArgumentError(
-            f"field: {len(sizes):,} terms still leave out {missing[-1]:.1%} of the variance. Give "
-            "fewer points or a smoother correlation, or accept a loss by giving terms."
-        )
-    kept = min(int(terms or np.argmax(missing <= _LEFT_OUT) + 1), len(sizes))
-    left_out = round(float(missing[kept - 1]), 9)
+    modes, sizes, left_out = _truncated(covariance, given.variance, weights, terms)
     description = (
         f"field of {marginal} at {len(places):,} points, {correlation} correlation of length "
         f"{' by '.join(f'{value:g}' for value in lengths)}, "
-        + f"{known.shape[1]} measured, " * bool(known.size)
-        + f"{kept:,} terms, up to {left_out:.2%} of the variance left out"
+        + (f"{readings.description}, " if readings else "")
+        + f"{len(sizes):,} terms, up to {left_out:.2%} of the variance left out"
     )
-    modes, sizes = modes[:, :kept].copy(), sizes[:kept]
-    expanded = Expansion(marginal, mean, modes, weights, sizes, description, measured is not None)
-    return Field(np.array(points, dtype=float), kept, left_out, expanded)
+    expanded = Expansion(marginal, given.mean, modes, weights, sizes, description, readings)
+    return Field(np.array(points, dtype=float), len(sizes), left_out, expanded)
 
 
 def _places(name: str, points: ArrayLike) -> Floats:
@@ -188,52 +205,43 @@ def _lengths(length: Any, axes: int) -> Floats:
     return np.array([checks.number("field: length", value, above=0) for value in given])
 
 
-def _conditioned(
-    marginal: Marginal, places: Floats, measured: Any, correlate: Callable[..., Floats]
-) -> tuple[Floats, Floats]:
-    """The scores' mean, and the factor of the covariance that the measurements remove."""
-    if measured is None:
-        return np.zeros(len(places)), np.empty((len(places), 0))
-    if not isinstance(measured, tuple | list) or len(measured) != 2:
-        raise ArgumentError("field: measured must be a pair, (points, values).")
-    where, values = _places("measured points", measured[0]), _places("measured values", measured[1])
-    if where.shape[1] != places.shape[1] or values.shape != (len(where), 1):
+def _measurements(marginal: Marginal, measured: Any, axes: int) -> Measurements:
+    if not isinstance(measured, tuple | list) or len(measured) not in (2, 3):
         raise ArgumentError(
-            f"field: measured must have points in {places.shape[1]} dimensions, and one value for "
+            "field: measured must be a pair, (points, values), or (points, values, std)."
+        )
+    where, values = _places("measured points", measured[0]), _places("measured values", measured[1])
+    if where.shape[1] != axes or values.shape != (len(where), 1):
+        raise ArgumentError(
+            f"field: measured must have points in {axes} dimensions, and one value for "
             f"each, not shapes {where.shape} and {values.shape}."
         )
-    scores = marginal.to_score(values[:, 0])
-    if not np.isfinite(scores).all():
-        impossible = values[~np.isfinite(scores)][0, 0]
-        raise ArgumentError(f"field: the measured value {impossible:g} is outside the law's range.")
-    root = np.linalg.cholesky(correlate(where, where) + _MEASURING_ERROR * np.eye(len(where)))
-    white = linalg.solve_triangular(root, scores, lower=True)
-    if np.abs(white).max() > 10:
-        raise ArgumentError(
-            f"field: measured value {values[np.abs(white).argmax(), 0]:g} is all but impossible "
-            "beside the others, under this law and correlation. Average repeated measurements, "
-            "or take a shorter length or a rougher correlation."
-        )
-    known = linalg.solve_triangular(root, correlate(where, places), lower=True).T
-    return known @ white, known
+    return Measurements.of(marginal, where, values[:, 0], measured[2] if measured[2:] else 0.0)
 
 
-def _factor(column: Callable[[int], Floats], variance: Floats) -> Floats:
-    """Pivoted Cholesky, which never forms the whole matrix (Harbrecht et al., 2012)."""
-    left, size = variance.copy(), len(variance)
-    rows = np.empty((min(size, _MOST_RANK, _MOST_NUMBERS // size), size))
-    for rank in range(len(rows)):
-        pivot = int(left.argmax())
-        if left[pivot] < _EXACT:
-            return rows[:rank].T
-        rows[rank] = (column(pivot) - rows[:rank, pivot] @ rows[:rank]) / math.sqrt(left[pivot])
-        left -= rows[rank] ** 2
-    return rows.T
+def _truncated(
+    covariance: Covariance, variance: Floats, weights: Floats, terms: int | None
+) -> tuple[Floats, Floats, float]:
+    """The modes that are kept, their lengths, and the variance that they leave out."""
+    size, most = len(variance), most_terms(len(variance))
+    # More terms than can be found may be asked for, if the field has no more than that.
+    tolerance = _LEFT_OUT if terms is None else EXACT if terms > most else math.inf
+    if tolerance < math.inf and is_surely_too_rough(covariance, size, tolerance):
+        raise _too_many_terms(size, terms)
+    factor = pivoted_factor(covariance, variance)
+    if factor.shape[1] == most and np.max(variance - np.sum(factor**2, axis=1)) > tolerance:
+        raise _too_many_terms(size, terms)
+    modes, sizes = modes_of(factor, weights)
+    missing = (variance[:, None] - np.cumsum(modes**2, axis=1)).max(axis=0).clip(0)
+    kept = min(terms or int(np.sum(missing > _LEFT_OUT)) + 1, len(sizes))
+    return modes[:, :kept].copy(), sizes[:kept], round(float(missing[kept - 1]), 9)
 
 
-def _modes(factor: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    squares, rotation = np.linalg.eigh(factor.T @ (weights[:, None] * factor))
-    real = np.flatnonzero(squares > _EXACT * squares[-1])[::-1]
-    modes = factor @ rotation[:, real]
-    # Any fixed vector that follows no pattern settles the signs.
-    return modes * np.where((weights - 1) @ modes < 0, -1, 1), np.sqrt(squares[real])
+def _too_many_terms(size: int, terms: int | None) -> ArgumentError:
+    limit = f"at {size:,} points a field can have at most {most_terms(size):,} terms"
+    if terms:
+        return ArgumentError(f"field: terms is {terms:,}, but {limit}. Give fewer of either.")
+    return ArgumentError(
+        f"field: {limit}, which still leave out over {_LEFT_OUT:.1%} of the variance. Give fewer "
+        "points or a smoother correlation, or accept a loss by giving terms."
+    )

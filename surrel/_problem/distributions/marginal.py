@@ -103,6 +103,8 @@ class Marginal:
         with np.errstate(all="ignore"):
             mean, std = float(self.law.mean()), self.std
         family = self.family or type(self.law).__name__
+        if family == "CustomDistribution":  # from stats.make_distribution
+            family = str(self.law).partition("(")[0]
         return f"{_FAMILIAR_NAMES.get(family, family)} (mean {mean:.6g}, sd {std:.6g})"
 
     def tail(self, value: Floats | float, side: int) -> Floats:

@@ -4,9 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from surrel._common import ArgumentError, Floats, checks
+from surrel._problem.dependence.correlation import matrix_of, row_names
 from surrel._problem.failure.limits import Limits
 from surrel._problem.inputs import Inputs
 
@@ -33,14 +32,11 @@ def limit_only_names(
 
 def correlation_within(whole: Inputs, names: list[str]) -> tuple[Floats | None, Floats | None]:
     """Pearson's and Spearman's matrix of these inputs, as they would have been given."""
-    groups = (group for group in whole.groups if group.name in names and not group.field)
-    place = {name: j for j, name in enumerate(name for group in groups for name in group.laws)}
-    pairs = [(place[a], place[b], r) for a, b, r in whole.correlations if {a, b} <= place.keys()]
-    if not pairs:
+    groups = [group for group in whole.groups if group.name in names]
+    rows = set(row_names(groups))
+    if not (pairs := [pair for pair in whole.correlations if rows.issuperset(pair[:2])]):
         return None, None
-    matrix = np.eye(len(place))
-    for i, j, value in pairs:
-        matrix[i, j] = matrix[j, i] = value
+    matrix = matrix_of(pairs, groups)
     return (None, matrix) if whole.by_rank else (matrix, None)
 
 

@@ -12,6 +12,7 @@ from scipy import interpolate, special, stats
 
 from surrel._common import ArgumentError, Floats
 from surrel._problem import Problem
+from surrel._problem.dependence.correlation import matrix_of
 from surrel.particles._parameters.parameters import Family, Law, Parameters
 
 _NODES = 1_024
@@ -105,12 +106,13 @@ def _rank_correlation(parameters: Parameters) -> Floats | None:
         return None
     points = _normal_points(4 * _NODES, count + inputs.dim)
     x = parameters.to_physical(points[:, :count], points[:, count:])
-    matrix = np.eye(len(inputs.names))
-    for i, j in (map(inputs.names.index, pair) for pair in pairs):
-        # Rounded, so that the last digits of another machine do not change the problem.
-        matrix[i, j] = matrix[j, i] = round(stats.spearmanr(x[:, i], x[:, j]).statistic, 3)
-    listed = [inputs.column_of[n] for g in inputs.groups if not g.field for n in g.entries]
-    return matrix[np.ix_(listed, listed)]
+    columns = dict(zip(inputs.names, x.T, strict=True))
+    # The values of two fields have the rank correlation of their first terms.
+    scores = inputs.scores(points[:, count:])
+    columns |= {group.name: scores[:, group.variables.start] for group, _ in inputs.fields}
+    # Rounded, so that the last digits of another machine do not change the problem.
+    ranks = [(a, b, round(stats.spearmanr(columns[a], columns[b]).statistic, 3)) for a, b in pairs]
+    return matrix_of(ranks, inputs.groups)
 
 
 def _normal_points(count: int, dim: int) -> Floats:

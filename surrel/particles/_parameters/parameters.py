@@ -79,6 +79,23 @@ class Parameters:
                 changed[name] = listed if group.is_array else listed[0]
         return self.problem.changed(inputs=changed, correlation=None, rank_correlation=ranks)
 
+    @property
+    def uncertain(self) -> dict[str, str]:
+        """In words, each input that depends on a parameter."""
+        said = {name: f"uncertain, with the prior {self.priors[name]}" for name in self.constants}
+        for name, law in self.laws.items():
+            said[name] = (
+                f"depends on the uncertain {' and '.join(law.parameters)}; "
+                f"at the priors' medians, {law.typical}"
+            )
+        found = {}
+        for name, group in self.groups.items():
+            if name in said:
+                found[name] = "each entry " * group.is_array + said[name]
+            elif entries := [f"{entry}: {said[entry]}" for entry in group.entries if entry in said]:
+                found[name] = f"{self.stated.inputs.summaries[name]}. But {'. '.join(entries)}"
+        return found
+
     def _governed(self, name: str) -> list[str]:
         inputs = self.stated.inputs
         free = [n for n in inputs.random if n in inputs.column_of and n not in inputs.mapped]
@@ -88,7 +105,7 @@ class Parameters:
         checks.choice("An input in laws", name, whole)
         if not (field := (group := self.groups[name]).field):
             return list(group.laws)
-        if field.is_measured:
+        if field.measurements:
             raise ArgumentError(
                 f"Under another law, {name!r} would no longer pass through its measurements. "
                 "Leave it out of laws."
@@ -157,6 +174,7 @@ class Law:
         )
         tried = {n: priors[n].to_physical(scores[:, j]) for j, n in enumerate(self.parameters)}
         singles = [self._marginal(row) for row in self._rows(tried)]
+        self.typical = singles[0]
         self.is_discrete, self._family = (
             singles[0].is_discrete,
             getattr(singles[0].law, "dist", None),

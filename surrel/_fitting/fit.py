@@ -1,4 +1,4 @@
-"""A law from data."""
+"""A distribution from data."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from scipy import special
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.summary import Summary
-from surrel._fitting import doubts
+from surrel._fitting import diagnostics
 from surrel._fitting.candidates import FAMILIES, Candidate
+from surrel._fitting.marks import censored
 from surrel._fitting.predictive import Predictive
 from surrel._fitting.sample import Sample, sample
 from surrel._fitting.tail_plot import tail_plot
@@ -37,13 +38,16 @@ def fit(
     doubt: bool = True,
     low: float | None = None,
     high: float | None = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
 ) -> Fit:
-    """The law of the next value, from independent measurements.
+    """The distribution of the next value, from independent measurements.
 
     Parameters
     ----------
-    data : array_like, path, dict or data frame
-        At least three values, or a CSV or xlsx file that has them.
+    data : array_like, path, dict, data frame or scipy.stats.CensoredData
+        At least three values, or a CSV or xlsx file that has them. In a file, a cell such as
+        ``<300`` or ``>1e7`` is a censored value.
     column : str, optional
         Their heading, unless there is only one column of numbers.
     laws : str or list of str, optional
@@ -52,9 +56,14 @@ def fit(
         three that can be negative.
     doubt : bool
         Whether to average over all the parameters and candidates that the data allow, which widens
-        the tails of a small sample. If not, it is the likeliest law alone.
+        the tails of a small sample. If not, it is the likeliest candidate alone.
     low, high : float, optional
-        Bounds at which the law is cut off, after it is fitted.
+        Bounds at which the distribution is cut off, after it is fitted.
+    right_censored, left_censored : dict, float, array_like of bool or False, optional
+        The values that are only lower bounds, such as run-outs; and those that are only upper
+        bounds, such as detection limits. Give another column's heading with its mark or marks, as
+        in ``{"status": "RunOut"}``; or a limit at which all values beyond it are censored; or True
+        or False for each value. False says that data which look censored are not.
 
     Examples
     --------
@@ -63,29 +72,39 @@ def fit(
     >>> [round(sr.fit(tests, laws="lognormal", doubt=d).ppf(0.001)) for d in (False, True)]
     [352, 334]
     """
-    found, doubt = sample(data, column), checks.flag("doubt", doubt)
-    if len(found.values) < _FEWEST:
-        raise ArgumentError(f"fit needs at least {_FEWEST} values, not {len(found.values)}.")
-    if np.ptp(found.values) <= 1e-12 * np.abs(found.values).max():
-        raise ArgumentError(f"All values are {found.values[0]:g}. For a constant, give the number.")
+    found = censored(sample(data, column), right_censored, left_censored)
+    doubt = checks.flag("doubt", doubt)
+    _check_enough(found)
     if low is not None:
-        found.refuse(lambda x: x < checks.number("low", low), f"is below low, which is {low}.")
+        found.refuse(found.high < checks.number("low", low), f"is below low, which is {low}.")
     if high is not None:
-        found.refuse(lambda x: x > checks.number("high", high), f"is above high, which is {high}.")
-    candidates = [Candidate(name, found.values) for name in _names(laws, found)]
+        found.refuse(found.low > checks.number("high", high), f"is above high, which is {high}.")
+    candidates = [Candidate(name, found) for name in _names(laws, found)]
     return Fit(found, sorted(candidates, key=lambda c: -c.log_likelihood), doubt, low, high)
 
 
+def _check_enough(found: Sample) -> None:
+    if (count := found.is_bounded.sum()) < _FEWEST:
+        kind = " that are exact or lie between two bounds" * bool(found.censoring)
+        raise ArgumentError(f"fit needs at least {_FEWEST} values{kind}, not {count}.")
+    if not found.has_scatter:
+        verb = "could be" if found.censoring else "are"
+        raise ArgumentError(
+            f"All values {verb} {found.high.min():g}. For a constant, give the number."
+        )
+
+
 def _names(laws: Any, found: Sample) -> list[str]:
+    not_positive = (found.high <= 0) | (np.isfinite(found.low) & (found.low < 0))
     if laws is None:
-        if found.values.min() > 0:  # then Weibull's law is the one for minima
+        if not not_positive.any():  # then Weibull's is the distribution for minima
             return [name for name in FAMILIES if name != "gumbel_min"]
         return [name for name, family in FAMILIES.items() if not family.is_logarithmic]
     names = list(laws) if isinstance(laws, list | tuple) and laws else [laws]
     for name in names:
         checks.choice("A name in laws", name, FAMILIES)
         if FAMILIES[name].is_logarithmic:
-            found.refuse(lambda x: x <= 0, f"is not positive, as the {name} law's values are.")
+            found.refuse(not_positive, f"is not positive, as {name} values are.")
     return list(dict.fromkeys(names))
 
 
@@ -98,14 +117,14 @@ class Ranked(NamedTuple):
 
 
 class Fit(Summary, Law):
-    """A law from `surrel.fit`. It has the methods of a frozen SciPy distribution.
+    """A distribution from `surrel.fit`. It has the methods of a frozen SciPy distribution.
 
     Attributes
     ----------
     ranking : tuple of (name, weight, law)
         The candidates, the likeliest first. The weights are their likelihoods, as shares of 1.
     warnings : tuple of str
-        Results that rest on this law repeat them.
+        Results that rest on this distribution repeat them.
     """
 
     def __init__(
@@ -122,7 +141,7 @@ class Fit(Summary, Law):
         self._plausible = int(np.sum(self._weights >= _PLAUSIBLE * self._weights[0]))
         self._law = Marginal("fit", self._law_of(slice(self._plausible)))
         self.bulk = self._law.bulk
-        self.warnings = (*found.warnings, *doubts.warnings(found, candidates))
+        self.warnings = (*found.warnings, *diagnostics.warnings(found, candidates))
 
     @cached_property
     def ranking(self) -> tuple[Ranked, ...]:
@@ -132,7 +151,7 @@ class Fit(Summary, Law):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The data and the plausible laws on normal probability paper, which spreads the tails."""
+        """The data and the plausible candidates on normal probability paper."""
         return tail_plot(self._sample, self, self.alternatives, ax)
 
     def tail(self, x: Floats, side: int) -> Floats:
@@ -153,11 +172,13 @@ class Fit(Summary, Law):
 
     @property
     def description(self) -> str:
-        values, file = self._sample.values, self._sample.file
-        moments = f"mean {values.mean():.6g}, sd {values.std(ddof=1):.6g}"
-        source = f"{len(values):,} values" + f" in {file}" * bool(file)
-        doubt = "with" if self._doubt else "without"
-        return f"{self._law}, fitted to {source} ({moments}) {doubt} the sample's doubt"
+        found = self._sample
+        facts = (
+            found.censoring or f"mean {found.values.mean():.6g}, sd {found.values.std(ddof=1):.6g}"
+        )
+        source = f"{len(found.values):,} values" + f" in {found.file}" * bool(found.file)
+        averaged = "with" if self._doubt else "without"
+        return f"{self._law}, fitted to {source} ({facts}) {averaged} statistical uncertainty"
 
     def _law_of(self, which: slice) -> Any:
         candidates, logs = self._candidates[which], [c.log_likelihood for c in self._candidates]
@@ -176,7 +197,10 @@ class Fit(Summary, Law):
             values = law.ppf(_SHOWN_TAIL), law.ppf(0.05), law.isf(0.05), law.isf(_SHOWN_TAIL)
             return "".join(f"{value:>12.5g}" for value in values)
 
-        yield "law", "weight" + "".join(f"{p:>12}" for p in ("0.1 %", "5 %", "95 %", "99.9 %"))
+        yield (
+            "distribution",
+            "weight" + "".join(f"{p:>12}" for p in ("0.1 %", "5 %", "95 %", "99.9 %")),
+        )
         yield "this one", " " * 6 + fractiles(self)
         for name, weight, law in self.ranking:
             yield name, f"{weight:6.2f}{fractiles(law)}"

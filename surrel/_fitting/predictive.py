@@ -1,4 +1,4 @@
-"""The average of some candidates' predictive laws, tabulated so that it is quick to invert."""
+"""The average of some candidates' predictive distributions, tabulated to be quick to invert."""
 
 import math
 from collections.abc import Sequence
@@ -16,8 +16,7 @@ _CELL = 0.002  # of a score, over which a straight line is good to six digits
 
 
 class Predictive(Law):
-    # Doubt about the scale of a logarithm gives a law absurd moments, from values far past any
-    # that matter.
+    # An uncertain scale of a logarithm gives absurd moments, from values far past any that matter.
     bulk = 4.0
 
     def __init__(self, candidates: Sequence[Candidate], weights: Floats, values: Floats) -> None:

@@ -12,7 +12,8 @@ from surrel._common import ArgumentError, Floats, checks
 from surrel._problem.dependence.copulas import Ties
 from surrel._problem.dependence.correlation import Pair, pairs_in, score_factor
 from surrel._problem.dependence.rosenblatt import Maps, Rosenblatt
-from surrel._problem.distributions.groups import grouped, is_constant
+from surrel._problem.distributions import constant_arrays
+from surrel._problem.distributions.groups import grouped, is_constant, named
 from surrel._problem.distributions.marginal import Marginal
 
 _FIELD_WORTH = 15  # terms; by so many, the way in which their effect falls off can be seen
@@ -20,7 +21,7 @@ _TILE = 1_024  # points
 
 
 class Inputs:
-    """The joint law of a problem's inputs.
+    """The joint distribution of a problem's inputs.
 
     Standard points ``u`` have a column for each random variable. Physical points ``x`` have one for
     every input or entry of one, constants too. Between them lie the scores: standard normal, but
@@ -59,6 +60,11 @@ class Inputs:
         taken = {*self.mapped, *(name for pair in self.correlations for name in pair[:2])}
         free = {self.random[j]: j for j in self.plain if self.random[j] not in taken}
         self.ties = Ties(() if copulas is None else copulas, free)
+        self.remarks = (
+            *(text for pair in named(inputs).items() for text in constant_arrays.remarks(*pair)),
+            *(warning for copula in self.ties.copulas for warning in copula.warnings),
+        )
+        """On the data among the inputs, apart from the marginals' own warnings."""
 
     @property
     def effective_dim(self) -> int:

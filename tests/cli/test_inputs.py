@@ -135,3 +135,35 @@ def test_copulas():
 def test_slips(old, new, message):
     with pytest.raises(sr.ArgumentError, match=message):
         loaded(old, new)
+
+
+LOAD = 'load = { law = "normal", mean = 30, std = 7 }'
+
+
+def test_a_marked_column_is_censored():
+    Path("t.csv").write_text("fc,end\n" + "".join(f"{x},{'R' * (x > 36)}\n" for x in TESTS))
+    entry = 'load = { law = "fit", file = "t.csv", laws = "normal", right_censored.end = "R" }'
+    theirs = sr.fit(TESTS, laws="normal", right_censored=[x > 36 for x in TESTS])
+    assert loaded(LOAD, entry).problem.inputs["load"].ppf(0.01) == theirs.ppf(0.01)
+
+
+def test_a_column_with_no_law_is_remarked_on_unless_it_is_a_value():
+    column = '{ file = "t.csv", column = "fc" }'
+    assert 'law = "fit"' in loaded(LOAD, f"load = {column}").remarks[0]
+    meant = loaded(LOAD, f"load = {{ value = {column} }}")
+    assert (meant.remarks, list(meant.problem.inputs["load"])) == ([], TESTS)
+
+
+def test_correlated_fields_and_measurements_with_errors():
+    Path("m.csv").write_text("z,su,error\n0,1.0,1\n")
+    columns = {"points": "z", "values": "su", "std": "error"}
+    measured = ", ".join(f'{k} = {{ file = "m.csv", column = "{c}" }}' for k, c in columns.items())
+    field = '{ law = "norm", field = { points = [0, 1], length = 1%s } }'
+    entries = [f"{name} = {field % ''}" for name in "ab"]
+    entries += [f"c = {field % f', measured = {{ {measured} }}'}"]
+    entries += ["[[correlation]]", 'inputs = ["b", "a"]', "value = -0.5"]
+    problem = loaded(LOAD, "\n".join(entries)).problem
+    mean = problem.to_physical(np.zeros(problem.dim))
+    modes = (problem.to_physical(np.eye(problem.dim)) - mean)[:, 2:]
+    assert np.diag(modes.T @ modes, 2)[:2] == pytest.approx([-0.5, -0.5], abs=1e-6)
+    assert (mean[-2], modes[:, -2] @ modes[:, -2]) == pytest.approx((0.5, 0.5))

@@ -141,10 +141,27 @@ def test_a_vine_finds_the_tail_in_which_data_are_tied():
     assert densities[1] == pytest.approx(densities[0], abs=0.5)
 
 
+def test_a_vine_fits_a_column_of_mostly_zeros_as_discrete():
+    pytest.importorskip("pyvinecopulib")
+    truth = tied(pair("gumbel"))
+    a, b = truth.to_physical(np.random.default_rng(0).standard_normal((1_000, 2))).T
+    fitted = tied(sr.vine({"a": (a - stats.norm.ppf(0.8)).clip(0), "b": b}))
+    far = np.array([[3.0, 3.0]])
+    densities = [statement(p).inputs.ties.log_density(far) for p in (truth, fitted)]
+    assert densities[1] == pytest.approx(densities[0], abs=0.3)
+
+
+def test_a_vine_names_a_code_for_missing_values():
+    pytest.importorskip("pyvinecopulib")
+    a, b = np.random.default_rng(0).standard_normal((2, 40))
+    b[6] = -999
+    assert "for b, value 7: -999" in statement(tied(sr.vine({"a": a, "b": b}))).inputs.remarks[0]
+
+
 def test_a_vine_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     with pytest.raises(sr.ArgumentError, match=r"surrel\[vines\]"):
-        sr.vine(np.arange(60).reshape(30, 2), ["a", "b"])
+        sr.vine(np.arange(60).reshape(30, 2) % [60, 7], ["a", "b"])
 
 
 @pytest.mark.parametrize(
@@ -160,6 +177,8 @@ def test_a_vine_names_its_extra(monkeypatch):
         (lambda: tied(pair("frank"), pair("gumbel")), "twice over"),
         (lambda: tied("frank"), "sr.copula"),
         (lambda: sr.vine({"a": range(5), "b": range(5)}), "at least 20 rows"),
+        (lambda: sr.vine({"a": range(30), "b": range(30)}), "'a' all but fixes 'b'"),
+        (lambda: sr.vine({"a": range(30), "b": 0.5 ** np.arange(30)}), "'a' all but fixes 'b'"),
         (lambda: sr.vine({"a": [1, None], "b": [1, 2]}), "'a': Row 2"),
         (lambda: sr.sensitivity.sobol(tied(pair("frank"), model=lambda a, b: a)), "independent"),
     ],

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import surrel as sr
+from surrel._problem import statement
 
 HELPERS = [sr.normal, sr.lognormal, sr.gumbel, sr.weibull, sr.gamma, sr.uniform]
 UNBOUNDED = HELPERS[:-1]
@@ -146,3 +147,27 @@ def test_bad_correlations_are_refused(correlation, message):
 def test_correlation_needs_a_variance():
     with pytest.raises(sr.ArgumentError, match="no finite variance"):
         problem_of(stats.cauchy(), stats.norm(), correlation=[[1, 0.1], [0.1, 1]])
+
+
+DRAWS = np.random.default_rng(0).normal(30, 3, 400)
+
+
+@pytest.mark.parametrize(
+    ("given", "is_sample"),
+    [
+        (DRAWS, True),
+        (DRAWS.round().tolist(), True),
+        (np.sort(DRAWS), True),
+        (np.repeat(np.cumsum(DRAWS - 30), 3), True),
+        (tuple(DRAWS), False),
+        (DRAWS[:8], False),
+        (np.linspace(0, 5, 400), False),
+        (np.geomspace(1, 50, 30), False),
+        (np.sin(np.arange(400) / 3), False),
+        (np.tile(np.arange(20.0), 20), False),
+        (np.repeat([2.0, 3.5, 3.0], 20), False),
+    ],
+)
+def test_a_sample_that_is_given_as_a_constant_array_is_remarked_on(given, is_sample):
+    problem = sr.Problem(None, {"tests": given, "load": stats.norm()}, fails_below=0)
+    assert ["sr.fit" in text for text in statement(problem).inputs.remarks] == [True] * is_sample

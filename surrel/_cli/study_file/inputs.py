@@ -60,7 +60,9 @@ def _input(key: str, entry: Any, folder: Path) -> Any:
         return entry
     entry = {k: value for k, value in entry.items() if k not in schema.WORDS}
     if set(entry) == {"value"}:
-        return _input(f"{key}.value", entry["value"], folder)
+        value = _input(f"{key}.value", entry["value"], folder)
+        # A tuple is an array that is meant, and never taken for a sample.
+        return tuple(value) if isinstance(value, list | np.ndarray) else value
     with blame(key):
         if plurals := [word for word in schema.WORDS if f"{word}s" in entry]:
             raise ArgumentError(f"write {plurals[0]} here, not {plurals[0]}s.")

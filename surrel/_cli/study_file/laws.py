@@ -1,4 +1,4 @@
-"""A law in a study file."""
+"""A distribution in a study file."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -14,18 +14,19 @@ from surrel._problem.distributions import laws
 from surrel._problem.distributions.derived import maximum, truncated
 from surrel._problem.distributions.mixture import mixture
 
+CENSORING = "right_censored", "left_censored"
 _HELPERS = "normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet", "gamma", "uniform"
 _OWN_KEYS = {
     **dict.fromkeys(_HELPERS, ("mean", "std", "cov", "fractile", "low", "high")),
     "mixture": ("parts", "weights"),
-    "fit": ("file", "column", "laws", "doubt", "low", "high"),
+    "fit": ("file", "column", "laws", "doubt", *CENSORING, "low", "high"),
 }
-_NO_NUMBERS = "fractile", "parts", "weights", "file", "column", "laws", "doubt"
+_NO_NUMBERS = "fractile", "parts", "weights", "file", "column", "laws", "doubt", *CENSORING
 _BOUNDS = "low", "high"
 
 
 def read(entry: dict[str, Any], folder: Path) -> Any:
-    """The law is made, then cut off, and then the maximum is taken."""
+    """The distribution is made, then cut off, and then the maximum is taken."""
     parameters = dict(entry)
     name = parameters.pop("law", None)
     make, keys = _maker(name, folder)

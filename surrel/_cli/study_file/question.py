@@ -15,7 +15,7 @@ from surrel._questions.across import Question, check_method
 from surrel._questions.optimize import optimum_question
 from surrel._questions.sweep import curve_question
 
-_TEXT_KEYS = "law", "file", "column", "laws"  # of a law; any other text is arithmetic
+_TEXT_KEYS = "law", "file", "column", "laws", *laws.CENSORING  # any other text is arithmetic
 
 
 def read(

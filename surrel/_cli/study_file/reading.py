@@ -64,6 +64,7 @@ def load(path: Path, *, with_model: bool) -> Setup:
     remarked = remarks.on_file(file, path.parent)
     with blame(str(path), *remarked):
         laws = inputs.read(file.inputs, path.parent)
+        remarked += remarks.on_arrays(file, laws)
         if with_model and file.model is None:
             raise ArgumentError(
                 "there is no [model]. Add one, or use `surrel ask` and `surrel tell`."

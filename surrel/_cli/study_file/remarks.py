@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from surrel._cli.study_file import schema
+from surrel._problem.distributions import constant_arrays
 from surrel._studies.campaign import Campaign
 
 _TYPICAL = 0.5  # the farthest from the medians, in standard normal space, that a typical run is
@@ -31,6 +32,15 @@ def on_file(file: schema.StudyFile, folder: Path) -> list[str]:
             f"meant as a reliability, write target = {1 - file.target:.6g}."
         )
     return remarks
+
+
+def on_arrays(file: schema.StudyFile, read: dict[str, Any]) -> Iterator[str]:
+    """`read` has the inputs' values. Even a short column may be meant for a fit."""
+    for name, given in read.items():
+        if isinstance(file.inputs[name], dict):
+            yield from constant_arrays.remarks(name, given, least=0)
+        else:
+            yield from constant_arrays.remarks(name, given)
 
 
 def on_runs(study: Campaign) -> list[str]:

@@ -37,9 +37,12 @@ class Copula:
     """Each ties a new input to earlier ones: to one, to a second given the first, and so on."""
     _title: str
     _details: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """On the data of a vine. Results repeat them."""
 
     def __repr__(self) -> str:
-        return "\n  ".join([f"{', '.join(self.inputs)}: {self._title}", *self._details])
+        rows = *self._details, *(f"Warning: {warning}" for warning in self.warnings)
+        return "\n  ".join([f"{', '.join(self.inputs)}: {self._title}", *rows])
 
 
 def copula(

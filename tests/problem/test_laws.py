@@ -223,3 +223,10 @@ def test_a_discrete_distribution_of_the_newer_kind():
     laws = [stats.make_distribution(stats.poisson)(mu=3), stats.poisson(3)]
     x = sr.Problem(None, laws, fails_below=0).to_physical(np.outer([-7, 0, 3, 6, 7], [1, 1]))
     assert x[:, 0].tolist() == x[:, 1].tolist()
+
+
+def test_a_discrete_tail_that_would_fill_the_memory_is_refused():
+    problem = sr.Problem(None, {"cracks": stats.zipf(2)}, fails_below=0)
+    assert problem.to_physical([2.0]) == stats.zipf(2).isf(special.ndtr(-2))
+    with pytest.raises(sr.ArgumentError, match="'cracks': the tail of this zipf"):
+        problem.to_physical([7.0])

@@ -19,16 +19,19 @@ _FAMILIAR_NAMES = {
     "weibull_min": "Weibull",
     "invweibull": "Fréchet",
 }
-LEAST_TAIL = 1e-15  # SciPy inverts most discrete laws through 1 - tail
+LEAST_TAIL = 1e-15  # SciPy inverts most discrete distributions through 1 - tail
 _TRUSTED_TAIL = special.ndtr(-TRUSTED_SCORE)
-_MOST_STEPS = 10_000  # SciPy's tabulated laws compare each point with every step
+_MOST_STEPS = 10_000  # SciPy's tabulated distributions compare each point with every step
+_SUMMED = "zipf", "betanbinom"  # heavy tails, whose probabilities SciPy adds up one by one
+_LONGEST_SUM = 10_000_000  # beyond it, that takes minutes and gigabytes
 _EDGE, _SLOPE = 8.5, 1.5  # no probability that matters lies past this score; sds a score beyond it
 
 
 class Marginal:
     """Either kind of SciPy distribution behind one interface.
 
-    Each half of the law is reached through its own tail function, since ``1 - 1e-19`` is 1.
+    Each half of the distribution is reached through its own tail function, since ``1 - 1e-19`` is
+    1.
     """
 
     def __init__(self, name: str, law: Any) -> None:
@@ -48,7 +51,7 @@ class Marginal:
         with np.errstate(all="ignore"):
             median = ppf(0.5)
         if np.ndim(median):
-            raise ArgumentError(f"Input {name!r} has array parameters. Give one law per input.")
+            raise ArgumentError(f"Input {name!r} has array parameters. Give each input its own.")
         if not np.isfinite(median):
             raise ArgumentError(
                 f"Input {name!r} has invalid parameters: its median is {median}. "
@@ -74,7 +77,7 @@ class Marginal:
 
     @classmethod
     def of(cls, law: Any, argument: str) -> Self:
-        """For a law that is no input yet."""
+        """For a distribution that is no input yet."""
         try:
             return cls(argument, law)
         except ArgumentError as error:
@@ -116,19 +119,24 @@ class Marginal:
 
     def quantile(self, tail: Floats | float, side: int) -> Floats:
         q = np.asarray(tail)
+        if self.family in _SUMMED and side == UPPER and np.any((q > 0) & (q < self._summed_tail)):
+            raise ArgumentError(
+                f"Input {self.name!r}: the tail of this {self.family} distribution is too heavy "
+                "for SciPy to invert. Use a continuous one, and round it inside the model."
+            )
         if np.any((q > 0) & (q < _TRUSTED_TAIL)) and (far := self._far_tails[side]):
             near = self._quantiles[side](np.maximum(q, far.start))
             return np.where(q < far.start, far.quantile(q), near)
         return np.asarray(self._quantiles[side](tail))
 
     def table(self) -> tuple[Floats, Floats]:
-        """A discrete law's values, and their probabilities."""
+        """A discrete distribution's values, and their probabilities."""
         if (listed := getattr(getattr(self.law, "dist", self.law), "xk", None)) is not None:
             chances = getattr(self.law, "dist", self.law).pk
             return listed + (self.support[0] - listed[0]), chances
         first, last = (float(self.quantile(LEAST_TAIL, side)) for side in (LOWER, UPPER))
         if not last - first < _MOST_STEPS:
-            raise ArgumentError(f"{self} has over {_MOST_STEPS:,} values. Use a continuous law.")
+            raise ArgumentError(f"{self} has over {_MOST_STEPS:,} values. Use a continuous one.")
         values = np.arange(first, last + 1)
         return values, self.law.pmf(values)
 
@@ -155,10 +163,10 @@ class Marginal:
         return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
     def continued(self, score: Floats) -> Floats:
-        """`to_physical`, but carrying straight on past a hard bound of the law.
+        """`to_physical`, but carrying straight on past a hard bound of the distribution.
 
-        That gives a place to the runs of a study whose law was wider. They are impossible now, and
-        still show how the model behaves.
+        That gives a place to the runs of a study whose distribution was wider. They are impossible
+        now, and still show how the model behaves.
         """
         value = self.to_physical(score)
         for side, bound in self._hard_bounds.items():
@@ -177,6 +185,11 @@ class Marginal:
             found = self.continued(np.nan_to_num(score, posinf=_EDGE, neginf=-_EDGE))
             score = np.where(np.isclose(found, value, atol=near), score, np.nan)
         return score
+
+    @cached_property
+    def _summed_tail(self) -> float:
+        """About the probability beyond the longest sum, for a tail that falls as a power."""
+        return float(_LONGEST_SUM * self.law.pmf(self.support[0] + _LONGEST_SUM))
 
     @cached_property
     def _far_tails(self) -> dict[int, FarTail | None]:
@@ -202,5 +215,5 @@ def is_discrete(law: object) -> bool:
 
 
 def _is_tabulated(law: object) -> bool:
-    """Whether this is one of the two SciPy laws that are complete without being frozen."""
+    """Whether this is one of the two SciPy distributions that are complete without being frozen."""
     return isinstance(law, stats.rv_histogram) or hasattr(law, "xk")

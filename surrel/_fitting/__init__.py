@@ -1,1 +1,1 @@
-"""Laws and copulas from data."""
+"""Distributions and copulas from data."""

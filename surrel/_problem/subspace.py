@@ -21,7 +21,7 @@ class Subspace:
     def without(
         cls, limit_only: Collection[str], whole: Inputs, build: Callable[[list[str]], Inputs]
     ) -> "Subspace":
-        """`build` gives the joint law of some inputs. A map or a copula cannot be taken apart."""
+        """`build` gives some inputs' joint distribution. A map or a copula cannot be split."""
         joined = {*whole.mapped, *whole.ties.variables}
         kept = [
             group

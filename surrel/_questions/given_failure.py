@@ -50,12 +50,13 @@ def given_failure(
         constant among the problem's inputs, or an argument of a function in `laws`.
     method : IPMCMC, optional
     laws : dict, optional
-        For each input whose law is uncertain, a function that gives that law from parameters, which
-        it takes by name. It is much faster if it takes arrays, as SciPy's distributions do.
-        An array's or a field's name gives that law to all its random entries.
+        For each input whose distribution is uncertain, a function that gives that distribution from
+        parameters, which it takes by name. It is much faster if it takes arrays, as SciPy's
+        distributions do. An array's or a field's name gives that distribution to all its random
+        entries.
     surrogate : bool or ActiveLearning
-        Whether to learn a surrogate first, under the inputs' law averaged over the priors, and run
-        i-PMCMC on that. Without one it takes millions of runs.
+        Whether to learn a surrogate first, under the inputs' distribution averaged over the priors,
+        and run i-PMCMC on that. Without one it takes millions of runs.
     budget : int, optional
         A hard cap on the model's runs: by default 300 with a surrogate, and 200 million without.
     rng, executor

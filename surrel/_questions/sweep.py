@@ -56,7 +56,8 @@ def sweep(
     method : ActiveLearning, optional
         Its `tolerance` holds at every value.
     laws : dict, optional
-        For each input whose law moves, a function that gives it from parameters, taken by name.
+        For each input whose distribution moves, a function that gives it from parameters, taken by
+        name.
     floor : float
         A smaller probability is only shown to lie below this.
     budget, rng, start, journal, executor, batch, progress, time_limit

@@ -62,7 +62,7 @@ class Estimator(Protocol):
     - ``default_budget``; without one, that is 10,000;
     - ``check(dim)``, to refuse a problem before any run;
     - ``for_problem(problem)``, which gives the estimator to run, if that depends on the inputs'
-      laws or on the limits.
+      distributions or on the limits.
     """
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:

@@ -34,7 +34,7 @@ def heavy_weights(weights: Floats) -> tuple[str, ...]:
     # Ties mimic a heavy tail, but unlike one they leave the variance spread over many weights.
     if count < 10 or largest[-1] < 3 * largest[0] or _freedom(weights) > 100:
         return ()
-    # The shape of a generalised Pareto law, by the moments of Hosking and Wallis (1987).
+    # The shape of a generalised Pareto distribution, by the moments of Hosking and Wallis (1987).
     shape = 2 - excess.sum() / (excess @ np.linspace(-1, 1, count))
     return (f"A few importance weights dwarf the rest, {_CONSEQUENCE}",) * bool(
         shape > _HEAVIEST_TAIL

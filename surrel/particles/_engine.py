@@ -1,10 +1,10 @@
 """The Feynman-Kac engine: weighted particles that are moved, weighed and selected.
 
-A Feynman-Kac model is a Markov chain with a *potential* at each step, and asks for the chain's law
-when each path is weighted by the product of its potentials. Particles follow it by two operations.
-*Mutation* moves each one by the chain, and multiplies its weight by the potential. *Selection*
-copies the heavy ones and drops the light, and changes no weighted sum on average. So the total
-weight, the *mass*, is an unbiased estimate of the mean product (Del Moral, 2004).
+A Feynman-Kac model is a Markov chain with a *potential* at each step, and asks for the chain's
+distribution when each path is weighted by the product of its potentials. Particles follow it by two
+operations. *Mutation* moves each one by the chain, and multiplies its weight by the potential.
+*Selection* copies the heavy ones and drops the light, and changes no weighted sum on average. So
+the total weight, the *mass*, is an unbiased estimate of the mean product (Del Moral, 2004).
 
 The engine knows no model: each method moves the states in its own way, and hands them back with
 their potentials. Particles live on islands of equal size, which may be selected as wholes.

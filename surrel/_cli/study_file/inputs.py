@@ -1,4 +1,4 @@
-"""A study file's inputs: numbers, laws, arrays and fields, written out or read from tables."""
+"""A study file's inputs: numbers, distributions, arrays and fields, written out or in tables."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -45,10 +45,10 @@ def read(entry: dict[str, Any], folder: Path) -> Any:
 
 
 def _maker(name: Any, folder: Path) -> tuple[Callable[..., Any], tuple[str, ...]]:
-    """What makes the law, and the keys that it takes."""
+    """What makes the distribution, and the keys that it takes."""
 
     def mixed(parts: Any, weights: Any) -> Any:
-        checks.instance("parts", parts, list, "a list of laws and numbers")
+        checks.instance("parts", parts, list, "a list of distributions and numbers")
         return mixture([_part(k, part, folder) for k, part in enumerate(parts)], weights)
 
     def fitted(file: Any, **options: Any) -> Any:

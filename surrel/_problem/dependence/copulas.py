@@ -53,7 +53,7 @@ def copula(
     df: float | None = None,
     tail: str | None = None,
 ) -> Copula:
-    """The dependence of two inputs, for the `copulas` of a `Problem`. Each keeps its own law.
+    """The dependence of two inputs, for a `Problem`'s `copulas`. Each keeps its distribution.
 
     Parameters
     ----------
@@ -119,7 +119,7 @@ class Ties:
             if name not in free:
                 raise ArgumentError(
                     f"A copula names {name!r}, which must be a random input or an entry of a list "
-                    f"of laws, and have no other dependence.{checks.hint(name, free)}"
+                    f"of them, and have no other dependence.{checks.hint(name, free)}"
                 )
             self.variables[name] = free[name]
         self._links = list(_in_order(self.copulas))
@@ -127,7 +127,7 @@ class Ties:
         self._last_link = {(k.name, k.given | {k.other}): k for k in both_ways}
 
     def description(self, name: str) -> str:
-        """To follow that of the input's law."""
+        """To follow that of the input's distribution."""
         return "".join(
             f", tied to {', '.join(n for n in each.inputs if n != name)} by a {each._title}"
             for each in self.copulas
@@ -181,7 +181,7 @@ class Ties:
         scores: Floats,
         known: dict[tuple[str, frozenset[str]], Floats],
     ) -> Floats:
-        """The score of an input in its law given some others."""
+        """The score of an input in its distribution given some others."""
         if not given:
             return scores[:, self.variables[name]]
         if (name, given) not in known:

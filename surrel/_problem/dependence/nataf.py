@@ -16,7 +16,7 @@ from scipy import optimize, special
 from surrel._common import ArgumentError, Floats
 from surrel._problem.distributions.marginal import Marginal
 
-_TERMS = 200  # smooth laws need ten; the steps of a discrete law need the rest
+_TERMS = 200  # smooth distributions need ten; the steps of a discrete distribution need the rest
 _LEAST_EIGENVALUE = 1e-8  # adds noise of 1e-4 sds, and lets a point be mapped back to 12 digits
 _MOST_MENDING = 0.01  # of a correlation: the last digit with which one is usually given
 
@@ -41,7 +41,7 @@ def _made_definite(copula: Floats) -> Floats:
     """Raise the least eigenvalues, unless that changes an entry by more than rounding would.
 
     A smooth field at close stations is singular but for rounding. Printing its matrix to a few
-    digits, or going over to the scores of skewed laws, then leaves it slightly indefinite.
+    digits, or going over to the scores of skewed distributions, then leaves it slightly indefinite.
     """
     values, axes = np.linalg.eigh(copula)
     raised = axes * np.maximum(values, _LEAST_EIGENVALUE) @ axes.T
@@ -61,7 +61,7 @@ def _solve(terms: Floats, pearson: float, names: str) -> float:
     if not least + 1e-9 < pearson < greatest - 1e-9:
         word, bound = ("least", least) if pearson < 0 else ("greatest", greatest)
         raise ArgumentError(
-            f"correlation {pearson:g} between {names} is impossible for their laws: "
+            f"correlation {pearson:g} between {names} is impossible for their distributions: "
             f"the {word} possible value is {bound:.3f}. Stay strictly inside it."
         )
     return float(optimize.brentq(lambda r: polyval(r, terms) - pearson, -1, 1))
@@ -71,7 +71,7 @@ def _hermite_series(name: str, marginal: Marginal, by_rank: bool) -> Floats:
     if not by_rank and not math.isfinite(marginal.std):
         raise ArgumentError(
             f"Input {name!r} has no finite variance, and so no Pearson correlation. "
-            "Use rank_correlation, or choose a law with lighter tails."
+            "Use rank_correlation, or choose a distribution with lighter tails."
         )
     score = np.linspace(-8, 8, 32_000 if marginal.has_steps else 1_600)
     weight = np.exp(-(score**2) / 2)

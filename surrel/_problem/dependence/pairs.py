@@ -1,8 +1,9 @@
 """Copulas of two variables, as maps between normal scores.
 
-`given` takes the score `z` to the score of its law given the other's score `w`: the h-function of
-Aas et al. (2009). Copula libraries work on probabilities, and pyvinecopulib holds those between
-1e-10 and 1 - 1e-10, nearer than runs go. So these work on logarithms, and keep both tails' digits.
+`given` takes the score `z` to the score of its distribution given the other's score `w`: the
+h-function of Aas et al. (2009). Copula libraries work on probabilities, and pyvinecopulib holds
+those between 1e-10 and 1 - 1e-10, nearer than runs go. So these work on logarithms, and keep both
+tails' digits.
 """
 
 import math

@@ -19,7 +19,7 @@ class Rosenblatt:
                 f"Input {names[0]!r} is None. Give it a distribution, or give rosenblatt."
             )
         if not names:
-            raise ArgumentError("rosenblatt maps no input. Give None as the law of those it maps.")
+            raise ArgumentError("rosenblatt maps no input. Give None for each that it maps.")
         if not (isinstance(maps, tuple | list) and len(maps) == 2 and all(map(callable, maps))):
             raise ArgumentError(
                 f"rosenblatt must be two functions, (to_physical, to_standard), not {maps!r}."
@@ -43,7 +43,7 @@ class Rosenblatt:
         return x
 
     def to_standard(self, x: Floats) -> Floats:
-        with np.errstate(all="ignore"):  # the callers refuse points outside the law's range
+        with np.errstate(all="ignore"):  # the callers refuse points that are out of range
             return self._apply(1, x)
 
     def _apply(self, which: int, points: Floats) -> Floats:

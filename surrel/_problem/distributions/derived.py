@@ -1,4 +1,4 @@
-"""Laws made from one other: cut off at a bound, or the largest of many draws."""
+"""Distributions made from one other: cut off at a bound, or the largest of many draws."""
 
 import math
 from abc import abstractmethod
@@ -34,10 +34,10 @@ def truncated(law: Any, *, low: float | None = None, high: float | None = None) 
 
 
 def maximum(law: Any, n: float) -> Any:
-    """The law of the largest of `n` independent draws from `law`.
+    """The distribution of the largest of `n` independent draws from `law`.
 
-    ``maximum(annual, 50)`` is the law over 50 years, and ``maximum(lifetime, 1 / 50)`` goes back.
-    A characteristic value stays what it was.
+    ``maximum(annual, 50)`` is the distribution over 50 years, and ``maximum(lifetime, 1 / 50)``
+    goes back. A characteristic value stays what it was.
 
     Examples
     --------
@@ -56,7 +56,7 @@ def maximum(law: Any, n: float) -> Any:
         return tabulated(values, np.diff(np.cumsum(chances) ** n, prepend=0))
     if base.family not in ("gumbel_r", "invweibull"):
         return Maximum(base, n)
-    # These two keep their family, which is exact even where the other law's tail underflows.
+    # These two keep their family, which is exact even where the general form's tail underflows.
     if base.family == "gumbel_r":
         scale = base.std * math.sqrt(6) / math.pi
         largest = stats.gumbel_r(law.ppf(1 / math.e) + scale * math.log(n), scale)
@@ -69,7 +69,7 @@ def maximum(law: Any, n: float) -> Any:
 
 
 def tabulated(values: Floats, chances: Floats) -> Any:
-    """The discrete law of these values."""
+    """The discrete distribution of these values."""
     whole = values if np.any(values % 1) else values.astype(int)
     return stats.rv_discrete(values=(whole, chances / chances.sum()))()
 
@@ -84,7 +84,7 @@ class Derived(Law):
 
     @abstractmethod
     def _from(self, law: Any) -> Any:
-        """The same, made from another law."""
+        """The same, made from another distribution."""
 
     @cached_property
     def alternatives(self) -> Mapping[str, Any]:

@@ -21,7 +21,7 @@ class Group:
     columns: slice
     variables: slice
     entries: dict[str, Any]
-    """The law or the constant of each column, by its name. A field's are all its expansion."""
+    """The distribution or the constant of each column, by name. A field's are its expansion."""
     laws: dict[str, Any]
     """Of each variable, by its name."""
     field: Expansion | None
@@ -84,8 +84,8 @@ def _entries(name: str, given: Any) -> dict[str, Any]:
         entries = {f"{name}[{k}]": law for k, law in enumerate(given)}
         if not entries or any(_is_list(law) or isinstance(law, Field) for law in given):
             raise ArgumentError(
-                f"Input {name!r} must be a flat list of laws or numbers, with at least one. "
-                "Reshape it inside the model."
+                f"Input {name!r} must be a flat list of distributions or numbers, with at least "
+                "one. Reshape it inside the model."
             )
     for entry, value in entries.items():
         if is_constant(value):

@@ -1,4 +1,4 @@
-"""What the laws that SciPy lacks have in common: its methods, from a tail and its inverse."""
+"""The base of the distributions that SciPy lacks: its methods, from a tail and its inverse."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ _DIED_OUT = 1e-6  # of a moment; if the outermost panel holds more, it is infini
 
 
 class Law(ABC):
-    """A law of one variable, with the methods of a frozen SciPy distribution.
+    """A distribution of one variable, with the methods of a frozen SciPy distribution.
 
     Each half is reached from its own *side*, so that both far tails keep their digits.
     """

@@ -1,7 +1,8 @@
-"""The usual engineering laws, from what engineers are given.
+"""The usual engineering distributions, from what engineers are given.
 
 Each helper takes two of three things: the `mean`, the scatter as `std` or `cov`, and a `fractile`.
-It returns a frozen SciPy distribution, or a law with the same methods if that is truncated.
+It returns a frozen SciPy distribution, or a distribution with the same methods if that is
+truncated.
 """
 
 import math
@@ -31,7 +32,7 @@ def normal(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The normal law. Give two of its mean, its scatter and a fractile, as for every helper.
+    """The normal distribution. Give two of its mean, its scatter and a fractile, as for all.
 
     Parameters
     ----------
@@ -41,7 +42,7 @@ def normal(
     fractile : (probability, value), optional
         A characteristic value, with the probability of lying below it.
     low, high : float, optional
-        Bounds at which the law is cut off. The other arguments describe it before that.
+        Bounds at which the distribution is cut off. The other arguments describe it before that.
     """
     return _Family("normal", stats.norm).law(mean, std, cov, fractile, low, high)
 
@@ -55,7 +56,7 @@ def lognormal(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The lognormal law. `mean` and `std` are those of its values, not of their logarithms."""
+    """The lognormal distribution. `mean` and `std` are of its values, not of their logarithms."""
     return _Family("lognormal", _lognormal, positive=True).law(mean, std, cov, fractile, low, high)
 
 
@@ -68,7 +69,7 @@ def gumbel(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The Gumbel law of maxima. The arguments are those of `normal`."""
+    """The Gumbel distribution of maxima. The arguments are those of `normal`."""
     return _Family("gumbel", _gumbel).law(mean, std, cov, fractile, low, high)
 
 
@@ -81,7 +82,7 @@ def gumbel_min(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The Gumbel law of minima. The arguments are those of `normal`."""
+    """The Gumbel distribution of minima. The arguments are those of `normal`."""
     return _Family("gumbel_min", _gumbel_min).law(mean, std, cov, fractile, low, high)
 
 
@@ -94,7 +95,7 @@ def weibull(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The two-parameter Weibull law of minima. The arguments are those of `normal`."""
+    """The two-parameter Weibull distribution of minima. The arguments are those of `normal`."""
     return _Family("weibull", _weibull, positive=True).law(mean, std, cov, fractile, low, high)
 
 
@@ -107,7 +108,7 @@ def frechet(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The two-parameter Fréchet law of maxima. The arguments are those of `normal`."""
+    """The two-parameter Fréchet distribution of maxima. The arguments are those of `normal`."""
     return _Family("frechet", _frechet, positive=True).law(mean, std, cov, fractile, low, high)
 
 
@@ -120,7 +121,7 @@ def gamma(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The gamma law. The arguments are those of `normal`."""
+    """The gamma distribution. The arguments are those of `normal`."""
     return _Family("gamma", _gamma, positive=True).law(mean, std, cov, fractile, low, high)
 
 
@@ -133,7 +134,7 @@ def uniform(
     low: Number = None,
     high: Number = None,
 ) -> Any:
-    """The uniform law. Given only `low` and `high`, it lies between them.
+    """The uniform distribution. Given only `low` and `high`, it lies between them.
 
     The arguments are keywords only, because ``uniform(2, 3)`` would read as two bounds.
     """
@@ -195,7 +196,7 @@ class _Family:
     name: str
     by_moments: Callable[[float, float], Any]
     positive: bool = False
-    """Whether its laws start at 0 and change their shape. The others shift and stretch."""
+    """Whether its distributions start at 0 and change their shape. The others shift and stretch."""
 
     def law(
         self, mean: Number, std: Number, cov: Number, fractile: Fractile, low: Number, high: Number
@@ -237,7 +238,7 @@ class _Family:
     def _through(
         self, probability: float, value: float, mean: Number, std: Number, cov: Number
     ) -> Any:
-        """The law that has this fractile, and the one other thing that is given."""
+        """The distribution that has this fractile, and the one other thing that is given."""
 
         def fractile(mean: float, std: float) -> float:
             return float(self.by_moments(mean, std).ppf(probability))

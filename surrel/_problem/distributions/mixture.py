@@ -1,4 +1,4 @@
-"""A law that is one of several, each with its chance."""
+"""A distribution that is one of several, each with its chance."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,10 +20,10 @@ _SOLVED = 1e-14  # a relative error in a tail that is rounding
 
 
 def mixture(parts: Sequence[Any], weights: Sequence[float]) -> Any:
-    """The law that is each of the `parts` with the probability in `weights`.
+    """The distribution that is each of the `parts` with the probability in `weights`.
 
-    A part is a law or a number, so ``mixture([0, snow], [0.7, 0.3])`` is a load that is zero
-    seven times in ten.
+    A part is a distribution or a number, so ``mixture([0, snow], [0.7, 0.3])`` is a load that is
+    zero seven times in ten.
     """
     lists = all(isinstance(given, list | tuple | np.ndarray) for given in (parts, weights))
     if not lists or len(parts) != len(weights) or len(parts) < 2:

@@ -1,4 +1,4 @@
-"""One parameter of a curve or a design, and the law that stands in for its whole range."""
+"""One parameter of a curve or a design, and the distribution that stands in for its whole range."""
 
 import inspect
 from collections.abc import Callable, Collection, Sequence
@@ -89,7 +89,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Span(Law):
-    """The normal or lognormal law that puts the ends of a range `reach` deviations out.
+    """The normal or lognormal distribution that puts the ends of a range `reach` deviations out.
 
     It is only the surrogate's coordinate. The `exact` values, and with `is_whole` all whole ones,
     come back as they were, since a model may look them up in a table.

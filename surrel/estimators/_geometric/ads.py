@@ -71,7 +71,7 @@ class ADS(Scanning):
 
 @dataclass(frozen=True, eq=False)
 class _Lobes:
-    """A law of directions: a mixture of the densities ``(1 + cos θ)^power`` about several axes.
+    """Directions from a mixture of the densities ``(1 + cos θ)^power`` about several axes.
 
     Unlike von Mises and Fisher's, they are drawn without rejection (De Cao and Aziz, 2020).
     """

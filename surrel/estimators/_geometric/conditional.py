@@ -30,9 +30,10 @@ class ConditionalMC(UsesLaws):
     """Conditional Monte Carlo: sample all inputs but one, and integrate that one exactly.
 
     If the output is linear in that input with a fixed slope, as ``strength - stress(loads)`` is,
-    one run gives the value at which it would fail, and its law gives the chance of that (Smarslok
-    et al., 2010). A pilot finds out whether it is so, and the last runs check it. Otherwise each
-    sample costs several runs, which find every crossing along the input, as in `LineSampling`.
+    one run gives the value at which it would fail, and its distribution gives the chance of that
+    (Smarslok et al., 2010). A pilot finds out whether it is so, and the last runs check it.
+    Otherwise each sample costs several runs, which find every crossing along the input, as in
+    `LineSampling`.
 
     It gains most where that one input does most to cause failure. Some samples are spread widely,
     and weighted, in case others do, and the result warns if they do so out of reach. The default

@@ -18,9 +18,9 @@ _PILOT_SHARE = 0.04
 class DirectionalSampling(Scanning):
     """Directional sampling (Bjerager, 1988): the mean probability along rays from the origin.
 
-    The distance from the origin follows the chi law, so each ray's probability is exact once its
-    crossings of the limit state are known. Every crossing counts, not only the first as in Morio
-    and Balesdent (2016). The rays come in evenly spread sets, each turned at random, and the
+    The distance from the origin follows the chi distribution, so each ray's probability is exact
+    once its crossings of the limit state are known. Every crossing counts, not only the first as in
+    Morio and Balesdent (2016). The rays come in evenly spread sets, each turned at random, and the
     scatter between sets gives the interval. It needs no slope and finds separate regions, but
     beyond about ten inputs few rays point at a rare one. The default budget is 10,000 runs.
 

@@ -1,7 +1,7 @@
 """The engine of line and directional sampling: the exact probability along each of many lines.
 
-Lines are the random part. Along each, the position has a known law, so the probability of the
-stretches that fail is a difference of two tails.
+Lines are the random part. Along each, the position has a known distribution, so the probability of
+the stretches that fail is a difference of two tails.
 """
 
 import math
@@ -227,7 +227,7 @@ class Scanner:
         return margins
 
     def _tails(self, low: Floats, high: Floats) -> tuple[Any, Floats, Floats]:
-        """Each stretch's side of the law, and the tails at its ends, which keep their digits."""
+        """Each stretch's side of the median, and the tails at its ends, which keep their digits."""
         above = self._law.sf(low)
         upper = above < 0.5
         near = np.where(upper, above, self._law.cdf(high))

@@ -125,7 +125,7 @@ def union_shares(points: Sequence[DesignPoint]) -> Floats:
     """The probability of each half-space, with overlaps split evenly among those that share them.
 
     Each is sampled on its own, so the accuracy does not fall with the probability (Owen, Maximov
-    and Chertkov, 2019). SciPy's integral of the normal law bounds only its absolute error.
+    and Chertkov, 2019). SciPy's integral of the normal distribution bounds only its absolute error.
     """
     distances = np.array([point.distance for point in points])
     own: Floats = ndtr(-distances)

@@ -32,9 +32,9 @@ class CrossEntropy(Multilevel):
     Parameters
     ----------
     family : "gaussian", "laplace" or "mixture"
-        One Gaussian suits one failure region, or a few in few inputs. Independent Laplace laws
-        suit failure by any one of many inputs. A mixture of Gaussians, whose number is chosen
-        from the points, suits several regions.
+        One Gaussian suits one failure region, or a few in few inputs. Independent Laplace
+        distributions suit failure by any one of many inputs. A mixture of Gaussians, whose number
+        is chosen from the points, suits several regions.
     samples_per_level : int, optional
         By default a fourteenth of the budget.
     level_probability : float

@@ -1,4 +1,4 @@
-"""The simplest changes of measure: widen the standard normal law, or move it."""
+"""The simplest changes of measure: widen the standard normal distribution, or move it."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from surrel.estimators._weights import scrutinise
 
 @dataclass(frozen=True, kw_only=True)
 class Scaling:
-    """Importance sampling from the standard normal law, made wider.
+    """Importance sampling from the standard normal distribution, made wider.
 
     It favours no direction, so it finds every failure region, but its weights degenerate beyond
     about ten inputs. The default budget is 10,000 runs.
@@ -35,7 +35,7 @@ class Scaling:
     def __post_init__(self) -> None:
         if self.factor is not None and checks.number("factor", self.factor) < 1:
             raise ArgumentError(
-                f"factor must be at least 1, not {self.factor}: a narrower law hides failures."
+                f"factor must be at least 1, not {self.factor}: a narrower density hides failures."
             )
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
@@ -46,7 +46,7 @@ class Scaling:
 
 @dataclass(frozen=True, kw_only=True)
 class Translation:
-    """Importance sampling from the standard normal law, moved toward failure.
+    """Importance sampling from the standard normal distribution, moved toward failure.
 
     It suits one failure region, in any number of inputs. The default budget is 10,000 runs.
 

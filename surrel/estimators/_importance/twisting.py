@@ -31,9 +31,9 @@ class ExponentialTwisting(UsesLaws):
 
     The sum's density is multiplied by ``exp(θ y - λ(θ))``, where ``λ`` is its cumulant generating
     function, and ``θ`` puts its mean on the limit (Siegmund, 1976). That twists each input on its
-    own, so any law will do, and any number of inputs. A pilot, a twentieth of the budget (10,000
-    runs unless given) and at least ``d + 10`` runs, finds the sum's coefficients, and the result
-    warns if the output is no sum.
+    own, so any distribution will do, and any number of inputs. A pilot, a twentieth of the budget
+    (10,000 runs unless given) and at least ``d + 10`` runs, finds the sum's coefficients, and the
+    result warns if the output is no sum.
 
     ``details`` has ``"theta"``, per unit of the output, and the large-deviation ``"rate"``,
     ``θ T - λ(θ)``: the probability is at most ``exp(-rate)``. For ``n`` like terms it is ``n``

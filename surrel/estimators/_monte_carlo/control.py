@@ -28,8 +28,8 @@ class ControlVariates(UsesLaws):
     """Crude Monte Carlo, corrected by how far a cheap control strays from its mean.
 
     The variance falls by the factor ``1 - ρ²``, where ``ρ`` is the correlation of the control
-    with failure. The runs are still drawn from the inputs' own law, so some tens of them must
-    fail. The default budget is 100,000 runs.
+    with failure. The runs are still drawn from the inputs' own distribution, so some tens of them
+    must fail. The default budget is 100,000 runs.
 
     Algorithm 3 of Morio and Balesdent (2016) centres the control on its sample mean, which
     cancels it. It is centred on its true mean here.

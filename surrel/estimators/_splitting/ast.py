@@ -31,7 +31,8 @@ class AST(Multilevel):
     - ``"levels"``: in the output's units, or as margins if the limits are several or vary;
     - ``"probabilities"``: of passing it;
     - ``"samples"``: the points among which it was found, with columns as in the result's ``x``.
-      The first follow the inputs' law, and the others that law past the level before.
+      The first follow the inputs' distribution, and the others that distribution past the level
+      before.
 
     Parameters
     ----------

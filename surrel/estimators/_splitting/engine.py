@@ -26,11 +26,11 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Walker:
-    """Moves points within ``margin < level``, leaving the standard normal law there unchanged.
+    """Moves points within ``margin < level``, and keeps them standard normal there.
 
-    The Crank-Nicolson proposal ``sqrt(1 - step²) u + step z`` is reversible for the normal law in
-    any dimension, so a move is accepted whenever it stays inside. The step adapts to the share
-    accepted (Papaioannou et al., 2015).
+    The Crank-Nicolson proposal ``sqrt(1 - step²) u + step z`` is reversible for the normal
+    distribution in any dimension, so a move is accepted whenever it stays inside. The step adapts
+    to the share accepted (Papaioannou et al., 2015).
     """
 
     def __init__(self, margin: Margin, rng: np.random.Generator) -> None:
@@ -83,7 +83,7 @@ class Walker:
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Points that follow the standard normal law within ``margin < level``."""
+    """Points that follow the standard normal distribution within ``margin < level``."""
 
     u: Floats
     margins: Floats

@@ -156,7 +156,7 @@ class Walk:
         self.moves[old.particle] += 1
 
     def _starts(self, levels: Floats) -> States:
-        """For each level, any state that passed it: such states follow the law beyond it."""
+        """For each level, any state that crossed it: such states are a sample beyond it."""
         pool = self._particles + self._spares
         chosen, todo = np.empty(len(levels), np.intp), np.arange(len(levels))
         while len(todo):
@@ -218,7 +218,7 @@ def count_families(family: Ints) -> float:
 
 
 def interval_of(probability: float, cov: float, families: float) -> tuple[float, float]:
-    """The error was judged from the scatter between so many families, hence Student's law."""
+    """The error was judged from the scatter between so many families, hence Student's t."""
     return lognormal_interval(probability, cov, stats.t.ppf(0.975, max(families - 1, 2)))
 
 

@@ -85,7 +85,7 @@ class MovingParticles(SeesProblem):
             raise ArgumentError("cost_ratio has no effect without cheap_models. Give some.")
 
     def for_problem(self, problem: Problem) -> Self:
-        """A copy that knows the inputs' laws, and how to call the cheap models."""
+        """A copy that knows the inputs' distributions, and how to call the cheap models."""
         for k, model in enumerate(self.cheap_models):
             try:
                 replace(problem, model=model)

@@ -1,4 +1,4 @@
-"""The law of the margin, and its error, from the states that moving particles passed through.
+"""The margin's distribution, and its error, from the states that moving particles visited.
 
 A state is a draw given ``margin < born``. So it tells of each level between `born` and its own
 margin whether it passed that level or stopped there, as a patient does who joins a trial late. The

@@ -1,8 +1,9 @@
-"""The inputs' law averaged over the priors, under which a surrogate learns.
+"""The inputs' distribution averaged over the priors, under which a surrogate learns.
 
-Each marginal is a quadrature of the input's law over its parameters. Inputs that share a parameter
-become dependent, and a Gaussian copula stands in for that. It only guides the runs: the answer is
-computed with the exact laws. Nothing here is random, so a journal knows the problem again.
+Each marginal is a quadrature of the input's distribution over its parameters. Inputs that share a
+parameter become dependent, and a Gaussian copula stands in for that. It only guides the runs: the
+answer is computed with the exact distributions. Nothing here is random, so a journal knows the
+problem again.
 """
 
 from typing import Any
@@ -26,7 +27,7 @@ def averaged_problem(parameters: Parameters) -> Problem:
     for name, law in parameters.laws.items():
         if name in parameters.groups and parameters.groups[name].field:
             raise ArgumentError(
-                f"With a surrogate, the law of the field {name!r} cannot be in laws. Let the model "
+                f"With a surrogate, the field {name!r} cannot be in laws. Let the model "
                 "scale or shift the field by a constant input, and give that constant the prior."
             )
         laws |= dict.fromkeys(parameters.governed[name], _average(law, parameters))
@@ -34,7 +35,7 @@ def averaged_problem(parameters: Parameters) -> Problem:
 
 
 class Averaged:
-    """A continuous law, from a table of values and their standard normal scores."""
+    """A continuous distribution, from a table of values and their standard normal scores."""
 
     def __init__(self, values: Floats, scores: Floats) -> None:
         # A smooth curve, since a surrogate would take the table's corners for the model's.

@@ -76,7 +76,7 @@ def _both_readings(found: Posterior, descent: Descent, warning: str) -> Posterio
         low = error_of_total(shares, descent.islands.origins, len(shares)).interval(hopeful)[0]
     warning += (
         f" If those designs are safe, the probability is {hopeful:.3e}. The interval spans both, "
-        "but the parameters' law is that given a failure or a crash."
+        "but the parameters' distribution is that given a failure or a crash."
     )
     return replace(
         found,

@@ -1,4 +1,4 @@
-"""From a run of i-PMCMC to the parameters' law given failure, with every reason to doubt it."""
+"""From a run of i-PMCMC to the parameters' distribution given failure, with its warnings."""
 
 import math
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def infer(
     for name, column in parameters.values(islands.scores).items():
         mean, half = float(values[name].mean()), error_of_mean(column, weights, islands.origins)
         intervals[name] = mean - half, mean + half
-    # A rough probability on single islands casts no doubt on the law, or on the overall one.
+    # A rough probability on single islands harms neither the sample nor the overall probability.
     warnings = error.warnings + tuple(_budget_warnings(descent, probabilities))
     return replace(
         blank,
@@ -76,7 +76,7 @@ def _extinction_warnings(probabilities: Floats) -> Iterator[str]:
     if (dead := np.mean(probabilities == 0)) > _MANY_DEAD:
         yield (
             f"{dead:.0%} of the single values' probabilities are 0, since their islands died out. "
-            "The law given failure is right all the same. Larger islands give better ones."
+            "The parameters' sample is right all the same. Larger islands give better ones."
         )
 
 

@@ -2,9 +2,10 @@
 
 Each island has one value of the parameters, and runs splitting on the inputs. Its *mass* is then an
 unbiased estimate of that value's probability of passing the level. Islands are selected by the
-share of their points that passes each level, so they come to follow the parameters' law given
-failure. To spread the copies out, a new value is tried by running a fresh island through all the
-levels so far, and accepted by the ratio of the two masses. The law is exact for any island size.
+share of their points that passes each level, so they come to follow the parameters' distribution
+given failure. To spread the copies out, a new value is tried by running a fresh island through all
+the levels so far, and accepted by the ratio of the two masses. The distribution is exact for any
+island size.
 """
 
 import math
@@ -30,7 +31,8 @@ class IPMCMC:
     """The settings of i-PMCMC, for `given_failure`.
 
     The listing of Vergé, Morio and Del Moral (2013) estimates an island's probability anew in each
-    move. That changes the law which the moves should keep, so here an island keeps its estimate.
+    move. That changes the distribution which the moves should keep, so here an island keeps its
+    estimate.
 
     Parameters
     ----------
@@ -75,7 +77,7 @@ class Islands(NamedTuple):
 
 
 class Descent:
-    """One run. After `run`, `islands` follow their law given the last of `levels`."""
+    """One run. After `run`, `islands` follow their distribution given the last of `levels`."""
 
     def __init__(
         self,
@@ -108,7 +110,7 @@ class Descent:
             self.reached *= float(shares.mean())
             self.islands = self._select(self.islands, shares)
             for _ in range(self._method.moves):
-                # Without these moves the law is still right, so they give way to the levels ahead.
+                # The sample is right without these moves, so they give way to the levels ahead.
                 if self._left >= 2 * self._rerun_cost:
                     self._move_parameters()
                 else:
@@ -211,7 +213,7 @@ class Descent:
 
 
 def _propose(scores: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """A Crank-Nicolson move about a normal law fitted to the islands, and its log prior ratio.
+    """A Crank-Nicolson move about a Gaussian fitted to the islands, and its log prior ratio.
 
     With few parameters it is an independent draw. The fit leans toward the prior when there are
     too few distinct islands to trust.

@@ -1,4 +1,4 @@
-"""A problem whose input laws and constants depend on uncertain parameters."""
+"""A problem whose input distributions and constants depend on uncertain parameters."""
 
 import functools
 import inspect
@@ -38,7 +38,7 @@ class Parameters:
         self.constants = [name for name in self.names if name in inputs.constants]
         self.groups = {group.name: group for group in inputs.groups}
         self.governed = {name: self._governed(name) for name in laws or ()}
-        """For each name in `laws`, the inputs or entries to which it gives their law."""
+        """For each name in `laws`, the inputs or entries to which it gives their distribution."""
         self.laws = {name: Law(name, law, self.priors) for name, law in (laws or {}).items()}
         used = {*self.constants, *(name for law in self.laws.values() for name in law.parameters)}
         if unused := [name for name in self.names if name not in used]:
@@ -107,14 +107,14 @@ class Parameters:
             return list(group.laws)
         if field.measurements:
             raise ArgumentError(
-                f"Under another law, {name!r} would no longer pass through its measurements. "
+                f"Under another distribution, {name!r} would no longer fit its measurements. "
                 "Leave it out of laws."
             )
         return list(group.entries)
 
 
 class Family:
-    """A SciPy distribution with array parameters, ``(m, 1)``: one law for each row."""
+    """A SciPy distribution with array parameters, ``(m, 1)``: one distribution for each row."""
 
     def __init__(self, law: Any) -> None:
         self._law = law
@@ -139,7 +139,7 @@ class Family:
 
 
 class Rows:
-    """A law for each row, with the methods of one whose parameters are arrays."""
+    """A distribution for each row, with the methods of one whose parameters are arrays."""
 
     def __init__(self, laws: list[Marginal]) -> None:
         self.cdf, self.sf, self.ppf, self.isf = (
@@ -155,10 +155,10 @@ class Rows:
 
 
 class Law:
-    """One input's law, as a function of some parameters.
+    """One input's distribution, as a function of some parameters.
 
-    It is called on arrays if that gives the same laws. Otherwise it is called for each value, and
-    the SciPy parameters that come back are stacked.
+    It is called on arrays if that gives the same distributions. Otherwise it is called for each
+    value, and the SciPy parameters that come back are stacked.
     """
 
     def __init__(
@@ -236,7 +236,7 @@ class Law:
             ) from None
 
     def _arguments(self, row: tuple[float, ...]) -> list[float]:
-        """The shapes, location and scale of the law at one value of the parameters."""
+        """The shapes, location and scale of the distribution at one value of the parameters."""
         with self._blaming(row) as values:
             law = self._function(**values)
         names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]

@@ -58,7 +58,7 @@ class Chain:
         return self.budget - self.n_calls
 
     def start(self, size: int, drawn: object = None) -> Swarm[Paths]:
-        """New paths from the initial law, or from states `drawn` elsewhere."""
+        """New paths from the initial distribution, or from states `drawn` elsewhere."""
         drawn = self.problem.initial(self.rng, size) if drawn is None else drawn
         states, rows = _returned.first_states(drawn, size), np.arange(size)
         if self.keep_paths:

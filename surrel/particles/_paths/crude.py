@@ -56,7 +56,7 @@ class CMC(PathKeeper):
     def _quantile(self, chain: Chain, probability: float) -> Quantile:
         size = chain.budget
         ordered = np.concatenate([[-np.inf], np.sort(lowest_margins(chain)), [np.inf]])
-        # The number of paths beyond the true quantile is binomial, whatever their law.
+        # The number of paths beyond the true quantile is binomial, whatever their distribution.
         fewest, most = stats.binom(size, probability).interval(0.95)
         beyond = math.floor(size * probability + 1e-9)
         value = ordered[beyond + 1] if beyond else -np.inf

@@ -18,7 +18,7 @@ from surrel.particles._paths.passage import independent_passages, step
 
 @dataclass(frozen=True, kw_only=True)
 class IS(PathKeeper):
-    """Importance sampling: draw paths by a law of yours that fails more often, and weight back.
+    """Importance sampling: draw paths by your own step, which fails more often, and reweight.
 
     With a good kernel nothing is cheaper. With one that neglects a way of failing, the estimate is
     too low and its interval cannot show it. The default budget is 10,000 paths.

@@ -51,7 +51,7 @@ def independent_passages(
 
 
 def step(chain: Chain, swarm: Swarm[Paths], k: int) -> Swarm[Paths]:
-    """Advance by the chain's own law."""
+    """Advance by the chain's own distribution."""
     states, margins = chain.step(swarm.states.states, swarm.states.rows, k)
     return Swarm(swarm.states._replace(states=states, margins=margins), swarm.log_weights)
 

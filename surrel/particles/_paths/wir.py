@@ -28,9 +28,9 @@ _LARGEST_STRIDE = 2.5  # standard deviations of the log potential; a pilot sees 
 class WIR(PathKeeper):
     """Weighted importance resampling (Del Moral and Garnier, 2005).
 
-    Paths move by their own law, all in step, and those that near the limit are copied at the
-    expense of the others. It suits a failure that builds up over the whole time. The default budget
-    is 10,000 paths. ``details["alpha"]`` is the strength that was used.
+    Paths move by their own distribution, all in step, and those that near the limit are copied at
+    the expense of the others. It suits a failure that builds up over the whole time. The default
+    budget is 10,000 paths. ``details["alpha"]`` is the strength that was used.
 
     Morio and Balesdent (2016) follow the running maximum to the last step, and select at every
     step. Here a path is counted when it fails, selection waits until the weights are uneven, and

@@ -13,8 +13,8 @@ from scipy import stats
 
 import surrel as sr
 from benchmarks.learning import report, run
-from surrel._learning.fits import Fits
-from surrel._learning.round import Round
+from surrel._learning.fitting.chain import Fits
+from surrel._learning.policy.round import Round
 
 PATH = run.RESULTS / "ablations.jsonl"
 PROBLEMS = [

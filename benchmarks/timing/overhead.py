@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import surrel as sr
 from benchmarks.problems.reference import standard
 from surrel._learning.evidence import Evidence, Purpose
-from surrel._learning.goals.probability import Goal
+from surrel._learning.policy.goals.probability import Goal
 from surrel._problem import statement
 from surrel._studies.campaign import Campaign
 from surrel.surrogates import Data, Kriging

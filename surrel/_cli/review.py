@@ -9,7 +9,7 @@ from typing import Any
 
 from surrel._cli.study_file.reading import Setup
 from surrel._common.errors import JournalError, OtherInputs
-from surrel._learning.goals.quantile import QuantileGoal
+from surrel._learning.policy.goals.quantile import QuantileGoal
 from surrel._questions.audit import audit, recalled_audit
 from surrel._questions.quantile import as_quantile, level_of, quantile
 from surrel._questions.what_if import what_if

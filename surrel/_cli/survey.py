@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from surrel._cli.study_file.reading import Setup
-from surrel._learning import probes
+from surrel._learning.policy import probes
 from surrel._problem import Statement, statement
 from surrel._problem.distributions.law import LOWER
 from surrel._problem.distributions.marginal import Marginal

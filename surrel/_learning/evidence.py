@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._common import Bools, Floats, Ints
-from surrel._learning.design import design_size
+from surrel._learning.initial_design import design_size
 from surrel._learning.rounding import on_a_grid, thresholds
 from surrel._problem.failure.components import Components
 from surrel._problem.failure.offsets import Offsets

@@ -15,14 +15,14 @@ from surrel._common import Floats, Ints
 from surrel._learning.crashes import Constant, WithCrashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.method import Auto
-from surrel._learning.regimes import Jump, Kinks, Regimes
-from surrel._learning.system import System
+from surrel.surrogates._response.piecewise import Jump, Kinks, Regimes
+from surrel._learning.event.system import System
 from surrel._problem import Statement
 from surrel._problem.failure.offsets import Offsets
 from surrel._problem.subspace import Subspace
 from surrel.surrogates import Kriging, Model, Surrogate
 from surrel.surrogates._base import mean_of
-from surrel.surrogates._entries.bundle import Bundle
+from surrel.surrogates._multi_output.model import Bundle
 
 _EXACT = 1e-9  # of a margin: the doubt of an output that never varies
 _STEP = 1e-6  # of a standard deviation; any nearer the limit, a secant is lost in rounding

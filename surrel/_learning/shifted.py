@@ -10,8 +10,8 @@ from scipy import optimize
 
 from surrel._common import ArgumentError, Floats
 from surrel._learning.crashes import WithCrashes, without_crashes
-from surrel._learning.regimes import Regimes
-from surrel._learning.system import System
+from surrel.surrogates._response.piecewise import Regimes
+from surrel._learning.event.system import System
 from surrel.surrogates._base import Diagnosable, Model, mean_of
 
 _LOG_SCORE_RANGE = 200  # wider than any model's scores, and far from overflow

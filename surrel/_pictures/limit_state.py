@@ -10,7 +10,7 @@ import numpy as np
 from surrel._common import Bools, Floats
 from surrel._common.style import FAILED, INK, SAFE
 from surrel._learning.crashes import WithCrashes, without_crashes
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 from surrel._pictures.planes import Plane, TwoDirections, TwoInputs, are_astray, in_own_units
 from surrel._pictures.window import scatter, widened, window
 from surrel._problem import Statement

@@ -7,12 +7,12 @@ from typing import Any, Generic, TypeVar
 
 from surrel._common import ArgumentError
 from surrel._common.threads import one_thread
-from surrel._learning.conclusion import Conclusion, conclude
+from surrel._learning.policy.conclusion import Conclusion, conclude
 from surrel._learning.evidence import Purpose
-from surrel._learning.goals.across import AcrossGoal
-from surrel._learning.loop import Learner
+from surrel._learning.policy.goals.parametric import AcrossGoal
+from surrel._learning.policy.loop import Learner
 from surrel._learning.method import ActiveLearning
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 from surrel._problem import Inputs, Problem
 from surrel._results import Result, Status
 from surrel._results.across import Across

@@ -14,9 +14,9 @@ from surrel._common.sampling import chunks, effective_size
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
 from surrel._learning.crashes import WithCrashes, without_crashes
-from surrel._learning.fits import Stream, generator
-from surrel._learning.round import Round
-from surrel._learning.system import System
+from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.policy.round import Round
+from surrel._learning.event.system import System
 from surrel._problem import Inputs, Statement
 from surrel._problem.derivatives import by_input, by_variable
 from surrel._questions.design_values import DesignValue, design_values, in_words

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats
 from surrel._common.threads import one_thread
-from surrel._learning.assessment import Assessment
+from surrel._learning.measure.assessment import Assessment
 from surrel._learning.crashes import without_crashes
-from surrel._learning.fits import Stream, generator
-from surrel._learning.round import Round
+from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.policy.round import Round
 from surrel._learning.shifted import scale_of, score_of, shifted
-from surrel._learning.system import System
+from surrel._learning.event.system import System
 from surrel._questions.extrapolation import unexplored, widened
 from surrel._results import Result
 from surrel._studies.provenance import Learned

@@ -4,7 +4,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._common.sampling import squared_distances
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 
 _USUAL_SHARE = 0.05  # of a study's own failures count as far from its runs
 

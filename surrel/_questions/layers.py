@@ -15,7 +15,7 @@ import numpy as np
 
 from surrel._common import Bools, Floats, Ints, Margin
 from surrel._common.sampling import chunks
-from surrel._learning.system import System
+from surrel._learning.event.system import System
 from surrel._questions.tally import Band, Tally
 from surrel.estimators import IS, Estimate
 

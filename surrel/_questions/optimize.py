@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, Seed, checks
-from surrel._learning.conclusion import Conclusion, concluded
+from surrel._learning.policy.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
-from surrel._learning.goals.optimum import outlook
-from surrel._learning.goals.optimum.choice import Verified
-from surrel._learning.goals.optimum.goal import OptimumGoal
-from surrel._learning.loop import Learner
+from surrel._learning.policy.goals.optimum import outlook
+from surrel._learning.policy.goals.optimum.choice import Verified
+from surrel._learning.policy.goals.optimum.goal import OptimumGoal
+from surrel._learning.policy.loop import Learner
 from surrel._learning.method import ActiveLearning
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 from surrel._problem import Limits, Problem, statement
 from surrel._problem.parametric.parameter import Parameter
 from surrel._problem.parametric.space import Space

@@ -11,8 +11,8 @@ from surrel._common.figures import quantity, with_interval
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
 from surrel._learning.crashes import without_crashes
-from surrel._learning.fits import Stream, generator
-from surrel._learning.system import System
+from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.event.system import System
 from surrel._problem import Outputs, Statement
 from surrel._problem.failure.components import Components
 from surrel._questions.drivers import rows_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, Margin, Seed, checks
 from surrel._common.threads import one_thread
-from surrel._learning.goals.quantile import QuantileGoal
+from surrel._learning.policy.goals.quantile import QuantileGoal
 from surrel._learning.method import ActiveLearning
 from surrel._problem import MarkovProblem, Problem, statement
 from surrel._results import Quantile, Result, Status

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, Seed, checks
-from surrel._learning.conclusion import Conclusion, concluded
+from surrel._learning.policy.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
-from surrel._learning.goals.curve import FLOOR, CurveGoal
-from surrel._learning.loop import Learner
+from surrel._learning.policy.goals.curve import FLOOR, CurveGoal
+from surrel._learning.policy.loop import Learner
 from surrel._learning.method import ActiveLearning
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 from surrel._problem import Problem
 from surrel._problem.parametric.parameter import Parameter
 from surrel._problem.parametric.space import Space

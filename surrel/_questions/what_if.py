@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from surrel._common import ArgumentError, checks
 from surrel._common.threads import one_thread
-from surrel._learning.agenda import Agenda
-from surrel._learning.goals.probability import Goal
-from surrel._learning.round import Round
+from surrel._learning.policy.agenda import Agenda
+from surrel._learning.policy.goals.probability import Goal
+from surrel._learning.policy.round import Round
 from surrel._problem import Problem, Statement, statement
 from surrel._questions.changes import changes
 from surrel._questions.extrapolation import unexplored, widened

@@ -10,12 +10,12 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, ModelError, Seed, checks
 from surrel._common.threads import one_thread
-from surrel._learning.cheap.learner import Assisted
+from surrel._learning.policy.cheap.learner import Assisted
 from surrel._learning.evidence import Evidence, Point, Purpose
-from surrel._learning.goals.probability import Goal
-from surrel._learning.loop import Learner
+from surrel._learning.policy.goals.probability import Goal
+from surrel._learning.policy.loop import Learner
 from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning, detached
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
 from surrel._running import Job, JournalPath, Ledger, Outcome

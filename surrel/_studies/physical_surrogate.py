@@ -9,8 +9,8 @@ from surrel._common import Floats, SurrelError, checks
 from surrel._learning.crashes import without_crashes
 from surrel._learning.evidence import Evidence
 from surrel._learning.limited import Limited
-from surrel._learning.regimes import Regimes
-from surrel._learning.system import System
+from surrel.surrogates._response.piecewise import Regimes
+from surrel._learning.event.system import System
 from surrel._problem import Statement
 from surrel._problem.failure.components import Limit
 from surrel._problem.failure.outputs import Shapes

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from surrel._common.threads import one_thread
-from surrel._learning.goals.probability import Goal
-from surrel._learning.goals.verdict import VerdictGoal
-from surrel._learning.round import Round
+from surrel._learning.policy.goals.probability import Goal
+from surrel._learning.policy.goals.verdict import VerdictGoal
+from surrel._learning.policy.round import Round
 from surrel._problem import Inputs
 from surrel._problem.alternatives import data_warnings, rests_on_data
 from surrel._problem.targets import checked_target

@@ -5,7 +5,7 @@ from typing import Self
 
 from surrel._common import ArgumentError
 from surrel._learning.method import ActiveLearning
-from surrel._learning.round import Round
+from surrel._learning.policy.round import Round
 from surrel._results.result import Provenance, Result, provenance
 from surrel.estimators._base import Estimate
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrel._common import Floats, Ints
-from surrel._learning.design import design_size
+from surrel._learning.initial_design import design_size
 from surrel._problem import Statement
 from surrel._running import Ledger, Record
 from surrel.surrogates import Kriging

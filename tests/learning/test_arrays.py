@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._learning.leading import suited
+from surrel._learning.measure.leading import suited
 from surrel._problem import statement
 from tests.support import FAIR, ROUGH, covers, finish, standard_problem
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from surrel._learning.cheap.discrepancy import Discrepancy, Memory
+from surrel.surrogates._multi_fidelity.discrepancy import Discrepancy, Memory
 from surrel.surrogates import Data
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import NO_TREND, Form, Parameters

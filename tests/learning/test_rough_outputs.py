@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._learning.regime_fit import fit_regimes
+from surrel._learning.fitting.regimes import fit_regimes
 from surrel._learning.rounding import thresholds
 from surrel.surrogates import Data
 from tests.support import covers, standard_problem

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._learning.fits import Fits
+from surrel._learning.fitting.chain import Fits
 from surrel._studies.state import digests
 from surrel._studies.state.names import Foreign
 from surrel._studies.state.packing import Packer, Unpacker
@@ -184,7 +184,7 @@ def test_arrays_keep_their_layout_and_what_they_share():
     "node",
     [
         ["name", "builtins:print"],
-        ["name", "surrel._learning.fits:np.load"],
+        ["name", "surrel._learning.fitting.chain:np.load"],
         ["object", "surrel._running.programs.program:Program", {}],
         ["empty", "O", [1]],
     ],

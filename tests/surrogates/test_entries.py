@@ -7,10 +7,10 @@ from surrel._problem import statement
 from surrel._problem.local import Locals
 from surrel._problem.transforms import InputTransforms
 from surrel.surrogates import Data, Kriging
-from surrel.surrogates._entries import bundle
-from surrel.surrogates._entries.magnitudes import Planes
-from surrel.surrogates._entries.powers import Powers, best_logarithm, usual_powers
-from surrel.surrogates._entries.recipes import Entries
+from surrel.surrogates._multi_output import model as bundle
+from surrel.surrogates._multi_output.magnitudes import Planes
+from surrel.surrogates._transforms.powers import Powers, best_logarithm, usual_powers
+from surrel.surrogates._multi_output.forms import Entries
 from surrel.surrogates._gp import likelihood
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.tournament import Options

@@ -15,7 +15,7 @@ from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import NO_TREND, Form, Parameters
 from surrel.surrogates._gp.posterior import Posterior
 from surrel.surrogates._gp.user_kernel import UserKernel
-from surrel.surrogates._gp.warp import Johnson, Spline, Unwarped
+from surrel.surrogates._transforms.warps import Johnson, Spline, Unwarped
 
 TWINS = {
     "gaussian": gpytorch.kernels.RBFKernel,

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from surrel import _tables
 from surrel._common import ArgumentError, checks
-from surrel._learning.goals.curve import FLOOR
+from surrel._learning.policy.goals.curve import FLOOR
 
 MOST_BYTES = 1_000_000
 WORDS = "unit", "description"  # any input or output may have these

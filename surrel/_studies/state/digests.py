@@ -14,7 +14,7 @@ import scipy
 from threadpoolctl import threadpool_info
 
 from surrel._learning.evidence import Evidence
-from surrel._learning.loop import Learner
+from surrel._learning.policy.loop import Learner
 from surrel._problem import Inputs, Statement
 from surrel._problem.transforms import GRID
 from surrel._studies.state.names import name_of

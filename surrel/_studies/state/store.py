@@ -11,9 +11,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from surrel._learning.conclusion import Conclusion, conclude
+from surrel._learning.policy.conclusion import Conclusion, conclude
 from surrel._learning.evidence import Evidence
-from surrel._learning.loop import Learner
+from surrel._learning.policy.loop import Learner
 from surrel._problem import Statement
 from surrel._studies.state import digests, file
 from surrel._studies.state.names import Foreign

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from surrel._common import Floats
 from surrel.surrogates._gp.likelihood import Loss, Slopes
-from surrel.surrogates._gp.warp import Range
+from surrel.surrogates._transforms.warps import Range
 
 _STEPS = 12  # later fits carry a descent on
 _ENOUGH = 0.1  # in log evidence; a finer descent changes no choice between forms

@@ -23,7 +23,7 @@ from scipy.linalg import lapack
 
 from surrel._common import Floats
 from surrel.surrogates._gp.kernels import Kernel
-from surrel.surrogates._gp.warp import Unwarped, Warp
+from surrel.surrogates._transforms.warps import Unwarped, Warp
 
 LOG_LINEAR, LOG_QUADRATIC, LOG_NUGGET = range(3)  # their places in `Parameters.terms`
 

@@ -11,7 +11,7 @@ from surrel.surrogates._base import Data
 from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.steps import Split
 from surrel.surrogates._gp.tournament import Candidate
-from surrel.surrogates._gp.warp import Johnson, Unwarped
+from surrel.surrogates._transforms.warps import Johnson, Unwarped
 
 _MOST_MODES = 6  # each costs a prediction, and about as many runs as there are inputs
 _STARTS, _ROUNDS = 16, 5  # for each new plane; later fits try other starts

@@ -14,7 +14,7 @@ from surrel.surrogates._gp.process import Process
 from surrel.surrogates._gp.ridge import ridge_direction
 from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.tournament import Candidate, Options, Tournament
-from surrel.surrogates._gp.warp import Unwarped
+from surrel.surrogates._transforms.warps import Unwarped
 
 _SMOOTH = (1.0, -2.0, -8.0)  # log weights of the trends and the nugget
 _PLANAR = (4.0, -2.0, -12.0)  # the same, where the trends do most of the work

@@ -24,7 +24,7 @@ from surrel.surrogates._gp.likelihood import (
     Parameters,
 )
 from surrel.surrogates._gp.ridge import ridge_direction
-from surrel.surrogates._gp.warp import Johnson, Range, Spline, Unwarped, Warp
+from surrel.surrogates._transforms.warps import Johnson, Range, Spline, Unwarped, Warp
 
 _LEADERS = 3  # a form that has just lost may win again with the next run
 _CHALLENGERS = 3  # of a search in full

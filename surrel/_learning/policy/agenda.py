@@ -1,0 +1,200 @@
+"""What kind of run is called for next.
+
+After the design, each run is the first of these that is called for:
+
+1. *trace* a failure that a probe met and the surrogate did not foresee;
+2. *probe* for missed failure regions, once the probability is roughly known;
+3. *check* the failure region's outskirts and depths, once the interval is nearly narrow enough;
+4. *confirm* a narrow interval by runs on the limit state, until two come out as forecast;
+5. *learn* by the criterion, while the interval is too wide.
+
+When nothing is called for, the study has ended.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from surrel._common import Floats
+from surrel._learning.policy import probes
+from surrel._learning.evidence import PROBES, Point, Purpose
+from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.limited import Mapped
+from surrel._learning.policy.round import Round
+from surrel.criteria import Candidates, Criterion, MaxMin, U
+
+Offers: TypeAlias = tuple[Floats, Purpose]
+
+_ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far probes must reach
+_NEARLY_SHARP = 3  # tolerances; checks made sooner would test a limit state that still moves
+_LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
+_NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
+_NEW_MODE = 0.3  # of a typical margin: so large a surprise is no error of a known mode
+_AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
+_TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
+_TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
+_MOST_REMOTE_STEPS = 16  # in many inputs, a trace's own swerves keep it remote for ever
+_STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
+_CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
+_CHECKS_PER_SURPRISE = 2  # one on either side of whatever a check found overlooked
+_SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
+_CONFIRMATIONS = 2  # a surrogate that is wrong along half the limit state often passes one
+_OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
+_HOPEFUL_TOLERANCES = 2  # the hopeful reading of crashes sets only one end of the interval
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a goal asks of one round."""
+
+    negligible: float
+    """The probability of a missed failure region that would not matter."""
+    is_met: bool
+    """Whether the surrogate, by its own account, needs no more runs."""
+    decisive: tuple[float, float] | None = None
+    """An interval inside this range answers the question, however wide it is."""
+
+    @property
+    def reach(self) -> float:
+        return probes.reach(self.negligible)
+
+    def is_decided_by(self, interval: tuple[float, float]) -> bool:
+        low, high = self.decisive or (1, 0)
+        return low < interval[0] and interval[1] < high
+
+
+class Agenda:
+    """What is still to be done, most urgent first."""
+
+    def __init__(
+        self, current: Round, demand: Demand, unseen: Sequence[Point], budget: int
+    ) -> None:
+        self._round, self._demand, self._evidence = current, demand, current.evidence
+        self.runs = np.vstack([current.evidence.u, *(point.u for point in unseen)])
+        self._purposes = np.array([*current.evidence.purposes, *(p.purpose for p in unseen)])
+        self._own = current.evidence.subspace
+        self._dim, self._left = self._own.inputs.dim, budget - len(self.runs)
+        self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
+
+    def offers(self) -> Iterator[Offers]:
+        current, demand, model, rng = self._round, self._demand, self._round.belief, self._rng
+        if loose_end := self._loose_end():
+            yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
+        if self._is_time_to_probe() and self.owes_probes():
+            yield self.probe_points(), Purpose.PROBE
+        if current.found_nothing:
+            if self._count(Purpose.CHECK) < self._evidence.design_size:
+                yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
+            return
+        if self._owes_checks():
+            yield self._check()
+        if demand.is_met and self._owes_confirmation():
+            yield self._confirmation()
+        if not demand.is_met or self._evidence.crashed[-_OUTAGE:].all() or self._owes_precision():
+            yield self._lesson(current)
+        hopeful = None if demand.decisive else current.hopeful
+        enough = _HOPEFUL_TOLERANCES * current.tolerance
+        if hopeful and hopeful.rough.probability and hopeful.rough.spread > enough:
+            yield self._lesson(hopeful)
+
+    def probe_points(self) -> Floats:
+        own, reach = self._own, self._demand.reach
+        model = Mapped(self._round.belief, None if own.basis is None else own.basis.T)
+        runs = own.project(self.runs)
+        return own.lift(probes.probe_points(model, runs, reach, self._rng, own.inputs.extent))
+
+    def _lesson(self, of: Round) -> Offers:
+        return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
+
+    def _check(self) -> Offers:
+        """Far from every run, in the inputs that the model sees."""
+        found, own = self._round.outskirts(self.runs, self._rng), self._own
+        if self._count(Purpose.CHECK) % _CHECKS == 1:
+            found = self._round.depths(self.runs) or found
+        scores = MaxMin().score(replace(found, u=own.project(found.u), runs=own.project(self.runs)))
+        return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
+
+    def _confirmation(self) -> Offers:
+        return _rank(U(), self._round.candidates(self.runs)), Purpose.CONFIRM
+
+    def _loose_end(self) -> tuple[Floats, float] | None:
+        """The innermost failure traced from the last failed probe, and the next step's length."""
+        size, failed = len(self._evidence), self._round.rare
+        starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
+        if not len(starts) or self._count(Purpose.TRACE) >= _TRACES_PER_INPUT * self._dim:
+            return None
+        steps = np.flatnonzero(self._purposes == Purpose.TRACE)
+        steps = steps[steps > starts[-1]]
+        hits = [step for step in steps if step < size and failed[step]]
+        trail = self._evidence.u[[starts[-1], *hits]]
+        radii = np.linalg.norm(trail, axis=1)
+        if self._round.surprises[starts[-1]] > _NEW_MODE:
+            # A new mode. It takes about d runs inside it to learn which way it faces.
+            unfinished = len(hits) < self._dim - 1 and len(steps) < _TRIES_PER_HIT * (self._dim - 1)
+        else:
+            is_remote = radii.min() ** 2 > self._demand.reach**2 + self._dim
+            unfinished = is_remote and len(steps) < min(self._dim - 1, _MOST_REMOTE_STEPS)
+        misses = np.sum(steps < size) - len(hits)
+        stride = _STRIDE_FACTOR ** np.clip(misses - len(hits) / 2, 0, _MOST_SHORTENINGS)
+        return (trail[radii.argmin()], stride) if unfinished else None
+
+    def _is_time_to_probe(self) -> bool:
+        last_chance = self._left <= min(
+            probes.probe_count(self._dim), len(self.runs) // _LAST_CHANCE
+        )
+        return self._demand.is_met or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
+
+    def owes_probes(self) -> bool:
+        """They count only if they reach about as far as today's estimate asks."""
+        radii = np.linalg.norm(self._own.project(self.runs), axis=1)
+        made = np.isin(self._purposes, PROBES) & (radii > self._demand.reach - _NEAR_ENOUGH)
+        return bool(made.sum() < probes.probe_count(self._dim))
+
+    def _owes_checks(self) -> bool:
+        current = self._round
+        if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
+            return False
+        checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
+        owed = _CHECKS_PER_SURPRISE * np.sum(current.surprises[checks] > _SURPRISING)
+        return bool(self._count(Purpose.CHECK) < owed + _CHECKS - (self._dim <= 2))
+
+    def _owes_confirmation(self) -> bool:
+        """Whether too few runs have borne out the surrogate's claim to be sharp."""
+        foreseen = np.ones(len(self.runs), bool)
+        foreseen[: len(self._evidence)] = self._round.surprises < _AS_FORECAST
+        confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
+        return len(confirmed) < _CONFIRMATIONS or Purpose.LEARN in self._purposes[confirmed[-1] :]
+
+    def _owes_precision(self) -> bool:
+        """Whether the precise interval is too wide, for a reason that more runs can mend."""
+        precise, tolerance = self._round.precise, self._round.tolerance
+        if self._demand.is_decided_by(precise.interval):
+            return False
+        hopeless = 2 * precise.sampling_cov > tolerance and precise.spread <= tolerance
+        return precise.half_width > tolerance and not hopeless
+
+    def _count(self, purpose: Purpose) -> int:
+        return int(np.sum(self._purposes == purpose))
+
+
+class Sharpening(Agenda):
+    """Lessons alone, where the search for missed regions is another round's task."""
+
+    def offers(self) -> Iterator[Offers]:
+        if not self._demand.is_met or self._owes_precision():
+            yield self._lesson(self._round)
+
+
+class Tracing(Agenda):
+    """Only the runs that follow a failure which a probe has met."""
+
+    def offers(self) -> Iterator[Offers]:
+        if loose_end := self._loose_end():
+            yield probes.trace_points(self._round.belief, *loose_end, self._rng), Purpose.TRACE
+
+
+def _rank(criterion: Criterion, candidates: Candidates) -> Floats:
+    scores = np.asarray(criterion.score(candidates))
+    return np.asarray(candidates.u[np.argsort(-scores, kind="stable")])

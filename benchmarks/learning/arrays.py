@@ -19,8 +19,8 @@ from benchmarks.learning.report import select, table
 from benchmarks.learning.run import load, results_path
 from benchmarks.problems import array_generator
 from benchmarks.problems.reference import standard
-from surrel._learning.initial_design import design_size
 from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.initial_design import design_size
 from surrel._learning.policy.goals.probability import Goal
 from surrel._problem import statement
 from surrel._studies.campaign import Campaign

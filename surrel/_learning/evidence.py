@@ -1,5 +1,6 @@
 """The runs, as the learner sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from itertools import compress
@@ -19,7 +20,7 @@ FEWEST_RUNS = 3  # to fit a level and a slope, and see an error
 
 
 class Purpose(StrEnum):
-    """Why a run was made."""
+    """Why a run was made. Journals hold these words."""
 
     GIVEN = "given"
     GIVEN_PROBE = "given probe"
@@ -30,7 +31,7 @@ class Purpose(StrEnum):
     TRACE = "trace"
     CHECK = "check"
     CONFIRM = "confirm"
-    WITNESS = "witness"
+    VALIDATION = "witness"
 
 
 PROBES = (Purpose.PROBE, Purpose.GIVEN_PROBE)
@@ -46,27 +47,29 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The finished runs, in the order in which they finished. It only ever grows.
+    """The N finished runs, in the order in which they finished. It only ever grows.
 
-    `margins` are the system's, and `parts` has a column for each part of the `system`. A crashed
-    run has NaN.
+    `margins` are the system's, ``(N,)``, and `by_component` has a column for each of the
+    `components`. A crashed run has NaN.
     """
 
     u: Floats
     margins: Floats
-    parts: Floats
+    by_component: Floats
     purposes: tuple[Purpose, ...]
-    system: Components
+    components: Components
     inputs: Inputs
     varying: Offsets | None = None
     """Of limits that vary, if the surrogate is to learn the outputs without them."""
     typical: Floats | None = None
     offsets: Floats | None = None
-    """The `parts` are then the sum of these two."""
+    """`by_component` is then the sum of these two."""
     cheap: tuple["Evidence", ...] = ()
     """The runs of each cheap model. Only what says so counts them."""
     levels: Ints = field(default_factory=lambda: np.empty(0, int))
     """With cheap models, which made each run, in order; one past the last for a fine run."""
+    costs: Floats | None = None
+    """Of each run's design, if an optimum's cost is one of the outputs."""
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -97,30 +100,28 @@ class Evidence:
     @property
     def of_model(self) -> "Evidence":
         """In the model's own inputs, and against the typical limits."""
-        if self.varying is None or (parts := self.typical) is None:
+        if self.varying is None or (typical := self.typical) is None:
             return self
-        system, own = self.system, self.subspace
-        margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)
-        rows = own.project(self.u), margins, parts, self.purposes
-        return Evidence(*rows, system, own.inputs, offsets=self.offsets)
+        own, margins = self.subspace, self.components.system_margin(typical)
+        rows = own.project(self.u), margins, typical, self.purposes
+        return Evidence(*rows, self.components, own.inputs, offsets=self.offsets)
 
     @property
     def informative_from(self) -> int | None:
         """The first number of runs with enough outputs and something to tell runs apart by."""
-        varies = np.cumsum((self.parts != self.parts[:1]).any(axis=1)) > 0
+        varies = np.cumsum((self.by_component != self.by_component[:1]).any(axis=1)) > 0
         enough = np.flatnonzero(varies & (np.cumsum(~self.crashed) >= FEWEST_RUNS))
         return int(enough[0]) + 1 if len(enough) else None
 
     @property
     def unrounded(self) -> "Evidence":
-        """With each limit where a smooth output would pass it."""
-        levels = thresholds(self.parts) * (self.system.source < 0)  # else it averages out
+        """With each limit where a smooth output would reach it."""
+        levels = thresholds(self.by_component) * (
+            self.components.source < 0
+        )  # else it averages out
         if not levels.any() or on_a_grid(self.inputs.to_physical(self.u)):
             return self
-        system = replace(self.system, limit=self.system.limit - self.system.sign * levels)
-        parts = self.parts - levels
-        margins = parts[:, 0] if len(system) == 1 else system.join(parts / system.unit)
-        return replace(self, margins=margins, parts=parts, system=system)
+        return self.shifted(levels)
 
     def first(self, size: int) -> "Evidence":
         return self._only(slice(size), self.purposes[:size])
@@ -133,12 +134,25 @@ class Evidence:
         cheap = tuple(runs.first(count) for runs, count in zip(self.cheap, counts, strict=True))
         return replace(self.first(size), cheap=cheap, levels=self.levels[:total])
 
-    def shifted(self, level: float) -> "Evidence":
-        """With the sole limit moved to the margin `level`."""
-        system = replace(self.system, limit=self.system.limit - self.system.sign * level)
-        return replace(self, margins=self.margins - level, parts=self.parts - level, system=system)
+    def shifted(self, levels: Floats | float) -> "Evidence":
+        """With the components' limits moved to these margins."""
+        old = self.components
+        components = replace(old, limit=old.limit - old.sign * levels)
+        return self._with(components, self.by_component - levels)
+
+    def of_components(self, rows: Ints, cut_sets: Sequence[Sequence[int]]) -> "Evidence":
+        """As if only these components could fail."""
+        components = replace(self.components[rows], cut_sets=cut_sets)
+        typical, offsets = (None if t is None else t[:, rows] for t in (self.typical, self.offsets))
+        varying = self.varying and self.varying[rows]
+        own = self._with(components, self.by_component[:, rows])
+        return replace(own, varying=varying, typical=typical, offsets=offsets)
+
+    def _with(self, components: Components, by_component: Floats) -> "Evidence":
+        margins = components.system_margin(by_component)
+        return replace(self, margins=margins, by_component=by_component, components=components)
 
     def _only(self, kept: Bools | slice, purposes: tuple[Purpose, ...]) -> "Evidence":
-        rows = self.u[kept], self.margins[kept], self.parts[kept]
+        rows = self.u[kept], self.margins[kept], self.by_component[kept], purposes
         typical, offsets = (None if t is None else t[kept] for t in (self.typical, self.offsets))
-        return Evidence(*rows, purposes, self.system, self.inputs, self.varying, typical, offsets)
+        return Evidence(*rows, self.components, self.inputs, self.varying, typical, offsets)

@@ -1,4 +1,4 @@
-"""The parts of an active-learning method."""
+"""An active-learning method: its surrogate, criterion, inner estimator and initial design."""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -32,6 +32,13 @@ class Auto:
         if data.is_pass_or_fail:
             return fit_boundary(data, rng, previous)
         return Kriging().fit(data, rng, previous)
+
+
+def as_kriging(surrogate: Surrogate) -> Kriging | None:
+    """The options of its Kriging, if it is the default or a Kriging. Only those give values."""
+    if isinstance(surrogate, Kriging):
+        return surrogate
+    return Kriging() if surrogate == Auto() else None
 
 
 _SURROGATES: dict[str, Callable[[], Surrogate]] = {"auto": Auto, "kriging": Kriging, "svm": SVM}
@@ -78,7 +85,7 @@ class ActiveLearning:
     tolerance : float
         The wanted half-width of the 95 % interval, relative to the probability.
     design : "moving_particles", "swarm", "smart" or Design, optional
-        Chooses the first runs. By default, a few fill a wide ball.
+        The initial design. By default, a few fill a wide ball.
     cheap_models : list of callable or Program, optional
         Cheaper versions of the problem's model, coarsest first, called as it is and with outputs of
         the same length. They teach the surrogate, while the model's own runs correct and test it.
@@ -118,7 +125,7 @@ class ActiveLearning:
             cheap_models=(models := _cheap_models(cheap_models)),
             cost_ratio=_cost_ratio(cost_ratio, len(models)),
         )
-        if models and (self.design or not isinstance(self.surrogate, Auto | Kriging)):
+        if models and (self.design or not as_kriging(self.surrogate)):
             raise ArgumentError(
                 'cheap_models need the surrogate "auto" or Kriging, and the default design.'
             )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._common.style import FAILED, INK, SAFE
-from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel._learning.event import Failure
 from surrel._learning.policy.round import Round
 from surrel._pictures.planes import Plane, TwoDirections, TwoInputs, are_astray, in_own_units
 from surrel._pictures.window import scatter, widened, window
@@ -17,7 +17,6 @@ from surrel._problem import Statement
 from surrel._results.result import Result, provenance
 from surrel._studies.provenance import Learned, Sampled
 from surrel.estimators._base import Z95
-from surrel.surrogates._base import Model, mean_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +26,7 @@ _GRID_SIZES, _GRID_NUMBERS = (25, 100), 2_000_000  # a slice is coarser where ea
 _SLACK = 0.01  # of an axis: a run this near the line does not seem to be on its wrong side
 _NEARLY_ALL = 0.9  # of what sets the failures apart; two inputs that hold it tell the story
 _FARTHEST = 9  # standard deviations, for a run outside the laws' range
-_DOUBT, _FAILURE, _CRASH = "#e2e8f0", "#fde8e8", "#fefcbf"
+_UNCERTAIN, _FAILURE, _CRASH = "#e2e8f0", "#fde8e8", "#fefcbf"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +75,7 @@ def _in_a_plane(ax: Axes, problem: Statement, result: Result, runs: _Runs) -> tu
     if isinstance(plane, TwoDirections):
         caption = "Each axis is a mix of inputs, and the origin has every input at its median. "
         if learned:
-            margin = mean_of(without_crashes(learned.model))
+            margin = learned.failure.limits.event.mean
             places[done] = plane.straightened(margin, runs.u[done])
             astray[done] = _astray(learned, plane, places, runs)
             astray[done] &= (margin(runs.u[done]) < 0) == (runs.margins[done] < 0)
@@ -94,8 +93,8 @@ def _in_a_plane(ax: Axes, problem: Statement, result: Result, runs: _Runs) -> tu
     _draw_runs(ax, places[~astray], runs.margins[~astray])
     _draw_runs(ax, places[astray], runs.margins[astray], is_hollow=True)
     if learned:
-        size = max(len(problem.inputs.names), len(learned.evidence.system))
-        caption += _draw_belief(ax, plane, learned.model, size)
+        size = max(len(problem.inputs.names), len(learned.evidence.components))
+        caption += _draw_belief(ax, plane, learned.failure, size)
     return plane.labels(problem), caption.strip()
 
 
@@ -105,8 +104,7 @@ def _failures(result: Result, runs: _Runs) -> tuple[Floats, Floats]:
     found = known.failures if isinstance(known, Sampled) and not result.crashes else None
     if isinstance(known, Learned):  # its runs are no sample of failures
         last = known.last_round
-        is_mixed = isinstance(last.model, WithCrashes) and failed.any()
-        found = (replace(last, model=without_crashes(last.model)) if is_mixed else last).failures
+        found = (last.without_crashes() if last.failure.crash and failed.any() else last).failures
     if found and found.probability and len(found.points):
         return found.points, found.weights / found.weights.sum()
     u = runs.u[failed] if failed.any() else runs.u[np.argsort(runs.margins)[:1]]
@@ -129,7 +127,7 @@ def _plane(
 
 
 def _astray(learned: Round, plane: Plane, places: Floats, runs: _Runs) -> Bools:
-    margin, places = mean_of(without_crashes(learned.model)), places[runs.completed]
+    margin, places = learned.failure.limits.event.mean, places[runs.completed]
     slack = _SLACK * np.ptp([window(column) for column in places.T], axis=1)
     return are_astray(margin, plane, places, runs.margins[runs.completed] < 0, slack)
 
@@ -144,7 +142,7 @@ def _draw_runs(ax: Axes, places: Floats, margins: Floats, *, is_hollow: bool = F
         scatter(ax, places[chosen], label + ", off the plane" * is_hollow, marker=marker, **style)
 
 
-def _draw_belief(ax: Axes, plane: Plane, model: Model, numbers: int) -> str:
+def _draw_belief(ax: Axes, plane: Plane, failure: Failure, numbers: int) -> str:
     size = int(np.clip((_GRID_NUMBERS / numbers) ** 0.5, *_GRID_SIZES))
     ticks = [np.linspace(*ends, size) for ends in (ax.get_xlim(), ax.get_ylim())]
     u = plane.points(np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2))
@@ -156,18 +154,18 @@ def _draw_belief(ax: Axes, plane: Plane, model: Model, numbers: int) -> str:
         grid[possible] = values
         return grid.reshape(size, size)
 
-    mean, sd = without_crashes(model).predict(u[possible])
-    caption = "Failure is predicted in the red area, and in doubt in the grey." * bool(
+    mean, sd, *_ = failure.limits.event.moments(u[possible])
+    caption = "Failure is predicted in the red area, and uncertain in the grey." * bool(
         mean.min() < 0
     )
-    if isinstance(model, WithCrashes):
-        completes = on_grid(mean_of(model.completes)(u[possible]))
+    if failure.crash:
+        completes = on_grid(failure.crash.mean(u[possible]))
         if np.nanmin(completes) < 0:
             ax.contourf(*ticks, completes, [np.nanmin(completes), 0], colors=[_CRASH])
             caption += " Crashes are predicted in the yellow."
     # Within the band the ratio is nearly linear. Clipping it just outside keeps the edge smooth.
     alarm = on_grid((-mean / sd).clip(-4 * Z95, 4 * Z95))
-    ax.contourf(*ticks, alarm, [-Z95, Z95], colors=[_DOUBT], zorder=1.2)
+    ax.contourf(*ticks, alarm, [-Z95, Z95], colors=[_UNCERTAIN], zorder=1.2)
     if mean.min() < 0:
         ax.contourf(*ticks, on_grid(mean), [mean.min(), 0], colors=[_FAILURE], zorder=1.1)
     if mean.min() < 0 < mean.max():

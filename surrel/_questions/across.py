@@ -7,15 +7,16 @@ from typing import Any, Generic, TypeVar
 
 from surrel._common import ArgumentError
 from surrel._common.threads import one_thread
-from surrel._learning.policy.conclusion import Conclusion, conclude
 from surrel._learning.evidence import Purpose
-from surrel._learning.policy.goals.parametric import AcrossGoal
-from surrel._learning.policy.loop import Learner
 from surrel._learning.method import ActiveLearning
+from surrel._learning.policy.conclusion import Conclusion, conclude
+from surrel._learning.policy.goals.parametric import ParametricGoal
+from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
 from surrel._problem import Inputs, Problem
 from surrel._results import Result, Status
 from surrel._results.across import Across
+from surrel._results.caveats import Kind, kind_of
 from surrel._studies.campaign import Campaign
 from surrel._studies.estimate import checked
 from surrel._studies.probability import doubts_about_data
@@ -31,8 +32,8 @@ class Question(Generic[A]):
     given: Problem
     problem: Problem
     """The spanning problem, whose runs are made."""
-    goal: AcrossGoal[Any]
-    read: Callable[[Learner, Round, Purpose | None], A]
+    goal: ParametricGoal[Any]
+    read: Callable[[Policy, Round, Purpose | None], A]
     """The answer of a fit, given what run is still owed."""
     blank: Callable[[Conclusion], A]
     """The answer while there is no surrogate."""
@@ -73,10 +74,7 @@ class Question(Generic[A]):
             answer = self.blank(conclude(learner, evidence))
         else:
             with one_thread():
-                current = learner.round(evidence)
-                wanted = learner.wanted(current)
-                owed = Purpose.DESIGN if learner.owes_design(evidence) else None
-                answer = self.read(learner, current, wanted.purpose if wanted else owed)
+                answer = self.read(learner, learner.round(evidence), learner.owed(evidence))
         purposes = tuple(record.purpose for record in finished)
         return replace(
             campaign.runs(finished),
@@ -104,7 +102,9 @@ def overall(found: Iterable[Conclusion], inputs: Inputs) -> tuple[Status, tuple[
     statuses, warnings = set(), dict[str, str]()
     for one in found:
         statuses.add(one.status)
-        kept = (w for w in one.warnings if one.status != Status.DECIDED or "crashed" in w)
+        kept = (
+            w for w in one.warnings if one.status != Status.DECIDED or kind_of(w) == Kind.CRASHES
+        )
         for warning in kept:  # those that differ only in their figures are alike
             warnings.setdefault(warning[:40], warning)
         for warning in doubts_about_data(inputs, one.last_round):

@@ -19,6 +19,7 @@ from surrel._common import ArgumentError, Bools, Floats, Margin, ModelError, See
 from surrel._common.figures import counted
 from surrel._common.sampling import effective_size, resample
 from surrel._common.threads import one_thread
+from surrel._learning.event import Event
 from surrel._problem import Problem, Statement, statement
 from surrel._problem.alternatives import UNSETTLED
 from surrel._results import Result, Status, Verdict
@@ -32,8 +33,6 @@ from surrel.estimators import IS
 from surrel.estimators._base import Z95, Estimate
 from surrel.estimators._importance.engine import Mixture, Wide, standard_logpdf
 from surrel.estimators._importance.regions import fit_mixture
-from surrel.surrogates import Model
-from surrel.surrogates._base import mean_of
 
 _POOL = 100_000
 _FAILING_SHARE = 0.3  # of the runs go where the surrogate predicts failure
@@ -95,7 +94,7 @@ def audit(
         raise ArgumentError("problem must be the one that result came from: same laws and limits.")
     budget = checks.count("budget", budget, least=10)
     driver = Driver(problem, budget, executor, batch, progress, time_limit, "Audit")
-    design = _Audit(learned.last_round.model)
+    design = _Audit(learned.last_round.failure.event)
     found = driver.sample(design, journal, rng, witnesses=[learned.lineage])
     return found if found.status == Status.OUT_OF_TIME else _compared(found, result)
 
@@ -110,7 +109,7 @@ def recalled_audit(
     if not ModelCheck(ledger, gate.problem, problem.model, witnesses=[learned.lineage]).is_settled:
         return None
     try:
-        found = Sampler(ledger, gate).run(_Audit(learned.last_round.model))
+        found = Sampler(ledger, gate).run(_Audit(learned.last_round.failure.event))
     except ModelError:
         return None
     return _compared(found, result)
@@ -150,12 +149,13 @@ def _gist(problem: Statement) -> object:
 
 @dataclass(frozen=True)
 class _Audit:
-    model: Model
+    event: Event
 
     def run(self, margin: Margin, dim: int, budget: int, rng: np.random.Generator) -> Estimate:
         with one_thread():
             pool, mass = self._pool(dim, rng)
-            mean, sd = self.model.predict(pool)
+            found = self.event.moments(pool)
+        mean, sd = found.mean, found.total_sd
         alarmed = mean < 0
         predicted = float(mass[alarmed].sum())
         tested = budget if alarmed.all() else round(_FAILING_SHARE * budget) if predicted else 0
@@ -182,7 +182,7 @@ class _Audit:
 
     def _pool(self, dim: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Points about the predicted failures, on the way to them, and scattered widely."""
-        found = IS().run(mean_of(self.model), dim, 20_000, rng)
+        found = IS().run(self.event.mean, dim, 20_000, rng)
         near = Mixture.standard(dim)
         if found.probability:
             near = fit_mixture(found.points, found.weights, len(found.points) / 4, rng)[0]

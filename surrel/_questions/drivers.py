@@ -10,13 +10,11 @@ from scipy.spatial import KDTree
 
 from surrel._common import ArgumentError, Floats, Ints
 from surrel._common.figures import change, percent
-from surrel._common.sampling import chunks, effective_size
+from surrel._common.sampling import effective_size
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
-from surrel._learning.crashes import WithCrashes, without_crashes
-from surrel._learning.fitting.chain import Stream, generator
 from surrel._learning.policy.round import Round
-from surrel._learning.event.system import System
+from surrel._learning.streams import Stream, generator
 from surrel._problem import Inputs, Statement
 from surrel._problem.derivatives import by_input, by_variable
 from surrel._questions.design_values import DesignValue, design_values, in_words
@@ -24,8 +22,7 @@ from surrel._questions.effects import Effect, effects
 from surrel._questions.regions import find_regions
 from surrel._results.result import Provenance, Result, Status
 from surrel._studies.provenance import Learned, Sampled, required_provenance
-from surrel.estimators import IS, Estimate
-from surrel.surrogates._base import mean_of
+from surrel.estimators import Estimate
 
 _SURROGATE_CALLS, _NUMBERS = (30_000, 200_000), 200_000_000  # fewer calls for a long array
 _ENOUGH_POINTS = 500
@@ -121,7 +118,7 @@ def drivers(result: Result) -> Drivers:
     if result.status == Status.ALL_FAILED:
         raise ArgumentError("Every run failed alike, so nothing can be said of the causes.")
     with one_thread():
-        failures = _sample(learned, problem.inputs.dim) if learned else sampled
+        failures = _sample(learned) if learned else sampled
         if failures is None or not failures.probability:
             raise ArgumentError("No failure was found, so nothing can be said of its causes.")
         u, weights = failures.points, failures.weights * result.probability / failures.probability
@@ -151,10 +148,10 @@ def drivers(result: Result) -> Drivers:
     )
 
 
-def _sample(learned: Round, dim: int) -> Estimate:
+def _sample(learned: Round) -> Estimate:
     rng = generator(learned.seed, Stream.REPORT, 0)
-    calls = int(np.clip(_NUMBERS // len(learned.evidence.system), *_SURROGATE_CALLS))
-    return IS().run(mean_of(learned.model), dim, calls, rng)
+    calls = int(np.clip(_NUMBERS // len(learned.evidence.components), *_SURROGATE_CALLS))
+    return learned.failing_runs(rng, calls)
 
 
 def _apart(inputs: Inputs, u: Floats) -> Iterator[Floats]:
@@ -187,7 +184,7 @@ def _move(scores: Floats, shares: Floats, worth: float) -> float:
 
 def _regions(learned: Round, failures: Estimate) -> tuple[Floats, Floats]:
     rng = generator(learned.seed, Stream.CHOOSE, 0)
-    return find_regions(mean_of(learned.model), failures.points, failures.weights, rng)
+    return find_regions(learned.failure.event.mean, failures.points, failures.weights, rng)
 
 
 def _region(problem: Statement, u: Floats, share: float) -> Region:
@@ -196,8 +193,8 @@ def _region(problem: Statement, u: Floats, share: float) -> Region:
 
 
 def _crash_regions(learned: Round, points: Floats) -> Iterator[str]:
-    if isinstance(learned.model, WithCrashes):
-        for k in np.flatnonzero(mean_of(learned.model.output)(_INSIDE * points) >= 0):
+    if learned.failure.crash:
+        for k in np.flatnonzero(learned.failure.limits.event.mean(_INSIDE * points) >= 0):
             yield f"Region {k + 1} is where the simulator crashes, not where a limit is passed."
 
 
@@ -206,9 +203,9 @@ def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, 
     y = limits.tabulate(result.y)
     system = limits.components(y.shapes)
     if isinstance(origin, Learned):
-        if not isinstance(model := without_crashes(origin.last_round.model), System):
+        if len(leaves := origin.last_round.failure.limits.leaves) < len(system):
             return {}
-        margins = np.hstack([model.scores(u)[0] for u in chunks(failures.points, len(system))]).T
+        margins = np.hstack([leaves.means(u) for u in leaves.chunks(failures.points)]).T
         weights = failures.weights
     else:  # only the points that were run have outputs
         found = rows_of(problem.inputs.to_physical(failures.points), result.x)

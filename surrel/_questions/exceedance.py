@@ -5,28 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrel._common import ArgumentError, Floats
+from surrel._common import ArgumentError, Floats, Margin
 from surrel._common.threads import one_thread
-from surrel._learning.measure.assessment import Assessment
-from surrel._learning.crashes import without_crashes
-from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.measure import Assessment, Prior
 from surrel._learning.policy.round import Round
-from surrel._learning.shifted import scale_of, score_of, shifted
-from surrel._learning.event.system import System
+from surrel._learning.streams import Stream, generator
 from surrel._questions.extrapolation import unexplored, widened
 from surrel._results import Result
 from surrel._studies.provenance import Learned
-from surrel.estimators import IS
-from surrel.estimators._quantiles import find_level
 
 _CURVE_POINTS, _CURVE_RANGE, _CURVE_COV = 9, 100, 0.02
 _VAGUE = 0.5  # a surrogate's relative error, beside which that of a rough sample hardly shows
 _LONG, _LONG_POINTS = 1_000, 5  # an array of more entries takes seconds for even a rough point
+_LONG_EFFORT = 0.3  # of the usual calls are enough to place the ends of its curve
 
 
 @dataclass(frozen=True, eq=False)
 class Exceedance:
-    """The `probability` of passing each of the `limits`, with the ends of its 95 % interval."""
+    """The `probability` of exceeding each of the `limits`, with the ends of its 95 % interval."""
 
     limits: Floats
     probability: Floats
@@ -47,16 +43,10 @@ def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:
     """
     learned = Learned.of(result, "exceedance")
     current, limit = learned.last_round, learned.problem.limits.sole("exceedance")
-    scale = scale_of(current.model)
+    current.failure.limits.require_values("exceedance")
     with one_thread():
-        if limits is None:
-            scores = _scores_around(current)
-            values = limit.output_at(scale.to_margin(scores))
-        else:
-            values = _checked(limits)
-            margins = limit.sign * (limit.value - values)
-            scores = np.array([score_of(current.model, margin) for margin in margins])
-        rows = [_at_score(current, score) for score in scores]
+        values = limit.output_at(_levels_around(current)) if limits is None else _checked(limits)
+        rows = [_at_level(current, level) for level in limit.sign * (limit.value - values)]
     probability, low, high = np.transpose(rows)
     return Exceedance(
         values, probability, low, high, f"limit on {learned.problem.label(limit.output)}"
@@ -72,16 +62,19 @@ def _checked(limits: ArrayLike) -> Floats:
     return values.astype(float)
 
 
-def _scores_around(current: Round) -> Floats:
+def _levels_around(current: Round) -> Floats:
     probability = current.rough.probability
     if not 0 < probability < 1:
         raise ArgumentError("The probability is 0 or 1, so give the limits of the curve.")
-    dim, rng = current.evidence.u.shape[1], generator(current.seed, Stream.LEVEL, 0)
-    calls, model = 10_000, without_crashes(current.model)
-    if _is_long(current) and isinstance(model, System):  # a draw of the entries shows the range
-        calls, model = 3_000, model.only(np.union1d(model.thinned(rng).live, [0, *model.own]))
+    rng, limits = generator(current.seed, Stream.LEVEL, 0), current.failure.limits
+    if _is_long(current):  # a draw of the entries shows the range
+        limits = limits.only(limits.guiding_rows(rng))
+    measure = Prior(current.evidence.inputs)
+    margin: Margin = limits.margin
+    if limits.event.is_noisy:
+        measure, margin = measure.with_noise(), limits.realised_margin
     ends = [
-        find_level(IS(), scale_of(model).mean, dim, end, calls, rng).value
+        measure.quantile(margin, end, rng, _LONG_EFFORT if _is_long(current) else 1)
         for end in (
             probability / _CURVE_RANGE,
             min(probability * _CURVE_RANGE, 0.5 + probability / 2),
@@ -91,17 +84,18 @@ def _scores_around(current: Round) -> Floats:
     return np.interp(np.linspace(-1, 1, count), [-1, 0, 1], [ends[0], 0, ends[1]])
 
 
-def _at_score(current: Round, score: float) -> tuple[float, float, float]:
+def _at_level(current: Round, level: float) -> tuple[float, float, float]:
     def assessed(moved: Round) -> Assessment:
         is_rough = _is_long(current) or current.rough.spread > _VAGUE
         return moved.rough if is_rough else moved.reported(_CURVE_COV)
 
-    answer = assessed(moved := replace(current, model=shifted(current.model, score)))
-    low = (assessed(moved.hopeful) if moved.hopeful else answer).interval[0]
-    failures = (replace(moved, model=moved.guide) if _is_long(current) else moved).failures
+    answer = assessed(moved := replace(current, failure=current.failure.moved(level)))
+    low = (assessed(moved.lower_reading) if moved.lower_reading else answer).interval[0]
+    rng = generator(current.seed, Stream.LEVEL, len(current.evidence))
+    failures = moved.measure.sample(moved.guide.mean, rng)
     share = unexplored(current, failures.points, failures.weights)
     return answer.probability, *widened((low, answer.interval[1]), share)
 
 
 def _is_long(current: Round) -> bool:
-    return len(current.evidence.system) > _LONG
+    return len(current.evidence.components) > _LONG

@@ -6,11 +6,11 @@ import numpy as np
 
 from surrel._common import ArgumentError
 from surrel._common.threads import one_thread
+from surrel._learning.evidence import Purpose
+from surrel._learning.method import ActiveLearning
 from surrel._learning.policy.agenda import Agenda
 from surrel._learning.policy.conclusion import conclude, concluded
-from surrel._learning.evidence import Purpose
 from surrel._learning.policy.goals.curve import FLOOR, CurveGoal
-from surrel._learning.method import ActiveLearning
 from surrel._learning.policy.round import Round
 from surrel._problem import Problem, statement
 from surrel._problem.parametric.parameter import Parameter

@@ -117,4 +117,4 @@ def _assumed(parameters: Parameters, runs: Provenance | None) -> Assumed:
 
 def _belief(result: Result, x: Floats) -> tuple[Floats, Floats]:
     learned = Learned.of(result, "given_failure")
-    return learned.last_round.model.predict(learned.problem.inputs.standard_rows(x))
+    return learned.last_round.failure.event.moments(learned.problem.inputs.standard_rows(x))[:2]

@@ -15,11 +15,12 @@ import numpy as np
 
 from surrel._common import Bools, Floats, Ints, Margin
 from surrel._common.sampling import chunks
-from surrel._learning.event.system import System
+from surrel._learning.event import Threshold
+from surrel._learning.measure import Measure
 from surrel._questions.tally import Band, Tally
-from surrel.estimators import IS, Estimate
+from surrel.estimators import Estimate
 
-_DOUBT = 2.4  # standard deviations: Student's 95 % for a variance known from ten errors, and a bias
+_BAND = 2.4  # standard deviations: Student's 95 % for a variance known from ten errors, and a bias
 _FEWEST_HITS = 10  # give some idea of their error
 _SETTLED, _SLACKENING = 1.4, 0.15  # the top of a band over its value: 2.8 at a hundredth as likely
 _NEAR = 3.0  # a sample of a set so many times as likely serves for the value too
@@ -34,12 +35,15 @@ _BLOCK = 1_000_000  # numbers; with thousands of entries, fewer points at once w
 class Entries:
     """One array output of a surrogate."""
 
-    system: System
-    count: int
-    """Of all the system's parts."""
+    leaves: Threshold
     rows: Ints
-    """The parts under each of the output's one or two limits, ``(limits, entries)``."""
-    dim: int
+    """The components under each of the output's one or two limits, ``(limits, entries)``."""
+    measure: Measure
+    """With a last variable for the noise, if the entries have any."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.measure.dim > self.leaves.dim
 
     def any_of(self, entries: Ints, sds: float = 0.0) -> Margin:
         """A margin that is negative where any of these `entries` fails."""
@@ -54,8 +58,11 @@ class Entries:
         return lambda u: np.concatenate([np.empty(0), *map(least, chunks(u, len(rows), _BLOCK))])
 
     def sample(self, entries: Ints, sds: float, rng: np.random.Generator) -> Estimate:
-        calls = int(np.clip(_NUMBERS // self.count, *_CALLS)) + _CALLS_PER_INPUT * self.dim
-        return IS().run(self.any_of(entries, sds), self.dim, calls, rng)
+        calls = (
+            int(np.clip(_NUMBERS // len(self.leaves), *_CALLS))
+            + _CALLS_PER_INPUT * self.measure.dim
+        )
+        return self.measure.sample(self.any_of(entries, sds), rng, calls)
 
     def tallies(self, entries: Ints, sample: Estimate, *sds: float) -> list[Tally]:
         """As if there were no other entries than these, which are in rising order."""
@@ -69,26 +76,26 @@ class Entries:
         return totals
 
     def _reader(self, rows: Ints) -> Callable[..., list[Floats]]:
-        """Of these parts, so many deviations from their predictions, and negative on failure."""
-        some = self.system.only(rows)
+        """Their latent responses, so many standard deviations from their predictions."""
+        some = self.leaves[rows]
 
-        def by_scores(u: Floats, *sds: float) -> list[Floats]:
-            means, spreads = some.scores(u)
-            return [means + k * spreads if k else means for k in sds]
+        def read(u: Floats, *sds: float) -> list[Floats]:
+            found = some.moments(u[:, : some.dim])
+            latent = found.mean + found.noise * u[:, -1] if self.is_noisy else found.mean
+            return [latent + k * found.sd if k else latent for k in sds]
 
-        # The scores are the cheaper, but leave the noise out.
-        return some.margins if self.system.noise else by_scores
+        return read
 
     @cached_property
     def _scales(self) -> Floats:
-        u = np.random.default_rng(0).standard_normal((_SCALE_POINTS, self.dim))
-        readings = self._reader(np.arange(self.count))(u, 0)[0]
+        u = np.random.default_rng(0).standard_normal((_SCALE_POINTS, self.measure.dim))
+        readings = self._reader(np.arange(len(self.leaves)))(u, 0)[0]
         low, middle, high = np.quantile(readings, [0.16, 0.5, 0.84], axis=1)
         return np.asarray((high - low) / 2 + 1e-9 * np.abs(middle) + 1e-200)
 
 
 def measured(entries: Entries, floor: float, rng: np.random.Generator) -> Band:
-    """The events' probabilities, between those of the most hopeful and the gloomiest surrogate.
+    """The events' probabilities, between the bounds that the surrogate's error allows.
 
     Whatever lies below `floor` is only bounded.
     """
@@ -102,18 +109,18 @@ def measured(entries: Entries, floor: float, rng: np.random.Generator) -> Band:
         if not sample.probability:
             found.high[events] = np.minimum(found.high, sample.interval[1] if sds else 1)[events]
             return events
-        tallies = entries.tallies(group, sample, -_DOUBT, 0, _DOUBT)
-        gloomy, likely, hopeful = (_placed(_wary(t, sample), group, shape) for t in tallies)
-        found.value[events], found.low[events] = likely.value[events], hopeful.low[events]
+        tallies = entries.tallies(group, sample, -_BAND, 0, _BAND)
+        upper, likely, lower = (_placed(_wary(t, sample), group, shape) for t in tallies)
+        found.value[events], found.low[events] = likely.value[events], lower.low[events]
         first = max(found.value[0].max(), floor)
         known[events] = _is_settled(likely, first, floor)[events]
         if not sds:
             return events & known
-        found.high[events] = np.minimum(found.high, gloomy.high)[events]
-        return events & _is_settled(gloomy, first, floor)
+        found.high[events] = np.minimum(found.high, upper.high)[events]
+        return events & _is_settled(upper, first, floor)
 
     # The plausible failures may dwarf the predicted ones, which then need samples of their own.
-    for sds in -_DOUBT, 0.0:
+    for sds in -_BAND, 0.0:
         pending = ~known
         groups = deque([np.flatnonzero(pending[0])] if pending[0].any() else [])
         for _ in range(_MOST_LAYERS):

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, Seed, checks
-from surrel._learning.policy.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
+from surrel._learning.method import ActiveLearning
+from surrel._learning.policy.conclusion import Conclusion, concluded
 from surrel._learning.policy.goals.optimum import outlook
 from surrel._learning.policy.goals.optimum.choice import Verified
 from surrel._learning.policy.goals.optimum.goal import OptimumGoal
-from surrel._learning.policy.loop import Learner
-from surrel._learning.method import ActiveLearning
+from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
 from surrel._problem import Limits, Problem, statement
 from surrel._problem.parametric.parameter import Parameter
@@ -160,7 +160,7 @@ def _blank(goal: OptimumGoal, found: Conclusion) -> Optimum:
     )
 
 
-def _read(goal: OptimumGoal, learner: Learner, fitted: Round, owed: Purpose | None) -> Optimum:
+def _read(goal: OptimumGoal, learner: Policy, fitted: Round, owed: Purpose | None) -> Optimum:
     choice = goal.plan(fitted)
     best, design = choice.settled, choice.settled.trial.design
     found = [concluded(learner, one, best.demand(k), owed) for k, one in enumerate(best.rounds)]

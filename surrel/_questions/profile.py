@@ -1,7 +1,7 @@
 """Where and when an array output fails."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,7 @@ from surrel._common import ArgumentError, Floats, Ints, checks
 from surrel._common.figures import quantity, with_interval
 from surrel._common.summary import Summary
 from surrel._common.threads import one_thread
-from surrel._learning.crashes import without_crashes
-from surrel._learning.fitting.chain import Stream, generator
-from surrel._learning.event.system import System
+from surrel._learning.streams import Stream, generator
 from surrel._problem import Outputs, Statement
 from surrel._problem.failure.components import Components
 from surrel._questions.drivers import rows_of
@@ -26,7 +24,7 @@ from surrel.estimators import Estimate
 FLOOR = 1e-4  # of the system's probability; no run was placed to tell lesser entries apart
 _UNCHECKED = 0.8  # of the tolerance, as in the result's own interval
 _DRIFT = 0.1  # a band is wider by this power of how much less likely its entry is than the first
-_RIVALS, _SHOWN = 3, 5  # entries that are searched for the likeliest failure, and printed
+_CANDIDATES, _SHOWN = 3, 5  # entries that are searched for the likeliest failure, and printed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,16 +110,16 @@ def profile(result: Result, *, output: str | None = None) -> Profile:
     if result.interval is None:
         raise ArgumentError("This method drew no sample of the failures. See result.details.")
     y = problem.limits.tabulate(result.y)
-    parts, name = problem.limits.components(y.shapes), _array_output(problem, y, output)
+    components, name = problem.limits.components(y.shapes), _array_output(problem, y, output)
     k = problem.limits.outputs.index(name)
-    rows = np.flatnonzero(parts.output == k).reshape(-1, *y.shapes[k])
+    rows = np.flatnonzero(components.output == k).reshape(-1, *y.shapes[k])
     with one_thread():
         if isinstance(origin, Sampled):
-            found = _of_runs(result, problem, origin.failures, y, parts, rows)
+            found = _of_runs(result, problem, origin.failures, y, components, rows)
         else:
-            found = _of_surrogate(result, Learned.of(result, "profile"), parts, rows)
+            found = _of_surrogate(result, Learned.of(result, "profile"), components, rows)
     is_whole = len(y.shapes) == 1 and not result.crashes
-    band = _agreeing(found.band, result, is_whole) if parts.is_series else found.band
+    band = _agreeing(found.band, result, is_whole) if components.is_series else found.band
     value, low, high = _ordered(band)
     x = {} if found.x is None else problem.inputs.by_input(found.x)
     return Profile(
@@ -157,10 +155,10 @@ def _of_runs(
     problem: Statement,
     failures: Estimate,
     y: Outputs,
-    parts: Components,
+    components: Components,
     rows: Ints,
 ) -> _Found:
-    if not parts.is_series:
+    if not components.is_series:
         raise ArgumentError(
             "In this system an entry can fail while the design does not, and a sampling estimator "
             "keeps no such runs. Use active learning, or give a limit to this output alone."
@@ -175,49 +173,51 @@ def _of_runs(
             f"The result holds only the first {len(result.x):,} runs, and not all that failed. "
             "Use a budget no larger than that, or active learning."
         )
-    fails = parts.margins(y.values[runs], result.x[runs]).T[rows].min(axis=0) < 0
+    fails = components.margins(y.values[runs], result.x[runs]).T[rows].min(axis=0) < 0
     band = Tally.of(fails, failures.weights).band(failures)
     if not fails.any():
         return _Found(band)
     run = runs[np.where(fails.any(axis=0), np.sum(failures.points**2, axis=1), np.inf).argmin()]
-    return _Found(band, result.x[run], y.values[run, parts.column[rows[0]]])
+    return _Found(band, result.x[run], y.values[run, components.column[rows[0]]])
 
 
-def _of_surrogate(result: Result, learned: Learned, parts: Components, rows: Ints) -> _Found:
+def _of_surrogate(result: Result, learned: Learned, components: Components, rows: Ints) -> _Found:
     current, inputs = learned.last_round, learned.problem.inputs
-    system = without_crashes(current.model)
-    if not isinstance(system, System) or not all(map(system.gives_values, rows.ravel().tolist())):
+    limits, measure = current.failure.limits, current.measure
+    if not limits.gives_values(components, rows):
         raise ArgumentError(
-            f"profile needs a surrogate of each entry's value, and this is {system}. Use Kriging, "
+            f"profile needs a surrogate of each entry's value, and this is {limits}. Use Kriging, "
             "on a model that returns more than pass or fail."
         )
     assert result.interval
-    entries = Entries(system, len(parts), rows, inputs.dim)
+    entries = Entries(
+        limits.leaves, rows, measure.with_noise() if limits.event.is_noisy else measure
+    )
     rng = generator(current.seed, Stream.REPORT, 0)
     floor = FLOOR * (result.probability or result.interval[1])
     value, low, high = measured(entries, floor, rng)
 
-    first = max(value[0].max(), result.probability / len(parts), floor)
+    first = max(value[0].max(), result.probability / len(components), floor)
     unchecked, resolved = 1 + _UNCHECKED * current.method.tolerance, value >= floor
     down, up = (unchecked * (first / end.clip(floor, first)) ** _DRIFT for end in (low, high))
     band = Band(value * resolved, low / down * resolved, (high.clip(floor) * up).clip(max=1))
-    if (u := _likeliest(entries, value[0], rng)) is None:
+    if (u := _likeliest(replace(entries, measure=measure), value[0], rng)) is None:
         return _Found(band)
-    margins, varying = system.margins(u[None], 0)[0][rows[0], 0], current.evidence.varying
-    margins -= varying(u[None])[0, rows[0]] if varying else 0
-    output = parts.limit[rows[0]] - parts.sign[rows[0]] * margins
+    leaves = limits.leaves[rows[0]]
+    margins = (leaves.margins(u[None], 0)[0] - leaves.offsets(u[None]))[:, 0]
+    output = components.limit[rows[0]] - components.sign[rows[0]] * margins
     return _Found(band, inputs.to_physical(u[None])[0], output)
 
 
 def _likeliest(entries: Entries, probability: Floats, rng: np.random.Generator) -> Floats | None:
     """The nearest of the likeliest entries' design points. Each alone has a smooth margin."""
-    rivals = np.argsort(-probability)[: min(_RIVALS, np.count_nonzero(probability))]
-    if not len(rivals) or not len(u := entries.sample(rivals, 0.0, rng).points):
+    candidates = np.argsort(-probability)[: min(_CANDIDATES, np.count_nonzero(probability))]
+    if not len(candidates) or not len(u := entries.sample(candidates, 0.0, rng).points):
         return None
     u, points = u[np.argsort(np.sum(u**2, axis=1))], []
-    for entry in rivals[:, None]:
+    for entry in candidates[:, None]:
         margin = entries.any_of(entry)
-        if margin(origin := np.zeros((1, entries.dim)))[0] < 0:
+        if margin(origin := np.zeros((1, entries.measure.dim)))[0] < 0:
             return np.asarray(origin[0])
         points += [nearest_failure(margin, start) for start in u[margin(u) < 0][:1]]
     return min(points, key=np.linalg.norm, default=None)

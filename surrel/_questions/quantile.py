@@ -1,4 +1,4 @@
-"""The limit that is passed with a given probability."""
+"""The limit that is exceeded with a given probability."""
 
 import math
 from concurrent.futures import Executor
@@ -10,8 +10,8 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, Margin, Seed, checks
 from surrel._common.threads import one_thread
-from surrel._learning.policy.goals.quantile import QuantileGoal
 from surrel._learning.method import ActiveLearning
+from surrel._learning.policy.goals.quantile import QuantileGoal
 from surrel._problem import MarkovProblem, Problem, statement
 from surrel._results import Quantile, Result, Status
 from surrel._running import JournalPath
@@ -45,10 +45,10 @@ def quantile(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> Quantile:
-    """Find the limit that the output passes with this `probability`.
+    """Find the limit that the output exceeds with this `probability`.
 
     The problem's own limit says only which way the output fails. The method is active learning
-    with Kriging, whose `tolerance` is on the probability of passing the value found, or else
+    with Kriging, whose `tolerance` is on the probability of exceeding the value found, or else
     `CMC`, `IS`, `NAIS`, `AST` or `MovingParticles` straight on the model. The other arguments and
     the errors are those of `estimate`.
 
@@ -124,7 +124,8 @@ def _level(campaign: Campaign) -> Result:
     found, details = campaign.store.conclusion(evidence), {}
     if found.last_round and isinstance(learner.goal, QuantileGoal):
         with one_thread():
-            factors = np.divide(found.interval, found.probability or math.nan).tolist()
+            low, high = np.divide(found.interval, found.probability or math.nan).tolist()
+            factors = low, high, found.roughness_factor
             details["level"] = learner.goal.level(learner.fitted(evidence), evidence, *factors)
     runs = campaign.runs(finished)
     warnings = found.warnings + doubts_about_data(campaign.problem.inputs, found.last_round)

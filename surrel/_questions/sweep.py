@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, Seed, checks
-from surrel._learning.policy.conclusion import Conclusion, concluded
 from surrel._learning.evidence import Purpose
-from surrel._learning.policy.goals.curve import FLOOR, CurveGoal
-from surrel._learning.policy.loop import Learner
 from surrel._learning.method import ActiveLearning
+from surrel._learning.policy.conclusion import Conclusion, concluded
+from surrel._learning.policy.goals.curve import FLOOR, CurveGoal
+from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
 from surrel._problem import Problem
 from surrel._problem.parametric.parameter import Parameter
@@ -112,7 +112,7 @@ def _listed(values: Any) -> Any:
 def _read(
     goal: CurveGoal,
     curve: Callable[[list[Conclusion]], Curve],
-    learner: Learner,
+    learner: Policy,
     fitted: Round,
     owed: Purpose | None,
 ) -> Curve:

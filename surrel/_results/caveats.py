@@ -9,6 +9,8 @@ class Kind(Enum):
     OTHER = auto()
     UNFINISHED_SEARCH = auto()
     """The probes for missed failure regions have not all been run."""
+    CRASHES = auto()
+    """How crashed runs were counted."""
 
 
 class Caveat(str):

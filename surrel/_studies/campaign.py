@@ -10,11 +10,12 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, ModelError, Seed, checks
 from surrel._common.threads import one_thread
-from surrel._learning.policy.cheap.learner import Assisted
 from surrel._learning.evidence import Evidence, Point, Purpose
+from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning, detached
+from surrel._learning.policy.cheap.learner import Assisted
 from surrel._learning.policy.goals.probability import Goal
 from surrel._learning.policy.loop import Learner
-from surrel._learning.method import MOST_RUNS, MOST_VALUES, ActiveLearning, detached
+from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
 from surrel._problem import Problem, statement
 from surrel._results.result import Provenance, Result, Step
@@ -70,7 +71,8 @@ class Campaign:
         seed, file = self.ledger.seeds.seed, self.ledger.journal
         kind = Assisted if method.cheap_models else Learner
         self._new_learner = partial(kind, detached(method), inner, stated, goal, self.budget, seed)
-        self.learner, self._amendments = self._new_learner(), len(self.ledger.history.amendments)
+        self.learner: Policy = self._new_learner()
+        self._amendments = len(self.ledger.history.amendments)
         self._path = file.path if file else None
         self.store = Store(self.learner, stated, self._path)
         self._since = file.since if file else 0
@@ -161,7 +163,7 @@ class Campaign:
         used = [run for run in runs if run.teaches and run.id not in self._surplus]
         purposes = {run.id: self._point(run).purpose for run in used}
         evidence = evidence_of(self.problem, self.learner.method, self.ledger, used, purposes)
-        if (entries := len(evidence.system)) * self.budget > MOST_VALUES:
+        if (entries := len(evidence.components)) * self.budget > MOST_VALUES:
             raise ArgumentError(
                 f"Active learning takes at most {MOST_VALUES:,} entries times runs, and "
                 f"{entries:,} entries leave a budget of {MOST_VALUES // entries:,}. Lower "
@@ -195,11 +197,11 @@ class Campaign:
         result = replace(result, warnings=warnings)
         if suspicions := self.suspicions:
             return with_traces(withheld(self.check.qualified(result), suspicions), finished)
-        if isinstance(self.learner, Assisted):
+        if self.learner.method.cheap_models:
             runs = [run for run in self._in_use() if run.teaches]
             with one_thread():
-                rung = self.learner.rung(evidence := self._evidence(runs))
-            result = self.cheap.credited(result, runs, evidence, rung.gain if rung else 1.0)
+                gain = self.learner.cheap_gain(evidence := self._evidence(runs))
+            result = self.cheap.credited(result, runs, evidence, gain)
         return with_traces(self.check.qualified(result), finished)
 
     def runs(self, finished: list[Record]) -> Result:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from surrel._common import ArgumentError
-from surrel._learning.fitting.hierarchy import is_usable
 from surrel._learning.evidence import Evidence, Point
+from surrel._learning.fitting.hierarchy import is_usable
 from surrel._learning.method import ActiveLearning, costs
 from surrel._problem import Problem, statement
 from surrel._results.result import Result, provenance

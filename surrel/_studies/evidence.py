@@ -7,8 +7,7 @@ import numpy as np
 
 from surrel._common import ModelError
 from surrel._learning.evidence import Evidence, Purpose
-from surrel._learning.limited import gives_values
-from surrel._learning.method import ActiveLearning
+from surrel._learning.method import ActiveLearning, as_kriging
 from surrel._problem import Statement
 from surrel._problem.failure.offsets import Offsets
 from surrel._running import Ledger, Record
@@ -34,13 +33,18 @@ def evidence_of(
                 y.checked_shapes(ledger.shapes, limits.outputs)
             except ModelError as error:
                 raise unlike_the_model(cheap, error) from None
-        parts = limits.components(y.shapes)
-        margins = limits.margin(y, x), parts.margins(y.values, x)
-        evidence = Evidence(u, *margins, tuple(purposes[run.id] for run in runs), parts, inputs)
-        if not (limits.vary and problem.subspace and gives_values(method.surrogate)):
+        components = limits.components(y.shapes)
+        margins = limits.margin(y, x), components.margins(y.values, x)
+        evidence = Evidence(
+            u, *margins, tuple(purposes[run.id] for run in runs), components, inputs
+        )
+        if not (limits.vary and problem.subspace and as_kriging(method.surrogate)):
             return evidence
-        varying, typical = Offsets(parts, inputs, problem.subspace), parts.typical_margins(y.values)
-        return replace(evidence, varying=varying, typical=typical, offsets=parts.offsets(x))
+        varying, typical = (
+            Offsets(components, inputs, problem.subspace),
+            components.typical_margins(y.values),
+        )
+        return replace(evidence, varying=varying, typical=typical, offsets=components.offsets(x))
 
     if not count:
         return of_model(None)

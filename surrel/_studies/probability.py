@@ -78,7 +78,7 @@ def _probability(campaign: Campaign) -> Result:
     return replace(
         result,
         surrogate=PhysicalSurrogate(
-            last.model, campaign.problem, evidence, campaign.ledger.table(finished).shapes
+            last.failure, campaign.problem, evidence, campaign.ledger.table(finished).shapes
         ),
         _provenance=Learned(campaign.problem, purposes, last_round=last),
     )

@@ -10,7 +10,8 @@ from surrel._learning.initial_design import design_size
 from surrel._problem import Statement
 from surrel._running import Ledger, Record
 from surrel.surrogates import Kriging
-from surrel.surrogates._base import Data, Diagnosable
+from surrel.surrogates._base import Data
+from surrel.surrogates._response import Scalar
 
 _OFF_THE_LIMIT = 1e-3  # of the spread; any nearer, and a rescaled margin would still seem the same
 _ROUNDING = 1e-7  # of the spread: what another order of arithmetic can do
@@ -50,9 +51,10 @@ def scatter(u: Floats, margins: Floats, row: int) -> float:
         return least
     near = np.argsort(np.linalg.norm(u - u[row], axis=1))[:_MOST_FITTED]
     model = Kriging().fit(Data(u[near], margins[near]), np.random.default_rng(0))
-    assert isinstance(model, Diagnosable)
-    score = model.predict(u[[row]])[0]
-    low, high = model.to_margin(score + np.array([-1, 1]) * model.noise)
+    response, point = Scalar(model, len(near)), u[[row]]
+    low, high = response.to_margin(
+        response.means(point) + np.outer(response.noise, [-1, 1]), point
+    )[0]
     return max(least, _NOISE_SDS * float(high - low) / 2)
 
 

@@ -10,7 +10,7 @@ from surrel._common import Floats
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Candidates:
-    """Points whose side of the limit is in doubt, with the surrogate's belief about them.
+    """Points whose side of the limit is uncertain, with the surrogate's belief about them.
 
     Attributes
     ----------
@@ -19,10 +19,12 @@ class Candidates:
     weights : ndarray
         The probability mass that each stands for, so that they also serve as integration points.
     mean, covariance : ndarray
-        Of the surrogate's score, which is negative on failure. Runs that are still under way have
-        already been taken out of the covariance.
+        Of the surrogate's latent response, which is negative on failure. The covariance is already
+        conditioned on the runs that are still under way.
     runs : ndarray
         ``(n, d)`` points of all runs, finished or under way.
+    noise : ndarray or float
+        The standard deviation by which a run's latent response would scatter about the true one.
     """
 
     u: Floats
@@ -30,6 +32,7 @@ class Candidates:
     mean: Floats
     covariance: Floats
     runs: Floats
+    noise: Floats | float = 0.0
 
     @property
     def sd(self) -> Floats:

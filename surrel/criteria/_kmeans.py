@@ -12,7 +12,7 @@ from surrel.criteria._base import Candidates
 
 @dataclass(frozen=True, kw_only=True)
 class KMeans:
-    """The centres of clusters of the doubtful points (Dubourg et al., 2011).
+    """The centres of clusters of the uncertain points (Dubourg et al., 2011).
 
     With ``batch=clusters``, each batch has one run in every cluster. With fewer, the centres
     farthest from the runs come first. The candidate nearest to a centre stands in for it, since the

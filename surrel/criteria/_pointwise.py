@@ -44,7 +44,7 @@ class MarginRefinement:
 
 @dataclass(frozen=True, kw_only=True)
 class EGRA:
-    """Expected feasibility: the greatest ``E[max(0, (width · sd)^δ - |score|^δ)]``.
+    """Expected feasibility: the greatest ``E[max(0, (width · sd)^δ - |G|^δ)]``, for the latent G.
 
     Morio and Balesdent (2016, equation 8.34) print an indicator in place of the positive part.
 

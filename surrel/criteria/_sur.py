@@ -1,4 +1,14 @@
-"""Stepwise uncertainty reduction."""
+"""Stepwise uncertainty reduction (Bect et al., 2012).
+
+A run at point j has the latent response ``N(μⱼ, σⱼ² + τⱼ²)``, where τ is the noise, and tⱼ is its
+mean in standard deviations. With its correlation ρᵢⱼ to a new run at candidate i, ``(m, m)``, the
+expected uncertainty after that run is a sum of Owen's T functions (Chevalier et al., 2014):
+
+    J3 = Σⱼ wⱼ 2 T(tⱼ, sqrt(1 - ρᵢⱼ²) / |ρᵢⱼ|),
+    J4 = Σⱼ wⱼ 2 T(tⱼ, sqrt((1 - ρᵢⱼ²) / (1 + ρᵢⱼ²))).
+
+J1 and J2 are integrated over the new run's outcome by Gauss-Hermite quadrature.
+"""
 
 from dataclasses import dataclass
 
@@ -21,9 +31,9 @@ class SUR:
     Parameters
     ----------
     variant : 1, 2, 3 or 4
-        With τ a point's probability of being on the wrong side, ``ν = τ (1 - τ)``, and integrals
-        over the inputs' law, the uncertainty is J1 ``(∫ √τ)²``, J2 ``(∫ √ν)²``, J3 ``∫ τ`` or
-        J4 ``∫ ν``. J3 and J4 have closed forms, and are the faster.
+        With q a point's probability of being on the wrong side, ``ν = q (1 - q)``, and integrals
+        over the inputs' distribution, the uncertainty is J1 ``(∫ √q)²``, J2 ``(∫ √ν)²``, J3 ``∫ q``
+        or J4 ``∫ ν``. J3 and J4 have closed forms, and are the faster.
     """
 
     variant: int = 4
@@ -33,7 +43,7 @@ class SUR:
 
     def score(self, candidates: Candidates) -> Floats:
         """Minus the expected uncertainty. Rows below are candidates, columns integration points."""
-        sd, weights = candidates.sd, candidates.weights
+        sd, weights = np.hypot(candidates.sd, candidates.noise), candidates.weights
         t = candidates.mean / sd
         correlation = np.clip(candidates.covariance / sd / sd[:, None], -1 + 1e-12, 1 - 1e-12)
         left = 1 - correlation**2  # the share of the variance that the run would leave
@@ -45,8 +55,8 @@ class SUR:
         expected = np.zeros(len(t))
         for outcome, chance in zip(_OUTCOMES, _OUTCOME_WEIGHTS, strict=True):
             wrong = ndtr(-np.abs(t + correlation * outcome) / np.sqrt(left))
-            doubt = wrong if self.variant == 1 else wrong * (1 - wrong)
-            expected += chance * (np.sqrt(doubt) @ weights) ** 2
+            uncertainty = wrong if self.variant == 1 else wrong * (1 - wrong)
+            expected += chance * (np.sqrt(uncertainty) @ weights) ** 2
         return np.asarray(-expected / _OUTCOME_WEIGHTS.sum())
 
 

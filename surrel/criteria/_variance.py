@@ -1,4 +1,7 @@
-"""Criteria that look one step ahead at the variance near the limit, which no output changes."""
+"""Criteria that look one step ahead at the variance near the limit, which no output changes.
+
+A run at candidate i, with the noise τ, leaves the variance ``Cⱼⱼ - Cᵢⱼ² / (Cᵢᵢ + τᵢ²)`` at point j.
+"""
 
 from dataclasses import dataclass
 
@@ -12,9 +15,9 @@ from surrel.criteria._base import Candidates
 class TIMSE:
     """The least targeted integrated mean square error (Picheny et al., 2010).
 
-    The variance left by the run is integrated over the inputs' law, weighted by the density of the
-    score at the limit. That weight is today's: Morio and Balesdent (2016) print the one after the
-    run, which would need its output.
+    The variance left by the run is integrated over the inputs' distribution, weighted by the
+    density of the latent response at the limit. That weight is today's: Morio and Balesdent (2016)
+    print the one after the run, which would need its output.
     """
 
     def score(self, candidates: Candidates) -> Floats:
@@ -40,11 +43,13 @@ class MisclassificationReduction:
 
     def score(self, candidates: Candidates) -> Floats:
         offset = np.abs(candidates.mean) / candidates.sd
-        doubtful = offset <= max(self.width, offset.min())
-        return np.asarray((candidates.sd - _sd_after(candidates)) @ (doubtful * candidates.weights))
+        uncertain = offset <= max(self.width, offset.min())
+        return np.asarray(
+            (candidates.sd - _sd_after(candidates)) @ (uncertain * candidates.weights)
+        )
 
 
 def _sd_after(candidates: Candidates) -> Floats:
     """Row i holds the sd at every point after a run at candidate i."""
-    sd = candidates.sd
-    return np.asarray(np.sqrt(np.maximum(sd**2 - (candidates.covariance / sd[:, None]) ** 2, 0)))
+    explained = candidates.covariance / np.hypot(candidates.sd, candidates.noise)[:, None]
+    return np.asarray(np.sqrt(np.maximum(candidates.sd**2 - explained**2, 0)))

@@ -11,7 +11,7 @@ from surrel._common import Floats
 KERNELS = ("gaussian", "matern52", "matern32", "matern12")
 
 
-def _unchanged(u: Floats) -> Floats:
+def unchanged(u: Floats) -> Floats:
     return u
 
 
@@ -35,7 +35,7 @@ class Data:
     u: Floats
     margins: Floats
     views: Mapping[str, Callable[[Floats], Floats]] = field(
-        default_factory=lambda: {"normal": _unchanged}
+        default_factory=lambda: {"normal": unchanged}
     )
     effective_dim: int | None = None
 
@@ -47,34 +47,13 @@ class Data:
 
 
 class Model(Protocol):
-    """A fitted surrogate: a Gaussian belief about a *score*, which has the margin's sign."""
+    """A fitted surrogate: a Gaussian belief about a *latent response* with the margin's sign."""
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        """The score's mean and standard deviation at ``(n, d)`` standard normal points."""
+        """The latent mean and standard deviation at ``(n, d)`` standard normal points."""
 
     def covariance(self, u: Floats) -> Floats:
-        """The ``(n, n)`` covariance of the score between these points."""
-
-
-@runtime_checkable
-class Diagnosable(Protocol):
-    """What a `Model` may offer besides."""
-
-    @property
-    def noise(self) -> float:
-        """The standard deviation of the part of the score that repeats no pattern."""
-
-    def to_margin(self, score: Floats) -> Floats:
-        """Express scores in the margin's units."""
-
-    def leave_one_out(self) -> tuple[Floats, Floats]:
-        """Each run's margin as predicted from the others, and the error in standard deviations."""
-
-
-@runtime_checkable
-class Updatable(Protocol):
-    def updated(self, data: Data) -> Model:
-        """The same form with the same parameters, for more runs."""
+        """The ``(n, n)`` latent covariance between these points."""
 
 
 @runtime_checkable
@@ -83,8 +62,3 @@ class Surrogate(Protocol):
 
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         """Fit to `data`. `previous` was fitted to the first of these runs, and may be built on."""
-
-
-def mean_of(model: Model) -> Callable[[Floats], Floats]:
-    """The score's mean alone, which some models give in half the time."""
-    return getattr(model, "mean", None) or (lambda u: model.predict(u)[0])

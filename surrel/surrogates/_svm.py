@@ -1,4 +1,9 @@
-"""Support vector machines, with an uncertainty that their usual form lacks."""
+"""Support vector machines, with an uncertainty that their usual form lacks.
+
+The mean is the machine's decision function, ``Σ αᵢ k(x, xᵢ) + b``, with the Gaussian kernel
+``k = exp(-γ |x - x'|²)``. The covariance is that of a Gaussian process ``A² k``, conditioned on
+each run to within a slack (Sollich, 2002).
+"""
 
 import math
 import warnings
@@ -7,16 +12,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.sampling import chunks, squared_distances
 from surrel.surrogates._base import Data, Model
+from surrel.surrogates._conditioning import Conditioning, explained_variance
+from surrel.surrogates._transforms.warps import Johnson
 
 _WIDTHS = 2.0 ** np.arange(2.5, -3.1, -0.5)  # in units of sqrt(d), smoothest first
 _HARD_MARGIN = 1e6
 _TUBE = 1e-3
-_CAUTION = 1.75  # a machine is trained to be as smooth as it can, and so underrates its amplitude
+_INFLATION = 1.75  # a machine is trained to be as smooth as it can, and so underrates its amplitude
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,13 +49,13 @@ class SVM:
     def fit(self, data: Data, rng: np.random.Generator, previous: Model | None = None) -> Model:
         if np.ptp(data.margins) == 0:
             raise ArgumentError("An SVM needs runs with two different outputs.")
-        view = data.views["normal"]
+        transform = data.views["normal"]
         failed = data.margins < 0
         classify = self.kind == "classifier" or (self.kind == "auto" and data.is_pass_or_fail)
         # With one class there is nothing to separate, but the outputs still point to the other.
         if classify and 0 < failed.sum() < len(failed):
-            return _classifier(view, view(data.u), np.where(failed, -1.0, 1.0))
-        return _regressor(view, view(data.u), data.margins)
+            return _classifier(transform, transform(data.u), np.where(failed, -1.0, 1.0))
+        return _regressor(transform, transform(data.u), data.margins)
 
 
 class Machine:
@@ -58,36 +64,34 @@ class Machine:
     def __init__(
         self,
         name: str,
-        view: Callable[[Floats], Floats],
+        transform: Callable[[Floats], Floats],
         trained: Any,
         anchors: Floats,
         slack: Floats,
         amplitude: float,
     ) -> None:
-        """The score is known at each of the `anchors` to within its `slack`."""
-        self._name, self._view, self._amplitude = name, view, amplitude
+        """The latent response is known at each of the `anchors` to within its `slack`."""
+        self._name, self._transform, self._amplitude = name, transform, amplitude
         self._gamma, self._intercept = trained.gamma, trained.intercept_[0]
         self._anchors = anchors
         self._coefficients = np.zeros(len(anchors))
         self._coefficients[trained.support_] = trained.dual_coef_[0]
-        gram = _kernel(anchors, anchors, self._gamma) + np.diag((slack / amplitude) ** 2 + 1e-10)
-        factor = np.linalg.cholesky(gram)
-        self._root = linalg.solve_triangular(factor, np.eye(len(anchors)), lower=True)
+        prior = _kernel(anchors, anchors, self._gamma)
+        self._runs = Conditioning(prior, (slack / amplitude) ** 2 + 1e-10)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         means, variances = [np.empty(0)], [np.empty(0)]
         for part in chunks(u, len(self._anchors)):
-            cross = _kernel(self._view(part), self._anchors, self._gamma)
+            cross = _kernel(self._transform(part), self._anchors, self._gamma)
             means.append(cross @ self._coefficients + self._intercept)
-            explained = linalg.blas.dtrmm(1.0, self._root, cross.T, lower=True, overwrite_b=True)
-            variances.append(1 - np.einsum("ij,ij->j", explained, explained))
+            variances.append(1 - explained_variance(self._runs.explain(cross.T)))
         sd = self._amplitude * np.sqrt(np.maximum(np.concatenate(variances), 1e-13))
         return np.concatenate(means), sd
 
     def covariance(self, u: Floats) -> Floats:
-        x = self._view(u)
-        explained = _kernel(x, self._anchors, self._gamma) @ self._root.T
-        covariance = _kernel(x, x, self._gamma) - explained @ explained.T
+        x = self._transform(u)
+        explained = self._runs.explain(_kernel(self._anchors, x, self._gamma))
+        covariance = _kernel(x, x, self._gamma) - explained.T @ explained
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 1e-13))
         return np.asarray(self._amplitude**2 * covariance)
 
@@ -95,7 +99,7 @@ class Machine:
         return f"SVM {self._name} ({np.count_nonzero(self._coefficients)} support vectors)"
 
 
-def _classifier(view: Callable[[Floats], Floats], x: Floats, labels: Floats) -> Machine:
+def _classifier(transform: Callable[[Floats], Floats], x: Floats, labels: Floats) -> Machine:
     """Take the smoothest kernel that separates the runs (Basudhar and Missoum, 2010)."""
     from sklearn.svm import SVC
 
@@ -105,31 +109,30 @@ def _classifier(view: Callable[[Floats], Floats], x: Floats, labels: Floats) -> 
         if np.min(labels * trained.decision_function(x)) > 0.9:
             break
     amplitude = math.sqrt(np.abs(trained.dual_coef_).sum() / len(trained.support_))
-    # A run says only that the score there has its sign, so it is known to a share of its size.
+    # A run gives only the sign of the latent response, which is so known to a share of its size.
     slack = 0.5 * np.maximum(np.abs(trained.decision_function(x)), 1)
-    return Machine("classifier", view, trained, x, slack, _CAUTION * amplitude)
+    return Machine("classifier", transform, trained, x, slack, _INFLATION * amplitude)
 
 
-def _regressor(view: Callable[[Floats], Floats], x: Floats, margins: Floats) -> Machine:
+def _regressor(transform: Callable[[Floats], Floats], x: Floats, margins: Floats) -> Machine:
     """Take the width of greatest evidence, which needs one factorisation and no training."""
     from sklearn.svm import SVR
 
-    scores = np.arcsinh(margins / np.abs(margins).mean())
-    spread, n = scores.std(), len(x)
-    scores /= spread
+    latent = Johnson().to_latent(np.zeros(2), margins / np.abs(margins).mean())
+    spread, n = latent.std(), len(x)
+    latent /= spread
 
     def evidence(width: float) -> tuple[float, float, float]:
-        gram = _kernel(x, x, _gamma(width, x)) + 1e-6 * np.eye(n)
-        factor = np.linalg.cholesky(gram)
-        white = linalg.solve_triangular(factor, scores - scores.mean(), lower=True)
+        root = Conditioning(_kernel(x, x, _gamma(width, x)), 1e-6).root
+        white = root @ (latent - latent.mean())
         amplitude = math.sqrt(white @ white / n)
-        return -n * math.log(amplitude) - np.log(factor.diagonal()).sum(), width, amplitude
+        return -n * math.log(amplitude) + np.log(root.diagonal()).sum(), width, amplitude
 
     _, width, amplitude = max(map(evidence, _WIDTHS))
     machine = SVR(C=1e4, epsilon=_TUBE, gamma=_gamma(width, x), tol=_TUBE / 10)
-    trained = _train(machine, x, scores)
-    slack = np.maximum(np.abs(trained.predict(x) - scores), _TUBE)
-    return Machine("regressor", view, trained, x, 2 * slack, _CAUTION * amplitude)
+    trained = _train(machine, x, latent)
+    slack = np.maximum(np.abs(trained.predict(x) - latent), _TUBE)
+    return Machine("regressor", transform, trained, x, 2 * slack, _INFLATION * amplitude)
 
 
 def _train(machine: Any, x: Floats, targets: Floats) -> Any:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._learning.measure.leading import suited
+from surrel._learning.measure.samplers import importance_sampler
 from surrel._problem import statement
 from tests.support import FAIR, ROUGH, covers, finish, standard_problem
 
@@ -112,7 +112,7 @@ def test_a_field_of_many_terms_is_sampled_without_bias():
     def margin(u):
         return 4 * sd - np.abs(inputs.to_physical(u).mean(axis=1))
 
-    inner = suited(sr.estimators.IS(), inputs)
+    inner = importance_sampler(inputs, inputs.dim)
     assert len(inner.variables) < 50
     found = inner.run(margin, 200, 20_000, np.random.default_rng(0))
     assert found.probability == pytest.approx(2 * stats.norm.sf(4), rel=0.2)

@@ -123,7 +123,7 @@ def test_svm_starts_from_an_all_safe_design():
 
 
 def test_a_monte_carlo_pool_that_is_too_small_is_named(monkeypatch):
-    monkeypatch.setattr("surrel._learning.measure.assessment._MOST_CALLS", 100_000)
+    monkeypatch.setattr("surrel._learning.measure.samplers._MOST_CALLS", 100_000)
     result = sr.estimate(plane(5), sr.ActiveLearning(inner="cmc"), budget=10, rng=0)
     assert not result.converged
     assert any("too small" in warning for warning in result.warnings)

@@ -69,8 +69,8 @@ def test_the_least_or_greatest_of_three_planes_is_learned_as_three_modes(sign):
     fit = None
     for size in range(40, 61):
         fit = fit_regimes(Data(u[:size], worst(u[:size])), 0.0, rng, fit, searches=True)
-    assert f"{'least' if sign > 0 else 'greatest'} of 3 modes" in str(fit.model)
-    assert fit.model.least_margin(new) == pytest.approx(worst(new), abs=0.02)
+    assert f"{'least' if sign > 0 else 'greatest'} of 3 modes" in str(fit.response)
+    assert fit.response.margins(new, 0)[0][0] == pytest.approx(worst(new), abs=0.02)
 
 
 def test_the_worst_of_many_as_one_number_is_noticed_and_does_not_lean_low():

@@ -103,9 +103,9 @@ def warps(margins):
 def test_a_warp_keeps_the_sign_and_can_be_undone_even_beyond_the_runs(name):
     warp, bend = warps(sample(25)[1])[name]
     margins = np.linspace(-20, 20, 4001)
-    scores = warp.scores(bend, margins)
+    scores = warp.to_latent(bend, margins)
     assert np.array_equal(np.sign(scores.round(12)), np.sign(margins))
-    assert warp.margins(bend, scores) == pytest.approx(margins, abs=1e-3)
+    assert warp.to_margin(bend, scores) == pytest.approx(margins, abs=1e-3)
     slopes = np.gradient(scores, margins)
     assert np.exp(warp.log_slope(bend, margins)) == pytest.approx(slopes, rel=0.02)
 

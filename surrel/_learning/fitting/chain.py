@@ -1,50 +1,47 @@
 """The chain of surrogates fitted to a growing list of runs."""
 
-from enum import IntEnum
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from surrel._common import Floats
-from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel._learning.event import Failure, LimitStates, Standing, Threshold
 from surrel._learning.evidence import GIVEN, Evidence, Purpose
-from surrel._learning.limited import for_values, learned_space, limited
-from surrel._learning.method import ActiveLearning, Auto
+from surrel._learning.fitting.components import ComponentsFit, can_learn_components, fit_components
+from surrel._learning.fitting.forecasts import forecast_errors
 from surrel._learning.fitting.regimes import RegimeFit, fit_regimes
-from surrel.surrogates._response.piecewise import Regimes
-from surrel._learning.event.system import System
-from surrel._learning.fitting.components import SystemFit, can_learn_parts, fit_one, fit_system
+from surrel._learning.fitting.single import fit_one, learned_space, surrogate_for
+from surrel._learning.method import ActiveLearning, Auto
+from surrel._learning.streams import Stream, generator
 from surrel._problem import Statement
 from surrel._problem.local import Locals
 from surrel._problem.outlying import holding
 from surrel._problem.transforms import InputTransforms
-from surrel.surrogates._base import Data, Diagnosable, Model
-from surrel.surrogates._signs.boundary import fit_boundary
+from surrel.surrogates._base import Data, Model
+from surrel.surrogates._response import Scalar
+from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
-_FORECAST_SDS = 3.0  # a sound forecast is missed by more once in some hundreds of runs
-_EARLY_SHARE = 4  # the first run in this many shows a typical margin; later ones hug the limit
 _RUN_UP = (0.45, 0.6, 0.8)  # shares of the runs that a study starts with
 _RUNS_PER_REFIT = 50  # a fit serves until the runs have grown by one in this many
 
 
-class Stream(IntEnum):
-    """The independent random streams of one step."""
+class _Memory(NamedTuple):
+    """What the next fit of the outputs takes over, if it is of the same kind."""
 
-    FIT, ASSESS, REPORT, CHOOSE, OPEN, LEVEL = range(6)
-
-
-def generator(seed: int, stream: Stream, step: int) -> np.random.Generator:
-    return np.random.default_rng([seed, stream, step])
+    model: Model | None = None
+    regimes: RegimeFit | None = None
+    components: ComponentsFit | None = None
 
 
 class Fit(NamedTuple):
-    model: Model
-    surprises: Floats
-    """How far each run fell outside the forecast made before it, relative to a typical margin."""
-    memory: object
-    """What the next fit takes over, besides the model."""
+    failure: Failure
+    forecast_errors: Floats
+    """Of each run, by the fit before it."""
     searched: int
     """The number of runs at the last search. Later ones were probes that came out as forecast."""
+    memory: _Memory
+    boundary: Boundary | None
+    """Of the crashes."""
 
 
 class Fits:
@@ -63,7 +60,7 @@ class Fits:
     ) -> None:
         self._surrogate, self._seed, self._runs_per_refit = method.surrogate, seed, runs_per_refit
         self._inputs = learned_space(problem, method.surrogate).inputs
-        self._views, self._local = InputTransforms(self._inputs).named, Locals(self._inputs)
+        self._transforms, self._local = InputTransforms(self._inputs).named, Locals(self._inputs)
         self._unguided = set(GIVEN)
         if method.design is not None:
             self._unguided.add(Purpose.DESIGN)
@@ -90,11 +87,11 @@ class Fits:
             fit = self._extend(fit, evidence.first(path[k - 1]).of_model)
             self._keep(path[:k], fit)
         assert fit is not None
-        return fit._replace(model=limited(fit.model, evidence))
+        return fit._replace(failure=fit.failure.against(evidence.varying))
 
     def data(self, runs: Evidence) -> Data:
         """Of the completed `runs`, which are in the model's own inputs."""
-        completed, views = runs.completed.unrounded, holding(self._views, runs.u)
+        completed, views = runs.completed.unrounded, holding(self._transforms, runs.u)
         return Data(completed.u, completed.margins, views, self._inputs.effective_dim)
 
     def _keep(self, path: tuple[int, ...], fit: Fit) -> None:
@@ -105,67 +102,46 @@ class Fits:
         self._fits = {key: fits[key] for key in fits if key in recent or key[-1] in searches}
 
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
-        rng = generator(self._seed, Stream.FIT, len(evidence))
-        completed, surprises = evidence.completed.unrounded, np.zeros(len(evidence))
-        data = self.data(evidence)
-        before = without_crashes(previous.model) if previous else None
-        if previous and before:
-            known = len(previous.surprises)
-            surprises[:known] = previous.surprises
-            new = known + np.flatnonzero(~evidence.crashed[known:])
-            if len(new):
-                surprises[new] = misses(before, completed, len(completed) - len(new))
-
-        since = slice(len(previous.surprises) if previous else 0, None)
-        foreseen = np.all((surprises == 0)[since] & (evidence.margins[since] >= 0))
-        is_calm = bool(foreseen) and set(evidence.purposes[since]) == {Purpose.PROBE}
-        searched = previous.searched if previous and is_calm else len(evidence)
-        model, memory = self._learn(completed, data, rng, previous, not is_calm)
-        if evidence.crashed.any():
-            runs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), data.views)
-            known_crashes = getattr(previous and previous.model, "completes", None)
-            model = WithCrashes(model, fit_boundary(runs, rng, known_crashes), crashes_fail=True)
-        return Fit(model, surprises, memory, searched)
+        rng, data = generator(self._seed, Stream.FIT, len(evidence)), self.data(evidence)
+        errors, searched = np.zeros(len(evidence)), len(evidence)
+        if previous is None:
+            limits, memory = self._learn(evidence, data, rng, _Memory(), searches=True)
+        else:
+            known, limits = len(previous.forecast_errors), previous.failure.limits
+            errors = np.append(previous.forecast_errors, forecast_errors(limits, evidence, known))
+            as_forecast = np.all((errors == 0)[known:] & (evidence.margins[known:] >= 0))
+            if as_forecast and set(evidence.purposes[known:]) == {Purpose.PROBE}:
+                searched = previous.searched
+            memory = previous.memory
+            if not evidence.crashed[known:].all():  # a crash says nothing of the outputs
+                limits, memory = self._learn(evidence, data, rng, memory, searched > known)
+        if not evidence.crashed.any():
+            return Fit(Failure(limits), errors, searched, memory, None)
+        signs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), data.views)
+        boundary = fit_boundary(signs, rng, previous and previous.boundary)
+        classifier = Threshold(Scalar(boundary, len(evidence)), self._inputs.dim)
+        return Fit(Failure(limits, classifier), errors, searched, memory, boundary)
 
     def _learn(
         self,
-        runs: Evidence,
+        evidence: Evidence,
         data: Data,
         rng: np.random.Generator,
-        previous: Fit | None,
+        memory: _Memory,
         searches: bool,
-    ) -> tuple[Model, object]:
-        surrogate = for_values(self._surrogate, runs)
-        memory = previous.memory if previous else None
-        if can_learn_parts(surrogate, runs):
-            earlier = memory if isinstance(memory, SystemFit) else None
-            parts = fit_system(surrogate, runs, data, self._local, rng, earlier, searches)
-            return parts.system, parts
-        if isinstance(surrogate, Auto) and len(np.unique(data.margins)) > 2:
-            zero = float(-runs.system.sign[0] * runs.system.limit[0])
-            carried = memory if isinstance(memory, RegimeFit) else None
-            found = fit_regimes(data, zero, rng, carried, searches)
-            return found.model, found
-        before = without_crashes(previous.model) if previous else None
-        return fit_one(surrogate, data, rng, before, searches), None
-
-
-def misses(model: Model, runs: Evidence, known: int) -> Floats:
-    """How far the system's margin fell outside the forecast, at each run after those `known`."""
-    u, margins = runs.u[known:], runs.margins[known:]
-    if isinstance(model, Regimes):
-        low, high = np.vstack(model.margins(u, -_FORECAST_SDS, _FORECAST_SDS))
-    elif isinstance(model, System) and all(map(model.gives_values, model.own)):
-        bands = model.margins(u, -_FORECAST_SDS, _FORECAST_SDS)
-        low, high = (runs.system.join(band.T / runs.system.unit) for band in bands)
-    elif isinstance(model, Diagnosable):
-        mean, sd = cast(Model, model).predict(u)
-        band = _FORECAST_SDS * np.hypot(sd, model.noise)
-        low, high = model.to_margin(mean - band), model.to_margin(mean + band)
-    else:  # only the sign can be compared
-        mean, sd = model.predict(u)
-        wrong = (mean < 0) != (margins < 0)
-        return np.where(wrong & (np.abs(mean) > sd * _FORECAST_SDS / 2), 1.0, 0.0)
-    first = np.abs(runs.margins[: max(runs.design_size, known // _EARLY_SHARE)])
-    typical = np.median(first) or np.abs(runs.margins).max() or 1.0
-    return np.asarray(np.maximum(low - margins, margins - high).clip(0) / typical)
+    ) -> tuple[LimitStates, _Memory]:
+        runs, dim = evidence.completed.unrounded, self._inputs.dim
+        surrogate = surrogate_for(self._surrogate, runs)
+        if can_learn_components(surrogate, runs):
+            each = fit_components(
+                surrogate, runs, data, self._local, rng, memory.components, searches
+            )
+            return each.limits, _Memory(components=each)
+        if surrogate == Auto() and len(np.unique(data.margins)) > 2:
+            zero = float(-runs.components.sign[0] * runs.components.limit[0])
+            found = fit_regimes(data, zero, rng, memory.regimes, searches)
+            standing = Standing(is_worst_of_modes=found.is_worst_of_modes)
+            leaves = Threshold(found.response, dim)
+            return LimitStates(leaves, standing=standing), _Memory(regimes=found)
+        model = fit_one(surrogate, data, rng, memory.model, searches)
+        return LimitStates(Threshold(Scalar(model, len(runs)), dim)), _Memory(model)

@@ -1,193 +1,205 @@
-"""Fitting a surrogate to the parts of a system, with most effort where it removes most doubt."""
+"""Fitting the components of a system, with most effort where it removes most uncertainty.
+
+With Kriging, all share one multi-output Gaussian process. The few that bring most of the error also
+get a *candidate* model of their own, which is used if its evidence is the better.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from surrel._common import Floats, Ints
-from surrel._learning.crashes import Constant
+from surrel._learning.event import LimitStates, Standing, Threshold
 from surrel._learning.evidence import Evidence
-from surrel._learning.method import Auto
-from surrel._learning.event.system import System
+from surrel._learning.fitting.single import fit_one, has_two_values
+from surrel._learning.method import Auto, as_kriging
 from surrel._problem.failure.components import Components
 from surrel._problem.local import Locals
 from surrel.surrogates import Data, Kriging, Model, Surrogate
-from surrel.surrogates._base import Updatable
-from surrel.surrogates._multi_output import model as bundle
-from surrel.surrogates._multi_output import forms as recipes
+from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.tournament import Options
+from surrel.surrogates._multi_output import model as multi_output
+from surrel.surrogates._multi_output.forms import Entries
+from surrel.surrogates._multi_output.model import MultiOutput
+from surrel.surrogates._response import Response, Scalar, Stack
 
-_MOST_APART = 64  # parts with a model each, for a surrogate that cannot share its work
-_MOST_OWN, _SEARCHES = 6, 2  # rivals to the bundle that are kept, and that one fit searches
-_WORTH_A_SEARCH = 0.15  # of the doubt; among many alike, a few better models would not show
-_HOPELESS, _RETRIES = 10.0, 4  # a rival so far behind in log evidence is tried one fit in so many
-_SETTLED = 2e-3  # a part's error in the probability, which no tolerance notices
-_NEAR_FAILING = 0.25  # of a part's usual margin
-_ALOOF = 0.35  # of the way that the system has gone; a plane would be 8 deviations off
-_ERRATIC, _FEWEST_NEAR = 0.5, 3  # a doubt in the inputs' deviations; runs that show who leads
-_UNFORESEEN = 1e-6  # of the plausible failures: a part with less that fails calls for effort
-_LOTTERY = 1.0  # in log need, so that parts of about equal need all get their turn
+_MOST_APART = 64  # components with a model each, for a surrogate that cannot share its work
+_MOST_OWN, _SEARCHES = 6, 2  # candidates that are kept, and that one fit searches
+_WORTH_A_SEARCH = 0.15  # of the error; among many alike, a few better models would not show
+_HOPELESS, _RETRIES = 10.0, 4  # in log evidence; one so far behind is tried one fit in so many
+_SETTLED = 2e-3  # a component's error in the probability, which no tolerance notices
+_NEAR_FAILING = 0.25  # of a component's usual margin
+_REMOTE = 0.35  # of the way that the system has gone; a plane would be 8 deviations off
+_ERRATIC, _FEWEST_NEAR = 0.5, 3  # an sd, as a distance; runs that show who leads
+_UNFORESEEN = 1e-6  # of the plausible failures: a component with less that fails calls for effort
+_LOTTERY = 1.0  # in log need, so that components of about equal need all get their turn
 
 
 @dataclass(frozen=True)
-class SystemFit:
-    system: System
-    rivals: Mapping[int, Model]
-    """Models of single parts, whether or not they beat the bundle."""
+class ComponentsFit:
+    limits: LimitStates
+    shared: MultiOutput | None
+    candidates: Mapping[int, Model]
+    """Models of single components, whether or not they beat the `shared` one."""
 
 
-def can_learn_parts(surrogate: Surrogate, runs: Evidence) -> bool:
+def can_learn_components(surrogate: Surrogate, runs: Evidence) -> bool:
     """If not, only the system's margin is learned."""
-    count = len(runs.system)
+    count = len(runs.components)
     return count > 1 and (count <= _MOST_APART or _shared(surrogate, runs) is not None)
 
 
-def fit_one(
-    surrogate: Surrogate,
-    data: Data,
-    rng: np.random.Generator,
-    before: Model | None,
-    searches: bool = True,
-) -> Model:
-    if np.ptp(data.margins) == 0:
-        return Constant(data.margins[0])
-    if not searches and isinstance(before, Updatable):
-        return before.updated(data)
-    return surrogate.fit(data, rng, None if isinstance(before, Constant | System) else before)
-
-
-def fit_system(
+def fit_components(
     surrogate: Surrogate,
     runs: Evidence,
     data: Data,
     local: Locals,
     rng: np.random.Generator,
-    previous: SystemFit | None,
+    previous: ComponentsFit | None,
     searches: bool,
-) -> SystemFit:
-    margins, dim = runs.parts.T, runs.u.shape[1]
-    earlier = previous.rivals if previous else {}
+) -> ComponentsFit:
+    margins, components, dim = runs.by_component.T, runs.components, runs.u.shape[1]
+    earlier = previous.candidates if previous else {}
     if (kriging := _shared(surrogate, runs)) is None:
         own = {
             k: fit_one(surrogate, replace(data, margins=row), rng, earlier.get(k), searches)
             for k, row in enumerate(margins)
         }
-        return SystemFit(System(runs.system, dim, own), own)
+        leaves = Threshold(_stack(None, own, len(runs)), dim)
+        standing = Standing(apart=np.arange(len(own)))
+        return ComponentsFit(LimitStates(leaves, components, standing), None, own)
 
     varies = np.ptp(margins, axis=1) > 0
     margins = np.where(varies[:, None] | (margins != 0), margins, 1.0)  # on the limit is safe
-    needs, parts = _needs(margins, runs, previous), runs.system
+    needs, relative = _needs(margins, runs, previous), relative_margins(margins, runs)
     ranked = np.argsort(_LOTTERY * rng.standard_normal(len(needs)) - np.log(needs + 1e-300))
-    relative = relative_margins(margins, runs)
-    least, deciding = parts.join(relative), parts.deciding(relative)
-    shared = bundle.fit(
+    is_near = np.abs(components.join(relative)) < _NEAR_FAILING
+    deciding = np.where(is_near, components.deciding(relative), -1)
+    shared = multi_output.fit(
         Options.of(kriging),
-        _entries(replace(data, margins=margins), parts, local),
+        _entries(replace(data, margins=margins), components, local),
         ranked[varies[ranked]],
-        np.where(np.abs(least) < _NEAR_FAILING, deciding, -1),
+        deciding,
         rng,
-        previous.system.bundle if previous else None,
+        previous.shared if previous else None,
         searches,
     )
-    system = System(parts, dim, {}, shared, *standings(runs, relative))
-    survey = system.survey
+    standing = replace(standing_of(runs, relative), magnitudes=shared.forms.folded)
+    survey = LimitStates(Threshold(shared, dim), components, standing).survey
 
     recruits = _SEARCHES * (len(runs) % _RETRIES == 0 or previous is None)
-    contested = (
-        _contested(survey.needs * varies, needs, list(earlier), recruits) if searches else earlier
-    )
-    lead, erratic = _erratic(runs, survey.doubts, deciding[np.abs(least) < _NEAR_FAILING])
-    if len(erratic):
-        contested = [lead, *sorted(set(contested) - {lead, *erratic})]
-        margins = with_least(margins, parts, lead, erratic)
-    rivals: dict[int, Any] = {}
+    contested = list(earlier)
+    if searches:
+        contested = _contested(survey.needs * varies, needs, contested, recruits)
+    lead, merged = _erratic(runs, survey.sds, deciding[is_near])
+    if len(merged):
+        contested = [lead, *sorted(set(contested) - {lead, *merged})]
+        margins = with_least(margins, components, lead, merged)
+        standing = replace(standing, merged=merged, unmerged=shared)
+    candidates, own = {}, {}
     for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
-        rivals[k] = fit_one(kriging, one, rng, earlier.get(k), searches and rank < _SEARCHES)
-    rows = np.fromiter(rivals, int)
-    losses = dict(zip(rivals, shared[rows].loss, strict=True)) if rivals else {}
-    if len(erratic):
-        losses[lead] = np.inf
-    own = {k: model for k, model in rivals.items() if model.loss < losses[k]}
-    rivals = {k: model for k, model in rivals.items() if model.loss < losses[k] + _HOPELESS}
-    return SystemFit(replace(system, own=own, merged=erratic), rivals)
+        model = fit_one(kriging, one, rng, earlier.get(k), searches and rank < _SEARCHES)
+        behind = -np.inf  # nothing else can answer for the merged ones
+        if k != lead or not len(merged):
+            behind = cast(KrigingModel, model).loss - shared[np.array([k])].loss[0]
+        if behind < _HOPELESS:
+            candidates[k] = model
+        if behind < 0:
+            own[k] = model
+    leaves = Threshold(_stack(shared, own, len(runs)), dim)
+    standing = replace(standing, apart=np.fromiter(own, int))
+    return ComponentsFit(LimitStates(leaves, components, standing), shared, candidates)
 
 
-def with_least(margins: Floats, parts: Components, lead: int, merged: Ints) -> Floats:
+def _stack(shared: MultiOutput | None, own: Mapping[int, Model], size: int) -> Response:
+    """Each component by its `own` model if it has one, and else by the `shared` one."""
+    blocks: list[Response] = [Scalar(model, size) for model in own.values()]
+    rows = [np.array([k]) for k in own]
+    if shared is None:
+        return Stack(blocks, rows, "; ".join(map(str, blocks)))
+    if not own:
+        return shared
+    if len(rest := np.delete(np.arange(len(shared.noise)), list(own))):
+        blocks, rows = [*blocks, shared[rest]], [*rows, rest]
+    return Stack(blocks, rows, f"{shared}, and {len(own)} fitted apart")
+
+
+def with_least(margins: Floats, components: Components, lead: int, merged: Ints) -> Floats:
     """With the least of itself and the `merged` rows in the row `lead`."""
     margins, both = margins.copy(), [lead, *merged]
-    margins[lead] = np.min(margins[both] / parts.unit[both, None], axis=0) * parts.unit[lead]
+    margins[lead] = (
+        np.min(margins[both] / components.unit[both, None], axis=0) * components.unit[lead]
+    )
     return margins
 
 
-def _needs(margins: Floats, runs: Evidence, previous: SystemFit | None) -> Floats:
-    """Each part's claim to the effort of this fit."""
+def _needs(margins: Floats, runs: Evidence, previous: ComponentsFit | None) -> Floats:
+    """Each component's claim to the effort of this fit."""
     if previous is None:
         distances = np.median(margins, axis=1) / (margins.std(axis=1) + 1e-300)
         return np.asarray(1 / (1 + distances.clip(0)))
-    survey = previous.system.survey
-    is_unforeseen = (runs.parts[-1] < 0) & (survey.shares < _UNFORESEEN)
+    survey = previous.limits.survey
+    is_unforeseen = (runs.by_component[-1] < 0) & (survey.shares < _UNFORESEEN)
     return np.where(is_unforeseen, survey.needs.max(), survey.needs)
 
 
 def relative_margins(margins: Floats, runs: Evidence) -> Floats:
-    """The parts' margins in each run, as shares of their usual ones."""
-    actual = margins.T if runs.offsets is None else runs.parts + runs.offsets
+    """The components' margins in each run, as shares of their usual ones."""
+    actual = margins.T if runs.offsets is None else runs.by_component + runs.offsets
     return np.asarray(actual / np.abs(np.median(actual, axis=0)).clip(1e-300))
 
 
-def _entries(data: Data, parts: Components, local: Locals) -> recipes.Entries:
-    outputs = parts.output[np.unique(parts.column, return_index=True)[1]]
-    namesakes = local.namesakes(outputs)[parts.column]
-    return recipes.Entries(data, parts.sign * parts.limit, local, namesakes)
+def _entries(data: Data, components: Components, local: Locals) -> Entries:
+    outputs = components.output[np.unique(components.column, return_index=True)[1]]
+    namesakes = local.namesakes(outputs)[components.column]
+    return Entries(data, components.sign * components.limit, local, namesakes)
 
 
 def _shared(surrogate: Surrogate, runs: Evidence) -> Kriging | None:
-    """The Kriging by whose options all parts can share a kernel, if there is one."""
-    if isinstance(surrogate, Auto):
-        is_end = (runs.parts == runs.parts.min(axis=0)) | (runs.parts == runs.parts.max(axis=0))
-        crosses = (runs.parts < 0).any(axis=0) & (runs.parts >= 0).any(axis=0)
-        return None if np.any(is_end.all(axis=0) & crosses) else Kriging()
-    return surrogate if isinstance(surrogate, Kriging) else None
+    """The Kriging by whose options all components can share a kernel, if there is one."""
+    crosses = (runs.by_component < 0).any(axis=0) & (runs.by_component >= 0).any(axis=0)
+    is_pass_or_fail = np.any(has_two_values(runs) & crosses)
+    return None if surrogate == Auto() and is_pass_or_fail else as_kriging(surrogate)
 
 
-def standings(runs: Evidence, relative: Floats) -> tuple[Ints, Ints]:
-    """The parts that have come near failing, and those that have stayed aloof."""
-    near = runs.system.deciding(relative)[runs.system.join(relative) < _NEAR_FAILING]
-    return np.unique(near), _aloof(runs, relative)
+def standing_of(runs: Evidence, relative: Floats) -> Standing:
+    """The components that have come near failing, and those that have stayed remote."""
+    near = runs.components.deciding(relative)[runs.components.join(relative) < _NEAR_FAILING]
+    return Standing(np.unique(near), _remote(runs, relative))
 
 
-def _aloof(runs: Evidence, relative: Floats) -> Ints:
-    """The parts whose worst run went only a little of the way to the limit, and less than others.
+def _remote(runs: Evidence, relative: Floats) -> Ints:
+    """Those whose worst run went only a little of the way to the limit, and less than others.
 
-    An erratic one would otherwise be in doubt for ever. Probes find it if it does fail, as they
+    An erratic one would otherwise stay uncertain for ever. Probes find it if it does fail, as they
     find a mode that the worst entry hides.
     """
     gone = 1 - relative.min(axis=0)
-    farthest = 1 - runs.system.join(1 - gone[None])[0]
-    return np.flatnonzero(gone < _ALOOF * min(farthest, 1))
+    farthest = 1 - runs.components.join(1 - gone[None])[0]
+    return np.flatnonzero(gone < _REMOTE * min(farthest, 1))
 
 
-def _erratic(runs: Evidence, doubts: Floats, near: Ints) -> tuple[int, Ints]:
-    """The part that most often was `near` the limit, and the hard ones that never were.
+def _erratic(runs: Evidence, sds: Floats, near: Ints) -> tuple[int, Ints]:
+    """The component that most often was `near` the limit, and the hard ones that never were.
 
     When one storey yields, the others unload. The worst of them is then smoother than each, and
     learning the others apart would cost more runs than if they had never been returned.
     """
-    if len(doubts) > _MOST_OWN or len(near) < _FEWEST_NEAR or not runs.system.is_series:
+    if len(sds) > _MOST_OWN or len(near) < _FEWEST_NEAR or not runs.components.is_series:
         return 0, np.empty(0, int)
     if runs.offsets is not None:  # the worst of them would depend on the limits
         return 0, np.empty(0, int)
-    counts = np.bincount(near, minlength=len(doubts))
-    return int(counts.argmax()), np.flatnonzero((doubts > _ERRATIC) & (counts <= 1))
+    counts = np.bincount(near, minlength=len(sds))
+    return int(counts.argmax()), np.flatnonzero((sds > _ERRATIC) & (counts <= 1))
 
 
 def _contested(needs: Floats, urgency: Floats, kept: list[int], recruits: int) -> list[int]:
-    """The parts that get a rival model, those in most need of a search first.
+    """The components that get a candidate model, those in most need of a search first.
 
-    `needs` are the bundle's, and `urgency` is with the rivals so far.
+    `needs` are the shared model's, and `urgency` is with the candidates so far.
     """
     worthy: Ints = np.flatnonzero(needs > max(_WORTH_A_SEARCH * needs.sum(), _SETTLED))
     new = [int(k) for k in worthy[np.argsort(-needs[worthy])] if k not in kept][:recruits]

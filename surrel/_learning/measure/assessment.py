@@ -1,38 +1,43 @@
-"""What a surrogate says of the probability, and how wrong it may be.
+"""What a surrogate says of an event's probability, and how wrong it may be.
 
-The inner estimator samples the *plausible* failure set, where the score is negative within a few
-standard deviations. Joint draws of the score over the doubtful ones among those points then give
-the probability's distribution, to which the estimator's own sampling error is added.
+The latent response has the mean μ, the standard deviation σ and the noise τ. For one realisation e
+of the surrogate's error (see `model_error`), the probability is
+
+    P(e) = ∫ Φ(-(μ + e) / τ) φ(u) du,    which is ∫ 1[μ + e < 0] φ(u) du without noise.
+
+1. The inner estimator gives the plug-in probability ``P₀ = ∫ 1[μ < 0] φ du``, and a weighted sample
+   of the *plausible* set, ``μ < 2.5 sqrt(σ² + τ²)``. Outside that, no e changes anything.
+2. The sample is thinned to m points uᵢ with weights wᵢ, favouring those whose side is uncertain.
+3. Each joint draw of e at those points, ``(m,)``, gives
+
+       P(e) = P₀ + Σ wᵢ (Φ(-(μᵢ + eᵢ) / τᵢ) - 1[μᵢ < 0]).
+
+4. The mean is smoother than the truth, and so fails too seldom. The estimate is therefore the
+   median of P(e) over draws of ``e = r σ Z``, where r is the *roughness* that the runs have shown.
+5. The interval holds 95 % of the P(e), each times a lognormal draw of the sampling error of P₀.
+
+The posterior distribution of a failure probability is that of Bect et al. (2012).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from surrel._common import Floats, Margin
+from surrel._common import Floats, Ints
 from surrel._common.sampling import resample
-from surrel._learning.measure.leading import MANY_VARIABLES
-from surrel.estimators._base import Estimate, Estimator, default_budget
-from surrel.surrogates._base import Model, mean_of
+from surrel._learning.event import Event
+from surrel._learning.measure import model_error
+from surrel._learning.measure.samplers import estimate, upper_bound
+from surrel.estimators._base import Estimate, Estimator
 
-NEGLIGIBLE = 1e-12  # below any requirement that a design is given
 _PLAUSIBLE = 2.5  # standard deviations; a point further from the limit is all but surely safe
-_GUIDING_COV, _REPORTING_COV = 0.25, 0.04  # of the plausible set, which only scales the doubt
-_COV_SLACK = 1.25  # a reported coefficient of variation is itself about this uncertain
-_CALLS_PER_INPUT = 200  # an estimator's search takes longer with each input
-_FINE_COV, _FINE_EFFORT = 0.1, 2  # the usual calls never reach a finer one, so start with more
-_ROUGH_EFFORT = 0.4  # of the usual calls are enough to guide a run
-_GROWTH = (2, 20)  # of the calls between tries: enough to help, and not misled by a poor first try
-_MOST_CALLS, _FULL_SPEED_INPUTS = 4_000_000, 10  # some seconds; fewer calls where each costs more
-_AMPLE_CALLS, _COARSENING = 120_000, 2.0  # past so many, an error this much larger must do
+_GUIDING_COV, _REPORTING_COV = 0.25, 0.04  # of the plausible set, which only scales the error
 _THINNING = 8  # points for each that is kept for the joint draws; more would add nothing
 _GUIDING_POINTS, _REPORTING_POINTS = 250, 700  # their joint draws cost the cube
 _SPARE_DRAWS = 100  # with their mirror images, leave five beyond each end of any interval
 _NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
-_SHARED_ERROR = 0.3  # standard deviations by which even a sound model errs everywhere alike
-_DEGREES_OF_FREEDOM = 10  # the variance is known about as well as from ten errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +48,13 @@ class Assessment:
     """The relative half-width that the surrogate's error alone would give."""
     sampling_cov: float
     misclassification: float
-    noise_effect: float
-    """The relative change in the probability if the estimated noise is counted as real."""
     points: Floats
-    """Where the side of the limit is in doubt."""
+    """The m points whose side of the limit is uncertain."""
     weights: Floats
     warnings: tuple[str, ...] = ()
+    roughness_factor: float = 1.0
+    noise_factor: float = 1.0
+    """The probability is P₀ times these two."""
 
     @property
     def half_width(self) -> float:
@@ -58,131 +64,101 @@ class Assessment:
 
 
 def assess(
-    model: Model,
+    event: Event,
     inner: Estimator,
     dim: int,
     rng: np.random.Generator,
     cov: float | None,
     roughness: float = 0.0,
 ) -> Assessment:
-    """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report.
-
-    The mean is smoother than the truth, and so fails too seldom. So the probability is the median
-    over draws with this share of the model's standard deviation, their `roughness`.
-    """
-    noise = getattr(model, "noise", 0.0)
-
-    def pessimistic(u: Floats) -> Floats:
-        mean, sd = model.predict(u)
-        return np.asarray(mean - _PLAUSIBLE * np.hypot(sd, noise))
-
-    plausible = _estimate(
-        inner, pessimistic, dim, rng, _GUIDING_COV if cov is None else _REPORTING_COV
-    )
+    """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report."""
     size = _GUIDING_POINTS if cov is None else _REPORTING_POINTS
-    u, weights = _thin(plausible, _THINNING * size, rng)
-    if not len(u):
-        return Assessment(0.0, (0.0, _bound(plausible)), math.inf, math.inf, 0.0, 0.0, u, weights)
-    mean, sd = model.predict(u)
-    probability, sampling_cov = float(weights[mean < 0].sum()), plausible.cov
-    warnings = plausible.warnings
-    if cov is not None:
-        # The plausible set may dwarf the predicted one, which therefore gets its own sample.
-        predicted = _estimate(inner, mean_of(model), dim, rng, cov)
-        if predicted.probability:
-            probability, sampling_cov = predicted.probability, predicted.cov
-            warnings = predicted.warnings
-            failing, failing_weights = _thin(predicted, _THINNING * size, rng)
-            u = np.concatenate([u[mean >= 0], failing])
-            weights = np.concatenate([weights[mean >= 0], failing_weights])
-            mean, sd = model.predict(u)
+    sample = _plausible_sample(event, inner, dim, rng, cov, _THINNING * size)
+    if not len(sample.points):
+        nothing = sample.points, sample.weights
+        return Assessment(0.0, (0.0, upper_bound(sample)), math.inf, math.inf, 0.0, *nothing)
 
-    t = np.abs(mean) / np.hypot(sd, noise)
-    wrong = ndtr(-t)
-    misclassified = float(weights @ wrong)
-    interest = np.maximum(np.sqrt(wrong), _LEAST_INTEREST * (t <= np.quantile(t, _NEAREST_SHARE)))
-    index, shares = resample(weights * interest, size, rng)
-    points, weights = u[index], shares * (weights @ interest) / interest[index]
+    found, plug_in = event.moments(sample.points), sample.probability
+    misclassified = float(sample.weights @ ndtr(-np.abs(found.beta)))
+    index, weights = _most_uncertain(np.abs(found.beta), sample.weights, size, rng)
+    points, (mean, sd, noise, source) = sample.points[index], found.taken(index)
 
-    mean, (errors, sd) = mean[index], _draw_errors(model, points, rng)
-    # The model's variance is itself an estimate, which gives Student's tails. And at kinks and
-    # jumps its errors lean one way, rather than cancel as it expects, so one is common to all.
-    each = (len(errors), 1)
-    scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, each))
-    widened = scale * sd * (errors + _SHARED_ERROR * rng.standard_normal(each))
-    draws = np.maximum(probability + _changes(widened, scale * noise, mean, weights), 0)
-    noise_effect = 0.0
-    if probability:
-        own = roughness * sd * errors[:_SPARE_DRAWS]
-        smooth, noisy = (
-            max(probability + np.median(_changes(own, level, mean, weights)), probability / 2)
-            for level in (0.0, noise)
-        )
-        probability, noise_effect = float(noisy), noisy / smooth - 1
+    def drawn(errors: Floats, noise: Floats) -> Floats:
+        latent = mean + sd * errors
+        failing = ndtr(-latent / (noise + 1e-100)) if noise.any() else latent < 0
+        return np.asarray(plug_in + (failing @ weights - weights @ (mean < 0)))
+
+    errors = _draw_errors(event.correlation(points, source), rng)
+    wide, scale = model_error.widened(errors, rng)
+    draws = np.maximum(drawn(wide, scale * noise), 0)
+    rough = roughness * errors[:_SPARE_DRAWS]
+    quiet, probability = (
+        max(float(np.median(drawn(rough, level))), plug_in / 2) if plug_in else 0.0
+        for level in (0 * noise, noise)
+    )
     low, high = _span(draws, probability)
-    spread = (high - low) / 2 / probability if probability else math.inf
-    if probability:
-        low, high = _span(draws * rng.lognormal(0, min(sampling_cov, 2), len(draws)), probability)
-    else:
-        high = max(high, misclassified)
+    if not probability:
+        interval = low, min(max(high, misclassified), 1.0)
+        return Assessment(
+            0.0, interval, math.inf, sample.cov, math.inf, points, weights, sample.warnings
+        )
+    ends = _span(draws * rng.lognormal(0, min(sample.cov, 2), len(draws)), probability)
     return Assessment(
         probability=min(probability, 1.0),
-        interval=(min(low, 1.0), min(high, 1.0)),
-        spread=spread,
-        sampling_cov=sampling_cov,
-        misclassification=misclassified / probability if probability else math.inf,
-        noise_effect=float(noise_effect),
+        interval=(min(ends[0], 1.0), min(ends[1], 1.0)),
+        spread=(high - low) / 2 / probability,
+        sampling_cov=sample.cov,
+        misclassification=misclassified / probability,
         points=points,
         weights=weights,
-        warnings=warnings,
+        warnings=sample.warnings,
+        roughness_factor=quiet / plug_in,
+        noise_factor=probability / quiet,
     )
 
 
-def usual_calls(inner: Estimator, dim: int) -> int:
-    return min(default_budget(inner), _MOST_CALLS) + _CALLS_PER_INPUT * min(dim, MANY_VARIABLES)
-
-
-def _estimate(
-    inner: Estimator, margin: Margin, dim: int, rng: np.random.Generator, cov: float
+def _plausible_sample(
+    event: Event, inner: Estimator, dim: int, rng: np.random.Generator, cov: float | None, most: int
 ) -> Estimate:
-    """Raise the estimator's budget until its coefficient of variation is about `cov`."""
-    budget = int(usual_calls(inner, dim) * (_FINE_EFFORT if cov < _FINE_COV else _ROUGH_EFFORT))
-    most = _MOST_CALLS // max(1, dim // _FULL_SPEED_INPUTS)
-    while True:
-        estimate = inner.run(margin, dim, budget, rng)
-        empty = estimate.probability == 0 and _bound(estimate) < NEGLIGIBLE
-        needed = budget * (estimate.cov / cov) ** 2
-        needed = max(min(needed, _AMPLE_CALLS), needed / _COARSENING**2)
-        if needed <= _COV_SLACK**2 * budget or empty or budget >= most:
-            return estimate
-        budget = min(most, int(np.clip(needed, *np.multiply(budget, _GROWTH))))
+    """Step 1: P₀ with its error, and about so many weighted points of the plausible set."""
+
+    def pessimistic(u: Floats) -> Floats:
+        found = event.moments(u)
+        return found.mean - _PLAUSIBLE * found.total_sd
+
+    plausible = estimate(inner, pessimistic, dim, rng, _REPORTING_COV if cov else _GUIDING_COV)
+    u, weights = _thin(plausible, most, rng)
+    fails = event.mean(u) < 0
+    # The plausible set may dwarf the predicted one, which therefore gets its own sample.
+    if cov and len(u) and (predicted := estimate(inner, event.mean, dim, rng, cov)).probability:
+        failing, failing_weights = _thin(predicted, most, rng)
+        weights = np.concatenate([weights[~fails], failing_weights])
+        return replace(predicted, points=np.concatenate([u[~fails], failing]), weights=weights)
+    return replace(plausible, probability=float(weights[fails].sum()), points=u, weights=weights)
 
 
-def _bound(estimate: Estimate) -> float:
-    return estimate.interval[1] if estimate.interval else 1.0
+def _most_uncertain(
+    beta: Floats, weights: Floats, size: int, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Step 2: the indices of the points that are kept, and their new weights."""
+    is_nearest = beta <= np.quantile(beta, _NEAREST_SHARE)
+    interest = np.maximum(np.sqrt(ndtr(-beta)), _LEAST_INTEREST * is_nearest)
+    index, shares = resample(weights * interest, size, rng)
+    return index, shares * (weights @ interest) / interest[index]
 
 
-def _thin(estimate: Estimate, most: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    if len(estimate.points) <= most:
-        return estimate.points, estimate.weights
-    index, shares = resample(estimate.weights, most, rng)
-    return estimate.points[index], shares * estimate.probability
+def _thin(found: Estimate, most: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    if len(found.points) <= most:
+        return found.points, found.weights
+    index, shares = resample(found.weights, most, rng)
+    return found.points[index], shares * found.probability
 
 
-def _draw_errors(model: Model, u: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Rows of joint errors in standard deviations, and those deviations."""
-    covariance = model.covariance(u)
-    sd = np.sqrt(covariance.diagonal())
-    normals = rng.standard_normal((len(u) + _SPARE_DRAWS, len(u)))
-    errors = normals @ _root(covariance / sd / sd[:, None]).T
-    return np.concatenate([errors, -errors]), sd
-
-
-def _changes(errors: Floats, noise: Floats | float, mean: Floats, weights: Floats) -> Floats:
-    """The probability with each row of `errors` and with `noise`, less the predicted one."""
-    scores = mean + errors
-    failing = ndtr(-scores / noise) if np.any(noise) else scores < 0
-    return np.asarray(failing @ weights - weights @ (mean < 0))
+def _draw_errors(correlation: Floats, rng: np.random.Generator) -> Floats:
+    """Rows of joint errors Z, in standard deviations."""
+    normals = rng.standard_normal((len(correlation) + _SPARE_DRAWS, len(correlation)))
+    errors = normals @ _root(correlation).T
+    return np.concatenate([errors, -errors])
 
 
 def _root(correlation: Floats) -> Floats:

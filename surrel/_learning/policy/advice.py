@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from surrel._learning.crashes import without_crashes
-from surrel._learning.evidence import Evidence
-from surrel.surrogates._response.piecewise import Kinks
-from surrel.surrogates._base import Model
+from surrel._learning.policy.round import Round
 
 _SPARE_RUNS = 10  # beyond a plane's unknowns, to judge a bend by
 _SIGNIFICANT = 2.5  # standard errors
@@ -17,13 +14,13 @@ RETURN_THE_ARRAY = (
 )
 
 
-def seems_worst_of_many(model: Model, evidence: Evidence) -> bool:
+def seems_worst_of_many(current: Round) -> bool:
     """The least of many margins falls away from a plane in whichever direction the runs go out."""
-    if len(evidence.system) > 1:
+    if len(current.evidence.components) > 1:
         return False
-    if isinstance(output := without_crashes(model), Kinks):
-        return output.sign > 0
-    runs = evidence.completed
+    if current.failure.limits.standing.is_worst_of_modes:
+        return True
+    runs = current.evidence.completed
     terms = np.column_stack([np.sum(runs.u**2, axis=1), runs.u, np.ones(len(runs))])
     if (spare := len(runs) - terms.shape[1]) < _SPARE_RUNS:
         return False

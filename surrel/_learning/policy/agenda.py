@@ -1,12 +1,12 @@
 """What kind of run is called for next.
 
-After the design, each run is the first of these that is called for:
+After the initial design, each run is the first of these that is called for:
 
 1. *trace* a failure that a probe met and the surrogate did not foresee;
 2. *probe* for missed failure regions, once the probability is roughly known;
 3. *check* the failure region's outskirts and depths, once the interval is nearly narrow enough;
 4. *confirm* a narrow interval by runs on the limit state, until two come out as forecast;
-5. *learn* by the criterion, while the interval is too wide.
+5. *learn* at the criterion's infill point, while the interval is too wide.
 
 When nothing is called for, the study has ended.
 """
@@ -18,11 +18,10 @@ from typing import TypeAlias
 import numpy as np
 
 from surrel._common import Floats
-from surrel._learning.policy import probes
 from surrel._learning.evidence import PROBES, Point, Purpose
-from surrel._learning.fitting.chain import Stream, generator
-from surrel._learning.limited import Mapped
+from surrel._learning.policy import probes
 from surrel._learning.policy.round import Round
+from surrel._learning.streams import Stream, generator
 from surrel.criteria import Candidates, Criterion, MaxMin, U
 
 Offers: TypeAlias = tuple[Floats, Purpose]
@@ -31,18 +30,20 @@ _ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far prob
 _NEARLY_SHARP = 3  # tolerances; checks made sooner would test a limit state that still moves
 _LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
 _NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
-_NEW_MODE = 0.3  # of a typical margin: so large a surprise is no error of a known mode
-_AS_FORECAST = 1e-4  # of a typical margin: so small a surprise is rounding
+_NEW_MODE = 0.3  # of a typical margin: so large a forecast error is of no known mode
+_AS_FORECAST = 1e-4  # of a typical margin: so small a forecast error is rounding
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
 _MOST_REMOTE_STEPS = 16  # in many inputs, a trace's own swerves keep it remote for ever
 _STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
-_CHECKS_PER_SURPRISE = 2  # one on either side of whatever a check found overlooked
-_SURPRISING = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
+_CHECKS_PER_MISS = 2  # one on either side of whatever a check found overlooked
+_HARMLESS_ERROR = (
+    0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
+)
 _CONFIRMATIONS = 2  # a surrogate that is wrong along half the limit state often passes one
 _OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
-_HOPEFUL_TOLERANCES = 2  # the hopeful reading of crashes sets only one end of the interval
+_LOWER_TOLERANCES = 2  # the lower reading of crashes sets only one end of the interval
 
 
 @dataclass(frozen=True)
@@ -79,33 +80,39 @@ class Agenda:
         self._rng = generator(current.seed, Stream.CHOOSE, len(self.runs))
 
     def offers(self) -> Iterator[Offers]:
-        current, demand, model, rng = self._round, self._demand, self._round.belief, self._rng
+        current, demand, event, rng = self._round, self._demand, self._round.event, self._rng
         if loose_end := self._loose_end():
-            yield probes.trace_points(model, *loose_end, rng), Purpose.TRACE
+            yield probes.trace_points(event, *loose_end, rng), Purpose.TRACE
         if self._is_time_to_probe() and self.owes_probes():
             yield self.probe_points(), Purpose.PROBE
         if current.found_nothing:
             if self._count(Purpose.CHECK) < self._evidence.design_size:
-                yield probes.lowest_points(model, self.runs, rng), Purpose.CHECK
+                yield probes.lowest_points(event, self.runs, rng), Purpose.CHECK
             return
         if self._owes_checks():
             yield self._check()
         if demand.is_met and self._owes_confirmation():
             yield self._confirmation()
         if not demand.is_met or self._evidence.crashed[-_OUTAGE:].all() or self._owes_precision():
-            yield self._lesson(current)
-        hopeful = None if demand.decisive else current.hopeful
-        enough = _HOPEFUL_TOLERANCES * current.tolerance
-        if hopeful and hopeful.rough.probability and hopeful.rough.spread > enough:
-            yield self._lesson(hopeful)
+            yield self._infill(current)
+        lower_reading = None if demand.decisive else current.lower_reading
+        enough = _LOWER_TOLERANCES * current.tolerance
+        if (
+            lower_reading
+            and lower_reading.rough.probability
+            and lower_reading.rough.spread > enough
+        ):
+            yield self._infill(lower_reading)
 
     def probe_points(self) -> Floats:
-        own, reach = self._own, self._demand.reach
-        model = Mapped(self._round.belief, None if own.basis is None else own.basis.T)
-        runs = own.project(self.runs)
-        return own.lift(probes.probe_points(model, runs, reach, self._rng, own.inputs.extent))
+        """In the model's own inputs, since no run is needed to learn what the others do."""
+        own, reach, mean = self._own, self._demand.reach, self._round.event.mean
+        offers = probes.probe_points(
+            lambda u: mean(own.lift(u)), own.project(self.runs), reach, self._rng, own.inputs.extent
+        )
+        return own.lift(offers)
 
-    def _lesson(self, of: Round) -> Offers:
+    def _infill(self, of: Round) -> Offers:
         return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
 
     def _check(self) -> Offers:
@@ -130,7 +137,7 @@ class Agenda:
         hits = [step for step in steps if step < size and failed[step]]
         trail = self._evidence.u[[starts[-1], *hits]]
         radii = np.linalg.norm(trail, axis=1)
-        if self._round.surprises[starts[-1]] > _NEW_MODE:
+        if self._round.forecast_errors[starts[-1]] > _NEW_MODE:
             # A new mode. It takes about d runs inside it to learn which way it faces.
             unfinished = len(hits) < self._dim - 1 and len(steps) < _TRIES_PER_HIT * (self._dim - 1)
         else:
@@ -157,13 +164,13 @@ class Agenda:
         if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
             return False
         checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
-        owed = _CHECKS_PER_SURPRISE * np.sum(current.surprises[checks] > _SURPRISING)
+        owed = _CHECKS_PER_MISS * np.sum(current.forecast_errors[checks] > _HARMLESS_ERROR)
         return bool(self._count(Purpose.CHECK) < owed + _CHECKS - (self._dim <= 2))
 
     def _owes_confirmation(self) -> bool:
         """Whether too few runs have borne out the surrogate's claim to be sharp."""
         foreseen = np.ones(len(self.runs), bool)
-        foreseen[: len(self._evidence)] = self._round.surprises < _AS_FORECAST
+        foreseen[: len(self._evidence)] = self._round.forecast_errors < _AS_FORECAST
         confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
         return len(confirmed) < _CONFIRMATIONS or Purpose.LEARN in self._purposes[confirmed[-1] :]
 
@@ -179,12 +186,12 @@ class Agenda:
         return int(np.sum(self._purposes == purpose))
 
 
-class Sharpening(Agenda):
-    """Lessons alone, where the search for missed regions is another round's task."""
+class Refinement(Agenda):
+    """Infill points alone, where the search for missed regions is another round's task."""
 
     def offers(self) -> Iterator[Offers]:
         if not self._demand.is_met or self._owes_precision():
-            yield self._lesson(self._round)
+            yield self._infill(self._round)
 
 
 class Tracing(Agenda):
@@ -192,7 +199,7 @@ class Tracing(Agenda):
 
     def offers(self) -> Iterator[Offers]:
         if loose_end := self._loose_end():
-            yield probes.trace_points(self._round.belief, *loose_end, self._rng), Purpose.TRACE
+            yield probes.trace_points(self._round.event, *loose_end, self._rng), Purpose.TRACE
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel._common.threads import one_thread
+from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
+from surrel._learning.measure import NEGLIGIBLE, Assessment
 from surrel._learning.policy import probes
 from surrel._learning.policy.advice import RETURN_THE_ARRAY, seems_worst_of_many
 from surrel._learning.policy.agenda import Demand
-from surrel._learning.measure.assessment import NEGLIGIBLE, Assessment
-from surrel._learning.crashes import WithCrashes
-from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
-from surrel._learning.fitting.chain import Stream, generator
-from surrel._learning.policy.loop import Learner
+from surrel._learning.policy.enumeration import enumerated
+from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
+from surrel._learning.streams import Stream, generator
 from surrel._results.caveats import Caveat, Kind
 from surrel._results.result import Status, crash_warning
+from surrel.estimators import IS
 
 _GUESS = 0.5  # a relative half-width, past which the surrogate cannot judge its own error
 
@@ -31,25 +32,25 @@ class Conclusion:
     misclassification: float | None = None
     is_final: bool = False
     """Whether the interval has had all the tests that the goal calls for."""
+    roughness_factor: float = 1.0
+    """The probability, over that which the surrogate's mean and its noise alone would give."""
 
 
-def conclude(learner: Learner, evidence: Evidence) -> Conclusion:
+def conclude(learner: Policy, evidence: Evidence) -> Conclusion:
     if evidence.informative_from is None:
         return _without_surrogate(learner, evidence)
     with one_thread():
-        current = learner.round(evidence)
-        wanted, demand = learner.wanted(current), learner.goal.demand(current)
-        owed = Purpose.DESIGN if learner.owes_design(evidence) else None
-    return concluded(learner, current, demand, wanted.purpose if wanted else owed)
+        current, owed = learner.round(evidence), learner.owed(evidence)
+        return concluded(learner, current, learner.goal.demand(current), owed)
 
 
-def concluded(learner: Learner, current: Round, demand: Demand, owed: Purpose | None) -> Conclusion:
+def concluded(learner: Policy, current: Round, demand: Demand, owed: Purpose | None) -> Conclusion:
     """What one round says, while a run for the purpose `owed` is still called for."""
     evidence = current.evidence
     with one_thread():
         answer = current.rough if current.found_nothing else current.precise
-        if current.hopeful:
-            answer = _both_readings(answer, current.hopeful.precise, current)
+        if current.lower_reading:
+            answer = _both_readings(answer, current.lower_reading.precise, current)
         status = _status(learner, current, demand, answer, owed)
     low, high = answer.interval
     if answer.probability == 0:
@@ -57,27 +58,35 @@ def concluded(learner: Learner, current: Round, demand: Demand, owed: Purpose | 
         high = max(high, NEGLIGIBLE, unseen)
     warnings = tuple(_warnings(learner, current, answer, owed, status))
     ended = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS)
-    wrong = answer.misclassification
-    if current.is_mirrored:
-        last, interval = replace(current, is_mirrored=False), (1 - high, 1 - low)
-        return Conclusion(1 - answer.probability, interval, status, warnings, last, wrong, ended)
-    return Conclusion(answer.probability, (low, high), status, warnings, current, wrong, ended)
+    found = Conclusion(
+        answer.probability, (low, high), status, warnings, current, answer.misclassification, ended
+    )
+    if not current.is_mirrored:
+        return replace(found, roughness_factor=answer.roughness_factor)
+    last = replace(current, is_mirrored=False)
+    return replace(
+        found, probability=1 - answer.probability, interval=(1 - high, 1 - low), last_round=last
+    )
 
 
-def _both_readings(answer: Assessment, hopeful: Assessment, current: Round) -> Assessment:
+def _both_readings(answer: Assessment, lower: Assessment, current: Round) -> Assessment:
     """Stretch the interval to what holds if the crashed designs are in fact safe."""
-    if_safe = 1 - hopeful.probability if current.is_mirrored else hopeful.probability
+    if_safe = 1 - lower.probability if current.is_mirrored else lower.probability
     reading = (
-        "fare as the other runs suggest" if np.any(current.evidence.margins < 0) else "are safe"
+        "have the outputs that the other runs predict for them"
+        if np.any(current.evidence.margins < 0)
+        else "are safe"
     )
     warning = crash_warning(int(current.evidence.crashed.sum()), if_safe, reading)
     low, high = answer.interval
-    interval = min(hopeful.interval[0], low), max(hopeful.interval[1] * current.is_mirrored, high)
-    return replace(answer, interval=interval, warnings=(*answer.warnings, warning))
+    interval = min(lower.interval[0], low), max(lower.interval[1] * current.is_mirrored, high)
+    return replace(
+        answer, interval=interval, warnings=(*answer.warnings, Caveat(warning, Kind.CRASHES))
+    )
 
 
 def _status(
-    learner: Learner, current: Round, demand: Demand, answer: Assessment, owed: Purpose | None
+    learner: Policy, current: Round, demand: Demand, answer: Assessment, owed: Purpose | None
 ) -> Status:
     evidence = current.evidence
     if owed:
@@ -91,12 +100,12 @@ def _status(
     return Status.IMPRECISE
 
 
-def _unfinished(learner: Learner, evidence: Evidence) -> Status:
+def _unfinished(learner: Policy, evidence: Evidence) -> Status:
     return Status.BUDGET_SPENT if len(evidence) >= learner.budget else Status.IN_PROGRESS
 
 
 def _warnings(
-    learner: Learner, current: Round, answer: Assessment, owed: Purpose | None, status: Status
+    learner: Policy, current: Round, answer: Assessment, owed: Purpose | None, status: Status
 ) -> Iterator[str]:
     tolerance, inner = learner.method.tolerance, type(learner.method.inner).__name__
     if status in (Status.BUDGET_SPENT, Status.IN_PROGRESS):
@@ -112,7 +121,7 @@ def _warnings(
                 Kind.UNFINISHED_SEARCH,
             )
     is_vague = status == Status.BUDGET_SPENT and answer.spread > tolerance
-    if is_vague and seems_worst_of_many(current.model, current.evidence):
+    if is_vague and seems_worst_of_many(current):
         yield RETURN_THE_ARRAY
     if status == Status.DECIDED:
         yield (
@@ -122,28 +131,33 @@ def _warnings(
     blind = answer.probability == 0 and not len(answer.points) and answer.interval[1] > NEGLIGIBLE
     coarse = answer.probability and 2 * answer.sampling_cov > max(tolerance, answer.spread)
     if (blind or coarse) and status != Status.DECIDED:
+        cure = "a" if learner.method.inner == IS() else 'inner="is" or a'
         yield (
             f"The sample pool of the inner estimator, {inner}, is too small for this probability. "
-            'More runs will not help; inner="is" or a wider tolerance may.'
+            f"More runs will not help; {cure} wider tolerance may."
         )
-    if np.all(current.evidence.margins >= 0) and not _passes_a_failing_limit(current):
+    if np.all(current.evidence.margins >= 0) and not _violates_a_likely_limit(current):
         yield "No run has failed: the limit state is extrapolated from safe runs."
     if np.all(current.evidence.margins < 0):
         yield "No run was safe: the limit state is extrapolated from failed runs."
-    if (crashes := current.evidence.crashed.sum()) and not isinstance(current.model, WithCrashes):
-        yield (
+    if (crashes := current.evidence.crashed.sum()) and current.failure.crash is None:
+        yield Caveat(
             f"{crashes:,} of the runs crashed, all where the other runs show that the design fails "
-            "anyway. They count as failures, and do not change the estimate."
+            "anyway. They count as failures, and do not change the estimate.",
+            Kind.CRASHES,
         )
-    if abs(answer.noise_effect) > tolerance / 2:
+    if abs(answer.noise_factor - 1) > tolerance / 2:
+        factor = answer.noise_factor
+        effect = f"changes the probability by {factor - 1:+.0%}"
+        effect = effect if factor < 2 else f"multiplies the probability by about {factor:.2g}"
         yield (
             "The output looks noisy, or varies too fast to be resolved. That variation is counted "
-            f"as real, and changes the probability by {answer.noise_effect:+.0%}."
+            f"as real, and {effect}."
         )
     yield from answer.warnings
 
 
-def _passes_a_failing_limit(current: Round) -> bool:
+def _violates_a_likely_limit(current: Round) -> bool:
     """Whether some run would fail against a varying limit, where the failures typically have it."""
     runs = current.evidence
     if runs.varying is None or runs.typical is None or current.is_mirrored:
@@ -152,14 +166,18 @@ def _passes_a_failing_limit(current: Round) -> bool:
         u, weights = current.failures.points, current.failures.weights
     if not weights.sum() > 0:
         return False
-    offsets = np.quantile(runs.varying(u), 0.5, axis=0, weights=weights, method="inverted_cdf")
-    return bool(np.any(runs.system.join(runs.typical + offsets) < 0))
+    offsets = current.failure.limits.leaves.offsets(u)
+    usual = np.quantile(offsets, 0.5, axis=1, weights=weights, method="inverted_cdf")
+    return bool(np.any(runs.components.join(runs.typical + usual) < 0))
 
 
-def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
+def _without_surrogate(learner: Policy, evidence: Evidence) -> Conclusion:
     failed = evidence.margins < 0
     stopped = len(evidence) < learner.budget and learner.propose(evidence, []) is None
-    if evidence.crashed.any() or (len(evidence) < FEWEST_RUNS and not stopped):
+    if stopped and (exact := _by_enumeration(learner, evidence)):
+        return exact
+    is_mixed = evidence.crashed.any() or 0 < failed.sum() < len(failed)
+    if is_mixed or (len(evidence) < FEWEST_RUNS and not stopped):
         warning = "There are too few completed runs to estimate anything."
         return Conclusion(np.nan, (0.0, 1.0), _unfinished(learner, evidence), (warning,))
     same = "Every run gave the same output. Check the limit, and that the model uses its inputs."
@@ -173,6 +191,19 @@ def _without_surrogate(learner: Learner, evidence: Evidence) -> Conclusion:
     return Conclusion(0.0, (0.0, bound), status, (same, assumed))
 
 
-def _unseen_bound(learner: Learner, evidence: Evidence) -> float:
+def _by_enumeration(learner: Policy, evidence: Evidence) -> Conclusion | None:
+    if not learner.goal.has_one_probability or not (masses := enumerated(evidence)):
+        return None
+    failed, crashed, unseen = masses
+    if not 0 < (probability := failed + crashed) < 1 - unseen:
+        return None
+    warnings = (Caveat(crash_warning(int(evidence.crashed.sum()), failed), Kind.CRASHES),)
+    is_narrow = crashed + unseen <= learner.method.tolerance * min(probability, 1 - probability)
+    status = Status.CONVERGED if is_narrow else Status.IMPRECISE
+    interval = failed, probability + unseen
+    return Conclusion(probability, interval, status, warnings * bool(crashed), is_final=True)
+
+
+def _unseen_bound(learner: Policy, evidence: Evidence) -> float:
     runs = evidence.subspace.project(evidence.u) if evidence.informative_from else evidence.u
     return probes.unseen_bound(runs, generator(learner.seed, Stream.REPORT, 0))

@@ -1,16 +1,16 @@
-"""Following a first design's plan, from nothing but the runs so far."""
+"""Following the plan of a user's initial design, from nothing but the runs so far."""
 
 import numpy as np
 
 from surrel._common import Floats
 from surrel._common.sampling import squared_distances
-from surrel._learning.crashes import Constant
 from surrel._learning.evidence import FEWEST_RUNS, GIVEN, Evidence, Purpose
-from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.streams import Stream, generator
 from surrel._problem import Inputs
 from surrel._problem.transforms import InputTransforms
 from surrel.designs import Design
 from surrel.surrogates import Data, Model, Surrogate
+from surrel.surrogates._response import Constant
 
 
 class Opening:

@@ -4,6 +4,9 @@ A missed region matters if it holds a noticeable share of the probability. Pictu
 half-space at the distance, the *reach*, where it would just do so. A safe run inside that
 half-space rules it out, with no appeal to any surrogate. Each probe goes where it rules out most of
 the directions still open.
+
+For a negligible probability ε, the reach is ``r = -Φ⁻¹(ε)``, and the direction α is open while
+``αᵀ uᵢ < r`` for every run uᵢ.
 """
 
 import math
@@ -12,14 +15,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from surrel._common import Floats
+from surrel._common import Floats, Margin
 from surrel._common.sampling import unit_vectors
+from surrel._learning.event import Event
 from surrel._problem.outlying import is_outlying
-from surrel.surrogates._base import Model, mean_of
 
 _DIRECTIONS = 1_500  # resolve the share that is open to a per cent or so
 _OFFERS, _RADII = 120, 4  # directions, and distances along each; more find no better probe
-_OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
+OVERSHOOT = 0.5  # how far past the reach one input may go, in standard deviations
 _FEW_OPEN = 0.02  # of the directions; a probe for fewer is not worth a run
 _MOST_PROBES = 16  # in many inputs no affordable number covers the sphere, so they are capped
 _LEAST_REACH = 2.5  # a nearer half-space would have shown in the first runs
@@ -40,12 +43,12 @@ def reach(negligible: float) -> float:
 
 
 def farthest(negligible: float) -> float:
-    """The score to which a probe may push one input."""
-    return reach(negligible) + _OVERSHOOT
+    """The normal score to which a probe may push one input."""
+    return reach(negligible) + OVERSHOOT
 
 
 def probe_points(
-    model: Model,
+    mean: Margin,
     runs: Floats,
     distance: float,
     rng: np.random.Generator,
@@ -55,7 +58,7 @@ def probe_points(
     directions = unit_vectors(_DIRECTIONS, runs.shape[1], rng)
     runs = runs[~is_outlying(runs)]  # so far off, they vouch for nothing near
     unseen = np.all(directions @ runs.T < distance, axis=1)
-    open_ = directions[unseen & (mean_of(model)((distance + _OVERSHOOT) * directions) > 0)]
+    open_ = directions[unseen & (mean((distance + OVERSHOOT) * directions) > 0)]
     if len(open_) <= _FEW_OPEN * len(directions):
         return runs[:0]
 
@@ -65,15 +68,15 @@ def probe_points(
     aims = np.concatenate([open_[rng.permutation(len(open_))[:_OFFERS]], mirrored])
     aims = np.concatenate([aims, np.sign(aims + 1e-9 * rng.standard_normal(aims.shape))])
     aims /= np.linalg.norm(aims, axis=1, keepdims=True)
-    farthest = (distance + _OVERSHOOT) / extent(aims)
-    radii = np.linspace(distance + _OVERSHOOT / 10, farthest, _RADII)
+    farthest = (distance + OVERSHOOT) / extent(aims)
+    radii = np.linspace(distance + OVERSHOOT / 10, farthest, _RADII)
     offers = (radii[:, :, None] * aims).reshape(-1, runs.shape[1])
-    offers = offers[mean_of(model)(offers) > 0]  # an expected failure would tell nothing
+    offers = offers[mean(offers) > 0]  # an expected failure would tell nothing
     ruled_out = np.sum(offers @ open_.T > distance, axis=1)
     return np.asarray(offers[np.argsort(-ruled_out, kind="stable")[: np.count_nonzero(ruled_out)]])
 
 
-def trace_points(model: Model, failure: Floats, stride: float, rng: np.random.Generator) -> Floats:
+def trace_points(event: Event, failure: Floats, stride: float, rng: np.random.Generator) -> Floats:
     """Offers that follow a remote failure toward the likely part of its region, the best first.
 
     One far failure says little about how near its region comes, and a surrogate will explain it
@@ -82,14 +85,13 @@ def trace_points(model: Model, failure: Floats, stride: float, rng: np.random.Ge
     memory = 1 - stride * rng.uniform(*_TRACE_STEP, (_TRACE_OFFERS, 1))
     sideways = rng.standard_normal((_TRACE_OFFERS, len(failure)))
     offers = memory * failure + _TRACE_SWERVE * np.sqrt(1 - memory**2) * sideways
-    mean, sd = model.predict(offers)
-    plausible = mean / sd <= max(0.0, np.quantile(mean / sd, _TRACE_KEPT))
-    offers = offers[plausible]
+    beta = event.moments(offers).beta
+    offers = offers[beta <= max(0.0, np.quantile(beta, _TRACE_KEPT))]
     return np.asarray(offers[np.argsort(np.linalg.norm(offers, axis=1))])
 
 
-def lowest_points(model: Model, runs: Floats, rng: np.random.Generator) -> Floats:
-    """Offers where the score may be lowest, for when no failure at all seems plausible."""
+def lowest_points(event: Event, runs: Floats, rng: np.random.Generator) -> Floats:
+    """Offers where the margin may be lowest, for when no failure at all seems plausible."""
     dim = runs.shape[1]
     radius = math.sqrt(dim + _HORIZON**2)
     offers = runs
@@ -97,7 +99,7 @@ def lowest_points(model: Model, runs: Floats, rng: np.random.Generator) -> Float
         parents = offers[rng.integers(len(offers), size=_CHILDREN)]
         offers = parents + step * rng.standard_normal(parents.shape)
         offers *= radius / np.maximum(np.linalg.norm(offers, axis=1, keepdims=True), radius)
-        mean, sd = model.predict(offers)
+        mean, sd, *_ = event.moments(offers)
         offers = offers[np.argsort(mean - sd)[:_PARENTS]]
     return offers
 

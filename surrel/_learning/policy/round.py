@@ -1,61 +1,51 @@
-"""One surrogate, and what follows from it."""
+"""One fitted failure event under one measure, and all that follows from the two."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from surrel._common import Bools, Floats
-from surrel._common.sampling import resample
-from surrel._learning.measure.aim import aimed, gains_by_aim
-from surrel._learning.measure.assessment import NEGLIGIBLE, Assessment, assess, usual_calls
-from surrel._learning.crashes import WithCrashes, without_crashes
+from surrel._learning.event import Event, Failure, Not, covariance, realised
 from surrel._learning.evidence import Evidence
-from surrel._learning.fitting.chain import Stream, generator
-from surrel._learning.measure.leading import Hasty, suited
+from surrel._learning.measure import NEGLIGIBLE, Assessment, Measure
 from surrel._learning.method import ActiveLearning
-from surrel._learning.shifted import Shifted
-from surrel._learning.event.system import System
+from surrel._learning.streams import Stream, generator
 from surrel.criteria import Candidates
-from surrel.estimators import IS, Estimate, Estimator
-from surrel.surrogates._base import Model, mean_of
+from surrel.estimators import Estimate
+from surrel.surrogates._conditioning import given_pending
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _ALL_BUT = 1 - 1e-9  # so that rounding takes no interval past the tolerance
-_WIDENING = 1.7  # of the inputs' scatter, to reach the limit state's outskirts
 _DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behind it is harmless
-_OUTSKIRT_CALLS, _OUTSKIRT_POINTS = 3_000, 200  # a check needs a fair place, not the best one
+_DEEP_POINTS = 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
-_LEFT_BY_A_RUN = 1e-3  # of the variance at a run under way, so that close ones can be solved for
-_LEAST_VARIANCE = 1e-6  # of what it was, so that rounding leaves none negative
 _SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
     evidence: Evidence
-    model: Model
-    surprises: Floats
+    failure: Failure
+    forecast_errors: Floats
     method: ActiveLearning
-    inner: Estimator
+    measure: Measure
     seed: int
     crashes_fail: bool
+    """Whether that is settled. If not, the interval also spans the `lower_reading`."""
     is_mirrored: bool = False
     """Whether safety is the rare event. Assessments are then of its probability."""
 
     @cached_property
-    def belief(self) -> Model:
-        """The model, with a score that is negative on the rare side."""
-        return Shifted(self.model, 0.0, -1) if self.is_mirrored else self.model
+    def event(self) -> Event:
+        """The rare one."""
+        return Not(self.failure.event) if self.is_mirrored else self.failure.event
 
     @cached_property
-    def guide(self) -> Model:
-        """The belief, as far as it is needed to choose a run."""
-        if not isinstance(self.belief, System):
-            return self.belief
-        return self.belief.thinned(generator(self.seed, Stream.ASSESS, len(self.evidence)))
+    def guide(self) -> Event:
+        """The event, as far as it is needed to choose a run."""
+        return self.event if self.is_mirrored else self.failure.guide(self._rng(Stream.ASSESS))
 
     @property
     def rare(self) -> Bools:
@@ -63,20 +53,26 @@ class Round:
         return self.evidence.margins >= 0 if self.is_mirrored else self.evidence.margins < 0
 
     def facing_rare_side(self) -> "Round":
-        size, dim = self.evidence.u.shape
-        u = generator(self.seed, Stream.LEVEL, size).standard_normal((_MAJORITY_POINTS, dim))
-        return replace(self, is_mirrored=bool(np.mean(mean_of(self.model)(u) < 0) > 0.5))
+        u = self._rng(Stream.LEVEL).standard_normal((_MAJORITY_POINTS, self.measure.dim))
+        return replace(self, is_mirrored=bool(np.mean(self.failure.event.mean(u) < 0) > 0.5))
+
+    def without_crashes(self) -> "Round":
+        return replace(self, failure=self.failure.without_crashes())
+
+    @property
+    def crashes_are_moot(self) -> bool:
+        """Whether there are some, and all lie where the outputs fail anyway."""
+        if self.failure.crash is None:
+            return False
+        found = self.failure.limits.event.moments(self.evidence.u[self.evidence.crashed])
+        return bool(np.all(found.beta < -_SURE))
 
     def excused(self) -> "Round":
-        """Without the crashes, if they all lie where the output fails anyway."""
-        if not isinstance(self.model, WithCrashes):
-            return self
-        mean, sd = self.model.output.predict(self.evidence.u[self.evidence.crashed])
-        return replace(self, model=self.model.output) if np.all(mean + _SURE * sd < 0) else self
+        return self.without_crashes() if self.crashes_are_moot else self
 
     @cached_property
     def rough(self) -> Assessment:
-        return self._assess(Stream.ASSESS, None)
+        return self.measure.rough(self.guide, self._rng(Stream.ASSESS))
 
     @cached_property
     def precise(self) -> Assessment:
@@ -85,8 +81,8 @@ class Round:
         return self.reported(_SAMPLING_SHARE * width)
 
     def reported(self, cov: float) -> Assessment:
-        assessment = self._assess(Stream.REPORT, cov)
-        (low, high), probability = assessment.interval, assessment.probability
+        found = self._aimed.precise(self.event, self._rng(Stream.REPORT), cov, self._roughness)
+        (low, high), probability = found.interval, found.probability
         # Probes and checks look for no error under the tolerance, so no interval is narrower.
         wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
         sides = np.array([probability - low, high - probability])
@@ -94,46 +90,41 @@ class Round:
             short = (wanted - sides).clip(0)
             sides += lacking * short / short.sum()
         return replace(
-            assessment, interval=(float(probability - sides[0]), float(probability + sides[1]))
+            found, interval=(float(probability - sides[0]), float(probability + sides[1]))
         )
 
     @cached_property
     def failures(self) -> Estimate:
-        """A modest sample of the predicted failures."""
-        size, dim = self.evidence.u.shape
-        rng = generator(self.seed, Stream.LEVEL, size)
-        return suited(IS(), self.evidence.inputs).run(
-            mean_of(self.model), dim, usual_calls(IS(), dim), rng
-        )
+        """A modest sample of the region where the surrogate's mean fails."""
+        return self.measure.sample(self.failure.event.mean, self._rng(Stream.LEVEL))
+
+    def failing_runs(self, rng: np.random.Generator, calls: int = 0) -> Estimate:
+        """A sample of the inputs of runs that would fail, which noise can make a wider set."""
+        if not (event := self.failure.event).is_noisy:
+            return self.measure.sample(event.mean, rng, calls)
+        found = self.measure.with_noise().sample(realised(event), rng, calls)
+        return replace(found, points=found.points[:, :-1])
 
     @cached_property
-    def sampler(self) -> Estimator:
-        """The inner estimator for a fine answer."""
-        output, dim = without_crashes(self.model), self.evidence.u.shape[1]
-        if self.method.inner != IS() or self.is_mirrored or not gains_by_aim(output, dim):
-            return self.inner
-        searched = [(found.points, found.weights) for found in (self.failures, self.rough)]
-        return IS(density=aimed(output, searched, generator(self.seed, Stream.REPORT, 0)))
-
-    @cached_property
-    def hopeful(self) -> "Round | None":
+    def lower_reading(self) -> "Round | None":
         """This round if a crash is no failure in itself, where that is still an open question.
 
-        The output's surrogate then speaks for crashed designs too, once a completed run has shown
-        that the limit is ever passed. Until then they are taken to be safe.
+        The outputs' surrogate then speaks for crashed designs too, once a completed run has shown
+        that a limit is ever violated. Until then they are taken to be safe.
         """
-        if self.crashes_fail or not isinstance(self.model, WithCrashes):
+        if self.crashes_fail or self.failure.crash is None:
             return None
-        safe = replace(self.model, crashes_fail=False)
-        model = self.model.output if np.any(self.evidence.margins < 0) else safe
-        return replace(self, model=model, crashes_fail=True)
+        failure = replace(self.failure, crashes_fail=False)
+        if np.any(self.evidence.margins < 0):
+            failure = failure.without_crashes()
+        return replace(self, failure=failure, crashes_fail=True)
 
     @cached_property
     def tolerance(self) -> float:
         """There is no use in resolving a crash region far more finely than its meaning is known."""
-        if self.hopeful is None or not self.rough.probability:
+        if self.lower_reading is None or not self.rough.probability:
             return self.method.tolerance
-        both = self.hopeful.rough.probability, self.rough.probability
+        both = self.lower_reading.rough.probability, self.rough.probability
         gap = 1 - min(both) / max(both)
         return max(self.method.tolerance, _CRASH_GAP_SHARE * gap)
 
@@ -157,22 +148,17 @@ class Round:
         return self.method.tolerance * (probability or high)
 
     def candidates(self, runs: Floats) -> Candidates:
-        """The points in doubt."""
-        return self._with_belief(self.rough.points, self.rough.weights, runs)
+        """The points whose side of the limit is uncertain."""
+        return self._candidates(self.rough.points, self.rough.weights, runs)
 
     def outskirts(self, runs: Floats, rng: np.random.Generator) -> Candidates:
-        """Failing points under a widened law, which reach further along the limit state.
+        """Failing points that reach further along the limit state.
 
         A kink or jump out there is cheap for the surrogate to overlook, and may hold much of the
         true probability.
         """
-        dim = runs.shape[1]
-        mean = mean_of(self.guide)
-        found = Hasty().run(lambda u: mean(_WIDENING * u), dim, _OUTSKIRT_CALLS, rng)
-        if not found.probability:
-            return self.candidates(runs)
-        index, shares = resample(found.weights, _OUTSKIRT_POINTS, rng)
-        return self._with_belief(_WIDENING * found.points[index], shares, runs)
+        found = self.measure.outskirts(self.guide.mean, rng)
+        return self._candidates(*found, runs) if found else self.candidates(runs)
 
     def depths(self, runs: Floats) -> Candidates | None:
         """Failing points with only a little of the probability beyond them.
@@ -181,39 +167,43 @@ class Round:
         """
         if not (found := self.failures).probability:
             return None
-        order = np.argsort(mean_of(self.guide)(found.points))
+        order = np.argsort(self.guide.mean(found.points))
         beyond = np.cumsum(found.weights[order]) / found.probability
         first, last = np.searchsorted(beyond, _DEEPEST)
-        deep = order[first : last + 1][:: 1 + (last - first) // _OUTSKIRT_POINTS]
-        return self._with_belief(found.points[deep], found.weights[deep], runs)
+        deep = order[first : last + 1][:: 1 + (last - first) // _DEEP_POINTS]
+        return self._candidates(found.points[deep], found.weights[deep], runs)
 
-    def _with_belief(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
-        """Runs that this round has not seen will remove some doubt, whatever their outputs."""
-        joint = self.guide.covariance(np.concatenate([points, runs[len(self.evidence) :]]))
-        covariance = conditioned(joint, len(points), getattr(self.model, "noise", 0.0))
-        mean = self.guide.predict(points)[0]
-        return Candidates(u=points, weights=weights, mean=mean, covariance=covariance, runs=runs)
+    def _candidates(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
+        """Runs that this round has not seen will remove some variance, whatever their outputs."""
+        found, joint = covariance(self.guide, np.concatenate([points, runs[len(self.evidence) :]]))
+        return Candidates(
+            u=points,
+            weights=weights,
+            mean=found.mean[: len(points)],
+            covariance=given_pending(joint, len(points), found.noise),
+            runs=runs,
+            noise=found.noise[: len(points)],
+        )
 
-    def _assess(self, stream: Stream, cov: float | None) -> Assessment:
-        size, dim = self.evidence.u.shape
-        rng = generator(self.seed, stream, size)
-        if cov is None:
-            return assess(self.guide, Hasty() if self.inner == IS() else self.inner, dim, rng, cov)
-        return assess(self.belief, self.sampler, dim, rng, cov, self._roughness)
+    @cached_property
+    def _aimed(self) -> Measure:
+        def searched() -> list[tuple[Floats, Floats]]:
+            return [(found.points, found.weights) for found in (self.failures, self.rough)]
+
+        rng = generator(self.seed, Stream.REPORT, 0)
+        return (
+            self.measure
+            if self.is_mirrored
+            else self.measure.aimed(self.failure.limits, searched, rng)
+        )
 
     @property
     def _roughness(self) -> float:
-        """An output that is not yet learned is as rough as its forecasts have been wrong."""
-        if math.isinf(inflation := getattr(self.belief, "inflation", math.inf)):
+        """One output that is not yet learned is as rough as its forecasts have been wrong."""
+        inflation, *others = self.failure.limits.leaves.response.inflation
+        if others or np.isinf(inflation):
             return 0.0
         return 1 / inflation if self.is_sharp else 1.0
 
-
-def conditioned(joint: Floats, size: int, noise: float = 0.0) -> Floats:
-    """The covariance of the first `size` points, once runs have been made at the others."""
-    floor, cross = _LEAST_VARIANCE * joint.diagonal(), joint[size:, :size]
-    nugget = _LEFT_BY_A_RUN / _LEAST_VARIANCE * floor[size:] + noise**2
-    gain = np.linalg.solve(joint[size:, size:] + np.diag(nugget), cross)
-    covariance = joint[:size, :size] - cross.T @ gain
-    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), floor[:size]))
-    return covariance
+    def _rng(self, stream: Stream) -> np.random.Generator:
+        return generator(self.seed, stream, len(self.evidence))

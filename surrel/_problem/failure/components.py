@@ -1,7 +1,7 @@
 """The ways in which a system can fail: a *component* for each limit and entry of its output."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +79,9 @@ class Components:
         varying = self.formulas, self.source[kept]
         return Components(self.output[kept], self.column[kept], *numbers, self.cut_sets, *varying)
 
+    def in_series(self) -> "Components":
+        return replace(self, cut_sets=[[output] for output in np.unique(self.output).tolist()])
+
     @property
     def is_series(self) -> bool:
         return all(len(cut) == 1 for cut in self.cut_sets)
@@ -113,8 +116,16 @@ class Components:
         outputs = self.by_output(margins)
         return np.asarray(np.min([outputs[:, cut].max(axis=1) for cut in self.cut_sets], axis=0))
 
+    def system_margin(self, margins: Floats) -> Floats:
+        """From a column for each component, in its output's units. A sole one keeps those."""
+        return margins[:, 0] if len(self) == 1 else self.join(margins / self.unit)
+
     def deciding(self, margins: Floats) -> Ints:
         """In each row, the component whose margin is the system's."""
         if self.is_series:
             return np.asarray(margins.argmin(axis=1))
         return np.asarray(np.argmax(margins == self.join(margins)[:, None], axis=1))
+
+
+ONE_MARGIN = Components.of([[Limit("margin", 0.0, -1)]], ((),), [[0]])
+"""The components of a system of which only the margin is known."""

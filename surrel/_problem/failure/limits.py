@@ -52,8 +52,7 @@ class Limits:
     def margin(self, y: Outputs, x: Floats) -> Floats:
         """The system's, in runs at `x`. With one limit, it is in the output's units."""
         components = self.components(y.shapes)
-        margins = components.margins(y.values, x)
-        return margins[:, 0] if len(components) == 1 else components.join(margins / components.unit)
+        return components.system_margin(components.margins(y.values, x))
 
     @property
     def is_single(self) -> bool:

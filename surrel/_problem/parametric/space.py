@@ -7,13 +7,15 @@ the surrogate live. A parameter that only moves a law adds no dimension there.
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, stats
+from scipy import interpolate, special, stats
 
 from surrel._common import ArgumentError, Floats, checks
+from surrel._problem.distributions.law import LOWER, UPPER
 from surrel._problem.distributions.marginal import Marginal
 from surrel._problem.inputs import Inputs
 from surrel._problem.parametric.parameter import Parameter, Range, Span, arguments_of
@@ -41,12 +43,24 @@ class MovedLaw:
         values = np.array([law.to_physical(_SCORES) for law in laws])
         bulk, is_whole = values[:, np.abs(_SCORES) <= _LAW_REACH], laws[0].is_discrete
         covered = Range(float(bulk.min()), float(bulk.max()), bool(values.min() > 0))
-        self.span = Span(covered, _LAW_REACH, is_whole=is_whole)
+        self.span = Span(covered, _LAW_REACH, tuple(laws[0].atoms), is_whole)
         kernel = "cubic" if any(p.listed for p in self._parameters) else "quintic"
         self._table = interpolate.RBFInterpolator(nodes, self.span.score(values), kernel=kernel)
 
     def at(self, design: Floats) -> Marginal:
         return self._marginal(self._values(design[self.axes]))
+
+    def locate(self, design: Floats, spanned: Floats, outward: Floats) -> Floats:
+        """The normal scores at a design, of values that are given by their `span`'s."""
+        law = self.at(design)
+        values = replace(self.span, exact=tuple(law.atoms)).value(spanned)
+        scores = law.to_score(values)
+        if not law.has_steps:
+            return scores
+        low = special.ndtri((law.tail(values, LOWER) - law.law.pmf(values)).clip(0))
+        high = -special.ndtri(law.tail(values, UPPER))
+        edge = np.where(high > -low, high, low).clip(-outward, outward)
+        return np.where(np.abs(edge) > np.abs(scores), edge, scores)
 
     def tables(self, designs: Floats) -> Floats:
         """Interpolated, since a search tries more designs than SciPy could make laws for."""
@@ -137,12 +151,16 @@ class Space:
             scores[:, own] = law.span.score(law.at(design).to_physical(scores[:, own]))
         return self._joined(design, scores)
 
-    def locate(self, design: Floats, v: Floats) -> Floats:
-        """Invert `place`, whatever constants `v` has. An impossible point is not finite."""
+    def locate(self, design: Floats, v: Floats, outward: Floats) -> Floats:
+        """Invert `place`, whatever constants `v` has. An impossible point is not finite.
+
+        A value that has a probability of its own goes to the middle of its range of scores, or
+        farther out in that range, up to each point's `outward` score.
+        """
         scores = v[:, self._random]
         with np.errstate(all="ignore"):
             for law, own in self._moved:
-                scores[:, own] = law.at(design).to_score(law.span.value(scores[:, own]))
+                scores[:, own] = law.locate(design, scores[:, own], outward[:, None])
             return self.inputs.whiten(scores)
 
     def constants_of(self, v: Floats) -> Floats:

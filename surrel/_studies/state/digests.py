@@ -14,7 +14,7 @@ import scipy
 from threadpoolctl import threadpool_info
 
 from surrel._learning.evidence import Evidence
-from surrel._learning.policy.loop import Learner
+from surrel._learning.policy.protocol import Policy
 from surrel._problem import Inputs, Statement
 from surrel._problem.transforms import GRID
 from surrel._studies.state.names import name_of
@@ -24,12 +24,12 @@ _SCORES = GRID[::50]  # every quarter of a standard deviation, as far as a surro
 
 
 def of_runs(evidence: Evidence) -> str:
-    system = replace(evidence.system, formulas=())  # they are among the settings
+    components = replace(evidence.components, formulas=())  # they are among the settings
     own: Any = {"varying": None, "inputs": None, "cheap": [*map(of_runs, evidence.cheap)]}
-    return _digest(replace(evidence, system=system, **own))
+    return _digest(replace(evidence, components=components, **own))
 
 
-def of_settings(learner: Learner, problem: Statement) -> str:
+def of_settings(learner: Policy, problem: Statement) -> str:
     """Raises `Foreign` if a part is the user's own, since an edit of it could not be seen."""
     settings = learner.method, learner.goal.identity, learner.seed, problem.on_crash
     varying = [problem.limits.description, sorted(problem.limit_only)] * problem.limits.vary

@@ -11,9 +11,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from surrel._learning.policy.conclusion import Conclusion, conclude
 from surrel._learning.evidence import Evidence
-from surrel._learning.policy.loop import Learner
+from surrel._learning.policy.conclusion import Conclusion, conclude
+from surrel._learning.policy.protocol import Policy
 from surrel._problem import Statement
 from surrel._studies.state import digests, file
 from surrel._studies.state.names import Foreign
@@ -25,7 +25,7 @@ _log = logging.getLogger("surrel")
 class Store:
     """Of one learner, whose runs only grow. With no `journal`, nothing is read or written."""
 
-    def __init__(self, learner: Learner, problem: Statement, journal: Path | None) -> None:
+    def __init__(self, learner: Policy, problem: Statement, journal: Path | None) -> None:
         self._learner, self._problem, self._journal = learner, problem, journal
         self._conclusions: dict[tuple[int, int], Conclusion] = {}
         self._has_looked = False

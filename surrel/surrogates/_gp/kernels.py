@@ -36,7 +36,7 @@ class Kernel(Protocol):
     def penalty(self, parameters: Floats, dim: int) -> tuple[float, Floats]:
         """The negative log prior and its gradient."""
 
-    def firmness(self, parameters: Floats, dim: int) -> Floats | float:
+    def prior_precision(self, parameters: Floats, dim: int) -> Floats | float:
         """About the curvature of the `penalty`, and never negative."""
 
     def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Derive]: ...
@@ -76,12 +76,14 @@ class Stationary:
             [pull + (overall / 2 - pull.sum()) / dim, steepness / _DIRECTION_SPREAD]
         )
 
-    def firmness(self, parameters: Floats, dim: int) -> Floats:
+    def prior_precision(self, parameters: Floats, dim: int) -> Floats:
         spread = (parameters[:dim] - parameters[:dim].sum() / dim) / _LOG_LENGTH_SPREAD
         ties = 5 / (4 + spread**2) / _LOG_LENGTH_SPREAD**2
-        firmness = np.diag(np.concatenate([ties, np.full(dim * self.rank, _DIRECTION_SPREAD**-2)]))
-        firmness[:dim, :dim] += ((ties.sum() + 1 / 4) / dim - ties - ties[:, None]) / dim
-        return firmness
+        prior_precision = np.diag(
+            np.concatenate([ties, np.full(dim * self.rank, _DIRECTION_SPREAD**-2)])
+        )
+        prior_precision[:dim, :dim] += ((ties.sum() + 1 / 4) / dim - ties - ties[:, None]) / dim
+        return prior_precision
 
     def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Derive]:
         dim = x.shape[1]

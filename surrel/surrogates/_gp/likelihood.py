@@ -1,6 +1,6 @@
 """The form of a Kriging model, and its restricted likelihood.
 
-The scores ``z = warp(margins)`` have an unknown constant mean and the covariance
+The latent responses ``z = warp(margins)`` have an unknown constant mean and the covariance
 
     σ² (R + λ₁ x xᵀ / d + λ₂ x² x²ᵀ / d + η (1 + λ₁ + λ₂) I),
 
@@ -19,9 +19,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from surrel._common import Floats
+from surrel.surrogates._conditioning import inverse_factor
 from surrel.surrogates._gp.kernels import Kernel
 from surrel.surrogates._transforms.warps import Unwarped, Warp
 
@@ -39,7 +39,7 @@ class Form:
     """The discrete choices that make a Kriging model."""
 
     kernel: Kernel
-    view: str
+    space: str
     warp: Warp = field(default_factory=Unwarped)
     modes: int = 1
     """If several, each has a trend of its own, and the last input is 1 - 2 k in mode k."""
@@ -89,12 +89,6 @@ class Terms(NamedTuple):
         return gradient, moves
 
 
-def inverse_factor(covariance: Floats) -> Floats | None:
-    """The inverse of the lower Cholesky factor, or None if rounding has made it indefinite."""
-    factor, info = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
-    return None if info else np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
-
-
 class Slopes(NamedTuple):
     gradient: Floats
     curvature: Floats
@@ -124,18 +118,18 @@ def loss(form: Form, parameters: Parameters, x: Floats, margins: Floats) -> Loss
 
     ones = root.sum(axis=1)
     precision = ones @ ones
-    leveller = ones @ root / precision
+    gls_weights = ones @ root / precision
     log_volume = math.log(precision) / 2 - np.log(root.diagonal()).sum()
-    root -= ones[:, None] * leveller  # now P = rootᵀ root
-    white = warp.scores(parameters.warp, margins).reshape(-1, n) @ root.T
+    root -= ones[:, None] * gls_weights  # now P = rootᵀ root
+    white = warp.to_latent(parameters.warp, margins).reshape(-1, n) @ root.T
     misfit = (white * white).sum(axis=1)
     if not 0 < misfit.min() <= misfit.max() < math.inf:
         return None
     stretch = warp.log_slope(parameters.warp, margins).sum() / n
     value = (n - 1) * (np.log(misfit).sum() / 2 - stretch) / len(white) + log_volume
     penalty, by_penalty = kernel.penalty(parameters.kernel, dim)
-    firmness = warp.firmness()
-    penalty += float(parameters.warp @ firmness @ parameters.warp) / 2
+    prior_precision = warp.prior_precision()
+    penalty += float(parameters.warp @ prior_precision @ parameters.warp) / 2
     penalty += _NOISE_PRICE * (parameters.terms[LOG_NUGGET] - LEAST_LOG_NUGGET)
 
     def slopes() -> Slopes:
@@ -151,15 +145,15 @@ def loss(form: Form, parameters: Parameters, x: Floats, margins: Floats) -> Loss
         by_terms[LOG_NUGGET] += _NOISE_PRICE
         rises, stretches = warp.derivatives(parameters.warp, margins)
         mean_stretch = stretches.sum(axis=1) / n
-        by_warp = rises @ alpha / sd - (n - 1) * mean_stretch + firmness @ parameters.warp
+        by_warp = rises @ alpha / sd - (n - 1) * mean_stretch + prior_precision @ parameters.warp
 
         moves = np.concatenate([kernel_moves, term_moves, -math.sqrt(2) / sd * rises]) @ root.T
         moves -= (moves @ white[0] / misfit[0])[:, None] * white[0]  # σ² absorbs this much
         curvature = moves @ moves.T / 2
         own, last = len(by_kernel), len(by_kernel) + len(by_terms)
-        curvature[:own, :own] += kernel.firmness(parameters.kernel, dim)
+        curvature[:own, :own] += kernel.prior_precision(parameters.kernel, dim)
         stretches = stretches - mean_stretch[:, None]
-        curvature[last:, last:] += stretches @ stretches.T + firmness
+        curvature[last:, last:] += stretches @ stretches.T + prior_precision
         gradient = np.concatenate([by_kernel + by_penalty, by_terms, by_warp])
         return Slopes(gradient, curvature, by_entry)
 

@@ -16,7 +16,7 @@ from surrel.surrogates._transforms.warps import Johnson, Unwarped
 _MOST_MODES = 6  # each costs a prediction, and about as many runs as there are inputs
 _STARTS, _ROUNDS = 16, 5  # for each new plane; later fits try other starts
 _SPARE_RUNS = 6  # beyond the planes' unknowns; with fewer, some planes explain anything
-_FIRMNESS = 1e-6  # holds a plane of few runs near the plane of all
+_PRIOR_PRECISION = 1e-6  # holds a plane of few runs near the plane of all
 _LOG_WIDTH = -4.0  # of a warp that is all but a logarithm
 _PROMISING = 0.5  # of the smooth model's squared error; planes that err more are not worth a fit
 
@@ -37,9 +37,9 @@ def find_kinks(
     if not data.margins.min() <= zero <= data.margins.max():
         warps.append(leader.with_warp(Johnson(), zero / plain.unit, _LOG_WIDTH))
     scales = [
-        _Scale.of(replace(like, form=replace(like.form, view=view)), data, margins)
+        _Scale.of(replace(like, form=replace(like.form, space=space)), data, margins)
         for like in warps
-        for view in data.views
+        for space in data.views
     ]
     whole = np.zeros(size, int)
     scales.sort(key=lambda scale: scale.y @ scale.y)
@@ -52,31 +52,31 @@ def find_kinks(
         if count < most:
             found.append(best.scale.settled(sign, _grown(best.scale.x, best.labels, rng)))
     error, labels, _, scale = min(found, key=_error)
-    forecasts = scale.scores(plain.leave_one_out()[0] / plain.unit)
-    usual = np.mean((forecasts - scale.scores(margins)) ** 2) * plain.inflation**2
+    forecasts = scale.latent(plain.leave_one_out()[0] / plain.unit)
+    usual = np.mean((forecasts - scale.latent(margins)) ** 2) * plain.inflation**2
     return Split(labels, scale.like) if error < _PROMISING * usual and labels.any() else None
 
 
 @dataclass(frozen=True)
 class _Scale:
-    """The runs in one view and under one warp."""
+    """The runs under one input transform and one warp."""
 
     like: Candidate
     stretch: float
     x: Floats
     y: Floats
-    """What one plane leaves of the scores."""
+    """What one plane leaves of the latent values."""
 
     @classmethod
     def of(cls, like: Candidate, data: Data, margins: Floats) -> "_Scale":
-        x = np.column_stack([data.views[like.form.view](data.u), np.ones(len(margins))])
+        x = np.column_stack([data.views[like.form.space](data.u), np.ones(len(margins))])
         stretch = np.exp(like.form.warp.log_slope(like.parameters.warp, margins).mean())
-        y = like.form.warp.scores(like.parameters.warp, margins) / stretch
+        y = like.form.warp.to_latent(like.parameters.warp, margins) / stretch
         return cls(like, stretch, x, y - x @ np.linalg.lstsq(x, y)[0])
 
-    def scores(self, margins: Floats) -> Floats:
+    def latent(self, margins: Floats) -> Floats:
         """At a mean log slope of 0, which makes different warps' errors comparable."""
-        return self.like.form.warp.scores(self.like.parameters.warp, margins) / self.stretch
+        return self.like.form.warp.to_latent(self.like.parameters.warp, margins) / self.stretch
 
     def settled(self, sign: int, labels: Ints) -> "_Planes":
         return _Planes(*_settled(self.x, sign * self.y, labels), sign, self)
@@ -111,7 +111,9 @@ def _settled(x: Floats, y: Floats, labels: Ints) -> tuple[float, Ints]:
     products = (x[:, :, None] * x[:, None]).reshape(size, -1)
     for _ in range(_ROUNDS):
         own = (labels[:, None] == modes).astype(float)
-        gram = (own @ products).reshape(-1, len(modes), width, width) + _FIRMNESS * np.eye(width)
+        gram = (own @ products).reshape(-1, len(modes), width, width) + _PRIOR_PRECISION * np.eye(
+            width
+        )
         fits = np.linalg.solve(gram, (own * y @ x)[..., None])[..., 0] @ x.T
         fits[~own.any(axis=2)] = np.inf
         labels = fits.argmin(axis=1)

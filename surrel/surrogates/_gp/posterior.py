@@ -1,4 +1,8 @@
-"""Predictions of a Kriging model with given parameters."""
+"""Predictions of a Kriging model with given parameters.
+
+`process` gives the formulas at unit variance. The variance is ``σ² = |white|² / (N - 1)``, which
+maximises the restricted likelihood, and the noise has the standard deviation ``σ √η``.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,17 +22,17 @@ class Posterior:
         self,
         form: Form,
         parameters: Parameters,
-        view: Callable[[Floats], Floats],
+        transform: Callable[[Floats], Floats],
         u: Floats,
         margins: Floats,
         unit: float,
         inflation: float = 1.0,
     ) -> None:
-        self._process = process = Process(form, parameters, view, u)
+        self._process = process = Process(form, parameters, transform, u)
         self._warp, self._bend = form.warp, parameters.warp
         self._unit, self.inflation = unit, inflation
-        self._scores = self.to_score(margins)
-        self._level, self._white = process.level(self._scores), process.whiten(self._scores)
+        self._latent = self.to_latent(margins)
+        self._level, self._white = process.level(self._latent), process.whiten(self._latent)
         self._sd = math.sqrt(self._white @ self._white / (len(u) - 1))
         self._left_out, deviations = process.left_out(self._white)
         self._errors = self._left_out / deviations / self._sd
@@ -41,7 +45,7 @@ class Posterior:
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         means, sds = [np.empty(0)], [np.empty(0)]
-        for part in chunks(u, len(self._scores)):
+        for part in chunks(u, len(self._latent)):
             explained, sd = self._process.explain(part)
             means.append(self._level + self._white @ explained)
             sds.append(self.inflation * self._sd * sd)
@@ -55,20 +59,20 @@ class Posterior:
     def covariance(self, u: Floats) -> Floats:
         return (self.inflation * self._sd) ** 2 * self._process.covariance(u)
 
-    def to_margin(self, score: Floats) -> Floats:
-        return self._unit * self._warp.margins(self._bend, score)
+    def to_margin(self, latent: Floats) -> Floats:
+        return self._unit * self._warp.to_margin(self._bend, latent)
 
-    def to_score(self, margins: Floats) -> Floats:
-        return self._warp.scores(self._bend, margins / self._unit)
+    def to_latent(self, margins: Floats) -> Floats:
+        return self._warp.to_latent(self._bend, margins / self._unit)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        return self.to_margin(self._scores - self._left_out), self._errors
+        return self.to_margin(self._latent - self._left_out), self._errors
 
-    def surprises(self, u: Floats, margins: Floats) -> Floats:
+    def forecast_errors(self, u: Floats, margins: Floats) -> Floats:
         """The errors at new runs, in standard deviations before inflation."""
         mean, sd = self.predict(u)
         spread = np.hypot(sd / self.inflation, self._scatter)
-        return np.asarray((self.to_score(margins) - mean) / spread)
+        return np.asarray((self.to_latent(margins) - mean) / spread)
 
     def __str__(self) -> str:
         return f"Kriging ({', '.join(self._process.words)})"

@@ -29,7 +29,7 @@ class Split(NamedTuple):
     labels: Ints
     """The regime of each run, from 0."""
     like: Candidate
-    """Its view and its warp are those in which the regimes showed."""
+    """Its input transform and its warp are those in which the regimes showed."""
 
     def is_like(self, other: "Split") -> bool:
         pairs = set(zip(self.labels, other.labels, strict=True))
@@ -41,18 +41,18 @@ def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Spli
     (size, dim), leader = data.u.shape, plain.leaders[0]
     if size < dim + _SPARE_RUNS:
         return None
-    view, kernel = data.views[leader.form.view], Stationary("gaussian")
+    transform, kernel = data.views[leader.form.space], Stationary("gaussian")
     parameters = Parameters(kernel.start(dim), np.array(_SMOOTH))
-    process = Process(Form(kernel, leader.form.view), parameters, view, data.u)
-    x, each = view(data.u), process.whiten(np.eye(size))
+    process = Process(Form(kernel, leader.form.space), parameters, transform, data.u)
+    x, each = transform(data.u), process.whiten(np.eye(size))
     learned = leader.parameters.kernel[dim:].reshape(-1, dim)
     best, most = None, _LUCK / size
-    for scores in [data.margins, plain.to_score(data.margins)][: 1 + bool(leader.form.warp.worth)]:
-        white = process.whiten(scores)
+    for latent in [data.margins, plain.to_latent(data.margins)][: 1 + bool(leader.form.warp.worth)]:
+        white = process.whiten(latent)
         plane = np.column_stack([x, np.ones(size)])
-        off_plane = scores - plane @ np.linalg.lstsq(plane, scores)[0]
-        across = np.vstack([np.eye(dim), learned, ridge_direction(x, scores, 1.0, rng)])
-        for order in np.argsort([scores, off_plane, *across @ x.T]):
+        off_plane = latent - plane @ np.linalg.lstsq(plane, latent)[0]
+        across = np.vstack([np.eye(dim), learned, ridge_direction(x, latent, 1.0, rng)])
+        for order in np.argsort([latent, off_plane, *across @ x.T]):
             count = int(np.argmax(_explained(np.cumsum(each[order], axis=0)[:-1], white))) + 1
             beyond = _polished(np.isin(np.arange(size), order[:count]), each, white)
             left = 1 - _explained((beyond @ each)[None], white)[0]
@@ -64,7 +64,7 @@ def find_step(data: Data, plain: KrigingModel, rng: np.random.Generator) -> Spli
 
 
 def _explained(steps: Floats, white: Floats) -> Floats:
-    """The share of the whitened scores that each whitened step accounts for."""
+    """The share of the whitened latent values that each whitened step accounts for."""
     lengths = np.einsum("ij,ij->i", steps, steps) * (white @ white)
     return np.asarray((steps @ white) ** 2 / (lengths + 1e-12 * lengths.max() + 1e-300))
 

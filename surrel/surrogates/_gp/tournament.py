@@ -112,7 +112,7 @@ class Tournament:
     def __init__(self, options: Options, data: Data, unit: float, rng: np.random.Generator) -> None:
         chosen = np.sort(rng.permutation(len(data.u))[:_MOST_RUNS])
         self._options, self._rng = options, rng
-        self._x = {name: view(data.u[chosen]) for name, view in data.views.items()}
+        self._x = {name: space(data.u[chosen]) for name, space in data.views.items()}
         self._margins = data.margins[..., chosen] / unit
         self._size, self._dim = len(chosen), data.u.shape[1]
         self._names = options.kernels
@@ -128,8 +128,8 @@ class Tournament:
             from surrel.surrogates._gp.user_kernel import UserKernel  # imports torch
 
             kernel = UserKernel(self._names[0])
-        for view in self._x:
-            plain = self._afresh(Candidate(Form(kernel, view), Parameters(*np.empty((2, 0)))))
+        for space in self._x:
+            plain = self._afresh(Candidate(Form(kernel, space), Parameters(*np.empty((2, 0)))))
             yield plain
             if self._options.noise:
                 yield plain.with_nugget(_SOME_NOISE)
@@ -144,7 +144,7 @@ class Tournament:
         return _best(leaders + [self._refine(c() if callable(c) else c) for c in chosen])
 
     def _refine(self, start: Candidate) -> Candidate:
-        form, x, like = start.form, self._x[start.form.view], start.parameters.like
+        form, x, like = start.form, self._x[start.form.space], start.parameters.like
         # Schwarz's price for the parameters that other forms do without.
         extra = max(form.warp.worth - 1, 0) + _DIRECTION_PRICE * rank_of(form) * self._dim
         price, within = extra * math.log(self._size) / 2, self._range(start)
@@ -179,9 +179,9 @@ class Tournament:
         yield from self._rewarped(leader)
         if form.warp.worth:
             yield leader.with_warp(Unwarped())
-        for view in self._x:
-            if view != form.view:
-                yield self._afresh(replace(leader, form=replace(form, view=view)))
+        for space in self._x:
+            if space != form.space:
+                yield self._afresh(replace(leader, form=replace(form, space=space)))
         if self._options.noise:
             noisy = leader.parameters.terms[LOG_NUGGET] > _NOISY
             yield leader.with_nugget(LEAST_LOG_NUGGET if noisy else _SOME_NOISE)
@@ -231,7 +231,7 @@ class Tournament:
             yield from [lambda: self._ridge(leader)] * 2  # listed twice, to be tried more often
 
     def _widened(self, leader: Candidate, kernel: Stationary, log_lengths: Floats) -> Candidate:
-        own, dim, x = leader.parameters.kernel, self._dim, self._x[leader.form.view]
+        own, dim, x = leader.parameters.kernel, self._dim, self._x[leader.form.space]
         if not (loss := likelihood.loss(leader.form, leader.parameters, x, self._margins)):
             return leader
         direction = kernel.steepest_direction(own, x, loss.slopes().by_entry)
@@ -241,8 +241,8 @@ class Tournament:
 
     def _ridge(self, leader: Candidate) -> Candidate:
         """A plane, and one direction toward the runs that leave it, as at a kink or a jump."""
-        scores = leader.form.warp.scores(leader.parameters.warp, np.atleast_2d(self._margins)[0])
-        direction = ridge_direction(self._x[leader.form.view], scores, _RIDGE_STEEPNESS, self._rng)
+        latent = leader.form.warp.to_latent(leader.parameters.warp, np.atleast_2d(self._margins)[0])
+        direction = ridge_direction(self._x[leader.form.space], latent, _RIDGE_STEEPNESS, self._rng)
         kernel = Stationary(self._names[min(2, len(self._names) - 1)], rank=1)
         ridge = leader.with_kernel(kernel, np.full(self._dim, _RIDGE_LOG_LENGTH), direction)
         return ridge.with_terms(*_RIDGE_TREND, leader.parameters.terms[LOG_NUGGET])

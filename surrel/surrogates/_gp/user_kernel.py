@@ -66,7 +66,7 @@ class UserKernel:
                 loss = loss - prior.log_prob(value(module)).sum()
         return loss.item(), self._gradient(loss, torch.ones_like(loss))
 
-    def firmness(self, parameters: Floats, dim: int) -> float:
+    def prior_precision(self, parameters: Floats, dim: int) -> float:
         return 0.0
 
     def matrix(self, parameters: Floats, x: Floats) -> tuple[Floats, Derive]:

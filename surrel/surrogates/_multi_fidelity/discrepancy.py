@@ -1,8 +1,8 @@
-"""Kriging of what a coarser model's scores leave unexplained of a finer one's.
+"""Kriging of what a coarser model's latent response leaves unexplained of a finer one's.
 
 Each row is ``target = level + slope · feature + process`` (Han and Görtz, 2012; Le Gratiet and
 Garnier, 2014). The rows share the process's kernel. All of it is fitted to the finer runs alone, so
-the coarser model is only ever a regressor, and cannot make the doubt smaller than they bear out.
+the coarser model is only ever a regressor, and cannot make the variance smaller than they bear out.
 """
 
 import copy
@@ -14,8 +14,8 @@ import numpy as np
 
 from surrel._common import Floats, Ints
 from surrel.surrogates._base import Data
-from surrel.surrogates._gp import search, tournament
-from surrel.surrogates._gp.process import Process
+from surrel.surrogates._gp import calibration, search, tournament
+from surrel.surrogates._gp.process import Process, likeness
 
 _KERNEL_ROWS = 16  # of those nearest to failing decide the kernel
 _LEAST_SCATTER = 1e-6  # of the targets: a model that agrees exactly is known no better than this
@@ -37,7 +37,7 @@ class Discrepancy:
     def __init__(self, data: Data, features: Floats, memory: Memory) -> None:
         form, parameters, size = memory.leaders[0].form, memory.leaders[0].parameters, len(data.u)
         self.memory = memory
-        self._process = process = Process(form, parameters, data.views[form.view], data.u)
+        self._process = process = Process(form, parameters, data.views[form.space], data.u)
         targets, white = process.whiten(data.margins), process.whiten(features)
         self._length = np.where(np.ptp(features, axis=1), np.linalg.norm(white, axis=1), np.inf)
         self._centre, self._unit = process.level(features), white / self._length[:, None]
@@ -46,15 +46,13 @@ class Discrepancy:
         self._level = process.level(data.margins) - self.slopes * self._centre
         least = _LEAST_SCATTER * data.margins.std(axis=1) + 1e-30
         scatter = np.maximum(np.linalg.norm(self._white, axis=1) / math.sqrt(size - 2), least)
-        squares, weights = search.remembered(memory.errors, size)
-        expected = 1 + search.fitted(form, data) / size
-        self.inflation = math.sqrt(max(expected, search.observed(squares @ weights, weights.sum())))
+        self.inflation = calibration.inflation(form, data, memory.errors)
         self.sds = self.inflation * scatter
         self.noise = scatter * math.sqrt(process.nugget) * process.is_noisy
 
     def __getitem__(self, rows: Ints) -> Self:
         new = copy.copy(self)
-        vars(new).update({name: getattr(self, name)[rows] for name in _BY_ROW})
+        vars(new).update({name: vars(self)[name][rows] for name in _BY_ROW})
         return new
 
     def means(self, u: Floats, features: Floats) -> Floats:
@@ -68,12 +66,12 @@ class Discrepancy:
         return means, self.sds[:, None] * np.hypot(spread, self._leverage(features, explained))
 
     def covariance(self, u: Floats, features: Floats, rows: Ints) -> Floats:
-        """Between row ``rows[i]`` at ``u[i]``. Rows whose residuals were alike will err alike."""
+        """Between row ``rows[i]`` at ``u[i]``."""
         leverage = self._leverage(features, self._process.explain(u)[0])[rows, np.arange(len(u))]
-        directions = self._white / (np.linalg.norm(self._white, axis=1, keepdims=True) + 1e-300)
-        alike = np.where(rows == rows[:, None], 1.0, directions[rows] @ directions[rows].T)
         shared = self._process.covariance(u) + np.outer(leverage, leverage)
-        return np.asarray(shared * alike * np.outer(self.sds[rows], self.sds[rows]))
+        return np.asarray(
+            shared * likeness(self._white, rows) * np.outer(self.sds[rows], self.sds[rows])
+        )
 
     def left_out(self) -> tuple[Floats, Floats]:
         """Each run's error if predicted from the others, and that in standard deviations."""
@@ -87,7 +85,7 @@ class Discrepancy:
         return ", ".join(self._process.words)
 
     def _leverage(self, features: Floats, explained: Floats) -> Floats:
-        """The part of the doubt that is the slope's."""
+        """The standard deviation that the slope's own error adds, per unit of `sds`."""
         centred = (features - self._centre[:, None]) / self._length[:, None]
         return np.asarray(centred - self._unit @ explained)
 

@@ -1,4 +1,4 @@
-"""The choice of each entry's recipe by the evidence of the runs."""
+"""The choice of each entry's transform and trend by the evidence of the runs."""
 
 import math
 from collections.abc import Iterator
@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from surrel._common import Floats, Ints
+from surrel.surrogates._gp.process import Process
 from surrel.surrogates._multi_output import sparse
+from surrel.surrogates._multi_output.forms import Entries, EntryForms, log_stretch, squares
 from surrel.surrogates._multi_output.magnitudes import Planes
 from surrel.surrogates._transforms.powers import Powers, best_logarithm, usual_powers
-from surrel.surrogates._multi_output.forms import Entries, Recipes, log_stretch, squares
-from surrel.surrogates._gp.process import Process
 
 _SPARE_RUNS = 7  # beyond a plane's unknowns; with fewer, some pole lets a plane fit them all
 _NEAR_FOLD = 0.7  # of its scatter: an entry that never comes so near 0 is on one side of any fold
@@ -19,25 +19,30 @@ _FACTORS = 3  # of an entry's leading quantities are tried as one
 
 
 def improved(
-    known: Recipes, rows: Ints, of: Entries, process: Process, warp: bool, rng: np.random.Generator
-) -> Recipes:
-    """Search for better recipes for the entries `rows`, of which the first matter most."""
+    known: EntryForms,
+    rows: Ints,
+    of: Entries,
+    process: Process,
+    warp: bool,
+    rng: np.random.Generator,
+) -> EntryForms:
+    """Search for better forms for the entries `rows`, of which the first matter most."""
     some, best = of[rows], known[rows]
     least = best.loss(some, process)
     places = np.arange(len(rows))
     found = [(places, _with_terms(some, process, warp)), *_with_planes(known, rows, of, rng)]
-    for places, recipes in found:
-        loss = recipes.loss(some[places], process)
+    for places, forms in found:
+        loss = forms.loss(some[places], process)
         better = np.flatnonzero(loss < least[places])
-        best, least[places[better]] = best.updated(places[better], recipes[better]), loss[better]
+        best, least[places[better]] = best.updated(places[better], forms[better]), loss[better]
     return known.updated(rows, best)
 
 
-def _with_terms(of: Entries, process: Process, warp: bool) -> Recipes:
+def _with_terms(of: Entries, process: Process, warp: bool) -> EntryForms:
     u, margins = of.data.u, of.data.margins
-    plain = Recipes.plain(len(margins), u.shape[1])
+    plain = EntryForms.plain(len(margins), u.shape[1])
     logarithm = list(usual_powers(of.zeros))[warp]
-    tame = np.where(logarithm.admits(margins)[:, None], logarithm.to_score(margins), margins)
+    tame = np.where(logarithm.admits(margins)[:, None], logarithm.to_latent(margins), margins)
     quantities = sparse.leading(of.local, u, tame, of.namesakes)
     offers = sparse.offered(quantities)
     terms = process.whiten(sparse.evaluate(of.local, u, offers))
@@ -59,7 +64,9 @@ def _with_terms(of: Entries, process: Process, warp: bool) -> Recipes:
     return best.refitted(of, process)
 
 
-def _maps(plain: Recipes, of: Entries, process: Process, quantities: Ints) -> Iterator[Recipes]:
+def _maps(
+    plain: EntryForms, of: Entries, process: Process, quantities: Ints
+) -> Iterator[EntryForms]:
     (size, dim), margins = of.data.u.shape, of.data.margins
     for powers in usual_powers(of.zeros):
         yield replace(plain, bend=powers.bend, power=powers.power)
@@ -67,7 +74,7 @@ def _maps(plain: Recipes, of: Entries, process: Process, quantities: Ints) -> It
         return
 
     def loss(powers: Powers) -> Floats:
-        misfit = squares(process.whiten(powers.to_score(margins)))
+        misfit = squares(process.whiten(powers.to_latent(margins)))
         return log_stretch(powers, margins) + np.log(misfit) * float(size - 1) / 2
 
     powers = best_logarithm(margins, loss)
@@ -76,7 +83,7 @@ def _maps(plain: Recipes, of: Entries, process: Process, quantities: Ints) -> It
         yield _with_factor(plain, of, quantity, np.abs(of.ceilings - margins))
 
 
-def _with_factor(plain: Recipes, of: Entries, quantity: Ints, sizes: Floats) -> Recipes:
+def _with_factor(plain: EntryForms, of: Entries, quantity: Ints, sizes: Floats) -> EntryForms:
     """Multiplied or divided by the `quantity`, whichever evens out the `sizes`."""
     together = np.sum(_standard(sizes) * of.local.logarithms(of.data.u, quantity), axis=1)
     price = plain.price + math.log(len(of.local))
@@ -84,8 +91,8 @@ def _with_factor(plain: Recipes, of: Entries, quantity: Ints, sizes: Floats) -> 
 
 
 def _with_planes(
-    known: Recipes, rows: Ints, of: Entries, rng: np.random.Generator
-) -> Iterator[tuple[Ints, Recipes]]:
+    known: EntryForms, rows: Ints, of: Entries, rng: np.random.Generator
+) -> Iterator[tuple[Ints, EntryForms]]:
     """Magnitudes of one and of two components, for those of `rows` that may be such."""
     (size, dim), sizes = of.data.u.shape, of.ceilings - of.data.margins
     lowest, scatter = sizes[rows].min(axis=1), sizes[rows].std(axis=1)
@@ -93,7 +100,7 @@ def _with_planes(
     if not len(places) or not known.planes.size:
         return
     planes, rows = Planes(of.flat(of.data.u)), rows[places]
-    plain = replace(Recipes.plain(len(rows), dim), price=np.full(len(rows), size * math.log(2)))
+    plain = replace(EntryForms.plain(len(rows), dim), price=np.full(len(rows), size * math.log(2)))
     for components in filter(planes.affords, (1, 2)):
         starts = planes.guessed(sizes[rows], components, rng)
         solved = known.folded[known.planes[known.folded].imag.any(axis=1) == (components == 2)]

@@ -1,4 +1,8 @@
-"""What each entry has of its own."""
+"""The output transform and the trend of each of k entries. Arrays are ``(k, n)``.
+
+The transform is a power of the output, or ``margin · q(u)^±1`` for one input quantity q. The trend
+is a sum of a few terms (see `sparse`), or minus the modulus of a plane (see `magnitudes`).
+"""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -10,10 +14,10 @@ from surrel._common import Floats, Ints
 from surrel._common.sampling import chunks
 from surrel._problem.local import Locals
 from surrel.surrogates._base import Data
+from surrel.surrogates._gp.process import Process
 from surrel.surrogates._multi_output import sparse
 from surrel.surrogates._multi_output.magnitudes import Complex, Planes, size_at
 from surrel.surrogates._transforms.powers import Powers
-from surrel.surrogates._gp.process import Process
 
 _MOST_FOLDED_INPUTS = 200  # past this, no budget has two runs for each
 _IN_CACHE = 300_000  # values of terms at a time
@@ -46,10 +50,10 @@ class Entries:
 
 
 @dataclass(frozen=True, eq=False)
-class Recipes:
-    """For each entry, a map from its margin to its score, and a trend: terms, or a magnitude.
+class EntryForms:
+    """For each entry, an output transform, and a trend: terms, or a magnitude.
 
-    The map is a power of the output, or else multiplies the margin by one quantity to an
+    The transform is a power of the output, or else multiplies the margin by one quantity to an
     `exponent`. A load effect over a strength is linear again once the strength is taken out.
     """
 
@@ -64,21 +68,21 @@ class Recipes:
     """What the evidence loses for the entry's choices."""
 
     @classmethod
-    def plain(cls, count: int, dim: int) -> "Recipes":
+    def plain(cls, count: int, dim: int) -> "EntryForms":
         terms = np.full((count, sparse.MOST_TERMS, 3), sparse.ONE)
         planes = np.zeros((count, dim + 1 if dim <= _MOST_FOLDED_INPUTS else 0), complex)
         weights = np.zeros(terms.shape[:2])
         maps = np.zeros(count), np.ones(count), np.zeros(count, int), np.zeros(count)
         return cls(*maps, terms, weights, planes, np.zeros(count))
 
-    def __getitem__(self, rows: Ints) -> "Recipes":
-        return Recipes(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, rows: Ints) -> "EntryForms":
+        return EntryForms(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def updated(self, rows: Ints, new: "Recipes") -> "Recipes":
+    def updated(self, rows: Ints, new: "EntryForms") -> "EntryForms":
         columns = [getattr(self, field.name).copy() for field in fields(self)]
         for column, field in zip(columns, fields(self), strict=True):
             column[rows] = getattr(new, field.name)
-        return Recipes(*columns)
+        return EntryForms(*columns)
 
     @property
     def powers(self) -> Powers:
@@ -105,33 +109,33 @@ class Recipes:
         factors[rows] = np.exp(kinds[1, :, None] * logarithms)[place.ravel()]
         return factors
 
-    def to_score(self, margins: Floats, of: Entries, u: Floats) -> Floats:
-        return self.powers.to_score(margins) * self.factors(of, u)
+    def to_latent(self, margins: Floats, of: Entries, u: Floats) -> Floats:
+        return self.powers.to_latent(margins) * self.factors(of, u)
 
-    def to_margin(self, scores: Floats, of: Entries, u: Floats) -> Floats:
-        return self.powers.to_margin(scores / self.factors(of, u))
+    def to_margin(self, latent: Floats, of: Entries, u: Floats) -> Floats:
+        return self.powers.to_margin(latent / self.factors(of, u))
 
     def targets(self, of: Entries) -> Floats:
-        """The runs' scores, less the part that the limit gives them with a factor."""
+        """The runs' latent values, less the part that the limit gives them with a factor."""
         u = of.data.u
-        return self.to_score(of.data.margins, of, u) - of.ceilings * (self.factors(of, u) - 1)
+        return self.to_latent(of.data.margins, of, u) - of.ceilings * (self.factors(of, u) - 1)
 
-    def trend(self, of: Entries, u: Floats, scores: Floats) -> Floats:
-        """Add it to `scores`, in place."""
+    def trend(self, of: Entries, u: Floats, latent: Floats) -> Floats:
+        """Add it to `latent`, in place."""
         terms, matrix = self._matrix
         if len(terms):
             pieces = chunks(u, len(terms), _IN_CACHE)
-            scores += np.hstack(
+            latent += np.hstack(
                 [matrix @ sparse.evaluate(of.local, part, terms) for part in pieces]
             )
         if len(self.folded):
-            scores[self.folded] -= size_at(self.planes[self.folded], of.flat(u))
+            latent[self.folded] -= size_at(self.planes[self.folded], of.flat(u))
         if self.exponent.any():
-            scores += of.ceilings * (self.factors(of, u) - 1)
-        return scores
+            latent += of.ceilings * (self.factors(of, u) - 1)
+        return latent
 
     def residuals(self, of: Entries) -> Floats:
-        return -self.trend(of, of.data.u, -self.to_score(of.data.margins, of, of.data.u))
+        return -self.trend(of, of.data.u, -self.to_latent(of.data.margins, of, of.data.u))
 
     def sizes(self, of: Entries) -> Floats:
         """Of the magnitudes, if the entries are such."""
@@ -143,7 +147,7 @@ class Recipes:
             log_stretch(self.powers, of.data.margins) - (size - 1) * logs.mean(axis=1)
         )
 
-    def refitted(self, to: Entries, process: Process) -> "Recipes":
+    def refitted(self, to: Entries, process: Process) -> "EntryForms":
         """With the same choices, and coefficients for all the runs."""
         u = to.data.u
         weights, planes = self.weights.copy(), self.planes.copy()
@@ -162,7 +166,7 @@ class Recipes:
     def loss(self, of: Entries, process: Process) -> Floats:
         """Each entry's negative log evidence."""
         total, misfit = (
-            squares(process.whiten(scores)) for scores in (self.targets(of), self.residuals(of))
+            squares(process.whiten(latent)) for latent in (self.targets(of), self.residuals(of))
         )
         length = sparse.description_length(misfit, total + 1e-300, self.unknowns, len(of.data.u))
         return length + self.price + self.log_stretch(of) + process.log_volume

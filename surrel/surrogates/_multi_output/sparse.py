@@ -18,7 +18,7 @@ MOST_TERMS = 14  # a quadratic in four quantities
 _QUANTITIES, _LEADING = 6, 4  # an entry with more is left to the kernel; the first get more terms
 _RUNS_PER_TERM = 2.5  # with fewer, some terms fit any outputs
 _COLLINEAR = 1e-7  # of a term's squared length, if the others leave no more
-_ROUNDING = 1e-13  # of the squared scores: what sums of products can resolve
+_ROUNDING = 1e-13  # of the squared latent values: what sums of products can resolve
 
 
 def _library() -> Ints:
@@ -50,15 +50,15 @@ def evaluate(local: Locals, u: Floats, terms: Ints) -> Floats:
     return product
 
 
-def leading(local: Locals, u: Floats, scores: Floats, likely: Ints) -> Ints:
-    """For each entry, those `likely`, and then the quantities that best explain its `scores`."""
+def leading(local: Locals, u: Floats, latent: Floats, likely: Ints) -> Ints:
+    """For each entry, those `likely`, and then the quantities that best explain its `latent`."""
     values = local.atoms(u, len(FORMS) * np.arange(len(local)))
     values = np.vstack([values, values**2])  # an output may rise to both sides
     values -= values.mean(axis=1, keepdims=True)
-    residuals = scores - scores.mean(axis=1, keepdims=True)
+    residuals = latent - latent.mean(axis=1, keepdims=True)
     whole = np.einsum("ij,ij->i", values, values)
-    left = np.tile(whole, (len(scores), 1))
-    axes, chosen = np.empty((len(scores), 0, len(u))), []
+    left = np.tile(whole, (len(latent), 1))
+    axes, chosen = np.empty((len(latent), 0, len(u))), []
     for k in range(min(_QUANTITIES + _LEADING, len(u) // 2)):
         gains = (residuals @ values.T) ** 2 / np.where(left > _COLLINEAR * whole, left, np.inf)
         chosen.append(gains.argmax(axis=1))
@@ -97,8 +97,8 @@ def select(
 ) -> tuple[Ints, Floats]:
     """The places of each entry's best terms, padded with -1, and their description length.
 
-    `gram` holds the products of the whitened terms, `inner` theirs with the whitened scores, and
-    `total` the scores' own. Each term costs `price` for having been picked from many.
+    `gram` holds the products of the whitened terms, `inner` theirs with the whitened targets, and
+    `total` the targets' own. Each term costs `price` for having been picked from many.
     """
     rows, most = np.arange(len(gram)), min(MOST_TERMS, int(size / _RUNS_PER_TERM))
     whole = np.einsum("eii->ei", gram)

@@ -1,218 +1,164 @@
-"""Surrogates for an output with several regimes, as across a jump, a kink or a plateau's edge.
+"""A margin with several regimes, as on either side of a jump, a kink or a plateau's edge.
 
-A stationary kernel takes a jump for doubt everywhere. Here each regime is smooth. At a kink they
-meet where they are equal, and elsewhere a classifier learns where.
+A stationary kernel takes a jump for uncertainty everywhere. Here each regime has a smooth *side*
+gⱼ, and the latent response is a join of the sides' (see `moments`):
+
+    at kinks    min gⱼ, or max gⱼ;
+    at a jump   min(max(g₁, -b), max(g₂, b), max(g₁, g₂)).
+
+A classifier's latent b is positive where the first side holds. So a run fails if the side that
+holds fails, or if both do, wherever the jump may lie.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
 from surrel._common import Floats, Ints
-from surrel.surrogates._base import mean_of
+from surrel.surrogates._response import moments
+from surrel.surrogates._response.moments import Moments
+from surrel.surrogates._response.protocol import Gaussian, Level, Response
 
-_SPREAD_POINTS = 100  # give the scale of a score within a tenth
-
-
-@dataclass(frozen=True)
-class Side:
-    """A model that takes the regime as one more input, held at `regime`."""
-
-    model: Any
-    regime: int
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("noise", "inflation", "to_margin", "to_score"):
-            raise AttributeError(name)
-        return getattr(self.model, name)
-
-    def mean(self, u: Floats) -> Floats:
-        return np.asarray(self.model.mean(labelled(u, self.regime)))
-
-    def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        mean, sd = self.model.predict(labelled(u, self.regime))
-        return mean, sd
-
-    def covariance(self, u: Floats) -> Floats:
-        return np.asarray(self.model.covariance(labelled(u, self.regime)))
-
-    def __str__(self) -> str:
-        return str(self.model)
+_CERTAIN = 1e30  # standard deviations
 
 
-@dataclass(frozen=True, kw_only=True)
-class Regimes(ABC):
-    """At each point, the doubt is that of the one part which decides whether it fails."""
+class Piecewise(Response):
+    """All sides share the first one's transform. `meeting` says in words how they meet."""
 
-    sides: tuple[Any, ...]
-    dim: int
-    left_out: Callable[[], tuple[Floats, Floats]]
-    meeting: str
-    """How the sides meet, in words."""
-    level: float = 0.0
+    def __init__(
+        self,
+        sides: Sequence[Response],
+        dim: int,
+        left_out: Callable[[], tuple[Floats, Floats]],
+        size: int,
+        meeting: str,
+    ) -> None:
+        self.sides, self.size, self._dim = sides, size, dim
+        self._left_out, self._meeting = left_out, meeting
+        first = sides[0]
+        self.noise, self.inflation = first.noise, first.inflation
+        self.gives_values = first.gives_values
 
-    @property
-    def noise(self) -> float:
-        return float(self.sides[0].noise)
+    def __getitem__(self, rows: Ints) -> "Piecewise":
+        return self
 
-    @property
-    def inflation(self) -> float:
-        return float(self.sides[0].inflation)
+    def means(self, u: Floats, level: Level = 0.0) -> Floats:
+        means = np.vstack([term.means(u, own) for term, own in self._terms(level)])
+        return self._join(self._scales[:, None] * means)[None]
 
-    def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        return self._decide(u)[1:]
+    def moments(self, u: Floats, level: Level = 0.0) -> Moments:
+        each = moments.stacked([term.moments(u, own) for term, own in self._terms(level)])
+        return moments.joined(each, self._join, self._scales).taken(np.newaxis)
 
-    def covariance(self, u: Floats) -> Floats:
-        deciding, _, sd = self._decide(u)
-        covariance = np.zeros((len(u), len(u)))
-        for k, model in enumerate(self._parts):
-            if (own := deciding == k).any():
-                block = model.covariance(u[own])
-                scale = sd[own] / np.sqrt(block.diagonal())
-                covariance[np.ix_(own, own)] = block * scale * scale[:, None]
-        return covariance
+    def correlation(self, u: Floats, source: Ints) -> Floats:
+        return moments.block_correlation([t.correlation for t, _ in self._terms(0.0)], u, source)
 
     def margins(self, u: Floats, *sds: float) -> list[Floats]:
-        """One row of margins for each of these numbers of standard deviations."""
-        bands = np.array([_band(side, u, sds) for side in self.sides])
-        return list(self._chosen(bands, u, np.reshape(sds, (-1, 1)))[:, None] - self.level)
+        bands = np.array([side.margins(u, *sds) for side in self.sides])
+        return list(self._band(bands, u, np.reshape(sds, (-1, 1, 1))))
 
-    def least_margin(self, u: Floats) -> Floats:
-        return np.asarray(self.margins(u, 0)[0][0])
+    def to_latent(self, margins: Floats, u: Floats) -> Floats:
+        return self.sides[0].to_latent(margins, u)
+
+    def to_margin(self, latent: Floats, u: Floats) -> Floats:
+        return self.sides[0].to_margin(latent, u)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        return self.left_out()
-
-    def moved(self, level: float) -> Self:
-        return replace(self, level=level)
+        predicted, errors = self._left_out()
+        return predicted[None], errors[None]
 
     def __str__(self) -> str:
-        return f"{self.sides[0]}, {self.meeting}"
-
-    @property
-    def _parts(self) -> tuple[Any, ...]:
-        return self.sides
+        return f"{self.sides[0]}, {self._meeting}"
 
     @cached_property
-    def _offset(self) -> float:
-        return float(self.sides[0].to_score(np.array([self.level]))[0]) if self.level else 0.0
+    def _scales(self) -> Floats:
+        return moments.matching_scales([term.means for term, _ in self._terms(0.0)], self._dim)
 
-    def _weight(self, part: Any) -> float:
-        """Gives a part's score the slope of the first's, so that a search sees it from afar."""
-        u = np.random.default_rng(0).standard_normal((_SPREAD_POINTS, self.dim))
-        return float(mean_of(self.sides[0])(u).std() / (mean_of(part)(u).std() + 1e-100))
-
-    def _decide(self, u: Floats) -> tuple[Ints, Floats, Floats]:
-        """The part that decides, and the score's mean and standard deviation."""
-        each, sureness, mean = self._beliefs(u)
-        deciding = np.argmax(np.abs(each) == np.abs(sureness), axis=0)
-        return deciding, mean, (np.abs(mean) + 1e-100) / (np.abs(sureness) + 1e-100)
+    def _terms(self, level: Level) -> list[tuple[Response, Level]]:
+        """What is joined, and the level of each."""
+        return [(side, level) for side in self.sides]
 
     @abstractmethod
-    def _beliefs(self, u: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each part's mean in standard deviations, the same for the whole, and its mean."""
+    def _join(self, terms: Floats) -> Floats: ...
 
-    @abstractmethod
-    def _chosen(self, bands: Floats, u: Floats, sds: Floats) -> Floats:
-        """The whole's band, from those of the sides."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Kinks(Regimes):
-    """The least of the sides, or with a `sign` of -1 the greatest."""
-
-    sign: int
-
-    def mean(self, u: Floats) -> Floats:
-        means = np.array([side.mean(u) for side in self.sides])
-        return self._pick(self._weights * (means - self._offset))
-
-    @cached_property
-    def _weights(self) -> Floats:
-        return np.array([[self._weight(side)] for side in self.sides])
-
-    def _beliefs(self, u: Floats) -> tuple[Floats, Floats, Floats]:
-        means, sds = np.swapaxes([side.predict(u) for side in self.sides], 0, 1)
-        means -= self._offset
-        return means / sds, self._pick(means / sds), self._pick(self._weights * means)
-
-    def _chosen(self, bands: Floats, u: Floats, sds: Floats) -> Floats:
-        return self._pick(bands)
-
-    def _pick(self, each: Floats) -> Floats:
-        return np.asarray(each.min(axis=0) if self.sign > 0 else each.max(axis=0))
+    def _band(self, bands: Floats, u: Floats, sds: Floats) -> Floats:
+        """The margins at so many `sds`, from those of the sides."""
+        return self._join(bands)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Jump(Regimes):
-    """The first side holds where the `boundary` is positive. The second may be a flat height."""
-
-    boundary: Any
-    """None if the plateau only cuts off values far from the limit."""
-
-    def mean(self, u: Floats) -> Floats:
-        first = mean_of(self.sides[0])(u) - self._offset
-        if self.boundary is None:
-            return first
-        second = self._plateau if self._is_flat else self.sides[1].mean(u) - self._offset
-        return _joined(first, second, self._boundary_weight * mean_of(self.boundary)(u))
-
-    @property
-    def _parts(self) -> tuple[Any, ...]:
-        return *self.sides, self.boundary
-
-    @property
-    def _is_flat(self) -> bool:
-        return isinstance(self.sides[1], float)
-
-    @property
-    def _plateau(self) -> float:
-        return -np.inf if self.sides[1] < self.level else np.inf
-
-    @cached_property
-    def _boundary_weight(self) -> float:
-        return self._weight(self.boundary)
-
-    def _beliefs(self, u: Floats) -> tuple[Floats, Floats, Floats]:
-        first, sd = self.sides[0].predict(u)
-        first -= self._offset
-        if self.boundary is None:
-            return (first / sd)[None], first / sd, first
-        if self._is_flat:
-            second, second_sd = np.full(len(u), self._plateau), np.ones(len(u))
-        else:
-            second, second_sd = self.sides[1].predict(u)
-            second -= self._offset
-        side, side_sd = self.boundary.predict(u)
-        each = np.array([first / sd, second / second_sd, side / side_sd])
-        return each, _joined(*each), _joined(first, second, self._boundary_weight * side)
-
-    def _chosen(self, bands: Floats, u: Floats, sds: Floats) -> Floats:
-        lower, higher = bands.min(axis=0), bands.max(axis=0)
-        if self.boundary is None:
-            return np.asarray(lower if self.sides[1] >= 0 else higher)
-        side, sd = self.boundary.predict(u)
-        either, sure = np.where(sds < 0, lower, higher), np.where(side < 0, *bands[::-1])
-        return np.where(np.abs(side) < np.abs(sds) * sd, either, sure)
+class Least(Piecewise):
+    def _join(self, terms: Floats) -> Floats:
+        return moments.least(terms)
 
 
-def labelled(u: Floats, regimes: int | Ints) -> Floats:
-    """With one more input, of about unit scale."""
-    return np.column_stack([u, np.broadcast_to(1.0 - 2 * regimes, len(u))])
+class Greatest(Piecewise):
+    def _join(self, terms: Floats) -> Floats:
+        return moments.greatest(terms)
 
 
-def _joined(first: Floats, second: Floats | float, side: Floats) -> Floats:
-    """Negative where the regime that holds fails. Where both fail, the side does not matter."""
-    held = np.minimum(np.maximum(first, -side), np.maximum(second, side))
-    return np.asarray(np.minimum(held, np.maximum(first, second)))
+class Jump(Piecewise):
+    def __init__(
+        self,
+        boundary: Response,
+        sides: Sequence[Response],
+        dim: int,
+        left_out: Callable[[], tuple[Floats, Floats]],
+        size: int,
+        meeting: str,
+    ) -> None:
+        super().__init__(sides, dim, left_out, size, meeting)
+        self._boundary = boundary
+
+    def _terms(self, level: Level) -> list[tuple[Response, Level]]:
+        return [*super()._terms(level), (self._boundary, 0.0)]
+
+    def _join(self, terms: Floats) -> Floats:
+        first, second, side = terms
+        held = np.minimum(np.maximum(first, -side), np.maximum(second, side))
+        return np.asarray(np.minimum(held, np.maximum(first, second)))
+
+    def _band(self, bands: Floats, u: Floats, sds: Floats) -> Floats:
+        """Where either side may hold, the band spans both."""
+        beta = self._boundary.moments(u).beta
+        either = np.where(sds < 0, bands.min(axis=0), bands.max(axis=0))
+        return np.where(np.abs(beta) < np.abs(sds), either, np.where(beta < 0, *bands[::-1]))
 
 
-def _band(model: Any, u: Floats, sds: tuple[float, ...]) -> Floats:
-    if isinstance(model, float):
-        return np.full((len(sds), len(u)), model)
-    mean, sd = model.predict(u)
-    return np.array([model.to_margin(mean + k * np.hypot(sd, model.noise)) for k in sds])
+class Plateau(Gaussian):
+    """A side whose margin is exactly `height`, under the transform of the `smooth` side."""
+
+    def __init__(self, height: float, smooth: Response) -> None:
+        self._height, self._smooth, self.size = height, smooth, smooth.size
+        self.noise, self.inflation, self.gives_values = np.zeros(1), np.ones(1), np.ones(1, bool)
+
+    def __getitem__(self, rows: Ints) -> "Plateau":
+        return self
+
+    def correlation(self, u: Floats, source: Ints) -> Floats:
+        return np.eye(len(u))
+
+    def margins(self, u: Floats, *sds: float) -> list[Floats]:
+        return [np.full((1, len(u)), self._height) for _ in sds]
+
+    def to_latent(self, margins: Floats, u: Floats) -> Floats:
+        return self._smooth.to_latent(margins, u)
+
+    def to_margin(self, latent: Floats, u: Floats) -> Floats:
+        return self._smooth.to_margin(latent, u)
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        return np.full((1, self.size), self._height), np.zeros((1, self.size))
+
+    def _mean(self, u: Floats) -> Floats:
+        return self.to_latent(np.array([[self._height]]), u) + np.zeros(len(u))
+
+    def _posterior(self, u: Floats) -> tuple[Floats, Floats]:
+        return self._mean(u), np.full((1, len(u)), 1 / _CERTAIN)
+
+    def _relative(self, latent: Floats, u: Floats, level: Level) -> Floats:
+        """Against a fixed level only the sign is given, since a flat mean would blind a search."""
+        if np.ndim(level):
+            return super()._relative(latent, u, level)
+        return np.full(latent.shape, -_CERTAIN if self._height < level else _CERTAIN)

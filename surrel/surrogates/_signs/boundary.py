@@ -1,4 +1,10 @@
-"""The forms that a boundary may have, and the belief about it."""
+"""The forms that a boundary may have, and the belief about it.
+
+The latent response has the prior covariance ``9 + xᵀ S x' + A² exp(-|x - x'|² / (2 d ℓ²))``: a
+plane with the diagonal slope variances S, and a bend of amplitude A. `inference` draws its values
+at the runs, given their signs. At a new point, if a share q of the draws has the other sign than
+their mean μ, the standard deviation is reported as ``|μ| / Φ⁻¹(1 - q)``.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,6 +17,7 @@ from scipy.special import ndtri
 from surrel._common import Floats
 from surrel._common.sampling import chunks, squared_distances
 from surrel.surrogates._base import Data
+from surrel.surrogates._conditioning import Conditioning, explained_variance
 from surrel.surrogates._signs.inference import Approximation, Sites, draws, propagate
 
 _OFFSET = 3.0  # a plane of unit slope lies about so far from the median
@@ -23,13 +30,13 @@ _AXES, _CHALLENGERS = 2, 2  # inputs that are tried alone; forms that a later fi
 _SHAKING = 1.5  # a sign that is wrong by so many standard deviations lets every form compete
 _MOST_RUNS = 300  # each of the many sweeps costs their cube
 _DRAWS = 160  # boundaries that agree with the runs; the rarest stands for 2.5 standard deviations
-_EVEN = 0.25  # of the draws: with so many on either side, their own deviation tells the doubt
+_EVEN = 0.25  # of the draws: with so many on either side, their own deviation is the one given
 _BEYOND = 8.0  # standard deviations for each width of the draws, past the last of them
 
 
 @dataclass(frozen=True)
 class Shape:
-    view: str
+    space: str
     amplitude: float
     length: float
     axis: int | None = None
@@ -56,7 +63,7 @@ class Shape:
 
 
 class Boundary:
-    """The score is positive on the side of the runs whose margin is.
+    """The latent response is positive on the side of the runs whose margin is.
 
     It is far from Gaussian. Its deviation is the one that gives the right chance of either sign.
     """
@@ -64,66 +71,71 @@ class Boundary:
     def __init__(
         self, shape: Shape, data: Data, near: Approximation, rng: np.random.Generator
     ) -> None:
-        self.shape, self.sites, self._view = shape, near.sites, data.views[shape.view]
+        self.shape, self.sites, self._transform = shape, near.sites, data.views[shape.space]
         self.loss = _loss(shape, near, data)
-        self._x = self._view(data.u)
-        self._root = np.linalg.inv(np.linalg.cholesky(shape.prior(self._x)))
+        self._x = self._transform(data.u)
+        self._runs = Conditioning(shape.covariance(self._x, self._x), _BLUR**2)
         self._near, self._signs, self._seed = near, _signs(data), int(rng.integers(2**32))
         self._unseen = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
 
     def leaning(self, u: Floats) -> Floats:
-        """The score in standard deviations, roughly, and without the cost of any draws."""
-        x = self._view(u)
-        explained = self._cross(x) @ self._root.T
-        weights = explained @ self._root
-        variance = self.shape.variance(x) - np.sum(explained**2, axis=1)
+        """The mean in standard deviations, roughly, and without the cost of any draws."""
+        x = self._transform(u)
+        explained = self._explained(x)
+        weights = explained @ self._runs.root
+        variance = self.shape.variance(x) - explained_variance(explained.T)
         variance += np.sum(weights @ self._near.covariance * weights, axis=1)
         return np.asarray(weights @ self._near.mean / np.sqrt(variance.clip(_BLUR**2)))
 
     def mean(self, u: Floats) -> Floats:
-        means = [self._cross(self._view(part)) @ self._weights for part in chunks(u, len(self._x))]
+        means = [
+            self._cross(self._transform(part)) @ self._weights for part in chunks(u, len(self._x))
+        ]
         return np.concatenate([np.empty(0), *means])
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        pieces = [self._predict(self._view(part)) for part in chunks(u, _DRAWS + len(self._x))]
+        pieces = [self._predict(self._transform(part)) for part in chunks(u, _DRAWS + len(self._x))]
         mean, sd = np.concatenate([np.empty((2, 0)), *pieces], axis=1)
         return mean, sd
 
     def covariance(self, u: Floats) -> Floats:
-        x = self._view(u)
-        explained = self._cross(x) @ self._root.T
+        x = self._transform(u)
+        explained = self._explained(x)
         known = explained @ (self._white - self._white.mean(axis=1, keepdims=True))
         covariance = self.shape.prior(x) - explained @ explained.T + known @ known.T / _DRAWS
         scale = self._predict(x)[1] / np.sqrt(covariance.diagonal())
         return np.asarray(covariance * scale * scale[:, None])
 
     def __str__(self) -> str:
-        return f"Gaussian-process classifier ({self.shape.view} space)"
+        return f"Gaussian-process classifier ({self.shape.space} space)"
 
     @cached_property
     def _white(self) -> Floats:
         rng = np.random.default_rng(self._seed)
-        return np.asarray(self._root @ draws(self._near, self._signs, _DRAWS, rng).T)
+        return np.asarray(self._runs.root @ draws(self._near, self._signs, _DRAWS, rng).T)
 
     @cached_property
     def _weights(self) -> Floats:
-        return np.asarray(self._white.mean(axis=1) @ self._root)
+        return np.asarray(self._white.mean(axis=1) @ self._runs.root)
 
     def _cross(self, x: Floats) -> Floats:
         return self.shape.covariance(x, self._x)
 
+    def _explained(self, x: Floats) -> Floats:
+        return self._runs.explain(self._cross(x).T).T
+
     def _predict(self, x: Floats) -> tuple[Floats, Floats]:
-        explained = self._cross(x) @ self._root.T
-        left = self.shape.variance(x) - np.einsum("ij,ij->i", explained, explained)
+        explained = self._explained(x)
+        left = self.shape.variance(x) - explained_variance(explained.T)
         terms = np.column_stack([explained, np.sqrt(left.clip(0))])
         each = np.vstack([self._white, self._unseen])
         mean = terms @ each.mean(axis=1)
-        scores = each.T.astype(np.float32) @ (terms.T * np.sign(mean)).astype(np.float32)
-        wrong, last, size = (scores < 0).sum(axis=0) / _DRAWS, scores.min(axis=0), np.abs(mean)
+        latent = each.T.astype(np.float32) @ (terms.T * np.sign(mean)).astype(np.float32)
+        wrong, last, size = (latent < 0).sum(axis=0) / _DRAWS, latent.min(axis=0), np.abs(mean)
         sureness = -ndtri(wrong.clip(0.5 / _DRAWS, _EVEN))
         sureness += _BEYOND * last.clip(0) / (size - last + _BLUR)
         sd, even = size / sureness, wrong >= _EVEN
-        sd[even] = scores[:, even].std(axis=0)
+        sd[even] = latent[:, even].std(axis=0)
         return mean, sd + 1e-12
 
 
@@ -137,7 +149,7 @@ def fit_boundary(data: Data, rng: np.random.Generator, previous: object = None) 
         if np.all(signs[known:] * previous.leaning(data.u[known:]) > -_SHAKING):
             shapes = [shapes[k] for k in rng.permutation(len(shapes))[:_CHALLENGERS]]
         shapes = list(dict.fromkeys([previous.shape, *shapes]))
-    fits = {s: propagate(s.prior(data.views[s.view](data.u)), signs, start) for s in shapes}
+    fits = {s: propagate(s.prior(data.views[s.space](data.u)), signs, start) for s in shapes}
     best = min(fits, key=lambda shape: _loss(shape, fits[shape], data))
     return Boundary(best, data, fits[best], rng)
 
@@ -155,7 +167,7 @@ def _nearest_the_boundary(data: Data) -> Data:
 
 
 def _loss(shape: Shape, near: Approximation, data: Data) -> float:
-    is_picked = shape.axis is not None and shape.view == "normal"
+    is_picked = shape.axis is not None and shape.space == "normal"
     return is_picked * math.log(data.u.shape[1]) - near.log_evidence
 
 
@@ -168,8 +180,8 @@ def _shapes(data: Data) -> Iterator[Shape]:
     gaps = np.maximum(x[low].min(0) - x[~low].max(0), x[~low].min(0) - x[low].max(0))
     for axis in np.argsort(-gaps)[: min(_AXES, np.sum(gaps > 0))]:
         yield Shape("normal", _ASIDE, _BENDS[0][1], int(axis))
-    if "output" in data.views:  # whose last coordinate is a surrogate's score
+    if "output" in data.views:  # whose last coordinate is a surrogate's mean
         for aside in _ASIDES:
             yield Shape("output", aside / 2, _BENDS[0][1], x.shape[1], aside)
-    for view in (view for view in data.views if view != "output"):
-        yield from (Shape(view, *bend) for bend in _BENDS[: None if view == "normal" else 2])
+    for space in (name for name in data.views if name != "output"):
+        yield from (Shape(space, *bend) for bend in _BENDS[: None if space == "normal" else 2])

@@ -1,4 +1,9 @@
-"""The scores of some runs, given their prior covariance and their signs."""
+"""The latent values z of N runs, given their ``(N, N)`` prior covariance K and their signs s.
+
+The posterior is ``N(z; 0, K) Π 1[sᵢ zᵢ > 0]``. Expectation propagation (Minka, 2001) replaces each
+indicator by a Gaussian *site*, ``exp(-precision zᵢ² / 2 + shift zᵢ)``, so that the moments of each
+zᵢ match. That gives the evidence, and the proposals for exact draws.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,7 +17,7 @@ from surrel._common import Floats
 _SWEEPS, _DAMPING, _SETTLED = 40, 0.5, 0.02  # undamped sweeps circle where runs lie close
 _UNSETTLED = 5.0  # off the log evidence of a form whose sweeps still move, as it is too high
 _MOVES, _ACCEPTED = 100, 0.25  # of each chain, which then forgets its start; the best share
-_WALL = 1e-4  # how far past 0 a score may stray, so that a chain can start on the wrong side
+_WALL = 1e-4  # how far past 0 a value may stray, so that a chain can start on the wrong side
 
 
 class Sites(NamedTuple):
@@ -40,7 +45,7 @@ def propagate(prior: Floats, signs: Floats, start: Sites | None) -> Approximatio
         explained = root @ prior
         variance = (prior.diagonal() - np.einsum("ij,ij->j", explained, explained)).clip(1e-10)
         mean = prior @ shift - explained.T @ (explained @ shift)
-        # What the other runs say of each one's score.
+        # What the other runs say of each one's value.
         others = (1 / variance - precision).clip(1 / prior.diagonal())
         others_shift = mean / variance - shift
         spread = others**-0.5
@@ -62,19 +67,19 @@ def propagate(prior: Floats, signs: Floats, start: Sites | None) -> Approximatio
 
 
 def draws(near: Approximation, signs: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Rows of scores that have these `signs`, each from a Markov chain of its own.
+    """Rows of latent values that have these `signs`, each from a Markov chain of its own.
 
     The Gaussian `near` them spills over to the wrong side of every run, and so would keep a
-    boundary in doubt where it cannot lie. It serves to propose Crank-Nicolson moves.
+    boundary uncertain where it cannot lie. It serves to propose Crank-Nicolson moves.
     """
     values, vectors = np.linalg.eigh(near.covariance)
     root, (precision, shift) = (vectors * np.sqrt(values.clip(0))).T, near.sites
 
     def log_weight(offsets: Floats) -> Floats:
-        scores = near.mean + offsets
-        strayed = np.minimum(signs * scores, 0)
+        latent = near.mean + offsets
+        strayed = np.minimum(signs * latent, 0)
         walls = np.einsum("ij,ij->i", strayed, strayed) / _WALL**2
-        return np.asarray((scores**2 @ precision - walls) / 2 - scores @ shift)
+        return np.asarray((latent**2 @ precision - walls) / 2 - latent @ shift)
 
     offsets, step = np.zeros((count, len(signs))), 0.4
     weights = log_weight(offsets)

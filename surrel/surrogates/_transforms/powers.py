@@ -1,4 +1,4 @@
-"""A Box-Cox map from margins to scores for each entry."""
+"""A power transform (Box and Cox, 1964) for each of k entries. Arrays are ``(k, n)``."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _BEND_GRID, _BEND_ROUNDS = 7, 6  # each round narrows the search by three
 class Powers:
     """``((1 + bend * margin) ** power - 1) / (power * bend)``, or the logarithm at power 0.
 
-    Scores vanish at the limit, and have the margin's slope there. Entries lie along the first axis.
+    It vanishes at the limit, and has a slope of 1 there.
     """
 
     bend: Floats
@@ -32,17 +32,17 @@ class Powers:
     def admits(self, margins: Floats) -> Bools:
         return np.asarray((1 + self.bend[:, None] * margins > _LEAST_BASE).all(axis=1))
 
-    def to_score(self, margins: Floats) -> Floats:
-        scores, (rows, bend, power) = margins.copy(), self._bent
+    def to_latent(self, margins: Floats) -> Floats:
+        latent, (rows, bend, power) = margins.copy(), self._bent
         logs = _log_base(bend, margins[rows])
-        scores[rows] = np.where(power == 0, logs, np.expm1(power * logs) / (power + (power == 0)))
-        scores[rows] /= bend
-        return scores
+        latent[rows] = np.where(power == 0, logs, np.expm1(power * logs) / (power + (power == 0)))
+        latent[rows] /= bend
+        return latent
 
-    def to_margin(self, scores: Floats) -> Floats:
-        margins, (rows, bend, power) = scores.copy(), self._bent
-        logs = _log_base(power * bend, scores[rows]) / (power + (power == 0))
-        logs = np.where(power == 0, bend * scores[rows], logs)
+    def to_margin(self, latent: Floats) -> Floats:
+        margins, (rows, bend, power) = latent.copy(), self._bent
+        logs = _log_base(power * bend, latent[rows]) / (power + (power == 0))
+        logs = np.where(power == 0, bend * latent[rows], logs)
         margins[rows] = np.expm1(logs.clip(max=100)) / bend
         return margins
 

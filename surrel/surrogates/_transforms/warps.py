@@ -1,4 +1,4 @@
-"""Monotone maps from margins to scores that keep their sign, as functions of flat parameters."""
+"""Output warps with flat parameters, for warped Gaussian processes (Snelson et al., 2004)."""
 
 import math
 from dataclasses import dataclass, field
@@ -35,16 +35,16 @@ class Warp(Protocol):
 
     def range(self, parameters: Floats, margins: Floats) -> Range: ...
 
-    def scores(self, parameters: Floats, margins: Floats) -> Floats: ...
+    def to_latent(self, parameters: Floats, margins: Floats) -> Floats: ...
 
-    def margins(self, parameters: Floats, scores: Floats) -> Floats: ...
+    def to_margin(self, parameters: Floats, latent: Floats) -> Floats: ...
 
     def log_slope(self, parameters: Floats, margins: Floats) -> Floats: ...
 
     def derivatives(self, parameters: Floats, margins: Floats) -> tuple[Floats, Floats]:
-        """Of the scores, but for a constant, and of the log slopes; a row for each parameter."""
+        """Of the latent values (less a constant) and the log slopes; a row for each parameter."""
 
-    def firmness(self) -> Floats:
+    def prior_precision(self) -> Floats:
         """The precision matrix of the parameters' prior, which is centred on 0."""
 
 
@@ -56,11 +56,11 @@ class Unwarped:
     def range(self, parameters: Floats, margins: Floats) -> Range:
         return Range(parameters, parameters, parameters)
 
-    def scores(self, parameters: Floats, margins: Floats) -> Floats:
+    def to_latent(self, parameters: Floats, margins: Floats) -> Floats:
         return margins
 
-    def margins(self, parameters: Floats, scores: Floats) -> Floats:
-        return scores
+    def to_margin(self, parameters: Floats, latent: Floats) -> Floats:
+        return latent
 
     def log_slope(self, parameters: Floats, margins: Floats) -> Floats:
         return np.zeros(margins.shape)
@@ -69,7 +69,7 @@ class Unwarped:
         none = np.empty((0, margins.shape[-1]))
         return none, none
 
-    def firmness(self) -> Floats:
+    def prior_precision(self) -> Floats:
         return np.empty((0, 0))
 
 
@@ -90,13 +90,13 @@ class Johnson:
         low, high = np.transpose([(-reach, reach), _LOG_WIDTH_BOUNDS])
         return Range(low, high, np.array([gap, 1.0]))
 
-    def scores(self, parameters: Floats, margins: Floats) -> Floats:
+    def to_latent(self, parameters: Floats, margins: Floats) -> Floats:
         centre, width = parameters[0], math.exp(parameters[1])
         return np.asarray(np.arcsinh((margins - centre) / width) + math.asinh(centre / width))
 
-    def margins(self, parameters: Floats, scores: Floats) -> Floats:
+    def to_margin(self, parameters: Floats, latent: Floats) -> Floats:
         centre, width = parameters[0], math.exp(parameters[1])
-        angle = np.clip(scores - math.asinh(centre / width), -300, 300)
+        angle = np.clip(latent - math.asinh(centre / width), -300, 300)
         return np.asarray(centre + width * np.sinh(angle))
 
     def log_slope(self, parameters: Floats, margins: Floats) -> Floats:
@@ -108,7 +108,7 @@ class Johnson:
         sine = distance * slope
         return np.array([-slope, -sine]), np.array([sine * slope, sine * sine - 1])
 
-    def firmness(self) -> Floats:
+    def prior_precision(self) -> Floats:
         return np.zeros((2, 2))
 
 
@@ -141,16 +141,16 @@ class Spline:
         bound = np.full(len(parameters), _LOG_SLOPE_BOUND)
         return Range(-bound, bound, np.ones(len(parameters)))
 
-    def scores(self, parameters: Floats, margins: Floats) -> Floats:
+    def to_latent(self, parameters: Floats, margins: Floats) -> Floats:
         return np.asarray(self._basis(margins)[0] @ np.exp(parameters))
 
-    def margins(self, parameters: Floats, scores: Floats) -> Floats:
+    def to_margin(self, parameters: Floats, latent: Floats) -> Floats:
         table = np.interp(np.arange(_TABLE * (_KNOTS - 1) + 1) / _TABLE, range(_KNOTS), self.knots)
         table = np.union1d(table, [0.0])
-        levels, slopes = self.scores(parameters, table), np.exp(parameters)
-        beyond = scores - np.clip(scores, levels[0], levels[-1])
+        levels, slopes = self.to_latent(parameters, table), np.exp(parameters)
+        beyond = latent - np.clip(latent, levels[0], levels[-1])
         beyond /= np.where(beyond < 0, slopes[0], slopes[-1])
-        return np.asarray(np.interp(scores, levels, table) + beyond)
+        return np.asarray(np.interp(latent, levels, table) + beyond)
 
     def log_slope(self, parameters: Floats, margins: Floats) -> Floats:
         return np.asarray(np.log(self._basis(margins)[1] @ np.exp(parameters)))
@@ -159,7 +159,7 @@ class Spline:
         rises, slopes = (basis * np.exp(parameters) for basis in self._basis(margins))
         return rises.T, slopes.T / slopes.sum(axis=1)
 
-    def firmness(self) -> Floats:
+    def prior_precision(self) -> Floats:
         steps = np.diff(np.eye(_KNOTS + 1), axis=0) / _LOG_SLOPE_SPREAD
         return np.asarray(steps.T @ steps + _LOG_SLOPE_BOUND**-2 / len(steps))
 

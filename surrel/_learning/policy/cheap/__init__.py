@@ -1,1 +1,1 @@
-"""Learning from cheap models too. Each *level* is one model, from the coarsest to the problem's."""
+"""Choosing runs of cheap models too. Each fidelity *level* is one model, the coarsest first."""

@@ -1,25 +1,22 @@
-"""A failed probe that its twin foretold is traced on the cheap model, which evidently sees it."""
+"""A failed probe that its paired run foretold is traced on the cheap model, which sees it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from surrel._learning.policy.agenda import Agenda, Demand, Tracing
-from surrel._learning.crashes import without_crashes
+from surrel._learning.event import LimitStates
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.method import MOST_RUNS
+from surrel._learning.policy.agenda import Agenda, Demand, Tracing
 from surrel._learning.policy.round import Round
-from surrel._learning.event.system import System
-from surrel.surrogates._base import Model, mean_of
 
 
-def handed_over(runs: Evidence, model: Model) -> Evidence:
+def handed_over(runs: Evidence, limits: LimitStates) -> Evidence:
     """With those probes as given ones, which still count, but start no trace of the fine model."""
-    predicted, foretold = cast(System, without_crashes(model)).leave_one_out()[0].T, ~runs.crashed
+    predicted, foretold = limits.leaves.response.leave_one_out()[0].T, ~runs.crashed
     offsets = 0 if runs.offsets is None else runs.offsets[~runs.crashed]
-    foretold[~runs.crashed] = runs.system.join(predicted + offsets) < 0
+    foretold[~runs.crashed] = runs.components.join(predicted + offsets) < 0
     purposes = tuple(
         Purpose.GIVEN_PROBE if why == Purpose.PROBE and is_foretold else why
         for why, is_foretold in zip(runs.purposes, foretold, strict=True)
@@ -30,16 +27,20 @@ def handed_over(runs: Evidence, model: Model) -> Evidence:
 def agenda(current: Round, level: int, demand: Demand, unseen: Sequence[Point]) -> Agenda:
     """That of the `level`'s runs, each taken to fail where the fine model is thought to."""
     runs, fine = current.evidence.cheap[level], current.evidence
-    surprises = {
-        u.tobytes(): surprise
-        for u, why, surprise in zip(fine.u, fine.purposes, current.surprises, strict=True)
+    forecast_errors = {
+        u.tobytes(): error
+        for u, why, error in zip(fine.u, fine.purposes, current.forecast_errors, strict=True)
         if why == Purpose.GIVEN_PROBE
     }
     keys = [u.tobytes() for u in runs.u]
     purposes = tuple(
-        Purpose.GIVEN if why == Purpose.PROBE and key not in surprises else why
+        Purpose.GIVEN if why == Purpose.PROBE and key not in forecast_errors else why
         for why, key in zip(runs.purposes, keys, strict=True)
     )
-    runs = replace(runs, margins=mean_of(current.model)(runs.u), purposes=purposes)
-    own = replace(current, evidence=runs, surprises=np.array([surprises.get(k, 0.0) for k in keys]))
+    runs = replace(runs, margins=current.failure.event.mean(runs.u), purposes=purposes)
+    own = replace(
+        current,
+        evidence=runs,
+        forecast_errors=np.array([forecast_errors.get(k, 0.0) for k in keys]),
+    )
     return Tracing(own, demand, [point for point in unseen if point.cheap == level], MOST_RUNS)

@@ -2,7 +2,7 @@
 
 Each run is the first of these that is called for:
 
-1. learn at the design whose probability is in most doubt, by a small sample of each;
+1. learn at the design whose probability is most uncertain, by a small sample of each;
 2. fill a gap in the constants that the runs have covered;
 3. probe and check the two *anchors*: the rarest failure on the grid, and the likeliest;
 4. learn where the full interval is still too wide.
@@ -16,26 +16,26 @@ from functools import cached_property, partial
 import numpy as np
 
 from surrel._common import Floats, Ints
-from surrel._learning.policy import probes
-from surrel._learning.policy.parametric.held import Held, points_of
-from surrel._learning.policy.parametric.tail import Gauge, Lesson, Tail, half_width
-from surrel._learning.policy.agenda import Agenda, Demand, Offers, Sharpening
 from surrel._learning.evidence import Point, Purpose
-from surrel._learning.fitting.chain import Stream, generator
-from surrel._learning.policy.goals.parametric import AcrossGoal
+from surrel._learning.policy import probes
+from surrel._learning.policy.agenda import Agenda, Demand, Offers, Refinement
+from surrel._learning.policy.goals.parametric import ParametricGoal
+from surrel._learning.policy.parametric.held import Held, points_of
+from surrel._learning.policy.parametric.tail import Gauge, Infill, Tail, half_width
 from surrel._learning.policy.round import Round
+from surrel._learning.streams import Stream, generator
 from surrel._problem.parametric.space import Space
 
 FLOOR = 1e-8  # under the strictest targets of the building codes
 _DISTANCE = 3.5  # of the first runs from the median: the middle of most curves, on a log scale
-_MOST_SURVEYED = 24  # designs that one step looks at; their neighbours are in much the same doubt
-_SURE = 3.0  # doubts, or factors on an interval's end, by which a probability is under its floor
+_MOST_SURVEYED = 24  # designs that one step looks at; their neighbours are about as uncertain
+_SURE = 3.0  # sds, or factors on an interval's end, by which a probability is under its floor
 _NEAR = 0.3  # of the ranges: a run at constants so near vouches for an anchor
 _GAPS = (0.1, 0.25)  # of the ranges, to the nearest run's constants, with one of them and with two
 _RESERVE = 4  # runs, besides probes, that a budget keeps for each anchor
 
 
-class CurveGoal(AcrossGoal["Chart"]):
+class CurveGoal(ParametricGoal["Chart"]):
     """Probabilities under the `floor` need only be shown to lie there."""
 
     def __init__(self, space: Space, grid: Floats, floor: float, near: float = _NEAR) -> None:
@@ -82,17 +82,17 @@ class Chart:
 
     def offers(self, unseen: Sequence[Point], budget: int) -> Iterator[Offers]:
         pending, left = points_of(unseen, self._space), budget - len(self._fitted.evidence)
-        lessons = {k: self._lesson(k, pending) for k in self._surveyed}
-        ranked = sorted(lessons, key=lambda k: -lessons[k].doubt)
+        infills = {k: self._infill(k, pending) for k in self._surveyed}
+        ranked = sorted(infills, key=lambda k: -infills[k].sd)
         is_late = left - len(unseen) <= probes.probe_count(self._space.inputs.dim) + _RESERVE
-        if lessons[ranked[0]].doubt > (_SURE if is_late else 1) * self._tolerance:
-            yield lessons[ranked[0]].offers, Purpose.LEARN
+        if infills[ranked[0]].sd > (_SURE if is_late else 1) * self._tolerance:
+            yield infills[ranked[0]].offers, Purpose.LEARN
         for k in self._gaps(pending):
-            yield self._lesson(k, pending).offers, Purpose.LEARN
+            yield self._infill(k, pending).offers, Purpose.LEARN
         for k in self._anchors:
             yield from self.station(k).offers(Agenda, unseen, budget)
         for k in dict.fromkeys([*ranked, *range(len(self._goal.grid))]):
-            yield from self.station(k).offers(Sharpening, unseen, budget)
+            yield from self.station(k).offers(Refinement, unseen, budget)
 
     def station(self, k: int) -> Station:
         if k not in self._stations:
@@ -134,12 +134,12 @@ class Chart:
             self._tails[k] = Tail.of_failures(self._gauge, place, dim, self._goal.floor)
         return self._tails[k]
 
-    def _lesson(self, k: int, pending: Floats) -> Lesson:
-        """Its doubt is the relative half-width of the probability's interval."""
+    def _infill(self, k: int, pending: Floats) -> Infill:
+        """Its `sd` is the relative half-width of the probability's interval."""
         tail, estimate = self._tail(k)
         chance = float(np.clip(estimate, self._goal.floor, 1 - self._tolerance))
         place = partial(self._space.place, self._goal.grid[k])
-        room, (doubt, offers) = tail.lesson(place, chance, pending)
-        if chance != estimate and abs(room) > _SURE * doubt:
-            return Lesson(0.0, offers)
-        return Lesson(half_width(doubt, chance), offers)
+        room, (sd, offers) = tail.infill(place, chance, pending)
+        if chance != estimate and abs(room) > _SURE * sd:
+            return Infill(0.0, offers)
+        return Infill(half_width(sd, chance), offers)

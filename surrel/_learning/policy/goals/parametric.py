@@ -9,13 +9,14 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from surrel._common import Floats
-from surrel._common.sampling import squared_distances, unit_vectors
-from surrel._learning.policy.agenda import Agenda, Demand, Offers
-from surrel._learning.measure.assessment import NEGLIGIBLE
+from surrel._common.sampling import unit_vectors
 from surrel._learning.evidence import Point, Purpose
-from surrel._learning.fitting.chain import Stream, generator
+from surrel._learning.initial_design import at_other_radii, farthest_first
+from surrel._learning.measure import NEGLIGIBLE
+from surrel._learning.policy.agenda import Agenda, Demand, Offers
 from surrel._learning.policy.goals.probability import Goal
 from surrel._learning.policy.round import Round
+from surrel._learning.streams import Stream, generator
 from surrel._problem import statement
 from surrel._problem.parametric.space import Space
 
@@ -31,7 +32,7 @@ class Plan(Protocol):
 P = TypeVar("P", bound=Plan)
 
 
-class AcrossGoal(Goal, ABC, Generic[P]):
+class ParametricGoal(Goal, ABC, Generic[P]):
     """Its rounds are on spanning points, and a `plan` holds each at the designs that matter.
 
     First runs are made at `designs`, about `distance` from the median.
@@ -59,11 +60,13 @@ class AcrossGoal(Goal, ABC, Generic[P]):
         else:
             designs = self._designs[[np.linalg.norm(self._designs - 0.5, axis=1).argmin()]]
             points = np.zeros((1, dim))
-        offers = np.vstack(list(map(space.place, designs, np.split(points, len(designs)))))
-        if runs.shape[1] < space.dim and (seen := statement(space.problem).subspace):
-            offers = seen.project(offers)
-        gaps = squared_distances(offers, runs).min(axis=1, initial=np.inf)
-        return np.asarray(offers[np.argsort(-gaps)])
+        seen = statement(space.problem).subspace if runs.shape[1] < space.dim else None
+
+        def ranked(points: Floats) -> Floats:
+            offers = np.vstack(list(map(space.place, designs, np.split(points, len(designs)))))
+            return farthest_first(seen.project(offers) if seen else offers, runs)
+
+        return np.vstack([ranked(points), ranked(at_other_radii(points, rng))])
 
     def focus(self, fitted: Round) -> Round:
         return fitted.excused()
@@ -78,7 +81,7 @@ class AcrossGoal(Goal, ABC, Generic[P]):
 
 class _Planned(Agenda):
     def __init__(
-        self, goal: AcrossGoal[P], current: Round, unseen: Sequence[Point], budget: int
+        self, goal: ParametricGoal[P], current: Round, unseen: Sequence[Point], budget: int
     ) -> None:
         super().__init__(current, goal.demand(current), unseen, budget)
         self._goal, self._unseen, self._budget = goal, unseen, budget

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel._common import Floats
-from surrel._learning.policy.agenda import Agenda, Demand
-from surrel._learning.initial_design import initial_design
 from surrel._learning.evidence import Evidence, Point
+from surrel._learning.initial_design import initial_design
+from surrel._learning.policy.agenda import Agenda, Demand
 from surrel._learning.policy.round import Round
 
 
@@ -28,7 +28,7 @@ class Goal:
         return self
 
     def first_points(self, runs: Floats, size: int, rng: np.random.Generator) -> Floats:
-        """Offers for the next of the `size` runs that come before there is a surrogate."""
+        """Offers for the next of the `size` runs of the initial design."""
         return initial_design(runs, size, rng)
 
     def measured(self, evidence: Evidence) -> Evidence:

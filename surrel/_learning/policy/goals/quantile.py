@@ -1,7 +1,9 @@
-"""The limit that is passed with a given probability: the loop's limit follows the estimate.
+"""The limit that is exceeded with a given probability: the loop's limit follows the estimate.
 
-The surrogate is fitted to the margins as they are. Each round shifts its score, so that it
-vanishes at the quantile.
+The surrogate is fitted to the margins as they are. Each round finds the level q with
+``P(margin < q) = probability`` on it, noise included, and moves the limit there. An interval
+``[a, b]`` for that probability, as factors, is the interval between the levels at
+``probability / b`` and ``probability / a``.
 """
 
 import math
@@ -10,20 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel._common import ArgumentError, Floats
-from surrel._learning.measure.assessment import usual_calls
-from surrel._learning.crashes import WithCrashes
 from surrel._learning.evidence import Evidence
-from surrel._learning.fitting.chain import Stream, generator
 from surrel._learning.policy.goals.probability import Goal
 from surrel._learning.policy.round import Round
-from surrel._learning.shifted import scale_of, shifted
+from surrel._learning.streams import Stream, generator
 from surrel.estimators._base import Level
-from surrel.estimators._quantiles import CRASHED, find_level
+from surrel.estimators._quantiles import CRASHED
 
 _REPORT_EFFORT = 25  # times the calls of a step, for a fifth of its sampling error
-_MOST_CALLS = 2_000_000  # some seconds
 _EARLY_RUNS = 5  # come before any fit, even one that a cheap model helps
-_DEEPEST_SCORE = -1e3  # past every output; a limit among the crashes is put here
+_DEEPEST = 1e3  # ranges of the margins, past every output; a limit among the crashes is put there
 
 
 @dataclass(frozen=True)
@@ -43,18 +41,20 @@ class QuantileGoal(Goal):
     def focus(self, fitted: Round) -> Round:
         return self._at_quantile(self._excused(fitted)).facing_rare_side()
 
-    def level(self, fitted: Round, evidence: Evidence, low: float, high: float) -> Level:
-        """The quantile of the margin, given the interval of its probability as two factors."""
+    def level(
+        self, fitted: Round, evidence: Evidence, low: float, high: float, roughness_factor: float
+    ) -> Level:
+        """The quantile of the margin, given the interval of its probability as two factors.
 
+        It is sought on the surrogate's mean, which fails more seldom by the `roughness_factor`.
+        """
         fitted = self._excused(fitted)
 
         def margin_at(ratio: float, beyond: float) -> float:
-            if not 0 < ratio * self.probability < 1:
+            if not 0 < (probability := ratio * self.probability / roughness_factor) < 1:
                 return beyond
-            score = _score(fitted, ratio * self.probability, _REPORT_EFFORT)
-            if score == CRASHED:
-                return CRASHED
-            return _origin(evidence) + _margin(fitted, float(np.nan_to_num(score)))
+            level = _level(fitted, probability, _REPORT_EFFORT)
+            return level if level == CRASHED else _origin(evidence) + level
 
         # Where the probability may be higher than predicted, the level may be lower.
         value = margin_at(1, math.nan)
@@ -62,18 +62,19 @@ class QuantileGoal(Goal):
         return Level(value, (min(lowest, value), max(highest, value)))
 
     def _at_quantile(self, fitted: Round) -> Round:
-        score = float(np.nan_to_num(_score(fitted, self.probability, 1), neginf=_DEEPEST_SCORE))
-        evidence = fitted.evidence.shifted(_margin(fitted, score))
-        return replace(fitted, evidence=evidence, model=shifted(fitted.model, score))
+        margins = fitted.evidence.completed.margins
+        deepest = margins.min() - _DEEPEST * (np.ptp(margins) or 1.0)
+        level = max(_level(fitted, self.probability, 1), float(deepest))
+        evidence = fitted.evidence.shifted(level)
+        return replace(fitted, evidence=evidence, failure=fitted.failure.moved(level))
 
     def _excused(self, fitted: Round) -> Round:
         """Without the crashes, if they lie beyond the quantile of the output alone."""
-        if not isinstance(fitted.model, WithCrashes):
+        if fitted.failure.crash is None:
             return fitted
-        plain = replace(fitted, model=fitted.model.output)
-        moved = self._at_quantile(plain)
-        moved = replace(moved, model=replace(fitted.model, output=moved.model))
-        return fitted if moved.excused() is moved else plain
+        moved = self._at_quantile(plain := fitted.without_crashes())
+        failure = replace(fitted.failure, limits=moved.failure.limits)
+        return plain if replace(moved, failure=failure).crashes_are_moot else fitted
 
 
 def _origin(evidence: Evidence) -> float:
@@ -82,20 +83,16 @@ def _origin(evidence: Evidence) -> float:
     return float(np.nanmin(evidence.margins[:early]))
 
 
-def _margin(fitted: Round, score: float) -> float:
-    return float(scale_of(fitted.model).to_margin(np.array([score]))[0])
+def _level(fitted: Round, probability: float, effort: int) -> float:
+    limits, crash, dim = fitted.failure.limits, fitted.failure.crash, fitted.measure.dim
+    limits.require_values("A quantile")
+    is_noisy = limits.event.is_noisy
 
+    def margin(points: Floats) -> Floats:
+        margins = limits.realised_margin(points) if is_noisy else limits.margin(points)
+        return np.where(crash.mean(points[:, :dim]) < 0, CRASHED, margins) if crash else margins
 
-def _score(fitted: Round, probability: float, effort: int) -> float:
-    model, (size, dim) = fitted.model, fitted.evidence.u.shape
-    scale = scale_of(model)
-
-    def mean(u: Floats) -> Floats:
-        scores = scale.mean(u)
-        if isinstance(model, WithCrashes):
-            return np.where(model.completes.predict(u)[0] < 0, CRASHED, scores)
-        return scores
-
-    budget = min(effort * usual_calls(fitted.inner, dim), _MOST_CALLS)
-    rng = generator(fitted.seed, Stream.LEVEL, size)
-    return find_level(fitted.inner, mean, dim, probability, budget, rng).value
+    measure = fitted.measure.with_noise() if is_noisy else fitted.measure
+    rng = generator(fitted.seed, Stream.LEVEL, len(fitted.evidence))
+    level = measure.quantile(margin, probability, rng, effort)
+    return 0.0 if math.isnan(level) else level

@@ -1,1 +1,1 @@
-"""One surrogate across all designs: what it says at one of them, and which of them is best."""
+"""Learning across many designs, for a curve or an optimum."""

@@ -2,22 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._learning.policy.parametric.tail import Lesson, lesson, normal_points
+from surrel._learning.event import LimitStates, Threshold
+from surrel._learning.fitting.single import fit_one
+from surrel._learning.measure.design_points import normal_points
+from surrel._learning.policy.parametric.tail import Infill, infill
 from surrel._problem.parametric.parameter import arguments_of
 from surrel._problem.parametric.space import Space
 from surrel.surrogates import Data, Kriging
+from surrel.surrogates._response import Scalar
 
 _TRIED, _POOL = 2_048, 256  # designs: to find those that are allowed, and to start searches from
 _MENDED, _MENDING_STEPS = 16, 12  # of the least forbidden are moved inside, if few are allowed
 _ROUNDING, _INSIDE = 3e-5, 1e-10  # of a constraint's scatter: a solver may miss it; a design not
 _MEAN_POINTS = 32  # with their mirror images, they give a smooth output's mean to a thousandth
+
+
+class Cost(Protocol):
+    def __call__(self, designs: Floats, optimism: float) -> Floats:
+        """Of each design, so many standard deviations under its prediction."""
+
+    def infill(self, design: Floats, unseen: Floats) -> Infill:
+        """The error of that, and the runs that would reduce it most."""
 
 
 class Formula:
@@ -35,6 +47,9 @@ class Formula:
 
     def __call__(self, designs: Floats, optimism: float = 0.0) -> Floats:
         return np.array([self._between(design) for design in designs])
+
+    def infill(self, design: Floats, unseen: Floats) -> Infill:
+        return Infill(0.0, unseen[:0])
 
     def _between(self, design: Floats) -> float:
         corner, steps = design.copy(), []
@@ -122,21 +137,19 @@ class MeanOutput:
         half = normal_points(space.inputs.dim)[:_MEAN_POINTS]
         self._u = np.vstack([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
 
-    def __call__(self, designs: Floats, optimism: float = 0.0) -> Floats:
-        if not np.ptp(self._runs.margins):
-            return np.full(len(designs), self._runs.margins[0])
-        mean, sd = self._model.predict(self._space.sketch(designs)(self._u))
-        costs = self._model.to_margin(mean - optimism * sd)
+    def __call__(self, designs: Floats, optimism: float) -> Floats:
+        v = self._space.sketch(designs)(self._u)
+        mean, sd, *_ = self._response.moments(v)
+        costs = self._response.to_margin(mean - optimism * sd, v)
         return np.asarray(costs.reshape(len(designs), -1).mean(axis=1))
 
-    def lesson(self, design: Floats, unseen: Floats) -> Lesson:
-        v = self._space.place(design, self._u)
-        if not np.ptp(self._runs.margins):
-            return Lesson(0.0, v)
-        doubt, offers = lesson(self._model, v, np.full(len(v), 1 / len(v)), unseen)
-        low, high = (self._model.to_margin(self._model.mean(v) + k * doubt) for k in (-1, 1))
-        return Lesson(float(np.mean(high - low)) / 2, offers)
+    def infill(self, design: Floats, unseen: Floats) -> Infill:
+        v, response = self._space.place(design, self._u), self._response
+        event = LimitStates(Threshold(response, self._space.dim)).event
+        sd, offers = infill(event, v, np.full(len(v), 1 / len(v)), unseen)
+        low, high = (response.to_margin(response.means(v) + k * sd, v) for k in (-1, 1))
+        return Infill(float(np.mean(high - low)) / 2, offers)
 
     @cached_property
-    def _model(self) -> Any:
-        return Kriging().fit(self._runs, self._rng)
+    def _response(self) -> Scalar:
+        return Scalar(fit_one(Kriging(), self._runs, self._rng, None, True), len(self._runs.u))

@@ -2,11 +2,16 @@
 
 Sequential quadratic programming moves the design on fixed samples of its tails, within a box. Then
 the samples are drawn again where it ended. Stock sizes come by branch and bound.
+
+    minimise cost(d)    subject to    qₖ(d) ≥ 0 for each target k, and the cheap constraints,
+
+where qₖ is the quantile of the latent response at the target's probability (see `tail`). This is
+the performance measure approach of Tu et al. (1999).
 """
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import count
@@ -16,7 +21,7 @@ from scipy import optimize
 from scipy.special import ndtri
 
 from surrel._common import Floats
-from surrel._learning.policy.parametric.costs import Allowed
+from surrel._learning.policy.parametric.costs import Allowed, Cost
 from surrel._learning.policy.parametric.tail import LEAST_RADIUS, Gauge, Tail
 from surrel._problem.parametric.space import Space
 
@@ -52,7 +57,7 @@ class Trial:
 class Descent:
     space: Space
     allowed: Allowed
-    cost: Callable[[Floats, float], Floats]
+    cost: Cost
     cost_range: float
     gauges: Sequence[Gauge]
     aims: Floats
@@ -171,11 +176,11 @@ class _Local:
     def values(self, design: Floats) -> Floats:
         if (key := design.tobytes()) not in self._tried:
             descent, place = self._descent, self._descent.space.sketch(design[None])
-            scores = [tail.gauge.scores(place(tail.u), descent.optimism) for tail in self._tails]
-            each = list(zip(self._tails, scores, descent.aims, strict=True))
+            latent = [tail.gauge.latent(place(tail.u), descent.optimism) for tail in self._tails]
+            each = list(zip(self._tails, latent, descent.aims, strict=True))
             self._slopes = self._slopes or [tail.slope(own, aim) for tail, own, aim in each]
             windows = [tail.window(own, aim) for tail, own, aim in each]
-            levels = [[float(window @ own)] for window, own in zip(windows, scores, strict=True)]
+            levels = [[float(window @ own)] for window, own in zip(windows, latent, strict=True)]
             self._tried[key] = self._scaled(design[None], levels)[:, 0], windows
         return self._tried[key][0]
 
@@ -201,8 +206,8 @@ class _Local:
         designs = np.vstack([design, design + np.diag(steps)])
         place, levels = descent.space.sketch(designs), []
         for tail, window in zip(self._tails, self._tried[key][1], strict=True):
-            scores = tail.gauge.scores(place(tail.u[window > 0]), descent.optimism)
-            levels.append(scores.reshape(len(designs), -1) @ window[window > 0])
+            latent = tail.gauge.latent(place(tail.u[window > 0]), descent.optimism)
+            levels.append(latent.reshape(len(designs), -1) @ window[window > 0])
         values = self._scaled(designs, levels)
         return np.asarray((values[:, 1:] - values[:, :1]) / steps)
 

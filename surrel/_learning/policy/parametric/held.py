@@ -4,27 +4,22 @@ So the agenda probes and checks a design, and the assessment bounds its probabil
 study of that design alone.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
 
 import numpy as np
 
-from surrel._common import ArgumentError, Bools, Floats, Ints
+from surrel._common import ArgumentError, Bools, Floats
+from surrel._learning.evidence import PROBES, Point, Purpose
+from surrel._learning.policy import probes
 from surrel._learning.policy.agenda import Agenda, Offers
-from surrel._learning.crashes import WithCrashes
-from surrel._learning.evidence import Evidence, Point, Purpose
-from surrel._learning.measure.leading import Leading, suited
 from surrel._learning.policy.round import Round
-from surrel._learning.event.system import System
 from surrel._problem.parametric.space import Space
-from surrel.estimators import IS
-from surrel.surrogates._base import Model, mean_of
 
-_PAST_REACH = 1.5  # deviations; a run farther out was made for another design's laws
+_PAST_REACH = 1.5  # deviations; a run farther out was made for another design's distributions
 _OUTSKIRTS = 1.6  # times as far, for the runs that are sent out to test the limit state
-_TESTS = (Purpose.TRACE, Purpose.CHECK, Purpose.CONFIRM, Purpose.WITNESS)
+_TESTS = (Purpose.TRACE, Purpose.CHECK, Purpose.CONFIRM, Purpose.VALIDATION)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +39,9 @@ class Held:
         return replace(
             fitted,
             evidence=replace(runs, u=u, purposes=purposes, inputs=inputs, varying=varying),
-            model=_through(fitted.model, partial(self.space.place, self.design), inputs.dim),
-            surprises=fitted.surprises * counts,
-            inner=suited(IS(), inputs) if isinstance(fitted.inner, Leading) else fitted.inner,
+            failure=fitted.failure.mapped(partial(self.space.place, self.design), inputs.dim),
+            forecast_errors=fitted.forecast_errors * counts,
+            measure=fitted.measure.over(inputs),
         )
 
     def unseen(self, points: Sequence[Point]) -> list[Point]:
@@ -64,7 +59,9 @@ class Held:
         self, v: Floats, purposes: Sequence[Purpose]
     ) -> tuple[Floats, tuple[Purpose, ...], Bools]:
         space = self.space
-        u = np.nan_to_num(space.locate(self.design, v), nan=99, posinf=99, neginf=-99)
+        # A discrete value stands for a range of scores, and a probe there has tested all of it.
+        outward = np.where(np.isin(purposes, PROBES), self.reach + probes.OVERSHOOT, 0.0)
+        u = np.nan_to_num(space.locate(self.design, v, outward), nan=99, posinf=99, neginf=-99)
         gaps = np.abs(space.constants_of(v) - self.design[space.constants])
         farthest = np.where(np.isin(purposes, _TESTS), _OUTSKIRTS, 1) * (self.reach + _PAST_REACH)
         counts = np.all(gaps <= self.near, axis=1) & (space.inputs.extent(u) <= farthest)
@@ -79,69 +76,13 @@ def points_of(unseen: Sequence[Point], space: Space) -> Floats:
 def of_output(fitted: Round, output: int) -> Round:
     """The round in which only this output can fail."""
     runs = fitted.evidence
-    rows = np.flatnonzero(runs.system.output == output)
-    if len(rows) == len(runs.system):
+    rows = np.flatnonzero(runs.components.output == output)
+    if len(rows) == len(runs.components):
         return fitted
-    parts, system = runs.parts[:, rows], replace(runs.system[rows], cut_sets=[[output]])
-    own = replace(runs, margins=parts.min(axis=1), parts=parts, system=system)
-    return replace(fitted, evidence=own, model=_of_rows(fitted.model, own, rows))
-
-
-def _of_rows(model: Model, runs: Evidence, rows: Ints) -> Model:
-    if isinstance(model, WithCrashes):
-        return replace(model, output=_of_rows(model.output, runs, rows))
-    if not isinstance(model, System):
+    if len(fitted.failure.limits.leaves) < len(runs.components):
         raise ArgumentError(
             "With so many entries, this surrogate learns only the system's margin. Give one target "
             "for the system, or use Kriging on outputs that are more than pass or fail."
         )
-    # A model into which other parts were merged no longer speaks for its own.
-    usable = {} if len(model.merged) else model.own
-    own = {k: usable[row] for k, row in enumerate(rows.tolist()) if row in usable}
-    if len(own) == len(rows) == 1:
-        return cast(Model, own[0])
-    bundle = model.bundle[rows] if model.bundle and len(own) < len(rows) else None
-    return System(runs.system, model.dim, own, bundle)
-
-
-def _through(model: Model, place: Callable[[Floats], Floats], dim: int) -> Model:
-    """A system is built anew, since which of its parts matter depends on the design."""
-    if isinstance(model, WithCrashes):
-        output, completes = _through(model.output, place, dim), _Through(model.completes, place)
-        return replace(model, output=output, completes=completes)
-    if not isinstance(model, System):
-        return _Through(model, place)
-    own = {k: _Through(each, place) for k, each in model.own.items()}
-    bundle: Any = model.bundle and _Through(model.bundle, place)
-    return System(model.parts, dim, own, bundle, model.seen, merged=model.merged)
-
-
-@dataclass(frozen=True)
-class _Through:
-    """A model, or a bundle of them, whose points are first sent to their `place`."""
-
-    model: Any
-    place: Callable[[Floats], Floats]
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("noise", "inflation", "sds", "size", "folded"):
-            raise AttributeError(name)
-        return getattr(self.model, name)
-
-    def __getitem__(self, rows: Ints) -> "_Through":
-        return replace(self, model=self.model[rows])
-
-    def predict(self, u: Floats) -> Any:
-        return self.model.predict(self.place(u))
-
-    def mean(self, u: Floats) -> Any:
-        return mean_of(self.model)(self.place(u))
-
-    def means(self, u: Floats) -> Any:
-        return self.model.means(self.place(u))
-
-    def covariance(self, u: Floats) -> Any:
-        return self.model.covariance(self.place(u))
-
-    def correlation(self, u: Floats, rows: Ints) -> Any:
-        return self.model.correlation(self.place(u), rows)
+    failure = replace(fitted.failure, limits=fitted.failure.limits.only(rows))
+    return replace(fitted, evidence=runs.of_components(rows, [[output]]), failure=failure)

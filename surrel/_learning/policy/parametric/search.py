@@ -12,16 +12,16 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._common.sampling import squared_distances
+from surrel._learning.measure.design_points import directions
 from surrel._learning.policy.parametric.descent import Descent, Trial, fixed
-from surrel._learning.policy.parametric.costs import MeanOutput
-from surrel._learning.policy.parametric.tail import Lesson, directions
+from surrel._learning.policy.parametric.tail import Infill
 
 _OPTIMISM = 2.0  # standard deviations
 _LEADER_STARTS, _CHALLENGER_STARTS = 2, 3  # valleys that each search descends
-_FINE = 2.0  # ranges of the cost, for falling short by the score's scatter: islands stay in view
+_FINE = 2.0  # ranges of the cost, for falling short by the latent scatter: islands stay in view
 _FEW = 8  # design points, and as many other directions, are enough to rank the starts
 _RECENT = 40  # runs, whose designs are starts too; older ones were made on a poorer surrogate
-_SETTLED = 0.02  # a doubt in the reliability index, under which a run would change no choice
+_SETTLED = 0.02  # an sd of the reliability index, under which a run would change no choice
 _SAME_VALLEY, _SAME_DESIGN = 0.12, 0.04  # of the ranges: for a start, and for where it ends
 _LOYALTY = 0.4  # of the saving that is worth a run is given up, to stay where the runs have been
 _LEAST_SAVING = 0.005  # of the cost's range, for the size of a cost that happens to be near 0
@@ -44,12 +44,12 @@ class Search:
 
     @cached_property
     def contest(self) -> tuple[Trial, Trial | None]:
-        """The leader once it has met all comers, and the first challenger still in doubt."""
-        leader, hopeful = self.leader, replace(self.descent, optimism=_OPTIMISM)
-        first = hopeful.descended(leader)
-        for relaxed in _valleys(hopeful, first, self._starts(_OPTIMISM)[:_CHALLENGER_STARTS]):
+        """The leader once it has met all comers, and the first challenger not yet refuted."""
+        leader, optimistic = self.leader, replace(self.descent, optimism=_OPTIMISM)
+        first = optimistic.descended(leader)
+        for relaxed in _valleys(optimistic, first, self._starts(_OPTIMISM)[:_CHALLENGER_STARTS]):
             bar = np.inf if leader.shortfall else leader.cost - self.saving(leader)
-            if (found := hopeful.stocked(relaxed, bar)) is None or found.shortfall:
+            if (found := optimistic.stocked(relaxed, bar)) is None or found.shortfall:
                 continue
             if self.refutation(found, bar, self.runs[:0]) is not None:
                 return leader, found
@@ -81,28 +81,27 @@ class Search:
         whole = self.descent.cost_range
         return self.tolerance * float(np.clip(abs(leader.cost), _LEAST_SAVING * whole, whole))
 
-    def lessons(self, trial: Trial, unseen: Floats) -> list[tuple[float, Lesson]]:
-        """For each target, the room that the design is expected to have, and the doubt of that."""
+    def infills(self, trial: Trial, unseen: Floats) -> list[tuple[float, Infill]]:
+        """For each target, the room that the design is expected to have, and the error of that."""
         space = self.descent.space
         return [
-            tail.lesson(lambda u: space.place(trial.design, u), aim, unseen)
+            tail.infill(lambda u: space.place(trial.design, u), aim, unseen)
             for tail, aim in zip(trial.tails, self.descent.aims, strict=True)
         ]
 
-    def cost_lessons(self, trial: Trial, unseen: Floats) -> Iterator[Lesson]:
+    def cost_infills(self, trial: Trial, unseen: Floats) -> Iterator[Infill]:
         """None if the cost is known well enough."""
-        if isinstance(cost := self.descent.cost, MeanOutput):
-            lesson = cost.lesson(trial.design, unseen)
-            if 4 * lesson.doubt > self.saving(trial):
-                yield lesson
+        infill = self.descent.cost.infill(trial.design, unseen)
+        if 4 * infill.sd > self.saving(trial):
+            yield infill
 
     def refutation(self, challenger: Trial, bar: float, unseen: Floats) -> Floats | None:
         """Offers for the run that is likeliest to show that it fails, or costs more than `bar`."""
-        open_ = [pair for pair in self.lessons(challenger, unseen) if pair[1].doubt > _SETTLED]
-        open_ = [(room, lesson) for room, lesson in open_ if room < _OPTIMISM * lesson.doubt]
-        for lesson in self.cost_lessons(challenger, unseen):
-            open_.append((bar - self.descent.cost(challenger.design[None], 0.0)[0], lesson))
-        return min(open_, key=lambda pair: pair[0] / pair[1].doubt)[1].offers if open_ else None
+        open_ = [pair for pair in self.infills(challenger, unseen) if pair[1].sd > _SETTLED]
+        open_ = [(room, infill) for room, infill in open_ if room < _OPTIMISM * infill.sd]
+        for infill in self.cost_infills(challenger, unseen):
+            open_.append((bar - self.descent.cost(challenger.design[None], 0.0)[0], infill))
+        return min(open_, key=lambda pair: pair[0] / pair[1].sd)[1].offers if open_ else None
 
     def _best(self, valleys: Iterable[Trial], best: Trial | None = None) -> Trial:
         """If every descent ends among forbidden designs, an allowed one has to do."""
@@ -115,7 +114,7 @@ class Search:
 
     @cached_property
     def _visited(self) -> Floats:
-        """About the designs of the last runs. A run does not say under which laws it was drawn."""
+        """About the designs of the last runs. A run does not say for which it was drawn."""
         space, pool = self.descent.space, self.descent.allowed.pool
         medians = space.sketch(pool)(np.zeros((1, space.inputs.dim)))
         centre = medians.mean(axis=0)
@@ -139,7 +138,7 @@ class Search:
         place, merits = space.sketch(designs), descent.cost(designs, optimism) / descent.cost_range
         for tail, radius in zip(self._last.tails, descent.radii, strict=True):
             u = np.vstack([tail.centres[:_FEW], radius * directions(space.inputs.dim)[:_FEW]])
-            worst = tail.gauge.scores(place(u), optimism).reshape(len(designs), -1).min(axis=1)
+            worst = tail.gauge.latent(place(u), optimism).reshape(len(designs), -1).min(axis=1)
             merits += _FINE * (-worst).clip(0) / tail.gauge.scatter
         neighbours = np.argsort(squared_distances(designs, designs))[:, : 4 + 2 * designs.shape[1]]
         peaks = np.flatnonzero(merits <= merits[neighbours].min(axis=1))

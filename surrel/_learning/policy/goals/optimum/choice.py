@@ -20,29 +20,29 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surrel._common import Bools, Floats
+from surrel._learning.evidence import Point, Purpose
 from surrel._learning.policy import probes
+from surrel._learning.policy.agenda import Agenda, Demand, Offers, Refinement, Tracing
+from surrel._learning.policy.goals.verdict import VerdictGoal
+from surrel._learning.policy.parametric.costs import Allowed, Cost
 from surrel._learning.policy.parametric.descent import Descent, Trial, fixed
 from surrel._learning.policy.parametric.held import Held, of_output, points_of
-from surrel._learning.policy.parametric.costs import Allowed, Formula, MeanOutput
 from surrel._learning.policy.parametric.search import Search
 from surrel._learning.policy.parametric.tail import FINE_POINTS, ROUGH_POINTS, Gauge, half_width
-from surrel._learning.policy.agenda import Agenda, Demand, Offers, Sharpening, Tracing
-from surrel._learning.evidence import Point, Purpose
-from surrel._learning.fitting.chain import Stream, generator
-from surrel._learning.policy.goals.verdict import VerdictGoal
 from surrel._learning.policy.round import Round
+from surrel._learning.streams import Stream, generator
 from surrel._problem.parametric.space import Space
 
 _SAVING_SHARE = 0.2  # of the tolerance on the probability: by default, 1 % of the cost
 _HEADROOM = 1.8  # tolerances under its target, at which a probability is aimed at first
 _WASTE = 2.0  # tolerances by which an upper end may lie under its target
 _CORRECTIONS, _OVERSHOOT = 4, 0.3  # of the aims; in tolerances, so that noise needs no other
-_HARDLY_KNOWN = 0.3  # a doubt in the reliability index
-_CLEAR, _SURE = 0.5, 4.0  # in the index, and doubts: a limit with such room needs no lessons
+_HARDLY_KNOWN = 0.3  # a standard deviation of the reliability index
+_CLEAR, _SURE = 0.5, 4.0  # in the index, and sds: a limit with such room needs no infill
 _FAR = 10.0  # times under its target, a rough interval is enough to steer by
 _ACTIVE = 0.02  # in the index; a limit with more room does not hold the design
 _NEAR = 0.02  # of the ranges: a run at constants so near counts as made at the design
-_HINTS = 8  # doubtful points of a full assessment, from which design points are sought too
+_HINTS = 8  # uncertain points of a full assessment, from which design points are sought too
 _RESERVE = 6  # runs, besides probes, that a budget keeps from challengers for the leader
 _VERIFYING = (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK, Purpose.CONFIRM)
 
@@ -66,11 +66,11 @@ class Verified:
     def demand(self, k: int) -> Demand:
         return VerdictGoal(self.targets[k]).demand(self.rounds[k])
 
-    def sharpening(
+    def refinement(
         self, targets: Iterable[int], unseen: Sequence[Point], budget: int
     ) -> Iterator[Offers]:
         for k in targets:
-            agenda = Sharpening(self.rounds[k], self.demand(k), self.held.unseen(unseen), budget)
+            agenda = Refinement(self.rounds[k], self.demand(k), self.held.unseen(unseen), budget)
             yield from self.held.offers(agenda)
 
     @cached_property
@@ -91,7 +91,7 @@ class Choice:
         space: Space,
         targets: Mapping[str | None, float],
         allowed: Allowed,
-        cost: Formula | MeanOutput,
+        cost: Cost,
         fitted: Round,
     ) -> None:
         self._space, self._fitted = space, fitted
@@ -100,7 +100,7 @@ class Choice:
         self._negligible = self._tolerance * float(self._targets.min())
         self._searched = Demand(self._negligible, True, (-math.inf, math.inf))
         self._rounds = [of_output(fitted, outputs.index(n)) if n else fitted for n in targets]
-        costs = cost(allowed.pool)
+        costs = cost(allowed.pool, 0.0)
         whole = float(np.ptp(np.quantile(costs, [0.02, 0.98])) or np.ptp(costs) or 1.0)
         gauges = [Gauge(current) for current in self._rounds]
         aims = self._targets / (1 + _HEADROOM * self._tolerance)
@@ -111,16 +111,16 @@ class Choice:
         pending, left = points_of(unseen, self._space), budget - len(self._fitted.evidence)
         is_late = left - len(unseen) <= probes.probe_count(self._space.inputs.dim) + _RESERVE
         yield from self._traces(unseen, budget)
-        yield from self._lessons(self.search.leader, pending, is_rough=True)
+        yield from self._infills(self.search.leader, pending, is_rough=True)
         if not is_late:
             yield from self._refutations(pending)
-        yield from self._lessons(self.search.contest[0], pending, is_rough=False)
+        yield from self._infills(self.search.contest[0], pending, is_rough=False)
         yield from self._search_at(self._chosen, unseen, budget)
         yield from self._refutations(pending)
         # Settling is costly, so it waits until the rough intervals are narrow enough.
         wide = [k for k in self._chosen.open if not self._chosen.demand(k).is_met]
-        yield from self._chosen.sharpening(wide, unseen, budget)
-        yield from self.settled.sharpening(range(len(self._targets)), unseen, budget)
+        yield from self._chosen.refinement(wide, unseen, budget)
+        yield from self.settled.refinement(range(len(self._targets)), unseen, budget)
         yield from self._search_at(self.settled, unseen, budget)
 
     @cached_property
@@ -151,20 +151,20 @@ class Choice:
             tracing = Tracing(held.round(self._fitted), self._searched, held.unseen(unseen), budget)
             yield from held.offers(tracing)
 
-    def _lessons(self, trial: Trial, pending: Floats, is_rough: bool) -> Iterator[Offers]:
-        """For the limits that may hold the design, the one in most doubt first."""
-        wanted, each = [], zip(self.search.lessons(trial, pending), self._targets, strict=True)
-        for (room, lesson), target in each:
+    def _infills(self, trial: Trial, pending: Floats, is_rough: bool) -> Iterator[Offers]:
+        """For the limits that may hold the design, the most uncertain first."""
+        wanted, each = [], zip(self.search.infills(trial, pending), self._targets, strict=True)
+        for (room, infill), target in each:
             is_near, is_hardly_known = (
-                abs(room) < _SURE * lesson.doubt,
-                lesson.doubt > _HARDLY_KNOWN,
+                abs(room) < _SURE * infill.sd,
+                infill.sd > _HARDLY_KNOWN,
             )
-            is_wide = not is_rough and half_width(lesson.doubt, target) > self._tolerance
+            is_wide = not is_rough and half_width(infill.sd, target) > self._tolerance
             if (is_near and is_wide) or (is_hardly_known and (is_near or room < 0)):
-                wanted.append(lesson)
-        wanted.sort(key=lambda lesson: -lesson.doubt)
-        for lesson in *wanted, *(() if is_rough else self.search.cost_lessons(trial, pending)):
-            yield lesson.offers, Purpose.LEARN
+                wanted.append(infill)
+        wanted.sort(key=lambda infill: -infill.sd)
+        for infill in *wanted, *(() if is_rough else self.search.cost_infills(trial, pending)):
+            yield infill.offers, Purpose.LEARN
 
     def _refutations(self, pending: Floats) -> Iterator[Offers]:
         leader, challenger = self.search.contest
@@ -173,12 +173,12 @@ class Choice:
             yield offers, Purpose.LEARN
 
     def _search_at(self, at: Verified, unseen: Sequence[Point], budget: int) -> Iterator[Offers]:
-        """For missed failures. Or, where a target is missed, for witnesses that it really is."""
+        """For missed failures. Or, where a target is missed, for runs that show it really is."""
         held, local = at.held, at.held.unseen(unseen)
         for k in at.open if at.trial.shortfall else ():
             if at.demand(k).decisive == (at.targets[k], math.inf):
-                witnesses = VerdictGoal(at.targets[k]).agenda(at.rounds[k], local, budget)
-                yield from held.offers(witnesses)
+                validation = VerdictGoal(at.targets[k]).agenda(at.rounds[k], local, budget)
+                yield from held.offers(validation)
                 return
         system = at.rounds[0] if len(at.rounds) == 1 else held.round(self._fitted)
         yield from held.offers(Agenda(system, self._searched, local, budget))

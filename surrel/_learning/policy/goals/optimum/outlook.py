@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from surrel._common import Floats
+from surrel._learning.policy.goals.optimum.choice import Verified
 from surrel._learning.policy.parametric.descent import Descent
 from surrel._learning.policy.parametric.held import of_output
 from surrel._learning.policy.parametric.search import Search
 from surrel._learning.policy.parametric.tail import FINE_POINTS, Gauge, Tail
-from surrel._learning.policy.goals.optimum.choice import Verified
 from surrel._learning.policy.round import Round
 
 _LOOSEST = 0.9  # a probability of 1 has no quantile
@@ -47,6 +47,6 @@ def shares(fitted: Round, best: Verified) -> dict[str, float]:
     space, tail = best.held.space, best.trial.tails[0]
     v = space.place(best.trial.design, tail.u)
     return {
-        name: float(tail.weights @ (Gauge(of_output(fitted, k)).scores(v) < 0) / best.targets[0])
+        name: float(tail.weights @ (Gauge(of_output(fitted, k)).latent(v) < 0) / best.targets[0])
         for k, name in enumerate(space.stated.limits.outputs)
     }

@@ -7,23 +7,23 @@ from surrel._problem import statement
 from surrel._problem.local import Locals
 from surrel._problem.transforms import InputTransforms
 from surrel.surrogates import Data, Kriging
-from surrel.surrogates._multi_output import model as bundle
-from surrel.surrogates._multi_output.magnitudes import Planes
-from surrel.surrogates._transforms.powers import Powers, best_logarithm, usual_powers
-from surrel.surrogates._multi_output.forms import Entries
 from surrel.surrogates._gp import likelihood
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.tournament import Options
+from surrel.surrogates._multi_output import model as multi_output
+from surrel.surrogates._multi_output.forms import Entries
+from surrel.surrogates._multi_output.magnitudes import Planes
+from surrel.surrogates._transforms.powers import Powers, best_logarithm, usual_powers
 
 
 def test_a_power_is_box_and_coxs_of_the_output():
     outputs, limit = np.array([[0.5, 1.0, 2.0, 3.5]]), 2.0
     margins = limit - outputs
     for powers, power in zip(usual_powers(np.array([limit])), [1, 0, -1, 2], strict=True):
-        scores = powers.to_score(margins)
+        scores = powers.to_latent(margins)
         assert scores[0] == pytest.approx(-limit * stats.boxcox(outputs[0] / limit, power))
         assert powers.to_margin(scores) == pytest.approx(margins)
-        slopes = (powers.to_score(margins + 1e-7) - scores) / 1e-7
+        slopes = (powers.to_latent(margins + 1e-7) - scores) / 1e-7
         assert powers.log_slope(margins) == pytest.approx(np.log(slopes).sum(), abs=1e-4)
 
 
@@ -32,7 +32,7 @@ def test_the_pole_of_a_logarithm_is_found():
     margins = np.expm1(np.outer([0.4, -0.7], x)) / [[0.4], [-0.7]]
 
     def off_a_line(powers):
-        return -np.abs(np.corrcoef(powers.to_score(margins), x)[-1, :-1])
+        return -np.abs(np.corrcoef(powers.to_latent(margins), x)[-1, :-1])
 
     assert best_logarithm(margins, off_a_line).bend == pytest.approx([0.4, -0.7], abs=0.01)
     assert Powers.none(2).admits(margins).all()
@@ -82,7 +82,7 @@ def test_each_entry_finds_its_own_inputs_in_fewer_runs_than_there_are_inputs():
         Locals(inputs),
         np.empty((40, 0), int),
     )
-    fit = bundle.fit(Options.of(Kriging()), entries, np.arange(40), None, rng, None, True)
+    fit = multi_output.fit(Options.of(Kriging()), entries, np.arange(40), None, rng, None, True)
     errors = fit.to_margin(fit.means(new), new) - margins(new)
     assert np.mean(np.abs(errors).max(axis=1) < 1e-3) > 0.9
-    assert fit.predict(new)[0] == pytest.approx(fit.means(new), abs=1e-6)
+    assert fit.moments(new).mean == pytest.approx(fit.means(new), abs=1e-6)

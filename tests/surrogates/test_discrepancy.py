@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from surrel.surrogates._multi_fidelity.discrepancy import Discrepancy, Memory
 from surrel.surrogates import Data
 from surrel.surrogates._gp.kernels import Stationary
 from surrel.surrogates._gp.likelihood import NO_TREND, Form, Parameters
 from surrel.surrogates._gp.tournament import Candidate
+from surrel.surrogates._multi_fidelity.discrepancy import Discrepancy, Memory
 
 KERNEL, LENGTHS, SIZE = Stationary("matern32"), np.log([2.0, 3.0]), 12
 LEADER = Candidate(Form(KERNEL, "normal"), Parameters(LENGTHS, np.array([NO_TREND] * 3)))

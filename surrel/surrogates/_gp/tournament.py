@@ -35,6 +35,8 @@ _SPLINE_RUNS = 12  # more, before a warp may take any shape
 _MOST_RUNS = 400  # the search costs their cube; the final model uses every run
 _SOME_NOISE, _NOISY = -9.0, -16  # log nuggets: to start from, as the floor is flat; and in use
 _MUCH_NOISE = -5.0  # a log nugget that can stand in for a rough kernel
+_UNRESOLVED, _RESOLVING_RUNS = 0.5, 100  # a correlation of neighbours; fewer runs may yet resolve it
+_MIMICRY, _ALL_NOISE = 8.0, -2.0  # in log evidence, the noise's price and then luck; a log nugget
 _NUGGET_RESCUE = 5  # e-folds added where rounding has spoilt the matrix
 _LOG_TREND_BOUNDS = (-12.0, 12.0)  # from unseen beside the kernel to hiding it
 _FRESH_TREND = (0.0, -3.0)  # log weights: most models are nearly linear, and a little curved
@@ -141,7 +143,22 @@ class Tournament:
     def challenge(self, leaders: list[Candidate], count: int) -> list[Candidate]:
         variants = list(self._variants(leaders[0]))
         chosen = (variants[i] for i in self._rng.permutation(len(variants))[:count])
-        return _best(leaders + [self._refine(c() if callable(c) else c) for c in chosen])
+        found = [self._refine(c() if callable(c) else c) for c in chosen]
+        if self._mimics_noise(best := _best(leaders + found)[0]):
+            found.append(self._refine(self._afresh(best).with_nugget(_ALL_NOISE)))
+        return _best(leaders + found)
+
+    def _mimics_noise(self, candidate: Candidate) -> bool:
+        """Whether the kernel is so short that even neighbouring runs say little of each other.
+
+        It then fits as well as a nugget does, but promises that more runs would remove the scatter.
+        """
+        form, parameters = candidate.form, candidate.parameters
+        is_own = isinstance(form.kernel, Stationary)  # a user's kernel is taken as it is meant
+        if not (is_own and self._options.noise and self._size >= _RESOLVING_RUNS):
+            return False
+        correlation = form.kernel.matrix(parameters.kernel, self._x[form.space])[0]
+        return bool(np.median(np.max(correlation - np.eye(self._size), axis=1)) < _UNRESOLVED)
 
     def _refine(self, start: Candidate) -> Candidate:
         form, x, like = start.form, self._x[start.form.space], start.parameters.like
@@ -157,6 +174,8 @@ class Tournament:
         best, nugget = Candidate(form, like(found), loss + price), like(found).terms[LOG_NUGGET]
         if loss == math.inf and nugget < like(within.high).terms[LOG_NUGGET]:
             return self._refine(best.with_nugget(nugget + _NUGGET_RESCUE))
+        if self._mimics_noise(best):
+            best = replace(best, loss=best.loss + _MIMICRY)
         self._least = min(self._least, best.loss)
         return best
 

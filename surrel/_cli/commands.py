@@ -20,7 +20,7 @@ from surrel._cli.reply import Exit, Reply
 from surrel._cli.study_file import remarks
 from surrel._cli.study_file.reading import Setup, load
 from surrel._cli.survey import survey, tails
-from surrel._cli.trial import last_run, listed, matches, told, twins, words_of_failure
+from surrel._cli.trial import cheap_outputs, last_run, listed, matches, told, words_of_failure
 from surrel._common import ArgumentError, SurrelError
 from surrel._common.drawing import places_of
 from surrel._problem import statement
@@ -89,7 +89,7 @@ def _tried(setup: Setup) -> Reply:
     _check_points(setup.points, outputs)
     matched = matches(study, setup.problem.model)
     lines = [*listed(inputs, study.problem), "It gave", *listed(outputs, study.problem)]
-    lines += [*told(matched), *twins(study)]
+    lines += [*told(matched), *cheap_outputs(study)]
     lines.append(f"The design fails when {statement(setup.given).limits.description}.")
     if unseen := sorted(study.problem.limit_only):
         lines.append(f"The model never sees {', '.join(unseen)}, which will cost no runs.")

@@ -69,11 +69,11 @@ def correct(options: Namespace) -> Reply:
 
 def keep(options: Namespace) -> Reply:
     with open_study(load(options.study, with_model=True)) as study:
-        was_doubted = not study.check.is_settled
+        was_edited = not study.check.is_settled
         study.keep_runs()
     text = "The earlier runs are kept, and results will say so. Next: surrel run"
-    text = text if was_doubted else "The model has not changed, so the runs are in use already."
-    return Reply(Exit.OK, text, {"kept": was_doubted})
+    text = text if was_edited else "The model has not changed, so the runs are in use already."
+    return Reply(Exit.OK, text, {"kept": was_edited})
 
 
 def open_study(setup: Setup, *, read_only: bool = False) -> Campaign:

@@ -24,7 +24,7 @@ def last_run(study: Campaign) -> tuple[dict[str, Any], dict[str, Any]]:
     return study.problem.inputs.by_input(run.x), outputs
 
 
-def twins(study: Campaign) -> Iterator[str]:
+def cheap_outputs(study: Campaign) -> Iterator[str]:
     """What each cheap model gave at the same inputs."""
     x, names = _last(study).x, study.problem.limits.outputs
     for run in filter(study.cheap.admits, study.ledger.snapshot()):

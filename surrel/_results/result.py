@@ -173,10 +173,10 @@ class Result(Summary):
             yield "warning", warning
 
     def _verdict_rows(self) -> Iterator[tuple[str, str]]:
-        if doubt := undecided(self):
+        if why := undecided(self):
             yield "verdict", f"undecided on the target of {self.target:.3g}"
-            yield "why", doubt.reason
-            yield "to settle it", doubt.remedy
+            yield "why", why.reason
+            yield "to settle it", why.remedy
         elif self.verdict == Verdict.UNDECIDED:
             yield "verdict", f"undecided on the target of {self.target:.3g}"
         elif self.verdict:

@@ -54,7 +54,7 @@ class Sampler:
         self._begun = {r.x.tobytes(): r for r in ledger.split()[1] if r.folder}
         self._seen: dict[bytes, Outputs] = {}
         self._listed: set[bytes] = set()
-        self._twins = 0
+        self._duplicates = 0
         self._suspects, self._compared = Suspects(model, ledger), 0
         self._unjournalled: list[Record] = []
 
@@ -106,7 +106,7 @@ class Sampler:
         x, y = np.concatenate(self._x), Outputs.joined(self._y)
         return Result(
             warnings=(f"x and y hold only the first {len(x):,} runs.",) * (len(x) < self._runs),
-            n_calls=self._runs - self._twins,
+            n_calls=self._runs - self._duplicates,
             x=x,
             y=self.problem.limits.present(y),
             names=self.problem.inputs.names,
@@ -167,15 +167,15 @@ class Sampler:
         made = self._make(u[rows], x[rows])
         self._seen.update((key, made[k : k + 1]) for k, key in enumerate(new))
         if self.problem.limit_only:
-            self._list_twins(x, keys, known)
+            self._list_duplicates(x, keys, known)
         return Outputs.joined([self._seen[key] for key in keys])
 
-    def _list_twins(self, x: Floats, keys: list[bytes], known: set[bytes]) -> None:
+    def _list_duplicates(self, x: Floats, keys: list[bytes], known: set[bytes]) -> None:
         """A point that differs from a run only in the limits' inputs gets a row, at no cost."""
         for row, key in zip(x, keys, strict=True):
             if key in known and row.tobytes() not in self._listed:
                 self._count(row[None], self._seen[key], "An earlier run crashed at these inputs.")
-                self._twins += 1
+                self._duplicates += 1
             known.add(key)
             self._listed.add(row.tobytes())
 

@@ -54,8 +54,8 @@ def estimate(
         The probability that the design must stay below. The result gets a `verdict`, and active
         learning stops as soon as that is clear. `target` gives that of a reliability index.
     start : Result, Quantile, path of a journal, or list of them, optional
-        Earlier runs of the same model, perhaps under other laws or limits, for active learning to
-        start from. They cost none of the budget.
+        Earlier runs of the same model, perhaps under other distributions or limits, for active
+        learning to start from. They cost none of the budget.
     journal : path, optional
         A file that keeps every run. Given the same file again, the estimate carries on from it.
     executor : int, concurrent.futures.Executor or distributed.Client, optional

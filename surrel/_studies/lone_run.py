@@ -49,8 +49,8 @@ def lone_run_warnings(problem: Statement, finished: Sequence[Record]) -> list[st
     if not problem.inputs.dim + _SPARE_RUNS < len(runs) <= _MOST_JUDGED:
         return []
     y = problem.limits.recall([run.outputs for run in runs])
-    parts = problem.limits.components(y.shapes)
-    margins = parts.by_output(parts.typical_margins(y.values))
+    components = problem.limits.components(y.shapes)
+    margins = components.by_output(components.typical_margins(y.values))
     u, x = np.array([run.u for run in runs]), np.array([run.x for run in runs])
     u, x = problem.subspace.project(u) if problem.subspace else u, problem.seen(x)
     x = x[:, np.ptp(x, axis=0) > 0]

@@ -84,8 +84,8 @@ class Trial:
         self._runs = [run for run in worked if run.attempts] or worked  # given ones may be rounded
         self._u = np.array([run.u for run in self._runs])
         self._y = ledger.table(self._runs)
-        self._parts = problem.limits.components(self._y.shapes)
-        self._margins = self._parts.typical_margins(self._y.values)
+        self._components = problem.limits.components(self._y.shapes)
+        self._margins = self._components.typical_margins(self._y.values)
 
     def judge(self, *, is_slight: bool, is_sure: bool) -> Finding:
         """One run is repeated; more if the edit `is_sure` to be no comment, or noise hides it."""
@@ -129,7 +129,7 @@ class Trial:
             return Finding(f"Run {run.id} had worked, and now crashes. {error.rstrip('.')}.", False)
         if y.shapes != self._y.shapes:
             return _refuted(run, "its outputs differ in length")
-        first, *later = self._parts.typical_margins(y.values)
+        first, *later = self._components.typical_margins(y.values)
         gaps, same = np.abs(first - self._margins[row]), rounding(self._margins, row)
         if np.all(gaps <= same):
             return None
@@ -140,7 +140,10 @@ class Trial:
             return Finding() if trusts_noise else Finding(wanted=run)
         if is_noise and abs(later[0][j] - first[j]) > same[j]:
             return Finding()
-        name, column = self._problem.limits.outputs[self._parts.output[j]], self._parts.column[j]
+        name, column = (
+            self._problem.limits.outputs[self._components.output[j]],
+            self._components.column[j],
+        )
         values = f"was {self._y.values[row, column]:.9g}, and is now {y.values[0, column]:.9g}"
         return _refuted(run, f"its {name} {values}")
 

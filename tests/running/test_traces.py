@@ -103,6 +103,7 @@ def test_a_missing_closing_line_is_noticed_but_not_another_one(suspects):
     [
         {},
         {"row": "{k},{t:.4f},{y}", "heading": "step,time,drift\n"},
+        {"row": '"{k}";"{t:.4f}";{y}', "heading": '"step";"time";"drift"\n-;s;m\n'},
         {"row": "step {k}, load factor = {t:.3E}, drift = {y}"},
         {"row": "Time = {t:.3f}\nExecutionTime = {k}.5\n1 {y}\n2 {y}"},
     ],

@@ -25,7 +25,7 @@ _RESERVE_BYTES = 262_144
 class Journal:
     """An open journal. Unless `read_only`, it is locked until closed or dropped.
 
-    Given no `inputs`, it is read whatever its laws are.
+    Given no `inputs`, it is read whatever its distributions are.
 
     Attributes
     ----------

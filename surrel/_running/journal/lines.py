@@ -86,7 +86,7 @@ def read_edition(event: dict[str, Any], since: int) -> Edition:
 
 
 def header_line(inputs: Inputs) -> dict[str, Any]:
-    """Laws are known by their quantiles, which do not depend on how SciPy spells them."""
+    """Distributions are known by their quantiles, which do not depend on SciPy's spelling."""
     quantiles = dict(zip(inputs.names, inputs.quantiles(_SCORES).T.tolist(), strict=True))
     laws = inputs.descriptions
     entries = {n: {"name": n, "law": laws[n], "quantiles": quantiles[n]} for n in inputs.names}

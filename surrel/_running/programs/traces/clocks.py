@@ -36,15 +36,18 @@ def clock_in(lines: Sequence[str]) -> Clock | None:
 def _candidates(lines: Sequence[str]) -> Iterator[tuple[str, int, str]]:
     """Each number that may be a time: its label, the width of its table if any, and its text."""
     headings: list[str] = []
-    for line in lines:
+    for quoted in lines:
+        line = quoted.replace('"', "")
         if not _ROW.match(line):
-            headings = _SEPARATOR.split(line.lstrip("#% "))
+            names = _SEPARATOR.split(line.lstrip("#% "))
+            if len(names) != len(headings) or any(map(_HEADING.fullmatch, names)):
+                headings = names  # and not a row of units
             for found in _LABELLED.finditer(line):
                 if not _NO_CLOCK.search(line[: found.start()]):
                     words = re.findall(r"\b[^\W\d]+\b", line[: found.end(1)].lower())
                     yield " ".join(words[-_LABEL_WORDS:]), 0, found[2]
             continue
-        cells = _SEPARATOR.split(line)
+        cells = _SEPARATOR.split(line.replace(",", ".") if ";" in line else line)
         yield "", len(cells), cells[0]
         if len(headings) == len(cells):
             for heading, cell in zip(headings, cells, strict=True):

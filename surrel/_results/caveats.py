@@ -11,6 +11,8 @@ class Kind(Enum):
     """The probes for missed failure regions have not all been run."""
     CRASHES = auto()
     """How crashed runs were counted."""
+    DECIDED = auto()
+    """The study stopped early, since its verdict was clear."""
 
 
 class Caveat(str):

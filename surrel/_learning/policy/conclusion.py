@@ -20,6 +20,7 @@ from surrel._results.result import Status, crash_warning
 from surrel.estimators import IS
 
 _GUESS = 0.5  # a relative half-width, past which the surrogate cannot judge its own error
+_HARMLESS_GAP = 0.25  # tolerances between the readings of crashes; any interval spans both amply
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,9 @@ def _both_readings(answer: Assessment, lower: Assessment, current: Round) -> Ass
     warning = crash_warning(int(current.evidence.crashed.sum()), if_safe, reading)
     low, high = answer.interval
     interval = min(lower.interval[0], low), max(lower.interval[1] * current.is_mirrored, high)
+    harmless = _HARMLESS_GAP * current.method.tolerance * answer.probability
+    if abs(answer.probability - lower.probability) < harmless:
+        interval = answer.interval
     return replace(
         answer, interval=interval, warnings=(*answer.warnings, Caveat(warning, Kind.CRASHES))
     )
@@ -124,9 +128,10 @@ def _warnings(
     if is_vague and seems_worst_of_many(current):
         yield RETURN_THE_ARRAY
     if status == Status.DECIDED:
-        yield (
+        yield Caveat(
             "The study stopped once the verdict was clear. It did not look for failure regions "
-            "that could not change the verdict, so the probability may lie above the interval."
+            "that could not change the verdict, so the probability may lie above the interval.",
+            Kind.DECIDED,
         )
     blind = answer.probability == 0 and not len(answer.points) and answer.interval[1] > NEGLIGIBLE
     coarse = answer.probability and 2 * answer.sampling_cov > max(tolerance, answer.spread)

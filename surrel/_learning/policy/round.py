@@ -61,11 +61,18 @@ class Round:
 
     @property
     def crashes_are_moot(self) -> bool:
-        """Whether there are some, and all lie where the outputs fail anyway."""
+        """Whether there are some, and all lie where the outputs fail anyway.
+
+        The crashes may also reach to the safe side of that limit state. So each must share its
+        failure region with a run that completed: the point midway between the two fails too.
+        """
         if self.failure.crash is None:
             return False
-        found = self.failure.limits.event.moments(self.evidence.u[self.evidence.crashed])
-        return bool(np.all(found.beta < -_SURE))
+        event, runs = self.failure.limits.event, self.evidence
+        crashed, failed = runs.u[runs.crashed], runs.u[runs.margins < 0]
+        if not np.all(event.moments(crashed).beta < -_SURE):
+            return False
+        return all(np.any(event.mean((u + failed) / 2) < 0) for u in crashed)
 
     def excused(self) -> "Round":
         return self.without_crashes() if self.crashes_are_moot else self

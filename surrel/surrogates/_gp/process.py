@@ -112,6 +112,8 @@ class Process:
 
     def _with_trend(self, correlation: Floats, features: Floats) -> Floats:
         """In place, and transposed."""
+        if not len(features):  # BLAS takes no empty matrix
+            return correlation.T
         product = blas.dgemm(1.0, self._features.T, features.T, 1.0, correlation.T, 1, 0, True)
         return np.asarray(product)
 

@@ -60,7 +60,7 @@ class Corrected(Gaussian):
         return [*(slopes * each for each in earlier), own.covariance(u, coarse.mean, rows)]
 
     def correlation(self, u: Floats, source: Ints) -> Floats:
-        return normalised(np.sum(self.covariances(u, source), axis=0))
+        return normalised(np.sum(self.covariances(u, source), axis=0)) if len(u) else np.eye(0)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The coarser model's run at the same point stays in."""

@@ -18,11 +18,13 @@ _NOTICEABLE = 0.05  # as a share of the failures, the usual tolerance
 
 
 def rests_on_data(inputs: Inputs) -> bool:
-    return any(law.alternatives or law.warnings for _, law, _ in _laws(inputs))
+    laws = (law for _, law, _ in _laws(inputs))
+    return bool(inputs.remarks) or any(law.alternatives or law.warnings for law in laws)
 
 
 def data_warnings(inputs: Inputs, u: Floats, weights: Floats) -> Iterator[str]:
     """`u` is a weighted sample of the failures, and may be empty."""
+    yield from inputs.remarks
     typical = None
     for name, law, columns in _laws(inputs):
         yield from (f"The law of {name}: {warning}" for warning in law.warnings)

@@ -171,3 +171,10 @@ DRAWS = np.random.default_rng(0).normal(30, 3, 400)
 def test_a_sample_that_is_given_as_a_constant_array_is_remarked_on(given, is_sample):
     problem = sr.Problem(None, {"tests": given, "load": stats.norm()}, fails_below=0)
     assert ["sr.fit" in text for text in statement(problem).inputs.remarks] == [True] * is_sample
+
+
+@pytest.mark.parametrize("method", [{"method": sr.estimators.FORM()}, {"budget": 8}])
+def test_the_answer_repeats_that_remark(method):
+    inputs = {"tests": DRAWS, "load": sr.normal(15, 2)}
+    problem = sr.Problem(lambda tests, load: tests.min() - load, inputs, fails_below=0)
+    assert any("sr.fit" in text for text in sr.estimate(problem, **method, rng=0).warnings)

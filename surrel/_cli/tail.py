@@ -3,14 +3,16 @@
 import math
 import textwrap
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from surrel import extremes
 from surrel._cli.reply import Exit, Reply
 from surrel._common import ArgumentError
+from surrel._fitting.marks import likely_mark
 from surrel._results import Quantile, Result
-from surrel._tables.column import read_column
+from surrel._tables.column import Column, read_column
 from surrel.extremes._fit import Fit
 from surrel.extremes._maxima import fit_maxima
 from surrel.extremes._peaks import fit_peaks
@@ -30,16 +32,9 @@ def tail(options: Namespace) -> Reply:
     exceedances = [(level, fit.exceedance(level)) for level in options.level]
     quantiles = [fit.quantile(probability) for probability in options.probability]
     lines = [f"{len(column.values):,} values under {column.heading!r}", str(fit)]
-    warnings = fit.warnings
-    if column.blanks:
-        lost = f"{column.blanks:,} rows have no value. If they were extreme, the tail is too light."
-        warnings += (lost,)
-        lines.append(_warning(lost))
-    if column.set_aside:
-        listed = ", ".join(column.set_aside[:12]) + ", ..." * (len(column.set_aside) > 12)
-        aside = f"Set aside as a summary of the other rows: {listed}. If that is right, delete it."
-        warnings += (aside,)
-        lines.append(_warning(aside))
+    on_table = tuple(_table_warnings(column))
+    warnings = fit.warnings + on_table
+    lines += map(_warning, on_table)
     past = "below" if options.lower else "above"
     for level, result in exceedances:
         lines += _answer(f"Probability {past} {level:g}: {result.probability:.3e}", result, fit)
@@ -58,6 +53,21 @@ def tail(options: Namespace) -> Reply:
     }
     sound = all(r.converged for _, r in exceedances) and all(q.converged for q in quantiles)
     return Reply(Exit.OK if sound and not warnings else Exit.NOT_CONVERGED, "\n".join(lines), data)
+
+
+def _table_warnings(column: Column) -> Iterator[str]:
+    if column.blanks:
+        yield f"{column.blanks:,} rows have no value. If they were extreme, the tail is too light."
+    if column.set_aside:
+        listed = ", ".join(column.set_aside[:12]) + ", ..." * (len(column.set_aside) > 12)
+        yield f"Set aside as a summary of the other rows: {listed}. If that is right, delete it."
+    for heading, cells in column.beside.items():
+        if found := likely_mark(cells):
+            yield (
+                f"Row {column.lines[cells.index(found[1])]}: {found[1]!r} under {heading!r} looks "
+                "like the mark of a censored value, but every value was taken as exact. sr.fit "
+                "takes censored values."
+            )
 
 
 def _answer(headline: str, answer: Result | Quantile, fit: Fit) -> list[str]:

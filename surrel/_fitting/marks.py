@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -16,14 +16,18 @@ from surrel._fitting.sample import Sample
 _MARKS = {
     "right_censored": re.compile(
         r".*(runout|suspen|surviv|unbroken|unfailed|no(t)?(fail|br[eo]|fract)|durchl).*"
-        r"|(right)?censored|stopped|intact|ro|[>≥*+].*"
+        r"|.*(stopped|discontinu|aborted|running|abgebroch|(kein|ohne)bruch).*"
+        r"|(right)?censored|intact|ro|dnf|[>≥*+].*"
     ),
     "left_censored": re.compile(
         r".*(no[nt]detect|undetect|below(the)?(det|lim|lo[dq])).*|leftcensored|nd|bdl|b?lo[dq]|[<≤].*"
     ),
 }
-_HEADINGS = re.compile(r"cens|runout|suspen|surviv|fail|broke|event|status|detect|qualif|flag")
-_YES_OR_NO = re.compile(r".?|yes|no|true|false")
+_HEADINGS = re.compile(
+    r"cens|runout|suspen|surviv|fail|broke|fract|rupt|bruch|event|delta|stat(us|e)|outcome|detect"
+    r"|qualif|flag"
+)
+_YES_OR_NO = re.compile(r".?|yes|no|true|false|ja|nein|oui|non")
 _LEAST_HEAP = 3  # values; two are often equal by rounding
 _MOST_LISTED = 8
 
@@ -84,13 +88,20 @@ def _rows_with(argument: str, name: Any, marks: Any, found: Sample) -> Bools:
     return rows
 
 
+def likely_mark(cells: Iterable[str]) -> tuple[str, str] | None:
+    """The argument that a censored value among `cells` would need, and the cell that marks it."""
+    distinct = list(dict.fromkeys(cells))
+    marks = ((a, c) for a, words in _MARKS.items() for c in distinct if words.fullmatch(_plain(c)))
+    return next(marks, None)
+
+
 def _marked_columns(found: Sample, used: set[str]) -> Iterator[str]:
     for heading, cells in found.beside.items():
         plain = {
             cell: _plain(cell) for cell in dict.fromkeys(np.array(cells)[found.is_exact].tolist())
         }
-        marks = [(a, c) for a, words in _MARKS.items() for c in plain if words.fullmatch(plain[c])]
-        for argument, mark in marks[:1]:
+        if marks := likely_mark(plain):
+            argument, mark = marks
             row = int(np.flatnonzero((np.array(cells) == mark) & found.is_exact)[0])
             yield (
                 f"{found.place(row)}: {mark!r} under {heading!r} looks like the mark of a censored "

@@ -12,7 +12,7 @@ from surrel._running import Ledger, Record
 from surrel._running.model_files import harmless_of
 from surrel._running.programs.outputs import STDERR, STDOUT
 from surrel._running.programs.program import runs_of
-from surrel._running.programs.traces.comparison import Setting, Suspicion, suspicions
+from surrel._running.programs.traces.comparison import Setting, Suspicion, suspicions, unit_changes
 from surrel._running.programs.traces.trace import Harmless, Trace
 
 _MOST_NAMED = 8  # runs in a message
@@ -53,7 +53,7 @@ class Suspects:
             and not trace.is_corrected
         }
         found = [_told(each, worked[each.ids[0]]) for each in suspicions(traces, self._harmless)]
-        return (*found, _WAY_ON) if found else ()
+        return (*found, _WAY_ON) if found else tuple(unit_changes(traces))
 
     def _from_folder(self, run: Record) -> Trace | None:
         """The journal of an earlier release has no traces."""

@@ -1,6 +1,6 @@
 """Files as people and programs really save them: CSV in any dress, spreadsheets, and logs."""
 
-from surrel._tables.codes import missing_codes
+from surrel._common.codes import missing_codes
 from surrel._tables.column import Column, read_column
 from surrel._tables.files import check_size, save, write
 from surrel._tables.row import Row

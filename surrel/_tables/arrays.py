@@ -9,7 +9,7 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats
 from surrel._tables import blocks, limits, table, workbooks
-from surrel._tables.codes import missing_codes
+from surrel._tables.slips import slip_warnings
 from surrel._tables.summaries import refuse_summaries, without_labelled_end
 from surrel._tables.values import whole
 
@@ -49,11 +49,11 @@ def read_array(path: Path, columns: list[Any], block: str | None) -> Floats:
     return values
 
 
-def code_warnings(path: Path, columns: list[Any], block: str | None) -> list[str]:
-    """A warning for each code for a missing value in the array."""
+def array_warnings(path: Path, columns: list[Any], block: str | None) -> list[str]:
+    """A warning for each entry that looks like a code for a missing value, or like another unit."""
     warnings: list[str] = []
     for name, values in zip(columns, read_array(path, columns, block).T, strict=False):
-        warnings += missing_codes(values, partial(_entry, path, name), measured=False)
+        warnings += slip_warnings(values, partial(_entry, path, name), measured=False)
     return warnings
 
 

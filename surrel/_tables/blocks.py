@@ -10,6 +10,7 @@ from typing import NamedTuple
 from surrel._tables.cells import is_summary
 from surrel._tables.layout import RULE, Line, filled
 from surrel._tables.numbers import fortran_float, is_cut_short
+from surrel._tables.subjects import refuse_rival_units
 from surrel._tables.text import log_lines
 from surrel._tables.titles import TITLE_LINES, first_row
 from surrel._tables.values import Empty, Lost, Values, attempt
@@ -46,6 +47,9 @@ def in_block(path: Path, heading: str | None, columns: Sequence[int]) -> list[Va
             f"{path.name} has {len(usual)} cells in a row, from line {full[0].rows[0].number} on, "
             f"so there is no column {max(places)}"
         )
+    for j in places:
+        beside = (i.line.cells[i.start + j :][:1] for i in chain(*items) if i.layout[0] == "n")
+        refuse_rival_units(path.name, chain(*beside))
     model = next(item for item in chain(*items) if item.layout == usual)
     table: list[Values] = [[] for _ in places]
     by_block, forms = iter(items), [block.heading.form for block in full if block.heading]

@@ -9,7 +9,7 @@ UNCALCULATED = "(a formula with no result)"
 
 _SHEET_ERROR = re.compile(r"#(\S+[!?]|n/?[abdv]|н/д)", re.IGNORECASE)
 _NO_VALUE = re.compile(
-    r"[+-]?(nan|inf(inity)?)|n/?a|null|none|crash(ed)?|error|diverged|failed|timeout|\*+",
+    r"[+-]?(nan|inf(inity)?)|n/?a|null|none|crash(ed)?|error|diverged|failed|timeout|\*+|#{3,}",
     re.IGNORECASE,
 )
 _SYMBOL = (
@@ -57,7 +57,11 @@ def is_value(text: str) -> bool:
 
 
 def is_comment(row: list[str]) -> bool:
-    return cell(row, 0).startswith("#") and not is_sheet_error(cell(row, 0))
+    """A cell of hashes beside numbers is one that was too narrow for its own."""
+    first = cell(row, 0)
+    if not first.startswith("#") or is_sheet_error(first):
+        return False
+    return not (re.fullmatch("#{3,}", first) and any(map(readings, row[1:])))
 
 
 def is_summary(text: str) -> bool:

@@ -21,6 +21,7 @@ from surrel._tables.headings import find_columns
 from surrel._tables.limits import MOST_COLUMNS
 from surrel._tables.numbers import readings
 from surrel._tables.row import with_marks
+from surrel._tables.subjects import refuse_rival_units
 from surrel._tables.summaries import CLOSING_ROWS, summaries
 from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, read_rows
 
@@ -131,7 +132,8 @@ def _may_be_values(headings: list[str], named: list[int], title: list[str]) -> b
 
 def _lines_up(layout: _Layout, rows: list[list[str]]) -> bool:
     """Whether the delimiter is right: a decimal comma taken for one makes the rows too wide."""
-    body = [row for row in rows[layout.start :] if width(row) and not is_comment(row)]
+    filled = [row for row in rows[layout.start :] if width(row)]
+    body = [row for row in filled if not is_comment(row)] or filled
     fitting = sum(width(row) <= len(layout.headings) for row in body)
     numbers = any(is_value(cell(row, j)) for row in body for j in layout.columns.values())
     return numbers and fitting >= 0.9 * len(body)
@@ -158,6 +160,7 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds
     found = summaries(with_marks(table, "." * grid.points_are_decimal), heading)
     aside = [f"row {table[k].line} ({table[k].cells[heading]}, {found[k]})" for k in found]
     kept = [row for k, row in enumerate(table) if k not in found]
+    refuse_rival_units(path.name, (cell(row.whole, j + 1) for row in kept))
     others = set(range(max((len(row.whole) for row in kept), default=0))) - {j}
     return Column(
         heading,

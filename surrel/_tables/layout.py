@@ -18,9 +18,12 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 # Fortran leaves no space before a negative number that fills its field.
-_GAP = re.compile(r"[\s;|]+|,(?:\s+|$)|(?<=\d)(?=-\d*\.)")
+_GAP = re.compile(r"[\s;|]+|,(?:\s+|$)|(?<=[\d*])(?=-\d*\.)")
 _USUAL_ROW = re.compile(rf"{USUAL}(?: +{USUAL})*")
-_VECTOR = re.compile(r"[(\[]\s*([^()\[\]\s]+(?:\s+[^()\[\]\s]+)+)\s*[)\]]")
+_VECTOR = re.compile(
+    r"[(\[]\s*([^()\[\]\s]+(?:\s+[^()\[\]\s]+)+|[-+.\deE]+(?:,[-+.\deE]+)+)\s*[)\]]"
+)
+_SECTION = re.compile(r"\s*\d{1,2}(?:\.\d{1,2})*\.?\s+[A-Z][^\W\d]{3}\D*")  # as in "3.2 Reactions"
 _PAGE = re.compile(r"\f.*[a-z]{4}|[01]\s.*\b(page|subcase)\s+\d+\s*$", re.IGNORECASE)
 _FAILURE = re.compile(r"fail|error|verge|crash|overflow|undef|invalid|singular", re.IGNORECASE)
 _WARNING = re.compile(r"\W*(\w+ )?(warning|note|info)\b", re.IGNORECASE)
@@ -106,6 +109,8 @@ class Line:
         own, expected = self.layout(width), first.layout(width)
         if self._is_usual and own == expected:
             return True
+        if re.fullmatch(r"\*\d*", self.cells[0]) and self.kinds[1:] == first.kinds[1:] != "":
+            return True  # an id that is flagged, or has overflowed a single digit
         if self.heads_a_page(first) or self.is_comment or self.is_aside:
             return False
         if not first.starts_with_number:  # then only a gap tells text from a row
@@ -115,7 +120,19 @@ class Line:
         if not self.starts_with_number:
             is_garbled_id = bool(re.search(r"\d", self.cells[0])) and not self.follows_gap
             return own == expected or (is_garbled_id and own[1:] == expected[1:] != "")
+        if self._is_numbered_text(first):
+            return False
         return own == expected or not (self.follows_gap and self.is_remark(following))
+
+    def _is_numbered_text(self, first: "Line") -> bool:
+        """Whether it is a section's heading or a count, among rows that have only numbers."""
+        if "w" in first.kinds or not self.kinds.startswith("nw") or _FAILURE.search(self.text):
+            return False
+        is_count = self.cells[0].isdecimal() and not first.cells[0].lstrip("+-").isdecimal()
+        is_set_off = self.follows_gap or self.cells[0].endswith(".")
+        return (is_count and self.kinds.startswith("nww") and len(first.cells) == 1) or (
+            is_set_off and bool(_SECTION.fullmatch(self.text))
+        )
 
 
 def filled(texts: Iterable[str]) -> Iterator[Line]:
@@ -135,7 +152,9 @@ def _without_brackets(text: str) -> str:
     """Those around several numbers. Around a single one they may mean that it is negative."""
 
     def opened(vector: re.Match[str]) -> str:
-        return f" {vector[1]} " if all(map(_is_number, vector[1].split())) else vector[0]
+        is_list = " " not in vector[1] and "." in vector[1]  # and so has no decimal comma
+        cells = vector[1].split("," if is_list else None)
+        return f" {' '.join(cells)} " if cells[1:] and all(map(_is_number, cells)) else vector[0]
 
     while (plainer := _VECTOR.sub(opened, text)) != text:
         text = plainer

@@ -3,12 +3,14 @@
 import bisect
 import mmap
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from surrel._tables.limits import MOST_BYTES
 from surrel._tables.numbers import RECENT, fortran_float, is_cut_short
+from surrel._tables.subjects import refuse_rival_units, unit_at
 from surrel._tables.text import decode_log, marked_encoding
 from surrel._tables.values import Lost, Values, attempt
 
@@ -23,9 +25,19 @@ _NUMBER = re.compile(
 _SCALED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?:(?:\.\d*)?(?:[fpnuµμmkMG]|[mM]eg|MEG)(?:[sVAFHWΩ]|Hz|[oO]hms?)?"
     r"|\.\d{3,}[agtxKT])(?![\w/])"
+    r"|[+-]?[\d.]+(?:[pnuµμkPU]|meg)(?![\w/])|\d+[pnumkKMR]\d+\b"
 )
+# A number that goes on in a way that is not read: 1'234, 1.5 E+03, 1.5x10^3, or Nastran's 1.5+3.
+_UNREAD_REST = re.compile(
+    r"[+-]?[\d.]+(?:(?:['’_\u202f]|â\x80[\x99¯])\d{3}|[qQ][+-]?\d| [ED][+-]\d|[eED][+-]?(?!\S)"
+    r"| ?(?:[x×*·]|Ã\x97) ?10(?:\^|\*\*|[^\0-~]))\S*|[+-]?\d*\.\d*[+-]\d{1,2}(?![\d.])"
+)
+_MINUS = "\N{MINUS SIGN}"
 
 _NOT_FINITE = r"[+-]?(?i:nan(?:\(\w*\)|[qs])?\b|inf(?:inity)?\b|1\.#[a-z]+\d*)"
+_NO_VALUE = (
+    r"\*{3,}|#{3,}|\?+(?!\S)|-{2,}(?!\S)|[<>] ?[-+.\d]\S*|(?i:n/a|none|null|undef|fail|overfl)\w*"
+)
 _FORTRAN = r"[+-]?\d*\.\d+(?:[+-]\d{3}(?![\d.])|[dD][+-]\d+)"
 _SIGNED = r"[+-]\.?\d[\d.]*(?:[eEdD][+-]?\d+)?"
 _REAL = r"\d*\.\d+(?:[eEdD][+-]?\d+)?|\d+[eE][+-]?\d+|\d+\.?(?=[ \t]*$)"
@@ -53,7 +65,8 @@ def in_log(path: Path, pattern: str) -> Values:
     """Result files can be larger than memory, so they are mapped rather than read, if possible."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         is_plain = pattern.isascii() and not marked_encoding(data[:400])
-        if is_plain or len(data) > MOST_BYTES:
+        has_minus = _MINUS not in pattern and data.find(_MINUS.encode()) >= 0
+        if (is_plain and not has_minus) or len(data) > MOST_BYTES:
             windows = b"\r\n" in data[:65_536]
             values = _matches(pattern, data[:].replace(b"\r\n", b"\n") if windows else data)
             # Such as a no-break space, which is a space only once it is decoded.
@@ -61,7 +74,8 @@ def in_log(path: Path, pattern: str) -> Values:
             if values and (not is_garbled or len(data) > MOST_BYTES):
                 return values
         for text in () if is_plain and len(data) > MOST_BYTES else decode_log(data[:]):
-            if values := _matches(pattern, text.replace("\r\n", "\n").replace("\r", "\n")):
+            plain = text.replace(_MINUS, "-") if has_minus else text
+            if values := _matches(pattern, plain.replace("\r\n", "\n").replace("\r", "\n")):
                 return values
     raise ValueError(f"nothing in {path.name} matches {pattern!r}")
 
@@ -81,6 +95,12 @@ def matched_lines(path: Path, pattern: str) -> list[tuple[int, str]]:
     return []
 
 
+def last_unit(log: str, pattern: str) -> str:
+    """The unit that follows the last value, if any."""
+    matches = list(re.finditer(pattern, log, re.MULTILINE))
+    return unit_at(log[matches[-1].end(1) :][:_REACH]) if matches else ""
+
+
 def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
     def find(source: str) -> list[re.Match[Any]]:
         either: Any = source if isinstance(log, str) else source.encode()
@@ -96,7 +116,7 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
 
     sides, matches = _sides(pattern), find(pattern)
     found: dict[int, float | Lost] = {}
-    texts, spans = [], []
+    texts, spans, units = [], [], defaultdict[str, list[str]](list)
     for match in matches:
         start, end = match.span(1) if match.start(1) >= 0 else (match.end(), match.end())
         around = text(start - _REACH, start), text(start, end), text(end, end + _REACH)
@@ -104,6 +124,10 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
         found[start - len(around[0]) + len(before)] = _value(number, after, sides)
         texts.append(number)
         spans.append(match.span())
+        if unit := unit_at(after):
+            units[re.sub(r"[^a-zA-Z]", "", before.rpartition("\n")[2])].append(unit)
+    for alike in units.values():
+        refuse_rival_units("its output", alike)
     if matches and matches[-1].end(1) == len(log) and is_cut_short(texts):
         found[max(found)] = Lost(f"its last value, {texts[-1]!r}, is cut short")
     openings = {opening(match) for match in matches[-RECENT:]}
@@ -145,6 +169,8 @@ def _value(number: str, after: str, sides: _Sides) -> float | Lost:
             f"it wrote {scaled[0]!r}, whose suffix may be a scale factor. Have the program write "
             "plain numbers, or, if the suffix is a unit that never changes, put it in the pattern"
         )
+    if sides.is_open_on_right and (whole := _UNREAD_REST.match(number.strip() + after)):
+        return Lost(f"it wrote {whole[0]!r}, which is no plain number")
     is_in_list = "," in sides.before or re.match(r",[\d.]+,\d+(?!\d*\.)", after)
     is_cut_at_comma = number.strip("+- ").isdecimal() and re.match(r",\d+", after)
     if sides.is_open_on_right and is_cut_at_comma and not is_in_list:
@@ -174,7 +200,7 @@ def _probes(sides: _Sides) -> Iterator[tuple[str, bool]]:
     find a row of stars in any banner.
     """
     before, after = sides
-    others = rf"|\*{{3,}}|{_SIGNED}|{_REAL}" * _has_label(sides)
+    others = rf"|{_NO_VALUE}|{_SIGNED}|{_REAL}" * _has_label(sides)
     probes = [(rf"{before}([ \t]*(?:{_NOT_FINITE}|{_FORTRAN}{others})){after}", False)]
     if not others:
         probes.append((rf"{before}(\*{{3,}}){after}", True))

@@ -1,15 +1,19 @@
 """The values that a program wrote under a table's headings, or in JSON."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from surrel._common import checks
-from surrel._tables import table
+from surrel._tables import limits, table
 from surrel._tables.numbers import fortran_float, is_cut_short
+from surrel._tables.row import Row
+from surrel._tables.subjects import differ, quantities
 from surrel._tables.summaries import without_labelled_end, without_named_summaries
-from surrel._tables.text import decode_log
+from surrel._tables.text import decode_log, log_lines
 from surrel._tables.values import Empty, Lost, Values, attempt
+from surrel._tables.workbooks import is_workbook
 
 _TAKE = " To read many values, say which to take, such as 'all' or 'largest'."
 
@@ -17,6 +21,7 @@ _TAKE = " To read many values, say which to take, such as 'all' or 'largest'."
 def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
     """Where `many` rows count, a closing one such as "Total" would pass for one more of them."""
     rows = table.read(path, headings, by_program=True)
+    ends_empty = bool(rows) and _check_titles(path, rows)
     if many:
         rows = without_named_summaries(without_labelled_end(rows, headings))
     if not rows:
@@ -31,7 +36,33 @@ def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
         texts = [row.cells[heading] for row in rows]
         if texts[-1] and end.endswith(texts[-1].encode()) and (lacks_cells or is_cut_short(texts)):
             values[-1] = Lost(f"{last.place} is cut short")
+        values += [Empty(f"{path.name} has no row under its last {heading!r}")] * ends_empty
     return columns
+
+
+def _check_titles(path: Path, rows: list[Row]) -> bool:
+    """Refuse rows under the titles of different quantities. Return whether the last table is empty.
+
+    Tables with the same headings are read as one, as the pages or the steps of a listing are.
+    """
+    if is_workbook(limits.read_bytes(path)):
+        return False
+    own, words = {row.line for row in rows}, re.findall(r"\w+", " ".join(rows[0].headings))
+    first, title, is_empty = "", "", False
+    for number, text in enumerate(log_lines(path), 1):
+        if number in own:
+            first = first or (title if quantities(title) else " ".join(words))
+            if title and differ(title, first):
+                raise ValueError(
+                    f"{path.name}, row {number} stands under {title.strip()!r}, and so seems to "
+                    "belong to another table. Choose one with block, and the column by its place"
+                )
+            title, is_empty = "", False
+        elif re.findall(r"\w+", text) == words:
+            is_empty = True
+        elif re.search(r"[^\W\d]", text):
+            title = "" if re.search(r"(?i)=|warning|note", text) else text
+    return is_empty
 
 
 def in_json(path: Path, keys: str, *, many: bool) -> Values:

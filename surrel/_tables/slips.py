@@ -1,15 +1,28 @@
 """Values in another unit than the rest of their column, such as one in MHz among others in Hz."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from surrel._common import Floats
+from surrel._common.codes import missing_codes
 
 _FEWEST = 5  # other values, below which their range says little
 _NEAR = 1.5  # decades from the median: half a step between prefixes such as kilo and mega
 _LEAST_GAP = 2.0  # decades; a few true values often leave a smaller one
 _MOST_STEPS = 4  # of a thousand each, as from pico to one
+_MOST_NAMED = 5
+
+
+def slip_warnings(
+    values: Floats, place: Callable[[int], str], *, measured: bool = True
+) -> list[str]:
+    """One for each code for a missing value, or else for each value in another unit."""
+    return list(missing_codes(values, place, measured=measured)) or [
+        f"{place(k)}: {values[k]:g} is far from the other values, but {values[k] * factor:g} "
+        "would lie among them. Is it in another unit?"
+        for k, factor in list(unit_slips(values))[:_MOST_NAMED]
+    ]
 
 
 def unit_slips(values: Floats) -> Iterator[tuple[int, float]]:

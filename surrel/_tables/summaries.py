@@ -16,6 +16,7 @@ _FEWEST = 5  # values, below which anything could be a statistic of them
 _CHANCE = 0.003  # the most often that a true value may pass for a given statistic
 _WINDOW = 20  # how many roundings wide the values are counted, to estimate that chance
 _SUBTOTAL = 4  # times the largest value in its block, which a true value seldom is
+_TOTAL = re.compile(r"\b(sub-?)?totals?\b|\bsum of\b", re.IGNORECASE)  # within a longer label
 
 
 def summaries(rows: Sequence[Row], column: str) -> dict[int, str]:
@@ -64,6 +65,8 @@ def refuse_summaries(rows: list[Row], columns: Sequence[str]) -> None:
     """Among an array's entries, a row of totals would count the others twice."""
     kept = {row.line for row in without_named_summaries(rows)}
     found = [row for row in rows if row.line not in kept]
+    named = [row for row in rows if _TOTAL.search(" ".join(row.whole))]
+    found += named * (2 * len(named) < len(rows))
     if len(rows) > 2:
         found += [
             row

@@ -1,6 +1,7 @@
 """Finding the rows under named columns in a grid."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, pairwise
@@ -71,7 +72,7 @@ def read_rows(
     by_hand: bool,
 ) -> list[Row]:
     """The rows that have cells, but for comments, units and repeated headings."""
-    body = [(line, cells) for line, cells in rows if cells and not is_comment(cells)]
+    body = _without_comments([(line, cells) for line, cells in rows if cells])
     check_cells(path, len(body) * len(headings))
     marks: dict[str, str | None] = {}
     table: list[Row] = []
@@ -102,6 +103,16 @@ def read_rows(
                 "point."
             )
     return table
+
+
+def _without_comments(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Among names, "#2" is one more. Among numbers, it is a row that was commented out."""
+    has_names = not any(readings(cells[0]) for _, cells in rows)
+    return [
+        (line, cells)
+        for line, cells in rows
+        if not is_comment(cells) or (has_names and width(cells) > 1 and re.match(r"#\d", cells[0]))
+    ]
 
 
 def _is_subheading(cells: list[str], below: list[list[str]]) -> bool:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from surrel._tables.cells import is_units, is_value
 from surrel._tables.layout import RULE, Line
+from surrel._tables.subjects import differ
 
 TITLE_LINES = 8  # of text, that may stand between a heading and its first row
 _LONGEST_TITLE = 6  # words; a longer line is a sentence about the table
@@ -62,7 +63,10 @@ def _with_damaged(lines: Sequence[Line], k: int) -> int:
 
 
 def _starts_another(heading: Line, lines: Sequence[Line], k: int) -> bool:
-    """Whether line `k` heads another block: it is written as `heading` is, or parts two tables."""
+    """Whether line `k` heads another block.
+
+    It does if it names another quantity than `heading`, is written as that is, or parts two tables.
+    """
     line = lines[k]
     if _SPACED_OUT.search(line.text):
         return bool(_SPACED_OUT.search(heading.text))
@@ -70,8 +74,8 @@ def _starts_another(heading: Line, lines: Sequence[Line], k: int) -> bool:
     if RULE.fullmatch(line.text) or not re.search(r"[^\W\d]", line.text):
         return False
     if _names_columns(line, row):
-        is_second = line.follows_gap and k and line.form[0] == lines[0].form[0]
-        return bool(is_second) and _names_columns(lines[0], row)
+        is_second = k > (not line.follows_gap) and line.form[0] == lines[0].form[0]
+        return is_second and _names_columns(lines[0], row)
     if line.follows_gap and all(
         any(_names_columns(other, row) for other in side)
         for side in (lines[:k], lines[k + 1 : k + 3])
@@ -79,18 +83,22 @@ def _starts_another(heading: Line, lines: Sequence[Line], k: int) -> bool:
         return True
     if line.indent != heading.indent:
         return False
+    marks = _style(line)[0]
+    is_setting = "=" in line.text and "=" not in heading.text  # such as "temperature = 20"
+    if differ(line.text, heading.text) and marks == _style(heading)[0]:
+        return not (line.is_aside or is_setting)
     if set(pairwise(line.form)) & set(pairwise(heading.form)) and "0" in line.form:
         return True  # such as "for set A and time 1.0"
-    marks = _style(line)[0]
     is_set_off = line.follows_gap or marks not in ("", "#", "%", "!")
     return is_set_off and len(line.form) <= _LONGEST_TITLE and _style(line) == _style(heading)
 
 
 def _names_columns(line: Line, row: Line | None) -> bool:
-    if "n" in line.kinds or line.text.lstrip().startswith("*") or RULE.fullmatch(line.text):
+    if "n" in line.kinds or re.search(r"^\s*\*|\w=\d", line.text) or RULE.fullmatch(line.text):
         return False
     is_spread = bool(re.search(r"\S(\s{2,}|\t)\S", line.text))
-    return is_spread or (row is not None and len(line.cells) == len(row.cells))
+    names = [text for text in line.cells if text not in ("#", "%", "!")]
+    return is_spread or (row is not None and len(names) == len(row.cells))
 
 
 def _style(line: Line) -> tuple[str, bool, bool, bool, bool]:

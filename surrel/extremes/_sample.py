@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._tables import missing_codes
+from surrel._tables.slips import slip_warnings
 
 FEWEST_PEAKS = 10
 FEWEST_DISTINCT = 5
@@ -55,7 +55,7 @@ class Sample:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Those that hold for every answer, whether it comes from the fit or not."""
-        return *missing_codes(self.y, self._place), *self._clustering()
+        return *slip_warnings(self.y, self._place), *self._clustering()
 
     def _clustering(self) -> tuple[str, ...]:
         """A warning, if extreme values follow each other more often than chance has them."""

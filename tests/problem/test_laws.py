@@ -205,6 +205,7 @@ def test_bad_laws(make, message):
     ("law", "exact_tail", "side"),
     [
         (stats.rice(1), lambda x: stats.ncx2.sf(x**2, 2, 1), 1),
+        (stats.foldnorm(1), lambda x: special.ndtr(1 - x) + special.ndtr(-1 - x), 1),
         (stats.f(5, 8), lambda x: stats.beta.cdf(8 / (8 + 5 * x), 4, 2.5), 1),
         (stats.pearson3(-1), lambda x: stats.gamma.sf(4 - 2 * x, 4), -1),
         (stats.invgauss(0.15), stats.invgauss(0.15).cdf, -1),

@@ -29,6 +29,7 @@ def checked(surrel, deck, more=""):
         ("-{{load}}", "signs will cancel"),
         ("x = 1 - {{load}}", "doubled sign"),
         ("{{load}}**2", "power binds"),
+        ("{{d / 1e6}}e3", "second exponent"),
         ("{{t}}", "{{t}} turns negative at t = -"),
         ("{{e}}", "{{e[0]}} turns negative"),
         ("{{d - 4 * abs(t)}}", "turns negative"),

@@ -23,6 +23,7 @@ def suspects(tmp_path):
         for k, files in enumerate(runs):
             (folder := tmp_path / str(len(list(tmp_path.iterdir())))).mkdir()
             for name, text in {"out": "1\n", **files}.items():
+                (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).write_text(text)
             stored = json.dumps(trace_of(folder, [reader], ["deck.txt"]).as_json())
             traces[k] = Trace.from_json(json.loads(stored))
@@ -39,7 +40,7 @@ def steps(count):
     return np.arange(1, count + 1) / 20
 
 
-@pytest.mark.parametrize("file", ["stderr.txt", "stdout.txt", "job.msg"])
+@pytest.mark.parametrize("file", ["stderr.txt", "stdout.txt", "logs/job.msg"])
 @pytest.mark.parametrize(
     "words",
     [
@@ -50,6 +51,9 @@ def steps(count):
         "Step reduced 5 times; giving up",
         "The solution did not converge.\nWriting results",
         "Maximum number of iterations (50) reached",
+        '{"converged": false, "drift": 0.01}',
+        "analyze returned -3",
+        "Excessive distortion in element 12",
         "Keine Konvergenz im Lastschritt 3",
     ],
 )
@@ -68,6 +72,7 @@ def test_words_of_failure_name_the_runs_that_wrote_them(suspects, file, words):
         "failure mode: buckling",
         "Note: The following floating-point exceptions are signalling: IEEE_DENORMAL",
         "Waiting for a licence",
+        "converged: no\nconverged: yes\nanalyze returned 0\nJob terminated normally",
     ],
 )
 def test_ordinary_words_raise_no_alarm(suspects, words):
@@ -142,3 +147,17 @@ def test_the_text_to_declare_has_no_numbers():
     assert quotable("OpenSees > analyze failed, returned: -3 at 1.5e+02") == (
         "OpenSees > analyze failed, returned"
     )
+    assert quotable('{"converged": false, "u": 1.5}') == 'converged": false'
+
+
+def test_a_history_that_no_output_reads_is_compared_too(suspects):
+    assert suspects([{"steps.csv": history(steps(n))} for n in (20, 12, 20, 20)]) == {1}
+
+
+def test_a_unit_that_changes_between_runs_stops_the_study(tmp_path):
+    script = "case {{x}} in -*) echo delay = 985.2 ps;; *) echo delay = 1.015 ns;; esac"
+    model = sr.Program(["sh", "-c", script], sr.Output(pattern=r"= (\S+)"), folder=tmp_path)
+    problem = sr.Problem(model, {"x": sr.normal(0, 1)}, fails_above=1000)
+    result = sr.estimate(problem, method=sr.estimators.CMC(), budget=30, rng=0)
+    assert result.status == "suspect runs"
+    assert "in ns in run" in result.warnings[0]

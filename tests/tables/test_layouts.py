@@ -86,6 +86,15 @@ def read(tmp_path):
         ("t  s\n0  1\n1  2\n\nt  u\n0  9\n\nt  s\n2  3\nDone in 3\n", None, "s", [1, 2, 3]),
         ("t,s\n0,1\n1,2\n\nnode,u\n1,9\n\nt,s\n2,3\n", None, "s", [1, 2, 3]),
         ("item,load\nroof,10\nwalls,15\nTotal,25\n", None, "load", [10, 15]),
+        ("3.1 Stresses\n\n2.0\n2.5\n\n3.2 Reactions\n\n900.0\n", "Stresses", 1, [2, 2.5]),
+        ("1. Stresses\n1 2.0\n2. Reactions\n1 900.0\n", "Stresses", 2, [2]),
+        ("S\n2.0\n2.5\n2 elements printed\n", "S", 1, [2, 2.5]),
+        ("STRESSES\nTEMPERATURE = 20\nPRESSURE LOAD CASE\n1 2.0\n", "STRESSES", 2, [2]),
+        ("U\n1 (1.0,2.0,3.0)\n2 (4.0,5.0,6.0)\n", "U", 3, [2, 5]),
+        ("id,s\n99,2.0\n###,7.0\n", None, "s", [2, 7]),
+        ("id,s\nroof,2.0\n#2 beam,7.0\n", None, "s", [2, 7]),
+        ("id,s\n1,2.0\n#2,7.0\n3,4.0\n", None, "s", [2, 4]),
+        (GRID + PAGE.format(2, "") + GRID, None, "T1", [0, 0.015, 0, 0.015]),
         (OPEN + CLOSED + OPEN, "contact stress", 2, [2.5]),
     ],
 )
@@ -112,6 +121,10 @@ def test_elements_side_by_side_keep_their_numbers(read):
         ("t  s  u\n0  1  2\n1     3\n", None, "s", "row 3 does not have one cell"),
         ("t  s\n0  1\nrestarting from the last step\n1  2\n", None, "s", "row 3"),
         ("t,s\n0,1\nnode,u\n1,9\n", None, "s", "another table"),
+        (GRID + GRID.replace("D I S P L A C E M E N T", "F O R C E"), None, "T1", "another table"),
+        ("node,stress\n1,2.0\n\nReactions\n1,900.0\n", None, "stress", "another table"),
+        ("S\n8 1.0\n9 2.0\n* 7.0\n", "S", 2, "line 4"),
+        ("S\n1 985.2 kPa\n2 1.015 MPa\n", "S", 2, "in kPa and others in MPa"),
         ("t  s\n\nnode  u\n1  9\n", None, "s", "no row of headings"),
     ],
 )
@@ -134,10 +147,18 @@ def test_a_doubtful_row_is_a_crash(read, text, block, column, message):
                 "   Contact\nnode  press\n\nReactions at supports\nnode  fx\n1 9.0\n",
                 "*GAP\n*NODE, NSET=ALL\n1, 9.0\n",
                 "== contact ==\n== forces ==\n1 9.0\n",
+                "CONTACT STRESS\nREACTIONS\n1 9.0\n",
+                "# contact stress\n# reactions\n1 9.0\n",
+                "contact stress for time 1.0\n\nreactions\n1 9.0\n",
+                "Contact stress\nNo active contacts.\nReactions\n1 9.0\n",
+                "CONTACT\n NODE  PRESS\nSUPPORTS\n NODE  FX\n1 9.0\n",
+                "CONTACT t=1\n1 2.0\nCONTACT t=2\nFORCE t=2\n1 9.0\n",
             )
         ),
         ("node,press\n", {"column": "press"}),
         ("node,press\n\nnode,force\n1,9.0\n", {"column": "press"}),
+        ("node,press\n1,2.0\n\nnode,press\n", {"column": "press"}),
+        ("node  press\n1  2.0\n\nnode  press\n\nnode  force\n1  9.0\n", {"column": "press"}),
         ('{"press": []}', {"json": "press", "take": "largest"}),
     ],
 )
@@ -175,6 +196,7 @@ def test_if_empty_counts_among_other_steps_but_not_for_a_missing_block(read, tmp
         ("T = 2.0E+00-3.0E+00\n", r"T = (\d\.\dE...)", 2),
         *((f"T = 12.5{unit}\n", r"T = ([\d.]+)", 12.5) for unit in ("mm", "MPa", "s", "K", "m/s")),
         ("T = 12.5ms\n", r"T = ([\d.]+)ms", 12.5),
+        ("T = \N{MINUS SIGN}2.5\n", r"T.*?([\d.]+)", -2.5),
         ("T,5,7\n", r"T,(\d+)", 5),
     ],
 )
@@ -192,7 +214,11 @@ def test_a_number_is_its_whole_token(read, text, pattern, value):
         ),
         *((f"T = 1.0E+02\nT = {last}\n", r"T = (\d\.\d+E[-+]\d+)") for last in ("0.0", "12")),
         *((f"T = {last}\n", r"T = ([\d.]+)") for last in ("985.2000p", "1.0150n", "2.2meg", "3µs")),
-        ("T = 1,234.5\n", r"T = ([\d.]+)"),
+        *(
+            (f"T = {last}\n", r"T = ([\d.]+)")
+            for last in ("1,234.5", "1'234", "1.5+3", "1.5 E+03", "1.5×10³", "1.5e", "0.98u", "4k7")
+        ),
+        *((f"T = 1.0\nT = {last}\n", r"T = ([\d.]+)") for last in ("N/A", "####", "failed", "<1")),
         ("T = 985.2p\nT = 1.015n\n", r"T = ([\d.]+)p"),
         ("T = 985.2 kHz\nT = 1.015 MHz\n", r"T = ([\d.]+) kHz"),
     ],
@@ -200,6 +226,12 @@ def test_a_number_is_its_whole_token(read, text, pattern, value):
 def test_neither_a_piece_nor_an_earlier_number_stands_in(read, text, pattern):
     with pytest.raises(ValueError, match="it wrote"):
         read(text, pattern=pattern)
+
+
+def test_a_prefix_that_changes_is_a_crash_unless_the_label_does_too(read):
+    with pytest.raises(ValueError, match="in ps and others in ns"):
+        read("T = 985.2 ps\nT = 1.015 ns\n", pattern=r"T = (\S+)", take="largest")
+    assert read("rise = 985.2 ps\ndelay = 1.015 ns\n", pattern=r"= (\S+)") == 1.015
 
 
 @pytest.mark.parametrize("name", ["/scratch/out.txt", r"\scratch\out", r"C:\out", r"..\out"])

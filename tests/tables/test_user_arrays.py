@@ -4,7 +4,7 @@ import pytest
 
 from surrel import ArgumentError
 from surrel._tables import read_column
-from surrel._tables.arrays import code_warnings, read_array
+from surrel._tables.arrays import array_warnings, read_array
 
 LOADS = "item,load\nroof,10\nfloor,35\nwalls,15\n"
 
@@ -77,5 +77,5 @@ def test_a_counter_is_not_read_as_thousands(saved, text):
 
 def test_a_code_in_an_array_is_named(saved):
     path = saved("x,t\n0,8.1\n10,7.9\n11,-99\n12,8.4\n13,8.0\n")
-    (warning,) = code_warnings(path, ["x", "t"], None)
+    (warning,) = array_warnings(path, ["x", "t"], None)
     assert "entry 3 of column 't': -99 looks like a code" in warning

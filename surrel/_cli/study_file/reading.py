@@ -85,6 +85,9 @@ def load(path: Path, *, with_model: bool) -> Setup:
         with blame("method"):
             method = ActiveLearning(**file.method.model_dump(), **cheap)
         asked = question.read(file, problem, method, path.parent)
+        review = _review(file, problem, method, path.parent)
+        points = _points(file.points, problem, path.parent)
+        remarked += dict.fromkeys(remarks.on_tables(file.model_dump(), path.parent))
         return Setup(
             title=file.title or path.stem,
             problem=asked.problem if asked else problem,
@@ -96,11 +99,11 @@ def load(path: Path, *, with_model: bool) -> Setup:
             workers=checks.count("workers", file.workers),
             target=inputs.target(file.target),
             start=None if file.start is None else path_in(path.parent, file.start),
-            review=_review(file, problem, method, path.parent),
+            review=review,
             remarks=remarked,
             time_limit=checks.seconds("time_limit", file.time_limit),
             as_read=as_read(path, file, remarked),
-            points=_points(file.points, problem, path.parent),
+            points=points,
         )
 
 

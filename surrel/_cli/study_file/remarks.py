@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from surrel._cli.study_file import schema
+from surrel._cli.study_file.inputs import is_array
 from surrel._problem.distributions import constant_arrays
 from surrel._studies.campaign import Campaign
+from surrel._tables.arrays import array_warnings
 
 _TYPICAL = 0.5  # the farthest from the medians, in standard normal space, that a typical run is
 
@@ -41,6 +43,21 @@ def on_arrays(file: schema.StudyFile, read: dict[str, Any]) -> Iterator[str]:
             yield from constant_arrays.remarks(name, given, least=0)
         else:
             yield from constant_arrays.remarks(name, given)
+
+
+def on_tables(entry: Any, folder: Path) -> Iterator[str]:
+    """Of every array that `entry`, a part of the study file, reads from a table."""
+    if isinstance(entry, dict) and "column" in entry and is_array(entry):
+        columns = entry["column"] if isinstance(entry["column"], list) else [entry["column"]]
+        yield from array_warnings(
+            schema.path_in(folder, entry["file"]), columns, entry.get("block")
+        )
+    elif isinstance(entry, dict):  # a model's files are not there yet, and a field warns by itself
+        others = [own for key, own in entry.items() if key not in ("outputs", "measured")]
+        yield from on_tables(others, folder)
+    elif isinstance(entry, list):
+        for item in entry:
+            yield from on_tables(item, folder)
 
 
 def on_runs(study: Campaign) -> list[str]:

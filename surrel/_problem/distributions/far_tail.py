@@ -25,7 +25,8 @@ from surrel._problem.distributions.law import LARGEST_SCORE
 Function = Callable[[Any], Any]
 
 TRUSTED_SCORE = 7.0  # up to it, ``1 - q`` keeps four digits of q
-_TRIED_SCORES = 9.0, 12.0, 20.0, LARGEST_SCORE
+# Not whole, since a search that gives out may return a round number that is right by chance.
+_TRIED_SCORES = 8.9, 12.1, 20.1, LARGEST_SCORE
 _MISS = 0.01  # of a score, between a quantile and the tail probability that it gives back
 _NODES, _FINEST, _FARTHEST = 4_000, 0.05, 600  # of t, dense near 0; exp(t) stays finite
 

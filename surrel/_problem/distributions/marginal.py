@@ -1,5 +1,6 @@
 """One random input, as a monotone map from a standard normal score."""
 
+import reprlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -44,7 +45,8 @@ class Marginal:
         if not (functions := scipy_functions(law)):
             raise ArgumentError(
                 f"Input {name!r} must be a number or a SciPy distribution of one variable, "
-                f"such as sr.normal(mean=1, std=0.1), not {law!r}."
+                f"such as sr.normal(mean=1, std=0.1), not {reprlib.repr(law)}. To make one from "
+                "data, use sr.fit."
             )
         cdf, sf, ppf, isf = functions
         self._tails, self._quantiles = {LOWER: cdf, UPPER: sf}, {LOWER: ppf, UPPER: isf}

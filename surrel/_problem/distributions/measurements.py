@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, special
 
 from surrel._common import ArgumentError, Floats
+from surrel._common.codes import missing_codes
 from surrel._problem.distributions.marginal import Marginal
 
 Correlate = Callable[[Floats, Floats], Floats]
@@ -58,7 +59,7 @@ class Measurements:
         if not np.isfinite(scores).all():
             raise ArgumentError(
                 f"field: the measured value {values[~np.isfinite(scores)][0]:g} is outside the "
-                "distribution's range."
+                f"distribution's range. {' '.join(_codes(values))}".rstrip()
             )
         std = _checked_std(std, len(values))
         rise = marginal.to_physical(scores + _STEP) - marginal.to_physical(scores - _STEP)
@@ -89,7 +90,9 @@ class Measurements:
 
     def warnings(self, found: Conditioned, places: Floats, correlate: Correlate) -> Iterator[str]:
         """Close and exact measurements fix a smooth field's slope, which carries far."""
-        if 2 * len(self.values) * special.ndtr(-np.abs(found.residuals).max()) < _STRAY:
+        if codes := _codes(self.values):
+            yield from codes
+        elif 2 * len(self.values) * special.ndtr(-np.abs(found.residuals).max()) < _STRAY:
             yield "The " + self._misfit(found.residuals, "very unlikely")
         elif not self.errors.all():
             errors = np.where(self.errors > 0, self.errors, _SLIGHT_ERROR)
@@ -105,11 +108,16 @@ class Measurements:
     def _misfit(self, residuals: Floats, how: str) -> str:
         k = int(np.abs(residuals).argmax())
         place = ", ".join(f"{coordinate:g}" for coordinate in self.points[k])
+        advice = "Check the value and its standard deviation." if self.errors[k] else _GIVE_STD
         return (
             f"measured value {self.values[k]:g} at ({place}) is {how} beside the others, under "
             "this distribution and correlation, so the field may swing wildly around it. "
-            + ("Check the value and its standard deviation." if self.errors[k] else _GIVE_STD)
+            + (" ".join(_codes(self.values)) or advice)
         )
+
+
+def _codes(values: Floats) -> list[str]:
+    return list(missing_codes(values, lambda k: f"Measurement {k + 1}"))
 
 
 def _checked_std(given: Any, count: int) -> Floats:

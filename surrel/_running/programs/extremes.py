@@ -57,7 +57,7 @@ def _points(names: Sequence[str], rows: Sequence[Values]) -> list[Values]:
 
 def _flaws(match: re.Match[str], points: list[Values]) -> Iterator[tuple[str, Flaw]]:
     formula, form = match[1], match[2]
-    values, errors = [], [(0.0, "")]
+    values, errors, after = [], [(0.0, "")], match.string[match.end() : match.end() + 3]
     for point in points:
         at = "at " + ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
         try:
@@ -67,6 +67,8 @@ def _flaws(match: re.Match[str], points: list[Values]) -> Iterator[tuple[str, Fl
         except ArgumentError:
             yield "undefined", Flaw(f"cannot be written {at}, so such a run would crash.")
         else:
+            if "e" in text.lower() and re.match(r"[eEdD][-+]?\d", after):
+                yield "exponent", Flaw(f"gets a second exponent {at}. Scale it inside the braces.")
             values.append((value := formulas.value_of(formula, point), at))
             with contextlib.suppress(ValueError):  # as with a percentage
                 error = abs(float(text.replace("D", "E")) - value)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from surrel._running.programs.outputs import STDERR
 from surrel._running.programs.traces.trace import Clock, Harmless, Line, Trace
 from surrel._running.programs.traces.words import quotable, wording
+from surrel._tables.subjects import rival_units
 
 _LEAST_SHARED = 3  # runs that end together; two do so by chance where an event ends the analysis
 _LEAST_CLOSED = 2  # runs with a closing line; a single one may have said something of its own
@@ -45,6 +46,20 @@ def suspicions(traces: Traces, harmless: Harmless) -> list[Suspicion]:
         *_unclosed(traces, harmless),
         *(found for file, found in _short(traces) if file not in harmless.histories),
     ]
+
+
+def unit_changes(traces: Traces) -> Iterator[str]:
+    """A warning for each value whose unit has another prefix in some runs, as ps and ns."""
+    for place in sorted({place for trace in traces.values() for place in trace.units}):
+        first = {t.units[place]: id for id, t in reversed(list(traces.items())) if place in t.units}
+        if rivals := rival_units(first):
+            told = " and ".join(f"in {unit} in run {first[unit]}" for unit in rivals)
+            yield (
+                f"The value that matches {place} is {told}, and nothing is converted. No answer is "
+                "given, and no run is made, until the units agree. Have the program write one "
+                "unit, and use `surrel correct` or `surrel withdraw` (Study.correct, "
+                "Study.withdraw) on the runs that have another."
+            )
 
 
 def _key(line: Line) -> tuple[str, str]:

@@ -11,8 +11,9 @@ from surrel._running.programs.outputs import STDERR, STDOUT, Output, count_found
 from surrel._running.programs.traces import words
 from surrel._running.programs.traces.clocks import clock_in
 from surrel._running.programs.traces.trace import Clock, Line, Trace
+from surrel._tables.patterns import last_unit
 
-_LOG = re.compile(r"log\..*|.*\.(?:log|err|out|sta|msg|mes|lis|f06|txt)", re.IGNORECASE)
+_LOG = re.compile(r"log\..*|.*\.(?:log|err|out|sta|msg|mes|lis|f06|txt|csv)", re.IGNORECASE)
 _MOST_LOGS = 20  # besides the standard streams and the outputs' files
 _END_BYTES = 1_000_000  # of a long file, so much is read at each end: about a second's work
 _CLOCK_LINES = 20_000  # from a file's end
@@ -22,8 +23,7 @@ _ITERATIONS = re.compile(r"\b(?:iter|it\b|resid|newton|sweep|cycle|pass\b)", re.
 
 def trace_of(folder: Path, readers: Sequence[Output], given: Collection[str]) -> Trace:
     """From the standard streams, the outputs' files, and logs that the run was not `given`."""
-    logs = sorted(p.name for p in folder.iterdir() if _LOG.fullmatch(p.name))
-    logs = [name for name in logs if name not in given][:_MOST_LOGS]
+    logs, units = _logs(folder, given), {}
     failures, successes, closings, clocks, rows = [], [], [], {}, dict[str, int]()
     for file in dict.fromkeys([STDOUT, STDERR, *(reader.file for reader in readers), *logs]):
         lines = _lines(folder / file)
@@ -37,7 +37,18 @@ def trace_of(folder: Path, readers: Sequence[Output], given: Collection[str]) ->
         own = [reader for reader in readers if reader.file == file]
         if any(r.take != "last" for r in own) or (own and not any(map(_ITERATIONS.search, worded))):
             rows[file] = rows_in(folder, file, readers)
-    return Trace(tuple(failures), tuple(successes), tuple(closings), clocks, rows)
+        for pattern in (reader.pattern for reader in own if reader.pattern):
+            if unit := last_unit("\n".join(lines), pattern):
+                units[f"{pattern} in {file}"] = unit
+    return Trace(tuple(failures), tuple(successes), tuple(closings), clocks, rows, units=units)
+
+
+def _logs(folder: Path, given: Collection[str]) -> list[str]:
+    """In the run's folder, and in the folders that the run made there."""
+    paths = [*sorted(folder.iterdir()), *sorted(folder.glob("[!.]*/*"))]
+    names = (path.relative_to(folder) for path in paths if _LOG.fullmatch(path.name))
+    own = (name for name in names if name.as_posix() not in given and name.parts[0] not in given)
+    return [name.as_posix() for name in own][:_MOST_LOGS]
 
 
 def rows_in(folder: Path, file: str, readers: Sequence[Output]) -> int:

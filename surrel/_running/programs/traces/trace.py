@@ -51,6 +51,8 @@ class Trace:
     """How many rows or matches were read from each file, unless they are iterations."""
     is_corrected: bool = False
     """Whether the user has given the run's outputs, so that its files no longer matter."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit after the value that a pattern read, by the pattern and its file."""
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -60,7 +62,9 @@ class Trace:
         )
         clocks = {file: Clock(*clock) for file, clock in stored.get("clocks", {}).items()}
         rows, is_corrected = dict(stored.get("rows", {})), bool(stored.get("is_corrected"))
-        return cls(failures, successes, closings, clocks, rows, is_corrected)
+        return cls(
+            failures, successes, closings, clocks, rows, is_corrected, stored.get("units", {})
+        )
 
     def as_json(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value}

@@ -4,6 +4,8 @@ import functools
 import re
 from collections.abc import Sequence
 
+# A script may give only a flag, as in '"converged": false' or "analyze returned -3".
+_FLAG = r"(?:converged|success\w*|completed|ok)\W?\s*[=:]\s*(?:false|no)\b|returned:? -(?=\d+$)"
 _FAILURE = re.compile(
     r"\b(?:fail(?:s|ed|ing|ure)?\b(?! (?:mode|index|load|criteri|prob|str|surface))"
     r"|errors?\b(?!\s*(?:norm|estimate|tol))|fatal|abort|abandon|abnormal|exception\b|traceback"
@@ -14,7 +16,9 @@ _FAILURE = re.compile(
     r"|too (?:small|many)|(?:below|than) (?:the )?min|(?:max\w*|limit)\b.{0,30}(?:reached|exceeded)"
     r"|exceeded (?:the )?max|singular|(?:zero|negative) (?:pivot|jacobian|volume)|unstable|instabil"
     r"|collapse[ds]?\b(?! load)|out of memory|segmentation|overflow|nan\b"
-    r"|fehler|abbruch|abgebrochen|keine konvergenz|erreur|échec|errore)"
+    r"|(?:analysis|job|run|simulation) (?:\w+ )?terminated(?! (?:normal|success))|timed out"
+    r"|time(?: limit)? exceeded|excessive|ill-?conditioned|meaningless|unreliable|not valid"
+    rf"|{_FLAG}|fehler|abbruch|abgebrochen|keine konvergenz|erreur|échec|errore)"
 )
 # These hold a word of failure, but deny it, or measure or count something.
 _NO_FAILURE = re.compile(
@@ -24,6 +28,7 @@ _NO_FAILURE = re.compile(
 _RETRY = re.compile(
     r"\b(?:re-?attempt(?:ed|ing)?\b|(?:re-?)?trying|(?:will|to) retry|try again|restarting"
     r"|switching|recovered|(?:gmin|source) stepping|transient op|^iteration\b|cut(?:ting)? ?back\b"
+    r"|converged\W+(?:true|yes)\b"
     r"|(?:reduc|decreas|halv|cut|bisect|smaller|subdivid)\w* (?:\w+ ){0,2}(?:\w*step|increment|dt)"
     r"|(?:step|increment|dt)\b.{0,20}(?:reduced|decreased|halved|cut)\b)"
 )
@@ -67,6 +72,9 @@ def wording(line: str) -> str:
 def quotable(line: str) -> str:
     """Its longest stretch without numbers, by which it can be named in `crash_text`."""
     stretches = [part.strip(" ,:;.=-(") for part in re.split(r"[\w.+-]*\d[\w.+-]*|['\"\\]", line)]
+    flag = re.search(_FLAG, line, re.IGNORECASE)
+    if flag and not any(map(_is_failure, stretches)):
+        return flag[0]
     return max(stretches, key=lambda part: (_is_failure(part) or _is_success(part), len(part)))
 
 

@@ -20,7 +20,7 @@ from surrel._tables.files import Grid, grids
 from surrel._tables.headings import find_columns
 from surrel._tables.limits import MOST_COLUMNS
 from surrel._tables.numbers import readings
-from surrel._tables.row import with_marks
+from surrel._tables.row import Row, with_marks
 from surrel._tables.subjects import refuse_rival_units
 from surrel._tables.summaries import CLOSING_ROWS, summaries
 from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, read_rows
@@ -32,7 +32,7 @@ class Column(NamedTuple):
     heading: str
     values: list[float]
     blanks: int
-    """The rows that have other numbers, but none in this column."""
+    """The rows that have their other cells, but none in this column."""
     set_aside: list[str]
     """Each row that sums up the others, and what it is."""
     lines: tuple[int, ...]
@@ -148,15 +148,15 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds
     for line, cells in body[-CLOSING_ROWS:]:
         if cell(cells, j) and any(_SUMMARY.fullmatch(text.strip().lower()) for text in cells):
             raise ArgumentError(f"{path.name}, row {line} is a summary, not a value. Delete it.")
-    table, blanks, sides = [], [], {}
+    table, empty, sides = [], [], {}
     for row in read_rows(path, grid, body, layout.headings, layout.columns, by_hand=False):
         if row.cells[heading] and not is_sheet_error(row.cells[heading]):
             table.append(row)
             if bounds:
                 sides[row.line], row.cells[heading] = split_bound(row.cells[heading])
         else:
-            is_quoted_blank = row.whole == [""] and grid.delimiter is not None
-            blanks += [row.line] * (is_quoted_blank or any(is_value(t.strip()) for t in row.whole))
+            empty.append(row)
+    blanks = [row.line for row in empty if _lacks_its_value(row, table, grid)]
     found = summaries(with_marks(table, "." * grid.points_are_decimal), heading)
     aside = [f"row {table[k].line} ({table[k].cells[heading]}, {found[k]})" for k in found]
     kept = [row for k, row in enumerate(table) if k not in found]
@@ -175,6 +175,16 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds
             for k in sorted(others)
         },
     )
+
+
+def _lacks_its_value(row: Row, table: list[Row], grid: Grid) -> bool:
+    """Whether a row with an empty cell is a record like those of `table`, and not a note."""
+    if any(is_value(text.strip()) for text in row.whole) or (row.whole == [""] and grid.delimiter):
+        return True
+    if not table:
+        return False
+    own, usual = (sum(bool(text.strip()) for text in each.whole) for each in (row, table[0]))
+    return own == usual - 1 >= (1 if row.line < table[-1].line else 2)
 
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:

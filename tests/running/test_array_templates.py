@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from surrel._running.programs.spreading import spread
 from tests.cases.test_simulators import needs
 
 BAR = """\
@@ -101,3 +102,9 @@ def test_calculix_takes_a_material_and_gives_a_stress_for_each_element(tmp_path)
     found = model(x=[1.0, 2.0, 3.0], t=thickness, E=stiffness)
     assert found["stress"] == pytest.approx(6 / thickness, rel=1e-4)
     assert found["strain"] == pytest.approx(6 / thickness / stiffness, rel=1e-4)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_only_the_line_of_an_array_is_repeated_whatever_ends_it(end):
+    spelt = spread(f"*A{end}{{{{t}}}}{end}*B{end}", {"t": np.ones(2)})
+    assert spelt.split(end) == ["*A", "{{t[0]}}", "{{t[1]}}", "*B", ""]

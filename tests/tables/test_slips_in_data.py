@@ -70,3 +70,9 @@ def test_a_mark_of_censoring_is_named_by_fit_and_by_tail(surrel, mark):
 def test_a_column_of_units_must_have_one_prefix(surrel):
     with pytest.raises(sr.ArgumentError, match="in kPa and others in MPa"):
         sr.fit(saved([950, 980, 1.02, 970], ["kPa", "kPa", "MPa", "kPa"], "unit"), "load")
+
+
+def test_a_named_record_without_its_value_is_named(surrel):
+    Path("data.csv").write_text("specimen,load\nS1,\nS2,10\nS3,12\nS4,15\nS5,11\nS6,9\nBy hand,\n")
+    (warning,) = sr.fit("data.csv", "load", doubt=False).warnings
+    assert "no value in row 2." in warning

@@ -28,10 +28,10 @@ def by_entry(inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 def spread(template: str, inputs: Mapping[str, Any]) -> str:
     sizes, written = _sizes(inputs), []
-    newline = "\r\n" if "\r\n" in template else "\n"
+    newline = next((end for end in ("\r\n", "\n", "\r") if end in template), "\n")
     for text, each in _passages(template):
         copies = _copies(text, each, sizes, inputs)
-        written.append(("" if text.endswith("\n") else newline).join(copies))
+        written.append(("" if text.endswith(("\n", "\r")) else newline).join(copies))
     return "".join(written)
 
 
@@ -59,7 +59,7 @@ def _sizes(inputs: Mapping[str, Any]) -> dict[str, int]:
 def _passages(template: str) -> Iterator[tuple[str, str | None]]:
     """Each line by itself, or several with the array for whose entries they are repeated."""
     each, held = None, list[str]()
-    for number, line in enumerate(re.findall(r".*\n|.+", template), 1):
+    for number, line in enumerate(re.findall(r"[^\r\n]*(?:\r\n?|\n)|.+", template), 1):
         if marker := _MARKER.search(line):
             if marker[0] != line.strip() or bool(marker[1]) == bool(each):
                 raise ArgumentError(

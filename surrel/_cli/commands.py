@@ -201,6 +201,7 @@ def _drivers(found: Drivers) -> dict[str, Any]:
     return {key: value for key, value in vars(found).items() if key[0] != "_"} | {
         "regions": [region._asdict() for region in found.regions],
         "effects": by_name(found.effects),
+        "effect_intervals": by_name(found.effect_intervals),
         "design_values": list(map(by_name, found.design_values)),
     }
 

@@ -6,7 +6,7 @@ law's range, where there are no points, so a bounded law is shrunk toward each o
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -42,27 +42,35 @@ def derivatives(inputs: Inputs, u: Floats, weights: Floats) -> dict[str, Floats]
 
     The random entries of an array all change alike. A field has none: its points cannot move alone.
     """
-    return by_input(inputs, by_variable(inputs, u, weights))
-
-
-def by_input(inputs: Inputs, slopes: Mapping[int, Floats]) -> dict[str, Floats]:
+    density, scores = LogDensity(inputs), inputs.scores(u)
     entries = {name: range(inputs.dim)[variables] for name, variables in inputs.varying.items()}
-    whole = (name for name in entries if all(j in slopes for j in entries[name]))
-    return {name: np.sum([slopes[j] for j in entries[name]], axis=0) for name in whole}
+    return {
+        name: np.sum([density.slopes(scores, j) @ weights for j in own], axis=0)
+        for name, own in entries.items()
+        if all(map(density.can_move, own))
+    }
 
 
-def by_variable(inputs: Inputs, u: Floats, weights: Floats) -> dict[int, Floats]:
-    scores = inputs.scores(u)
-    inverse_root = inputs.uncorrelated(np.eye(inputs.dim))
-    precision = inverse_root @ inverse_root.T
+class LogDensity:
+    """The inputs' joint log density, as a function of each variable's mean and sd."""
 
-    def can_move(j: int) -> bool:
-        marginal = inputs.marginals[j]
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self._inverse_root = inputs, inputs.uncorrelated(np.eye(inputs.dim))
+        self._precision = self._inverse_root @ self._inverse_root.T
+
+    def can_move(self, j: int) -> bool:
+        inputs, marginal = self.inputs, self.inputs.marginals[j]
         if j not in inputs.plain or marginal.has_steps or marginal.name in inputs.mapped:
             return False
-        return math.isfinite(marginal.std) and precision[j, j] <= _TIED
+        return math.isfinite(marginal.std) and bool(self._precision[j, j] <= _TIED)
 
-    def by_moments(j: int) -> Floats:
+    def direction(self, j: int) -> Floats:
+        """In standard normal space, along which the score of variable j alone rises, by 1."""
+        return np.asarray(self._inverse_root[j])
+
+    def slopes(self, scores: Floats, j: int) -> Floats:
+        """``(2, n)``: by the mean and the sd of variable j, at points with these `scores`."""
+        inputs, precision = self.inputs, self._precision
         marginal, own = inputs.marginals[j], scores[:, j]
         x, same = marginal.to_physical(own), _Change(marginal)
         others = scores @ precision[j] - precision[j, j] * own
@@ -81,9 +89,7 @@ def by_variable(inputs: Inputs, u: Floats, weights: Floats) -> dict[int, Floats]
             before = log_joint(same)
             ratios = [np.nan_to_num(np.expm1(log_joint(change) - before)) for change in changes]
         steps = [change.moments - same.moments for change in changes]
-        return np.linalg.solve(steps, np.dot(ratios, weights)).astype(float)
-
-    return {j: by_moments(j) for j in range(inputs.dim) if can_move(j)}
+        return np.linalg.solve(steps, ratios).astype(float)
 
 
 def _changes(marginal: Marginal) -> Iterator[_Change]:

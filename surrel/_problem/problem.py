@@ -1,16 +1,18 @@
 """The statement of a reliability problem."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import partial
+from itertools import product
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._problem.dependence.copulas import Copula
+from surrel._problem.dependence.correlation import matrix_of, row_names
 from surrel._problem.dependence.rosenblatt import Maps
-from surrel._problem.distributions.groups import named
+from surrel._problem.distributions.groups import grouped, named
 from surrel._problem.failure.limit_only import correlation_within, limit_only_names
 from surrel._problem.failure.limits import Bound, Limits, System
 from surrel._problem.inputs import Inputs, map_rows
@@ -18,6 +20,7 @@ from surrel._problem.parsed import Statement
 from surrel._problem.subspace import Subspace
 
 _TEXTS = ("units", "descriptions")
+_MATRICES = ("correlation", "rank_correlation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +128,10 @@ class Problem:
         return self._statement.inputs.dim
 
     def changed(self, *, inputs: Mapping[str, Any] | None = None, **arguments: Any) -> Self:
-        """This problem with new laws for some `inputs`, by name, or with other arguments new."""
+        """This problem with new distributions for some `inputs`, or with other arguments new.
+
+        Correlations stay with the names of their inputs.
+        """
         for name in arguments:
             checks.choice("An argument", name, [f.name for f in fields(self) if f.init])
         if not isinstance(inputs, Mapping | None):
@@ -135,6 +141,8 @@ class Problem:
         laws = named(self.inputs) | dict(inputs or {})
         if "model" not in arguments and self._statement.limit_only:  # even if no limit names it now
             arguments.setdefault("limit_only", sorted(self._statement.limit_only))
+        if inputs:
+            arguments = self._kept_dependence(laws, arguments) | arguments
         return replace(
             self,
             inputs=laws if self._statement.inputs.by_keyword else list(laws.values()),
@@ -148,6 +156,31 @@ class Problem:
     def to_standard(self, x: ArrayLike) -> Floats:
         """Map the model's inputs, one run per row, to independent standard normal points."""
         return map_rows(self._statement.inputs.to_standard, "x", x, len(self.names))
+
+    def _kept_dependence(self, laws: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
+        """A matrix and a Rosenblatt map go by position, which other `laws` may shift."""
+        old = self._statement.inputs
+        groups = grouped(laws if old.by_keyword else list(laws.values()))
+        mapped = [name for group in groups for name, law in group.laws.items() if law is None]
+        if old.mapped and mapped and mapped != old.mapped and "rosenblatt" not in given:
+            raise ArgumentError(
+                f"rosenblatt maps {old.mapped}, but now {mapped} have no distribution. "
+                "Give the new map too, as rosenblatt=."
+            )
+        key, random = _MATRICES[old.by_rank], row_names(groups, constants=False)
+        is_same = all(
+            row_names(groups, fields=f, constants=c) == row_names(old.groups, fields=f, constants=c)
+            for f, c in product((False, True), repeat=2)
+        )
+        if key in given or getattr(self, key) is None or is_same:
+            return {}
+        for first, second, _ in old.correlations:
+            if lost := [name for name in (first, second) if name not in random]:
+                raise ArgumentError(
+                    f"{first!r} and {second!r} are correlated, but {lost[0]!r} is no longer a "
+                    f"random input. Say what holds now: give {key}= a new matrix, or None."
+                )
+        return {key: matrix_of(old.correlations, groups)}
 
     def _joint_law(self, whole: Inputs, names: list[str]) -> Inputs:
         laws = {name: named(self.inputs)[name] for name in names}

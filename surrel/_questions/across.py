@@ -18,6 +18,7 @@ from surrel._results import Result, Status
 from surrel._results.across import Across
 from surrel._results.caveats import Kind, kind_of
 from surrel._studies.campaign import Campaign
+from surrel._studies.coverage import Coverage
 from surrel._studies.estimate import checked
 from surrel._studies.probability import doubts_about_data
 from surrel._studies.provenance import Spanned
@@ -71,18 +72,25 @@ class Question(Generic[A]):
         finished, learner = campaign.ledger.finished, campaign.learner
         evidence = campaign.evidence(finished)
         if evidence.informative_from is None:
-            answer = self.blank(conclude(learner, evidence))
+            answer, failures = self.blank(conclude(learner, evidence)), []
         else:
             with one_thread():
-                answer = self.read(learner, learner.round(evidence), learner.owed(evidence))
+                fitted = learner.round(evidence)
+                answer = self.read(learner, fitted, learner.owed(evidence))
+                failures = self.goal.plan(fitted).failures()
         purposes = tuple(record.purpose for record in finished)
+        coverage = Coverage.of(evidence, failures)
         return replace(
             campaign.runs(finished),
             status=answer.status,
             warnings=answer.warnings,
             details={"answer": answer},
             _provenance=Spanned(
-                campaign.problem, purposes, method=learner.method, seed=learner.seed
+                campaign.problem,
+                purposes,
+                method=learner.method,
+                seed=learner.seed,
+                coverage=coverage,
             ),
         )
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import ndtr
 
 from surrel._common import ArgumentError, Floats, Ints
 from surrel._common.figures import change, percent
@@ -16,9 +17,9 @@ from surrel._common.threads import one_thread
 from surrel._learning.policy.round import Round
 from surrel._learning.streams import Stream, generator
 from surrel._problem import Inputs, Statement
-from surrel._problem.derivatives import by_input, by_variable
+from surrel._problem.derivatives import LogDensity
 from surrel._questions.design_values import DesignValue, design_values, in_words
-from surrel._questions.effects import Effect, effects
+from surrel._questions.effects import Effect, EffectInterval, Failures, Slopes
 from surrel._questions.regions import find_regions
 from surrel._results.result import Provenance, Result, Status
 from surrel._studies.provenance import Learned, Sampled, required_provenance
@@ -61,6 +62,9 @@ class Drivers(Summary):
         The relative change in the probability if an input's mean, or its standard deviation, is
         1 % larger. Either is None if there is none to enlarge. Where only ``std`` is, ``mean`` is
         for all values 1 % larger.
+    effect_intervals : dict of (mean, std)
+        The 95 % interval of each effect. It holds the sampling error, and a relative error as large
+        as the probability's.
     regions : tuple of (share, beta, point)
         The separate failure regions, the largest first. Empty without a surrogate.
     design_values : tuple of dict
@@ -68,8 +72,8 @@ class Drivers(Summary):
         ``factor`` on the ``reference`` that ``against`` names: the characteristic value, or for
         want of one the median. An array is shown by the ``entry`` that lies farthest out.
     modes : dict
-        With several outputs, the share of the failures in which each passes its limit. Several
-        may at once, so the shares can sum to more than 1.
+        With several outputs, the share of the failures in which each violates its limit.
+        Several may at once, so the shares can sum to more than 1.
     warnings : tuple of str
     """
 
@@ -81,7 +85,10 @@ class Drivers(Summary):
     warnings: tuple[str, ...]
     effects: Mapping[str, Effect] = field(default_factory=dict)
     design_values: tuple[Mapping[str, DesignValue], ...] = ()
+    effect_intervals: Mapping[str, EffectInterval] = field(default_factory=dict)
     _units: Mapping[str, str] = field(default_factory=dict)
+    _arrays: tuple[str, ...] = ()
+    """Their effects are sums over many entries, and so the least certain."""
 
     def _headline(self) -> str:
         return "What drives failure, and how the probability changes with each input"
@@ -91,6 +98,10 @@ class Drivers(Summary):
             effect = self.effects[name]._asdict() if name in self.effects else {}
             parts = [f"{key} +1 %: {change(v):<10}" for key, v in effect.items() if v is not None]
             yield name, "  ".join([f"importance {percent(share):<7}", *parts]).rstrip()
+            if name in self._arrays and name in self.effect_intervals:
+                ends = self.effect_intervals[name]._asdict().items()
+                spans = (f"{key}: {' to '.join(map(change, pair))}" for key, pair in ends if pair)
+                yield "", "95 % intervals of " + ", of ".join(spans)
         for k, (region, values) in enumerate(zip(self.regions, self.design_values, strict=False)):
             yield (
                 f"region {k + 1}",
@@ -119,12 +130,14 @@ def drivers(result: Result) -> Drivers:
         raise ArgumentError("Every run failed alike, so nothing can be said of the causes.")
     with one_thread():
         failures = _sample(learned) if learned else sampled
-        if failures is None or not failures.probability:
+        if failures is None or not failures.probability or not result.probability:
             raise ArgumentError("No failure was found, so nothing can be said of its causes.")
         u, weights = failures.points, failures.weights * result.probability / failures.probability
         points, shares = _regions(learned, failures) if learned else (u[:0], weights[:0])
-        own = by_variable(problem.inputs, u, weights)
-        slopes = by_input(problem.inputs, own)
+        density = LogDensity(problem.inputs)
+        slopes = _slopes(
+            Failures(density, u, problem.inputs.scores(u), weights / weights.sum()), learned
+        )
     worth = min(effective_size(weights), max(failures.cov, 1e-3) ** -2)
     moves = np.array([_move(z, weights / weights.sum(), worth) for z in _apart(problem.inputs, u)])
     importance = moves / (moves.sum() or 1)
@@ -135,23 +148,55 @@ def drivers(result: Result) -> Drivers:
         warnings.append(f"These rest on the equal of only {worth:.0f} independent failures.")
     if learned:
         warnings += _crash_regions(learned, points)
+    probability, entries = result.probability, _entries(problem.inputs)
+    whole = [name for name in slopes if all(map(density.can_move, entries[name]))]
+    moving = [name for name in slopes if slopes[name].value[2:].any() and probability < 1]
+    # Points of a Markov chain count for less than their number, and a surrogate errs besides.
+    inflation = 1.0 if learned else math.sqrt(effective_size(weights) / worth)
+    floor = float(np.ptp(result.interval)) / 2 / probability
     return Drivers(
         importance={name: float(share) for name, share in ranked},
-        by_mean={name: float(pair[0]) for name, pair in slopes.items()},
-        by_std={name: float(pair[1]) for name, pair in slopes.items()},
-        effects=effects(problem.inputs, u, weights, own),
+        by_mean={name: probability * float(slopes[name].value[0]) for name in whole},
+        by_std={name: probability * float(slopes[name].value[1]) for name in whole},
+        effects={name: slopes[name].effect(probability) for name in moving},
+        effect_intervals={n: slopes[n].interval(probability, inflation, floor) for n in moving},
         regions=tuple(_region(problem, *pair) for pair in zip(points, shares, strict=True)),
         design_values=tuple(design_values(problem, point) for point in points),
         modes=_modes(result, origin, failures) if len(problem.limits.outputs) > 1 else {},
         warnings=tuple(warnings),
+        _arrays=tuple(name for name, own in entries.items() if len(own) > 1),
         _units={name: problem.unit(name) for name in problem.inputs.varying},
     )
 
 
 def _sample(learned: Round) -> Estimate:
-    rng = generator(learned.seed, Stream.REPORT, 0)
-    calls = int(np.clip(_NUMBERS // len(learned.evidence.components), *_SURROGATE_CALLS))
-    return learned.failing_runs(rng, calls)
+    return learned.failing_runs(generator(learned.seed, Stream.REPORT, 0), _calls(learned))
+
+
+def _calls(learned: Round) -> int:
+    return int(np.clip(_NUMBERS // len(learned.evidence.components), *_SURROGATE_CALLS))
+
+
+def _entries(inputs: Inputs) -> dict[str, range]:
+    return {name: range(inputs.dim)[variables] for name, variables in inputs.varying.items()}
+
+
+def _slopes(failures: Failures, learned: Round | None) -> dict[str, Slopes]:
+    inputs = failures.density.inputs
+    if learned is None:
+        return {name: failures.slopes(own) for name, own in _entries(inputs).items()}
+    event, rng = learned.failure.event, generator(learned.seed, Stream.REPORT, 1)
+
+    def chance(u: Floats) -> Floats:
+        if not event.is_noisy:
+            return 1.0 * (event.mean(u) < 0)
+        found = event.moments(u)
+        return np.asarray(ndtr(-found.mean / (found.noise + 1e-100)))
+
+    return {
+        name: failures.refined_slopes(own, chance, _calls(learned) * len(own) // inputs.dim, rng)
+        for name, own in _entries(inputs).items()
+    }
 
 
 def _apart(inputs: Inputs, u: Floats) -> Iterator[Floats]:
@@ -195,7 +240,7 @@ def _region(problem: Statement, u: Floats, share: float) -> Region:
 def _crash_regions(learned: Round, points: Floats) -> Iterator[str]:
     if learned.failure.crash:
         for k in np.flatnonzero(learned.failure.limits.event.mean(_INSIDE * points) >= 0):
-            yield f"Region {k + 1} is where the simulator crashes, not where a limit is passed."
+            yield f"Region {k + 1} is where the simulator crashes, not where a limit is violated."
 
 
 def _modes(result: Result, origin: Provenance, failures: Estimate) -> dict[str, float]:

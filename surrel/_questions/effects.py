@@ -1,18 +1,39 @@
-"""What 1 % of each input's mean and standard deviation does to the probability."""
+"""What 1 % of each input's mean and standard deviation does to the probability.
 
-from collections.abc import Mapping
+With the chance π(u) that a run fails, and the slope sⱼ(u) of the log density by a parameter of
+variable j, the score-function estimate (Rubinstein, 1986) of an input's effect is
+
+    ∂ log P = E[Σⱼ sⱼ(u) | failure],    over the input's variables.
+
+If an array fails by any one entry, all the others add only scatter to that sum. On a surrogate they
+can be left out. Let u' be u with variable j drawn afresh, given the others. Then sⱼ(u') has the
+mean 0, and u and u' are exchangeable, so
+
+    ∂ log P = E[Σⱼ (1 - π(u')) (sⱼ(u) - sⱼ(u')) | failure],
+
+in which an entry counts only where the failure depends on it. An array takes whichever of the two
+estimates has the smaller standard error.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from surrel._common import Floats
+from surrel._common.sampling import resample
 from surrel._problem import Inputs
+from surrel._problem.derivatives import LogDensity
 from surrel._problem.distributions.marginal import Marginal
+from surrel.estimators._base import Z95
 
 _STEP = 0.01
 _AS_GOOD_AS_ZERO = 1e-9  # a mean, in standard deviations
 _NUDGE = 1e-3  # of a score; a second difference needs a step well above the quantiles' rounding
+_FEWEST_ENTRIES = 4  # with fewer, the idle ones add little scatter
+_REDRAWN_POINTS = (100, 2_000)  # enough for a standard error; more would not show
 
 
 class Effect(NamedTuple):
@@ -22,35 +43,100 @@ class Effect(NamedTuple):
     std: float | None
 
 
-def effects(
-    inputs: Inputs, u: Floats, weights: Floats, slopes: Mapping[int, Floats]
-) -> dict[str, Effect]:
-    """From the failing points `u`, and the `slopes` of the variables that have them."""
-    found, probability = {}, float(weights.sum())
+class EffectInterval(NamedTuple):
+    """The 95 % intervals of an `Effect`."""
 
-    def per_unit(j: int) -> Floats:
+    mean: tuple[float, float] | None
+    std: tuple[float, float] | None
+
+
+class Slopes(NamedTuple):
+    """Of log P. Each is ``(4,)``: by mean, by sd, and by the logarithms of those two."""
+
+    value: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, terms: Floats, shares: Floats) -> "Slopes":
+        value = terms @ shares
+        return cls(value, np.linalg.norm((terms - value[:, None]) * shares, axis=1))
+
+    def effect(self, probability: float) -> Effect:
+        return Effect(*(_relative(probability, slope) for slope in self.value[2:]))
+
+    def interval(self, probability: float, inflation: float, floor: float) -> EffectInterval:
+        """The standard errors times `inflation`, and the relative half-width `floor` besides."""
+
+        def ends(slope: float, error: float) -> tuple[float, float] | None:
+            if _relative(probability, slope) is None:
+                return None
+            reach = np.hypot(Z95 * inflation * error, floor * slope)
+            low, high = (_relative(probability, slope + k * reach) or 0.0 for k in (-1, 1))
+            return low, high
+
+        return EffectInterval(*map(ends, self.value[2:], self.error[2:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """Failing points `u`, with their normal `scores`. Their `shares` sum to 1."""
+
+    density: LogDensity
+    u: Floats
+    scores: Floats
+    shares: Floats
+
+    def slopes(self, variables: range) -> Slopes:
+        terms = sum(
+            (self._terms(j, self.u, self.scores) for j in variables), np.zeros((4, len(self.u)))
+        )
+        return Slopes.of(terms, self.shares)
+
+    def refined_slopes(
+        self,
+        variables: range,
+        chance: Callable[[Floats], Floats],
+        calls: int,
+        rng: np.random.Generator,
+    ) -> Slopes:
+        """With about so many `calls` of the `chance` that a run fails."""
+        plain, inputs = self.slopes(variables), self.density.inputs
+        is_tied = any(inputs.random[j] in inputs.ties.variables for j in variables)
+        if len(variables) < _FEWEST_ENTRIES or is_tied or not plain.value.any():
+            return plain
+        size = int(np.clip(calls // len(variables), *_REDRAWN_POINTS))
+        index, shares = resample(self.shares, size, rng)
+        u, terms = self.u[index], np.zeros((4, len(index)))
+        for j in variables:
+            unit = self.density.direction(j) / np.linalg.norm(self.density.direction(j))
+            redrawn = u + np.outer(rng.standard_normal(len(u)) - u @ unit, unit)
+            both = self._terms(j, pair := np.vstack([u, redrawn]), inputs.scores(pair))
+            terms += (1 - chance(redrawn)) * np.subtract(*np.split(both, 2, axis=1))
+        paired = Slopes.of(terms, shares)
+        is_better = (paired.error > 0) & (paired.error < plain.error)
+        return Slopes(*np.where(is_better, paired, plain))
+
+    def _terms(self, j: int, u: Floats, scores: Floats) -> Floats:
+        """``(4, n)``: sⱼ at each point, for the parameters of `Slopes`."""
+        inputs, terms = self.density.inputs, np.zeros((4, len(u)))
         marginal = inputs.marginals[j]
-        if j in slopes:
+        if self.density.can_move(j):
             mean = float(marginal.law.mean())
             mean *= abs(mean) > _AS_GOOD_AS_ZERO * marginal.std
-            return np.asarray(slopes[j] * [mean, marginal.std])
-        if j not in inputs.plain or not _goes_by_quantiles(inputs, marginal):
-            return np.zeros(2)
-        return np.array([_by_scale(marginal, *_scores_and_pull(inputs, u, j), weights), 0])
-
-    for name, variables in inputs.varying.items():
-        total = np.sum([per_unit(j) for j in range(inputs.dim)[variables]], axis=0)
-        if total.any() and probability < 1:
-            found[name] = Effect(*(_relative(probability, slope) for slope in total))
-    return found
+            terms[:2] = self.density.slopes(scores, j)
+            terms[2:] = terms[:2] * [[mean], [marginal.std]]
+        elif j in inputs.plain and _goes_by_quantiles(inputs, marginal):
+            terms[2] = _by_scale(marginal, scores[:, j], u @ self.density.direction(j))
+        return terms
 
 
 def _relative(probability: float, slope: float) -> float | None:
     """Beta follows an input far more nearly in a straight line than the probability does."""
-    if not slope or not np.isfinite(slope):
+    if not slope or not np.isfinite(slope) or probability >= 1:
         return None
     score = stats.norm.ppf(probability)
-    return float(stats.norm.cdf(score + _STEP * slope / stats.norm.pdf(score)) / probability - 1)
+    step = _STEP * slope * probability / stats.norm.pdf(score)
+    return float(stats.norm.cdf(score + step) / probability - 1)
 
 
 def _goes_by_quantiles(inputs: Inputs, marginal: Marginal) -> bool:
@@ -62,15 +148,11 @@ def _goes_by_quantiles(inputs: Inputs, marginal: Marginal) -> bool:
     return all(edge == 0 or np.isinf(edge) for edge in (*marginal.support, *marginal.atoms))
 
 
-def _scores_and_pull(inputs: Inputs, u: Floats, j: int) -> tuple[Floats, Floats]:
-    """A variable's scores, and the rate at which the log density falls as they alone rise."""
-    return inputs.scores(u)[:, j], u @ inputs.uncorrelated(np.eye(inputs.dim)[[j]])[0]
-
-
-def _by_scale(marginal: Marginal, own: Floats, pull: Floats, weights: Floats) -> float:
+def _by_scale(marginal: Marginal, own: Floats, pull: Floats) -> Floats:
     """The slope as all values grow alike, from how fast each score moves (Stein's identity).
 
-    It needs only the quantiles, so it serves a law with no variance, and a load that is often zero.
+    `pull` is the rate at which the log density falls as the scores alone rise. Only quantiles are
+    needed, so it serves a distribution with no variance, and a load that is often zero.
     """
 
     def speed(scores: Floats) -> Floats:
@@ -79,4 +161,4 @@ def _by_scale(marginal: Marginal, own: Floats, pull: Floats, weights: Floats) ->
 
     with np.errstate(all="ignore"):
         bend = (speed(own + 10 * _NUDGE) - speed(own - 10 * _NUDGE)) / (20 * _NUDGE)
-        return float(weights @ np.nan_to_num(speed(own) * pull - bend, posinf=0, neginf=0))
+        return np.asarray(np.nan_to_num(speed(own) * pull - bend, posinf=0, neginf=0))

@@ -10,8 +10,8 @@ from surrel._common.threads import one_thread
 from surrel._learning.measure import Assessment, Prior
 from surrel._learning.policy.round import Round
 from surrel._learning.streams import Stream, generator
-from surrel._questions.extrapolation import unexplored, widened
 from surrel._results import Result
+from surrel._studies.coverage import widened
 from surrel._studies.provenance import Learned
 
 _CURVE_POINTS, _CURVE_RANGE, _CURVE_COV = 9, 100, 0.02
@@ -46,7 +46,7 @@ def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:
     current.failure.limits.require_values("exceedance")
     with one_thread():
         values = limit.output_at(_levels_around(current)) if limits is None else _checked(limits)
-        rows = [_at_level(current, level) for level in limit.sign * (limit.value - values)]
+        rows = [_at_level(learned, level) for level in limit.sign * (limit.value - values)]
     probability, low, high = np.transpose(rows)
     return Exceedance(
         values, probability, low, high, f"limit on {learned.problem.label(limit.output)}"
@@ -84,7 +84,9 @@ def _levels_around(current: Round) -> Floats:
     return np.interp(np.linspace(-1, 1, count), [-1, 0, 1], [ends[0], 0, ends[1]])
 
 
-def _at_level(current: Round, level: float) -> tuple[float, float, float]:
+def _at_level(learned: Learned, level: float) -> tuple[float, float, float]:
+    current = learned.last_round
+
     def assessed(moved: Round) -> Assessment:
         is_rough = _is_long(current) or current.rough.spread > _VAGUE
         return moved.rough if is_rough else moved.reported(_CURVE_COV)
@@ -92,8 +94,7 @@ def _at_level(current: Round, level: float) -> tuple[float, float, float]:
     answer = assessed(moved := replace(current, failure=current.failure.moved(level)))
     low = (assessed(moved.lower_reading) if moved.lower_reading else answer).interval[0]
     rng = generator(current.seed, Stream.LEVEL, len(current.evidence))
-    failures = moved.measure.sample(moved.guide.mean, rng)
-    share = unexplored(current, failures.points, failures.weights)
+    share = learned.unexplored(moved.measure.sample(moved.guide.mean, rng))
     return answer.probability, *widened((low, answer.interval[1]), share)
 
 

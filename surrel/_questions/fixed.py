@@ -7,52 +7,42 @@ import numpy as np
 from surrel._common import ArgumentError
 from surrel._common.threads import one_thread
 from surrel._learning.evidence import Purpose
-from surrel._learning.method import ActiveLearning
-from surrel._learning.policy.agenda import Agenda
 from surrel._learning.policy.conclusion import conclude, concluded
-from surrel._learning.policy.goals.curve import FLOOR, CurveGoal
-from surrel._learning.policy.round import Round
+from surrel._learning.policy.goals.curve import FLOOR, CurveGoal, Station
 from surrel._problem import Problem, statement
 from surrel._problem.parametric.parameter import Parameter
 from surrel._problem.parametric.space import Space
-from surrel._results.result import Provenance, Result
+from surrel._results import caveats
+from surrel._results.result import Result
 from surrel._studies.campaign import Campaign
+from surrel._studies.probability import as_result
 
 _NEAR = 0.5  # of the explored range: on this side of it, the earlier probes still count
 
 
-def at_fixed_values(
-    runs: Result, problem: Problem, fixed: list[str], method: ActiveLearning, seed: int
-) -> tuple[Result, Round | None, Agenda | None]:
-    """The estimate of `problem`, with its round and agenda if there is a surrogate."""
-    stated = statement(problem)
-    values = [float(stated.inputs.constants[name]) for name in fixed]
-    parameters = [_explored(runs, name, value) for name, value in zip(fixed, values, strict=True)]
-    design = np.array([p.range.share(value) for p, value in zip(parameters, values, strict=True)])
-    space = Space(problem, parameters, None)
-    goal = CurveGoal(space, design[None], FLOOR, _NEAR)
-    campaign = Campaign(space.problem, method, goal, rng=seed, start=runs)
-    learner, evidence = campaign.learner, campaign.evidence(campaign.ledger.finished)
-    if evidence.informative_from is None:
-        found, agenda = conclude(learner, evidence), None
-    else:
+class FixedGoal(CurveGoal):
+    """A curve with one point: the values that `problem` gives to the `fixed` inputs."""
+
+    def __init__(self, runs: Result, problem: Problem, fixed: list[str]) -> None:
+        values = {name: float(statement(problem).inputs.constants[name]) for name in fixed}
+        parameters = [_explored(runs, name, value) for name, value in values.items()]
+        design = [p.range.share(values[p.name]) for p in parameters]
+        super().__init__(Space(problem, parameters, None), np.array([design]), FLOOR, _NEAR)
+
+    def station(self, campaign: Campaign) -> Station:
+        evidence = campaign.evidence(campaign.ledger.finished)
+        return self.plan(campaign.learner.round(evidence)).station(0)
+
+    def probability(self, campaign: Campaign) -> Result:
+        learner, evidence = campaign.learner, campaign.evidence(campaign.ledger.finished)
+        if evidence.informative_from is None:
+            return as_result(campaign, self.space.stated, conclude(learner, evidence), evidence)
         with one_thread():
-            station = goal.plan(learner.round(evidence)).station(0)
+            station = self.station(campaign)
             owed = Purpose.DESIGN if learner.owes_design(evidence) else None
             found = concluded(learner, station.round, station.demand, owed)
-            agenda = Agenda(station.round, station.demand, [], 0)
-    return (
-        replace(
-            campaign.runs(campaign.ledger.finished),
-            probability=found.probability,
-            interval=found.interval,
-            warnings=tuple(w for w in found.warnings if "verdict" not in w),
-            misclassification=found.misclassification,
-            _provenance=Provenance(stated),
-        ),
-        found.last_round,
-        agenda,
-    )
+        warnings = tuple(caveats.without(found.warnings, caveats.Kind.DECIDED))
+        return as_result(campaign, self.space.stated, replace(found, warnings=warnings), evidence)
 
 
 def _explored(runs: Result, name: str, value: float) -> Parameter:

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from surrel._common import ArgumentError, Floats, Seed, checks
+from surrel._common import ArgumentError, Seed, checks
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem
 from surrel._results import Result
@@ -16,10 +15,11 @@ from surrel._results.result import Provenance, provenance
 from surrel._running import JournalPath
 from surrel._studies.estimate import estimate
 from surrel._studies.provenance import Learned
+from surrel._studies.start import Start
 from surrel.particles._parameters.averaged import averaged_problem
 from surrel.particles._parameters.direct import on_model
 from surrel.particles._parameters.ipmcmc import IPMCMC
-from surrel.particles._parameters.learned import on_surrogate
+from surrel.particles._parameters.learned import Belief, on_surrogate
 from surrel.particles._parameters.parameters import Parameters
 from surrel.particles._parameters.posterior import Assumed, Posterior
 
@@ -37,6 +37,7 @@ def given_failure(
     executor: int | Executor | Any = None,
     batch: int | None = None,
     progress: bool | None = None,
+    start: Start | None = None,
 ) -> Posterior:
     """Find the distribution of uncertain parameters given that the design fails, by i-PMCMC.
 
@@ -61,8 +62,8 @@ def given_failure(
         A hard cap on the model's runs: by default 300 with a surrogate, and 200 million without.
     rng, executor
         As for `estimate`.
-    journal, batch, progress
-        As for `estimate`, and only with a surrogate.
+    journal, batch, progress, start
+        As for `estimate`, and only with a surrogate. The runs in `start` may be of any design.
 
     Examples
     --------
@@ -91,6 +92,7 @@ def given_failure(
             surrogate if isinstance(surrogate, ActiveLearning) else None,
             budget=budget,
             rng=rng,
+            start=start,
             journal=journal,
             executor=executor,
             batch=batch,
@@ -98,11 +100,11 @@ def given_failure(
         )
         # The seed may have come from the journal, and a resumed study must end as it would have.
         seed = checks.seeds(rng if learned.seed is None else learned.seed).seed
-        found = on_surrogate(
-            parameters, method, learned, partial(_belief, learned), np.random.default_rng([seed, 1])
-        )
+        belief = _belief(learned) if learned.surrogate else None
+        found = on_surrogate(parameters, method, learned, belief, np.random.default_rng([seed, 1]))
         return replace(found, seed=learned.seed, _assumed=_assumed(parameters, provenance(learned)))
-    for name, value in ("journal", journal), ("batch", batch), ("progress", progress):
+    costly = {"journal": journal, "batch": batch, "progress": progress, "start": start}
+    for name, value in costly.items():
         if value is not None:
             raise ArgumentError(f"{name} is for a costly model. Give surrogate=True, or drop it.")
     budget = method.default_budget if budget is None else checks.count("budget", budget)
@@ -115,6 +117,7 @@ def _assumed(parameters: Parameters, runs: Provenance | None) -> Assumed:
     return Assumed(parameters.stated, parameters.priors, parameters.uncertain, runs)
 
 
-def _belief(result: Result, x: Floats) -> tuple[Floats, Floats]:
+def _belief(result: Result) -> Belief:
     learned = Learned.of(result, "given_failure")
-    return learned.last_round.failure.event.moments(learned.problem.inputs.standard_rows(x))[:2]
+    event, inputs = learned.last_round.failure.event, learned.problem.inputs
+    return Belief(lambda x: event.moments(inputs.standard_rows(x))[:3], event.is_noisy)

@@ -6,15 +6,16 @@ from surrel._common import ArgumentError, checks
 from surrel._common.threads import one_thread
 from surrel._learning.policy.agenda import Agenda
 from surrel._learning.policy.goals.probability import Goal
-from surrel._learning.policy.round import Round
 from surrel._problem import Problem, Statement, statement
 from surrel._questions.changes import changes
-from surrel._questions.extrapolation import unexplored, widened
-from surrel._questions.fixed import at_fixed_values
+from surrel._questions.fixed import FixedGoal
 from surrel._results import Result, Status, Step, Verdict, caveats
 from surrel._results.across import Across, Curve, Optimum, runs_of
+from surrel._results.result import provenance
+from surrel._studies.campaign import Campaign
+from surrel._studies.coverage import widened
+from surrel._studies.probability import probability_of
 from surrel._studies.provenance import Learned, Spanned, required_provenance
-from surrel._studies.study import Study
 
 _NOTICEABLE = 0.1
 
@@ -25,7 +26,7 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     `problem` has the same model with other laws, correlations or limits: see `Problem.changed`.
     It may also fix an input at any value that the runs have explored, such as a sweep's parameter.
     The surrogate is fitted afresh. The more of the new failure region lies farther from the runs
-    than the old one did, the more the interval is widened beyond the surrogate's own doubt.
+    than the old one did, the more the interval is widened beyond the surrogate's own error.
 
     The status is "converged" only if the interval is as narrow as the study asked for, and its
     probes reach far enough for the new problem too. Otherwise it is "extrapolated", and
@@ -33,24 +34,17 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     what differs, in words.
     """
     checks.instance("problem", problem, Problem, "an sr.Problem, such as problem.changed(...)")
-    result = (runs_of(result) if isinstance(result, Across) else result) or result
-    known, stated = required_provenance(result), statement(problem)
-    assert isinstance(result, Result)
-    old = known if isinstance(known, Spanned) else Learned.of(result, "what_if").last_round
-    if (fixed := check_change(known.problem, stated)) or isinstance(old, Spanned):
-        found, new, agenda = at_fixed_values(result, problem, fixed, old.method, old.seed)
-    else:
-        found, new, agenda = _afresh(result, problem, old)
-    found = replace(found, details={"changes": changes(known.problem, stated)})
-    if new is None or agenda is None or found.interval is None:
-        return replace(found, status=Status.EXTRAPOLATED)
+    result = _source(result)
+    known = required_provenance(result)
+    changed = changes(known.problem, statement(problem))
+    found, agenda = _refitted(result, problem)
+    found = replace(found, status=Status.EXTRAPOLATED, details={"changes": changed})
+    if agenda is None or found.interval is None:
+        return found
 
+    learned = replace(Learned.of(found, "what_if"), source=result)
     with one_thread():
-        share = 0.0  # a study across designs has no failures of its own to compare with
-        if isinstance(old, Round):
-            failures = stated.inputs.to_physical(new.failures.points)
-            x = failures[:, [stated.inputs.column_of[name] for name in result.names]]
-            share = unexplored(old, known.problem.inputs.to_standard(x), new.failures.weights)
+        share = learned.unexplored(learned.last_round.failures)
         unprobed = agenda.owes_probes() and len(agenda.probe_points()) > 0
     low, high = interval = widened(found.interval, share)
     warnings = caveats.without(found.warnings, caveats.Kind.UNFINISHED_SEARCH)
@@ -63,9 +57,8 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     if unprobed:
         verdict = Verdict.UNDECIDED if verdict == Verdict.MEETS else verdict
         warnings.append("The search for missed failure regions does not reach far enough for this.")
-    is_narrow = high - low <= 2 * new.method.tolerance * min(
-        found.probability, 1 - found.probability
-    )
+    rarer = min(found.probability, 1 - found.probability)
+    is_narrow = high - low <= 2 * learned.last_round.method.tolerance * rarer
     trusted = is_narrow and not unprobed and result.status != Status.BUDGET_SPENT
     return replace(
         found,
@@ -75,18 +68,36 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
         history=(Step(len(found.x), found.probability, interval),),
         target=result.target,
         verdict=None if result.target is None else str(verdict),
+        _provenance=learned,
     )
 
 
-def _afresh(
-    result: Result, problem: Problem, old: Round
-) -> tuple[Result, Round | None, Agenda | None]:
-    found = Study(problem, old.method, rng=old.seed, start=result).result()
+def _source(answer: Result | Across) -> Result:
+    """The study that made the runs. Only against its failures can extrapolation be judged."""
+    runs = runs_of(answer) if isinstance(answer, Across) else answer
+    known = required_provenance(runs or answer)
+    assert runs
+    return known.source if isinstance(known, Learned) and known.source else runs
+
+
+def _refitted(runs: Result, problem: Problem) -> tuple[Result, Agenda | None]:
+    """The estimate of `problem` from these `runs`, and its agenda if there is a surrogate."""
+    known = provenance(runs)
+    old = known if isinstance(known, Spanned) else Learned.of(runs, "what_if").last_round
+    fixed = check_change(required_provenance(runs).problem, statement(problem))
+    held = FixedGoal(runs, problem, fixed) if fixed else None
+    spanning = held.space.problem if held else problem
+    campaign = Campaign(spanning, old.method, held or Goal(), rng=old.seed, start=runs)
+    if not campaign.check.is_settled:  # the model was edited, and the warning says how
+        return campaign.answer(lambda campaign: campaign.runs([])), None
+    found = campaign.answer(held.probability) if held else probability_of(campaign)
     if found.surrogate is None:
-        return found, None, None
-    new = Learned.of(found, "what_if").last_round
+        return found, None
     with one_thread():
-        return found, new, Goal().agenda(Goal().focus(new), [], 0)
+        if held:
+            station = held.station(campaign)
+            return found, Agenda(station.round, station.demand, [], 0)
+        return found, Goal().agenda(Goal().focus(Learned.of(found, "what_if").last_round), [], 0)
 
 
 def check_change(old: Statement, new: Statement) -> list[str]:

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
@@ -89,7 +90,7 @@ def write(
     result = (runs_of(result) if isinstance(result, Across) else None) or result
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise ArgumentError(
-            "report takes an sr.Problem (no MarkovProblem), its Result and a path. A quantile "
+            "report takes an sr.Problem (no MarkovProblem), its Result and a path. A Quantile "
             "goes beside the result, as quantile=."
         )
     if problem.names != result.names:
@@ -112,7 +113,7 @@ def write(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters["number"] = figures.number
+    pages.filters.update(number=figures.number, change=figures.change)
     page = pages.get_template("page.html").render(
         vars(contents),
         figures=figures,
@@ -264,10 +265,18 @@ def _pictures(
     return {
         "history": history if len(result.history) > 1 else None,
         "limit_state": picture(draw_runs, "The runs and the limit state")
-        if len(result.x) and not isinstance(provenance(result), Spanned)  # no one limit state
+        if _is_of_one_design(problem, result)
         else None,
         "exceedance": picture(draw_exceedance, "The failure probability against the limit", curve),
     }
+
+
+def _is_of_one_design(problem: Statement, result: Result) -> bool:
+    """If not, there is no one limit state to draw among its runs."""
+    if not len(result.x) or isinstance(provenance(result), Spanned):
+        return False
+    columns = [problem.inputs.column_of[name] for name in problem.inputs.constants]
+    return bool(np.allclose(result.x[:, columns], result.x[0, columns], atol=0))
 
 
 def _cross_validations(problem: Statement, result: Result) -> Iterator[tuple[str, object, object]]:

@@ -10,6 +10,7 @@ import numpy as np
 from surrel._common import Floats
 from surrel._common.figures import change
 from surrel._common.summary import Summary
+from surrel._results.quantile import Quantile
 from surrel._results.result import Result, Status, cheap_rows, describe_status, provenance
 
 _MOST_ROWS = 11  # of a curve are printed
@@ -165,7 +166,7 @@ def by_target(best: Optimum) -> dict[str, tuple[float, float, tuple[float, float
     }
 
 
-def runs_of(answer: Across) -> Result | None:
+def runs_of(answer: Across | Quantile) -> Result | None:
     return answer._runs
 
 
@@ -178,7 +179,7 @@ def slices_of(best: Optimum) -> Mapping[str, Floats]:
 
 
 def label_of(answer: Across, name: str) -> str:
-    known = answer._runs and provenance(answer._runs)
+    known = (runs := runs_of(answer)) and provenance(runs)
     return known.problem.label(name) if known else name
 
 

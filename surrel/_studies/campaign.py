@@ -202,6 +202,8 @@ class Campaign:
             with one_thread():
                 gain = self.learner.cheap_gain(evidence := self._evidence(runs))
             result = self.cheap.credited(result, runs, evidence, gain)
+            edits = self.cheap.edits(self.ledger.snapshot())
+            result = replace(result, warnings=(*result.warnings, *edits))
         return with_traces(self.check.qualified(result), finished)
 
     def runs(self, finished: list[Record]) -> Result:

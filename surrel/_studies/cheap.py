@@ -1,5 +1,6 @@
 """A campaign's cheap models: which runs are theirs, what those cost, and how much they helped."""
 
+import contextlib
 import hashlib
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,9 @@ from surrel._results.result import Result, provenance
 from surrel._running import Record
 from surrel._running.fingerprint import fingerprint
 
+_BEFORE_RUNS: dict[str, str] = {}
+"""For a model that has changed itself in this process, the digest with which it began."""
+
 
 class CheapModels:
     """An edited one simply starts afresh: its runs cost less than testing them would be worth."""
@@ -28,6 +32,7 @@ class CheapModels:
                 raise ArgumentError(
                     f"cheap_models[{k}] does not fit the problem: {error}"
                 ) from None
+        self._models = method.cheap_models
         self.digests = [None if model is None else _digest(model) for model in method.cheap_models]
         self._costs, self._outputs = costs(method), set(statement(problem).limits.outputs)
         self.with_twins = sum(self._costs)
@@ -42,8 +47,29 @@ class CheapModels:
             return record.cheap is None
         if record.outputs and not self._outputs <= set(record.outputs):
             return False
-        digests = {self.digests[record.cheap], record.model}
-        return len(digests - {None}) <= 1
+        return _agree(self.digests[record.cheap], record.model)
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """What a model changes in itself as it runs, such as a counter or a cache, is no edit."""
+        try:
+            yield
+        finally:
+            for model, before in zip(self._models, self.digests, strict=True):
+                if model is not None and before:
+                    now = _present_digest(model)
+                    if now != before and now.partition(":")[0] == before.partition(":")[0]:
+                        _BEFORE_RUNS[now] = before
+
+    def edits(self, records: Sequence[Record]) -> Iterator[str]:
+        """A warning for each model that made some of these runs before it was edited."""
+        for k, digest in enumerate(self.digests):
+            made = (run for run in records if run.cheap == k and run.is_finished)
+            if count := sum(not _agree(digest, run.model) for run in made):
+                yield (
+                    f"Cheap model {k} has changed since {count:,} of its runs were made. "
+                    "Those are not used, and do not count toward the budget."
+                )
 
     def cost(self, runs: Sequence[Record]) -> float:
         """Of the cheap ones among `runs`, pending or paid for."""
@@ -85,10 +111,23 @@ class CheapModels:
 
 
 def _digest(model: Callable[..., Any]) -> str:
-    """Without what a model may change in itself, as a counter or a log."""
-    sums = sorted(
-        (name, part.sha256)
-        for name, part in fingerprint(model).parts.items()
-        if part.kind in ("function", "code") or (part.text and name.startswith("the argument"))
-    )
-    return hashlib.sha256(repr(sums).encode()).hexdigest()[:16]
+    found = _present_digest(model)
+    return _BEFORE_RUNS.get(found, found)
+
+
+def _present_digest(model: Callable[..., Any]) -> str:
+    """Three checksums: of its code, its values and its files. The last is empty if it has none."""
+    sums: tuple[list[tuple[str, str]], ...] = [], [], []
+    for name, part in sorted(fingerprint(model).parts.items()):
+        is_code = part.kind in ("function", "code") or (
+            part.text and name.startswith("the argument")
+        )
+        sums[0 if is_code else 1 if part.kind == "value" else 2].append((name, part.sha256))
+    code, values, files = (hashlib.sha256(repr(each).encode()).hexdigest()[:16] for each in sums)
+    return f"{code}:{values}:{files * bool(sums[2])}"
+
+
+def _agree(one: str | None, other: str | None) -> bool:
+    """As far as both are known. A file may be on one machine only; older journals have the code."""
+    pairs = zip((one or "").split(":"), (other or "").split(":"), strict=False)
+    return all(a == b or not (a and b) for a, b in pairs)

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from surrel._common.threads import one_thread
+from surrel._learning.evidence import Evidence
+from surrel._learning.policy.conclusion import Conclusion
 from surrel._learning.policy.goals.probability import Goal
 from surrel._learning.policy.goals.verdict import VerdictGoal
 from surrel._learning.policy.round import Round
-from surrel._problem import Inputs
+from surrel._problem import Inputs, Statement
 from surrel._problem.alternatives import data_warnings, rests_on_data
 from surrel._problem.targets import checked_target
 from surrel._results import Result, Step, Verdict
@@ -55,33 +57,41 @@ def _last_step(campaign: Campaign) -> Result | None:
 
 
 def _probability(campaign: Campaign) -> Result:
-    finished, goal = campaign.ledger.finished, campaign.learner.goal
-    evidence = campaign.evidence(finished)
+    evidence, goal = campaign.evidence(campaign.ledger.finished), campaign.learner.goal
     found, size = campaign.store.conclusion(evidence), len(evidence)
     history = [step for _, step in sorted(campaign.history.items()) if step.n_calls < size]
+    result = replace(
+        as_result(campaign, campaign.problem, found, evidence),
+        history=(*history, Step(size, found.probability, found.interval)),
+    )
+    if not isinstance(goal, VerdictGoal):
+        return result
+    verdict = Verdict.of(found.interval if found.is_final else None, goal.target)
+    return replace(result, target=goal.target, verdict=str(verdict))
+
+
+def as_result(campaign: Campaign, problem: Statement, found: Conclusion, runs: Evidence) -> Result:
+    """The campaign's `runs`, with what was `found` from them for its own problem or one design."""
+    finished, last = campaign.ledger.finished, found.last_round
     result = replace(
         campaign.runs(finished),
         probability=found.probability,
         interval=found.interval,
         status=found.status,
-        warnings=found.warnings + doubts_about_data(campaign.problem.inputs, found.last_round),
-        history=(*history, Step(size, found.probability, found.interval)),
+        warnings=found.warnings + doubts_about_data(problem.inputs, last),
         misclassification=found.misclassification,
     )
-    result = hinted(result)
-    if isinstance(goal, VerdictGoal):
-        verdict = Verdict.of(found.interval if found.is_final else None, goal.target)
-        result = replace(result, target=goal.target, verdict=str(verdict))
-    if not (last := found.last_round):
-        return result
-    purposes = tuple(record.purpose for record in finished)
-    return replace(
-        result,
-        surrogate=PhysicalSurrogate(
-            last.failure, campaign.problem, evidence, campaign.ledger.table(finished).shapes
-        ),
-        _provenance=Learned(campaign.problem, purposes, last_round=last),
-    )
+    if last:
+        purposes, shapes = (
+            tuple(r.purpose for r in finished),
+            campaign.ledger.table(finished).shapes,
+        )
+        result = replace(
+            result,
+            surrogate=PhysicalSurrogate(last.failure, problem, runs, shapes),
+            _provenance=Learned(problem, purposes, last_round=last),
+        )
+    return hinted(result)
 
 
 def doubts_about_data(inputs: Inputs, last: Round | None) -> tuple[str, ...]:

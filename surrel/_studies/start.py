@@ -14,14 +14,15 @@ from surrel._learning.method import MOST_RUNS
 from surrel._problem import Statement
 from surrel._problem.outlying import is_outlying, placed
 from surrel._results import Quantile
-from surrel._results.across import Across
+from surrel._results.across import Across, runs_of
 from surrel._results.lineage import Lineage
-from surrel._results.result import Result, provenance
+from surrel._results.result import Provenance, Result, provenance
 from surrel._running import Ledger, Record
 from surrel._running.journal.file import Journal, JournalPath
 from surrel._running.journal.history import Amendment
 from surrel._running.record import REPEAT
 from surrel._studies.table_runs import runs_in
+from surrel.particles._parameters.posterior import assumed
 
 Source: TypeAlias = Result | Quantile | Across | JournalPath
 Start: TypeAlias = Source | list[Source]
@@ -141,15 +142,14 @@ def _earlier(start: Any, problem: Statement) -> tuple[tuple[str, ...], Earlier]:
         records = [record for record in journal.records.values() if record.is_evidence]
         cheap = [record for record in journal.records.values() if record.cheap is not None]
         return journal.names, Earlier(journal.path.name, records, journal.history.lineage, cheap)
-    runs = start._runs if isinstance(start, Quantile | Across) else start
+    runs = runs_of(start) if isinstance(start, Quantile | Across) else start
     if not isinstance(runs, Result):
         raise ArgumentError(
             f"start must be a result with runs, a journal or a table, not {start!r}."
         )
-    lineage, cheap = (
-        (known.lineage, list(known.cheap)) if (known := provenance(runs)) else (Lineage(), [])
-    )
-    return runs.names, Earlier("the result in start", list(_records(runs)), lineage, cheap)
+    known = posterior.runs if (posterior := assumed(runs)) else provenance(runs)
+    lineage, cheap = (known.lineage, list(known.cheap)) if known else (Lineage(), [])
+    return runs.names, Earlier("the result in start", list(_records(runs, known)), lineage, cheap)
 
 
 def _is_table(path: Path) -> bool:
@@ -157,9 +157,8 @@ def _is_table(path: Path) -> bool:
         return path.suffix != ".jsonl" and file.read(1) not in b"{"
 
 
-def _records(result: Result) -> Iterator[Record]:
+def _records(result: Result, known: Provenance | None) -> Iterator[Record]:
     columns = result.y if isinstance(result.y, Mapping) else {"output": result.y}
-    known = provenance(result)
     purposes = known.purposes if known and known.purposes else [Purpose.GIVEN] * len(result.x)
     for k, (x, purpose) in enumerate(zip(result.x, purposes, strict=True)):
         outputs = {

@@ -214,7 +214,7 @@ def _learn(campaign: Campaign, gate: Gate, display: Progress) -> Campaign:
         gate.budget = campaign.fine_budget
         return [Job(run.id, run.x[None], folder=run.folder, cheap=run.cheap) for run in runs]
 
-    with campaign.check.watching():
+    with campaign.check.watching(), campaign.cheap.watching():
         gate.drive(supply, campaign.keep)
     display.show_activity("fitting")
     return campaign

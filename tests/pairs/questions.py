@@ -46,7 +46,6 @@ class Study(NamedTuple):
     """From the case, and keywords such as the budget."""
     check: Callable
     moves_c: bool = False
-    takes_start: bool = True
 
     def answer(self, case, **options):
         """Ask as the case says: with its given runs and its starts, and perhaps in two lives."""
@@ -55,10 +54,8 @@ class Study(NamedTuple):
             starts = [*options.pop("start", []), *case.starts]
             if case.stop_after:
                 options["journal"] = Path(folder, "study.jsonl")
-            if case.given and self.takes_start:
+            if case.given:
                 starts.append(self._given(case, Path(folder, "given.jsonl")))
-            elif case.given:
-                options["journal"] = self._given(case, Path(folder, "study.jsonl"))
             ask = partial(self.ask, case, **options, **{"start": starts} if starts else {})
             before = (
                 counting_runs(partial(ask, budget=case.stop_after))[1] if case.stop_after else 0
@@ -154,7 +151,7 @@ STUDIES = {
     "quantile": Study(quantile, check_quantile),
     "sweep": Study(sweep, check_sweep, moves_c=True),
     "optimize": Study(optimize, check_optimum, moves_c=True),
-    "given_failure": Study(given_failure, check_posterior, moves_c=True, takes_start=False),
+    "given_failure": Study(given_failure, check_posterior, moves_c=True),
 }
 
 

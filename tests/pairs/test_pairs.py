@@ -20,39 +20,11 @@ OF_ONE_DESIGN = ["exceedance", "drivers", "profile", "audit"]
 REFUSED = [
     (["named_outputs"], ["quantile", "exceedance"], "needs a problem with one limit"),
     (["varying_limits"], ["quantile", "exceedance"], "needs a limit that is one number"),
-    (["start", *STUDIES], ["given_failure"], "argument 'start'"),
     (["quantile"], FOLLOW_UPS, "Quantile"),
     (["sweep"], OF_ONE_DESIGN, "Curve"),
     (["optimize"], OF_ONE_DESIGN, "Optimum"),
     (["given_failure"], ["what_if", *OF_ONE_DESIGN], "Posterior"),
 ]
-
-# Known faults: each symptom, and the tests that show it.
-NOT_YET = {
-    "ValueError from an empty array": """
-        arrays-harmless_crashes arrays-crashes_in_failure named_outputs-harmless_crashes
-        harmless_crashes-profile crashes_in_failure-profile arrays-crashes_in_failure-sweep
-        arrays-crashes_in_failure-optimize""",
-    "A harmless crash widens the interval just past the tolerance, so the status is imprecise": """
-        harmless_crashes-crashes_in_failure harmless_crashes-discrete_inputs
-        harmless_crashes-cheap_models harmless_crashes-journal harmless_crashes-start
-        harmless_crashes-estimate harmless_crashes-sweep harmless_crashes-given_failure""",
-    "The noise is left out, or is taken for a rough kernel and not warned of": """
-        arrays-noise named_outputs-noise fields-noise harmless_crashes-noise
-        crashes_in_failure-noise noise-copulas noise-cheap_models noise-journal noise-start
-        noise-estimate noise-quantile noise-optimize noise-given_failure noise-exceedance
-        noise-drivers noise-profile""",
-    "The answer has no details of the cheap runs": "cheap_models-given_failure",
-    "The answer of what_if has no surrogate": """
-        sweep-what_if-what_if sweep-what_if-exceedance sweep-what_if-drivers sweep-what_if-profile
-        sweep-what_if-audit optimize-what_if-what_if optimize-what_if-exceedance
-        optimize-what_if-drivers optimize-what_if-profile optimize-what_if-audit""",
-    "The refusal does not name the kind of answer that was given": """
-        quantile-what_if quantile-exceedance quantile-drivers quantile-profile quantile-audit
-        quantile-report sweep-exceedance sweep-drivers sweep-profile sweep-audit
-        optimize-exceedance optimize-drivers optimize-profile optimize-audit given_failure-what_if
-        given_failure-exceedance given_failure-drivers given_failure-profile given_failure-audit""",
-}
 
 CRASHES = ["harmless_crashes", "crashes_in_failure"]
 COMBINATIONS = [
@@ -116,24 +88,18 @@ def last_question(names):
     return partial(ask, case, earlier), partial(check, case, earlier)
 
 
-def param(names):
-    name = "-".join(names)
-    faults = [pytest.mark.xfail(reason=why) for why in NOT_YET if name in NOT_YET[why].split()]
-    return pytest.param(names, id=name, marks=faults)
-
-
-@pytest.mark.parametrize("names", [param(n) for n in COMBINATIONS if not refusal_of(n)])
+@pytest.mark.parametrize("names", [n for n in COMBINATIONS if not refusal_of(n)], ids="-".join)
 def test_answered(names, blank_plots):
     ask, check = last_question(names)
     check(ask())
 
 
-@pytest.mark.parametrize("names", [param(n) for n in COMBINATIONS if refusal_of(n)])
+@pytest.mark.parametrize("names", [n for n in COMBINATIONS if refusal_of(n)], ids="-".join)
 def test_refused(names):
     ask, _ = last_question(names)
 
     def refuse():
-        with pytest.raises((sr.ArgumentError, TypeError), match=refusal_of(names)):
+        with pytest.raises(sr.ArgumentError, match=refusal_of(names)):
             ask()
 
     assert counting_runs(refuse)[1] == 0

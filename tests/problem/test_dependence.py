@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import surrel as sr
+from surrel._problem import statement
 from tests.support import FAIR
 
 
@@ -113,3 +114,24 @@ def test_a_slightly_indefinite_correlation_is_mended(law, digits):
     problem = sr.Problem(None, [law] * 15, fails_below=0, correlation=matrix)
     x = problem.to_physical(np.random.default_rng(0).standard_normal((50_000, 15)))
     assert np.corrcoef(x.T) == pytest.approx(matrix, abs=0.02)
+
+
+@pytest.mark.parametrize("key", ["correlation", "rank_correlation"])
+def test_a_correlation_stays_with_its_names_when_inputs_change(key):
+    law, matrix = stats.norm(), {key: [[1, 0.8], [0.8, 1]]}
+    problem = sr.Problem(None, {"c": 0.0, "a": law, "b": law}, fails_above=1, **matrix)
+    for change in law, [law, law], sr.field(law, [0.0, 1.0], length=1.0):
+        changed = statement(problem.changed(inputs={"c": change}))
+        assert changed.inputs.correlations == [("a", "b", 0.8)]
+    for change in 1.0, [law]:
+        with pytest.raises(sr.ArgumentError, match="'a' is no longer a random input"):
+            problem.changed(inputs={"a": change, "c": law})
+    freed = problem.changed(inputs={"a": 1.0, "c": law}, **{key: None})
+    assert not statement(freed).inputs.correlations
+
+
+def test_a_rosenblatt_map_does_not_move_to_other_inputs():
+    inputs, maps = {"a": None, "b": None, "c": stats.norm()}, (np.exp, np.log)
+    problem = sr.Problem(None, inputs, fails_above=1, rosenblatt=maps)
+    with pytest.raises(sr.ArgumentError, match="Give the new map too"):
+        problem.changed(inputs={"a": stats.norm(), "c": None})

@@ -10,6 +10,7 @@ from surrel._problem import statement
 from surrel._questions.design_values import design_values
 from surrel._report.wording import characteristic
 from surrel.estimators import IS
+from tests.support import ROUGH
 
 
 def effect(law, limit):
@@ -80,3 +81,20 @@ def test_partial_factors_follow_the_side_of_the_characteristic_value():
 )
 def test_numbers_read_sensibly(show, values, texts):
     assert list(map(show, values)) == texts
+
+
+def test_the_effect_of_fifty_loads_of_which_any_may_fail():
+    load = sr.gumbel(4, 0.5)
+    inputs = {"strength": sr.normal(12, 0.5), "loads": [load] * 50}
+    problem = sr.Problem(lambda strength, loads: strength - loads, inputs, fails_below=0)
+
+    def exact(law):
+        return inputs["strength"].expect(lambda r: -np.expm1(50 * law.logcdf(r)), lb=8, ub=16)
+
+    moved = sr.gumbel(4.04, 0.5), sr.gumbel(4, 0.505)
+    found = sr.drivers(sr.estimate(problem, ROUGH, budget=70, rng=0))
+    truths = [exact(law) / exact(load) - 1 for law in moved]
+    assert found.effects["loads"] == pytest.approx(truths, rel=0.12)
+    for truth, (low, high) in zip(truths, found.effect_intervals["loads"], strict=True):
+        assert low < truth < high
+    assert "95 % intervals" in str(found)

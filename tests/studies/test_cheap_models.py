@@ -4,6 +4,7 @@ import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,6 +147,35 @@ def test_an_edited_cheap_model_starts_afresh(tmp_path):
         result = sr.estimate(PROBLEM, method(partial(coarse, bias=bias)), **options)
         assert options["journal"].read_text().count("cheap finished") == count
         assert result.details["cheap_runs"] == [3]
+
+
+STIFFNESS, ELEMENTS, CALLS = 1.3, 10, 0
+
+
+def with_constants(u):
+    global CALLS
+    CALLS += 1
+    return STIFFNESS * wavy(u) + 1 / ELEMENTS + np.loadtxt("offset.txt")
+
+
+def test_an_edit_of_what_a_cheap_model_uses_is_seen_and_its_own_counter_is_none(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    options = {"budget": 4, "rng": 0, "journal": tmp_path / "study.jsonl"}
+    edits = [
+        (lambda: Path("offset.txt").write_text("0.1"), 3),
+        (lambda: None, 3),
+        (lambda: monkeypatch.setitem(globals(), "STIFFNESS", 1.4), 6),
+        (lambda: monkeypatch.setitem(globals(), "ELEMENTS", 20), 9),
+        (lambda: Path("offset.txt").write_text("0.2"), 12),
+    ]
+    for edit, count in edits:
+        edit()
+        result = sr.estimate(PROBLEM, method(with_constants), **options)
+        assert options["journal"].read_text().count("cheap finished") == count
+        assert result.details["cheap_runs"] == [3]
+        assert any("Cheap model 0 has changed" in w for w in result.warnings) == (count > 3)
 
 
 def members(u, bias=0.0):

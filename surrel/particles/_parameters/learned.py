@@ -2,12 +2,13 @@
 
 The islands descend to where the surrogate thinks failure plausible. Within that set lie its best
 guess and the part that it is sure of, so one sample gives all three readings, and their spread is
-the surrogate's doubt about the probability and about the parameters.
+the surrogate's uncertainty about the probability and about the parameters.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,22 +25,29 @@ _TOLERATED_SHIFT = 0.1  # standard deviations of a parameter given failure
 _FROM_LEARNING = "n_calls", "history", "x", "y", "crashes", "surrogate", "misclassification"
 
 
+class Belief(NamedTuple):
+    at: Callable[[Floats], tuple[Floats, Floats, Floats]]
+    """The mean, the standard deviation and the noise of the latent response at physical points."""
+    is_noisy: bool
+    """If so, each point of an island has one more variable, the last, for the noise of its run."""
+
+
 def on_surrogate(
     parameters: Parameters,
     method: IPMCMC,
     learned: Result,
-    belief: Callable[[Floats], tuple[Floats, Floats]],
+    belief: Belief | None,
     rng: np.random.Generator,
 ) -> Posterior:
-    """`belief` gives the mean and sd of the surrogate's score at physical points."""
-    if learned.surrogate is None or not learned.probability > 0:
+    if belief is None or not learned.probability > 0:
         return Posterior(**{field.name: getattr(learned, field.name) for field in fields(learned)})
+    dim = parameters.problem.dim
 
     def band(scores: Floats, u: Floats) -> tuple[Floats, Floats]:
-        mean, sd = belief(parameters.to_physical(scores, u))
-        return mean, Z95 * sd
+        mean, sd, noise = belief.at(parameters.to_physical(scores, u[:, :dim]))
+        return mean + noise * u[:, -1] if belief.is_noisy else mean, Z95 * sd
 
-    dims = len(parameters.names), parameters.problem.dim
+    dims = len(parameters.names), dim + belief.is_noisy
     with one_thread():
         descent = Descent(method, lambda s, u: np.subtract(*band(s, u)), dims, math.inf, rng)
         descent.run(None)
@@ -58,7 +66,7 @@ def on_surrogate(
         found,
         status=found.status if learned.converged else learned.status,
         warnings=learned.warnings + found.warnings,
-        details={},  # the levels are of the surrogate's own score
+        details=learned.details,  # not the levels, which are of the latent response
         **{name: getattr(learned, name) for name in _FROM_LEARNING},
     )
 
@@ -66,7 +74,7 @@ def on_surrogate(
 def _widen(
     found: Posterior, learned: Result, values: dict[str, Floats], likely: Floats, sure: Floats
 ) -> Posterior:
-    """Add the surrogate's doubt to the sampling error."""
+    """Add the surrogate's error to the sampling error."""
     assert found.interval is not None
     assert learned.interval is not None
     # The band takes all errors to lean one way. Active learning's interval knows of crashes too.
@@ -75,7 +83,7 @@ def _widen(
     sampling = math.log(found.probability / found.interval[0])
     low = found.probability * math.exp(-math.hypot(sampling, math.log(least))) if least else 0.0
     high = min(1.0, found.probability * math.exp(math.hypot(sampling, math.log(most))))
-    intervals, doubtful = {}, []
+    intervals, uncertain = {}, []
     for name, column in values.items():
         best = _moments(column, likely)
         others = [_moments(column, w) for w in (np.ones(len(column)), sure) if w.any()]
@@ -83,17 +91,17 @@ def _widen(
         half = math.hypot(np.ptp(found.mean_interval[name]) / 2, shifts[0])
         intervals[name] = found.mean[name] - half, found.mean[name] + half
         if shifts.max() > _TOLERATED_SHIFT * best[1] or not sure.any():
-            doubtful.append(name)
+            uncertain.append(name)
     warning = (
-        f"The surrogate's own doubt could change the law of {', '.join(doubtful)} given failure "
-        "noticeably. Raise the budget, or lower active learning's tolerance."
+        f"The surrogate's own error could change the distribution of {', '.join(uncertain)} given "
+        "failure noticeably. Raise the budget, or lower active learning's tolerance."
     )
     return replace(
         found,
         interval=(low, high),
         mean_interval=intervals,
-        status=Status.IMPRECISE if doubtful and found.converged else found.status,
-        warnings=found.warnings + (warning,) * bool(doubtful),
+        status=Status.IMPRECISE if uncertain and found.converged else found.status,
+        warnings=found.warnings + (warning,) * bool(uncertain),
     )
 
 

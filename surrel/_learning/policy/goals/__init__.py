@@ -1,1 +1,1 @@
-"""What a study is for: where the surrogate's doubt matters, and when it is small enough."""
+"""What a study is for: where the surrogate's uncertainty matters, and when it is small enough."""

@@ -17,6 +17,7 @@ import numpy as np
 
 from surrel._common import Floats, Ints
 from surrel._learning.evidence import Point, Purpose
+from surrel._learning.measure.protocol import Sample
 from surrel._learning.policy import probes
 from surrel._learning.policy.agenda import Agenda, Demand, Offers, Refinement
 from surrel._learning.policy.goals.parametric import ParametricGoal
@@ -93,6 +94,15 @@ class Chart:
             yield from self.station(k).offers(Agenda, unseen, budget)
         for k in dict.fromkeys([*ranked, *range(len(self._goal.grid))]):
             yield from self.station(k).offers(Refinement, unseen, budget)
+
+    def failures(self) -> list[Sample]:
+        """Of the designs where they are rare, yet matter. No run was aimed at the others'."""
+        tails = {k: self._tail(k) for k in self._surveyed}
+        return [
+            tail.failures(partial(self._space.place, self._goal.grid[k]))
+            for k, (tail, chance) in tails.items()
+            if self._goal.floor < chance < 0.5 or k in self._anchors
+        ]
 
     def station(self, k: int) -> Station:
         if k not in self._stations:

@@ -13,6 +13,7 @@ from surrel._common.sampling import unit_vectors
 from surrel._learning.evidence import Point, Purpose
 from surrel._learning.initial_design import at_other_radii, farthest_first
 from surrel._learning.measure import NEGLIGIBLE
+from surrel._learning.measure.protocol import Sample
 from surrel._learning.policy.agenda import Agenda, Demand, Offers
 from surrel._learning.policy.goals.probability import Goal
 from surrel._learning.policy.round import Round
@@ -27,6 +28,9 @@ _LEAST_SPREAD = 0.25  # of the ranges, in the direction in which the runs' const
 class Plan(Protocol):
     def offers(self, unseen: Sequence[Point], budget: int) -> Iterator[Offers]:
         """What one fit calls for, most urgent first."""
+
+    def failures(self) -> list[Sample]:
+        """Spanning points, for each design and target of the answer."""
 
 
 P = TypeVar("P", bound=Plan)

@@ -19,6 +19,7 @@ from scipy.special import ndtri, softmax
 from surrel._common import Floats
 from surrel._learning.event import Event, Place, covariance
 from surrel._learning.measure import design_points, model_error
+from surrel._learning.measure.protocol import Sample
 from surrel._learning.policy.round import Round
 from surrel.estimators._base import Z95
 from surrel.estimators._importance.engine import Mixture, likelihood_ratio
@@ -104,6 +105,11 @@ class Tail:
         """Around the limit state, if its probability is over the `least`; and that probability."""
         tail = cls.at(gauge, place, (LEAST_RADIUS, -ndtri(least)), np.empty((0, dim)), ROUGH_POINTS)
         return tail, float(tail.weights @ (gauge.latent(place(tail.u)) < 0))
+
+    def failures(self, place: Place) -> Sample:
+        """Its failing points, as spanning points."""
+        fails = self.gauge.latent(v := place(self.u)) < 0
+        return v[fails], self.weights[fails]
 
     def window(self, latent: Floats, probability: float, shift: float = 0.0) -> Floats:
         """The share of each point in the quantile, which is a mean over those nearest to it."""

@@ -14,13 +14,14 @@ Last, the design is moved until the upper end of each full interval lies just un
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surrel._common import Bools, Floats
 from surrel._learning.evidence import Point, Purpose
+from surrel._learning.measure.protocol import Sample
 from surrel._learning.policy import probes
 from surrel._learning.policy.agenda import Agenda, Demand, Offers, Refinement, Tracing
 from surrel._learning.policy.goals.verdict import VerdictGoal
@@ -122,6 +123,10 @@ class Choice:
         yield from self._chosen.refinement(wide, unseen, budget)
         yield from self.settled.refinement(range(len(self._targets)), unseen, budget)
         yield from self._search_at(self.settled, unseen, budget)
+
+    def failures(self) -> list[Sample]:
+        trial = self.settled.trial
+        return [tail.failures(partial(self._space.place, trial.design)) for tail in trial.tails]
 
     @cached_property
     def settled(self) -> Verified:

@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from surrel._questions.sweep import sweep
     from surrel._questions.what_if import what_if
     from surrel._report.page import report
-    from surrel._results.across import Curve, Optimum
+    from surrel._results.parametric import Curve, Optimum
     from surrel._results.quantile import Quantile
     from surrel._results.result import Result
     from surrel._running.programs.outputs import Output
@@ -95,7 +95,7 @@ _HOMES = {
     "_questions.sweep": ("sweep",),
     "_questions.what_if": ("what_if",),
     "_report.page": ("report",),
-    "_results.across": ("Curve", "Optimum"),
+    "_results.parametric": ("Curve", "Optimum"),
     "_results.quantile": ("Quantile",),
     "_results.result": ("Result",),
     "_running.programs.outputs": ("Output",),

@@ -9,15 +9,15 @@ import numpy as np
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.drawing import along, as_map, places_of
 from surrel._common.style import FAILED, INK, SAFE, axes
-from surrel._pictures.across import draw_curve, draw_optimum
 from surrel._pictures.limit_state import MOST_POINTS, draw_limit_state
+from surrel._pictures.parametric import draw_curve, draw_optimum
 from surrel._pictures.window import scatter, window
 from surrel._problem import Problem, statement
 from surrel._problem.distributions.field import Field
 from surrel._problem.distributions.groups import named
-from surrel._questions.exceedance import Exceedance, axis_label
+from surrel._questions.exceedance import Exceedance
 from surrel._questions.profile import Profile
-from surrel._results.across import Curve, Optimum
+from surrel._results.parametric import Curve, Optimum
 from surrel._results.result import Result
 from surrel._studies.provenance import required_provenance
 
@@ -93,7 +93,7 @@ def exceedance(curve: Exceedance, ax: Axes | None = None) -> Axes:
     ax.plot(limits, probability, "o-", ms=3, color=SAFE, label="estimate")
     span = probability.min() / 5, min(1.0, 5 * probability.max())
     ax.set(yscale="log", ylim=span, ylabel="failure probability")
-    ax.set_xlabel(axis_label(curve), parse_math=False)
+    ax.set_xlabel(curve.label, parse_math=False)
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
     return ax

@@ -27,7 +27,7 @@ from surrel._problem import statement
 from surrel._questions.drivers import Drivers
 from surrel._report.page import Contents, write
 from surrel._results import Quantile
-from surrel._results.across import Across
+from surrel._results.parametric import Parametric
 from surrel._results.result import Result, Status, judged
 from surrel._studies.estimate import estimate
 from surrel._studies.probability import probability_at_a_glance, probability_of
@@ -64,7 +64,7 @@ def _tried(setup: Setup) -> Reply:
     with open_study(setup) as study:
         if suspicions := study.suspicions:
             return Reply(Exit.NOT_CONVERGED, "\n".join(suspicions), {"remarks": suspicions})
-        one_more = math.ceil(study.cost + study.cheap.with_twins - 1e-9)
+        one_more = math.ceil(study.cost + study.cheap.with_pairs - 1e-9)
         is_edited = study.next_repeat() is not None
         if not is_edited and (one_more > study.budget or not (study.pending or study.ask(1))):
             found = [*setup.remarks, *remarks.on_runs(study)]
@@ -179,14 +179,14 @@ def report(options: Namespace) -> Reply:
     return _with_report(setup, result, review.answer(setup, result, None), path)
 
 
-def summary(result: Result | Across) -> dict[str, Any]:
-    if isinstance(result, Across):
+def summary(result: Result | Parametric) -> dict[str, Any]:
+    if isinstance(result, Parametric):
         return _facts(result, *(key for key in vars(result) if key[0] != "_"))
     keys = "probability", "interval", "beta", "misclassification", "target", "verdict"
     return {**_facts(result, *keys), "crashed": len(result.crashes), **result.details}
 
 
-def _facts(answer: Result | Quantile | Across, *keys: str) -> dict[str, Any]:
+def _facts(answer: Result | Quantile | Parametric, *keys: str) -> dict[str, Any]:
     """For JSON, which has no NaN or infinity."""
     facts = {k: getattr(answer, k) for k in (*keys, "status", "converged", "n_calls", "warnings")}
     return dict(
@@ -229,23 +229,23 @@ def _judged(setup: Setup, result: Result) -> Result:
     return result if result.verdict else judged(result, setup.target)
 
 
-def _across(setup: Setup, progress: bool | None) -> Across:
+def _across(setup: Setup, progress: bool | None) -> Parametric:
     assert setup.question
     options, question = setup.study_options, replace(setup.question, problem=setup.problem)
     del options["target"]
     running = _executor(setup), None, progress, setup.time_limit
-    answer: Across = question.ask(setup.method, running, **options)
+    answer: Parametric = question.ask(setup.method, running, **options)
     return answer
 
 
-def _across_report(setup: Setup, answer: Across, path: Path) -> Reply:
+def _across_report(setup: Setup, answer: Parametric, path: Path) -> Reply:
     _write(setup, answer, review.Answers(), path)
     data = {**summary(answer), "report": str(path)}
     return Reply(Exit.OK, f"{answer}\n  report         {path}", data)
 
 
 def _write(
-    setup: Setup, result: Result | Across, answers: review.Answers, path: Path
+    setup: Setup, result: Result | Parametric, answers: review.Answers, path: Path
 ) -> Drivers | None:
     if path.resolve() in (setup.journal.resolve(), setup.start and setup.start.resolve()):
         raise ArgumentError(f"{path} is a journal. Choose another name for the report.")

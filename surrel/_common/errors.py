@@ -51,7 +51,7 @@ class JournalInUse(JournalError):
 
 
 class OtherInputs(JournalError):
-    """The journal was written for other laws. The command line has its own advice for that."""
+    """The journal was written for other distributions. The command line has its own advice."""
 
     def __init__(self, path: Path, differences: str) -> None:
         super().__init__(path, differences)

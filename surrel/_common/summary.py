@@ -32,7 +32,7 @@ class Summary(ABC):
 
 
 def headline_of(answer: Summary) -> str:
-    return answer._headline()
+    return repr(answer).partition("\n")[0]
 
 
 def facts_of(answer: Summary) -> list[tuple[str, str]]:

@@ -25,7 +25,7 @@ MOST_POINTS = 3_000
 _GRID_SIZES, _GRID_NUMBERS = (25, 100), 2_000_000  # a slice is coarser where each point is long
 _SLACK = 0.01  # of an axis: a run this near the line does not seem to be on its wrong side
 _NEARLY_ALL = 0.9  # of what sets the failures apart; two inputs that hold it tell the story
-_FARTHEST = 9  # standard deviations, for a run outside the laws' range
+_FARTHEST = 9  # standard deviations, for a run outside the distributions' range
 _UNCERTAIN, _FAILURE, _CRASH = "#e2e8f0", "#fde8e8", "#fefcbf"
 
 

@@ -25,7 +25,7 @@ class TwoInputs:
         return in_own_units(self.inputs, x, u)[:, self.pair]
 
     def points(self, places: Floats) -> Floats:
-        """In standard normal space; not finite where the laws allow none."""
+        """In standard normal space; not finite where the distributions allow none."""
         inputs, anchor = self.inputs, self.anchor[None]
         shown = np.tile(in_own_units(inputs, inputs.to_physical(anchor), anchor), (len(places), 1))
         shown[:, self.pair] = places

@@ -1,4 +1,4 @@
-"""What the laws that were fitted to data leave in doubt, where the failures are."""
+"""What distributions that were fitted to data leave uncertain, where the failures are."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ def data_warnings(inputs: Inputs, u: Floats, weights: Floats) -> Iterator[str]:
     yield from inputs.remarks
     typical = None
     for name, law, columns in _laws(inputs):
-        yield from (f"The law of {name}: {warning}" for warning in law.warnings)
+        yield from (f"The distribution of {name}: {warning}" for warning in law.warnings)
         if law.alternatives and weights.sum() > 0:
             if typical is None:
                 places = (np.arange(_FAILURES) + 0.5) / _FAILURES * weights.sum()
@@ -37,7 +37,7 @@ def data_warnings(inputs: Inputs, u: Floats, weights: Floats) -> Iterator[str]:
 
 
 def _laws(inputs: Inputs) -> Iterator[tuple[str, Marginal, list[int]]]:
-    """Each of surrel's own laws once for each input that has it, with the columns that do."""
+    """Each of surrel's own distributions, once for each input that has it, with its columns."""
     for group in inputs.groups:
         if group.field:
             yield group.name, group.field.marginal, list(range(len(inputs.names))[group.columns])
@@ -52,12 +52,12 @@ def _laws(inputs: Inputs) -> Iterator[tuple[str, Marginal, list[int]]]:
 
 
 def _negative(name: str, law: Marginal, x: Floats) -> Iterator[str]:
-    """The law is not cut off unasked, since a gap or a temperature may really fail below 0."""
+    """It is not cut off unasked, since a gap or a temperature may really fail below 0."""
     share = float(np.mean(x.min(axis=1) < 0))
     if share > _NOTICEABLE and law.quantile(_NOTICEABLE, LOWER) > 0:
         yield (
-            f"The fitted law of {name} reaches below 0. About {percent(share)} of the failures lie "
-            "there. If it cannot be negative, fit it with low=0."
+            f"The fitted distribution of {name} reaches below 0. About {percent(share)} of the "
+            "failures lie there. If it cannot be negative, fit it with low=0."
         )
 
 
@@ -75,8 +75,8 @@ def _disagreement(name: str, law: Marginal, x: Floats) -> Iterator[str]:
     least, most = min(factors, key=factors.__getitem__), max(factors, key=factors.__getitem__)
     if factors[most] > _DISAGREEMENT * factors[least]:
         yield (
-            f"{UNSETTLED} {name} where the design fails. Laws that fit them about as well would "
-            f"multiply the probability by roughly {factors[least]:.2g} ({least}) to "
+            f"{UNSETTLED} {name} where the design fails. Distributions that fit them about as "
+            f"well would multiply the probability by roughly {factors[least]:.2g} ({least}) to "
             f"{factors[most]:.2g} ({most}). The interval leaves that out. Get more data, or choose "
-            "the law on other grounds."
+            "the distribution on other grounds."
         )

@@ -1,8 +1,8 @@
 """How the probability changes with each input's mean and standard deviation.
 
-The failing points of one law serve for a slightly different one, if they are weighted by the ratio
-of the two densities. Two such changes of each law give the two derivatives. Neither may widen the
-law's range, where there are no points, so a bounded law is shrunk toward each of its ends.
+The failing points of one distribution serve for a slightly different one, if they are weighted by
+the ratio of the two densities. Two such changes of each give the two derivatives. Neither may widen
+the range, where there are no points, so a bounded distribution is shrunk toward each of its ends.
 """
 
 import math
@@ -20,7 +20,7 @@ _TIED = 1e5  # a precision at which the others fix an input: no point shows it m
 
 
 class _Change(NamedTuple):
-    """The law of ``anchor + stretch · (X - anchor) + shift``, for X of the law `base`."""
+    """The distribution of ``anchor + stretch · (X - anchor) + shift``, for X from `base`."""
 
     base: Marginal
     anchor: float = 0.0

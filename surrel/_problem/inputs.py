@@ -171,7 +171,7 @@ class Inputs:
         for name, u in zip(self.random, self.to_standard(x[None])[0], strict=True):
             if not np.isfinite(u):
                 what = f"{name}={x[self.column_of[name]]}" if name in self.column_of else name
-                raise ArgumentError(f"{what} is not inside the range of its law.")
+                raise ArgumentError(f"{what} is not inside the range of its distribution.")
         return x
 
     def standard_rows(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
@@ -184,7 +184,9 @@ class Inputs:
         u = np.atleast_2d(map_rows(self.to_standard, "x", x, len(self.names)))
         if not np.isfinite(u).all():
             row = np.flatnonzero(~np.isfinite(u).all(axis=1))[0]
-            raise ArgumentError(f"Row {row} of x lies outside the range of the inputs' laws.")
+            raise ArgumentError(
+                f"Row {row} of x lies outside the range of the inputs' distributions."
+            )
         return u
 
     def arguments(self, x: Floats) -> dict[str, Any] | Floats:

@@ -1,7 +1,7 @@
 """The statement of a problem of failure over time."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from surrel._common import ArgumentError, checks
@@ -10,7 +10,7 @@ from surrel._problem.failure.limits import Limits
 
 @dataclass(frozen=True, eq=False)
 class MarkovProblem:
-    """A system that moves at random, and fails if its score ever passes a limit.
+    """A system that moves at random, and fails if its score ever exceeds a limit.
 
     The three functions work on many paths at once. States are an array with a row for each path,
     of any further shape. They must hold all that the future depends on, since paths are copied.
@@ -52,7 +52,6 @@ class MarkovProblem:
     _: KW_ONLY
     fails_above: float | None = None
     fails_below: float | None = None
-    _limits: Limits = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_function("initial", self.initial, "rng", "n")
@@ -62,7 +61,11 @@ class MarkovProblem:
         for name in "fails_above", "fails_below":
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name))
-        object.__setattr__(self, "_limits", Limits(self.fails_above, self.fails_below, "series"))
+        limits_of(self)  # which refuses a band that is empty
+
+
+def limits_of(problem: MarkovProblem) -> Limits:
+    return Limits(problem.fails_above, problem.fails_below, "series")
 
 
 def check_function(name: str, function: object, *arguments: str) -> None:

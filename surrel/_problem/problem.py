@@ -33,9 +33,9 @@ class Problem:
         One run of the simulator. It returns a number or an array, or a dict of those if the limits
         are dicts. None will do for a `Study` whose runs are made elsewhere.
     inputs : dict or list
-        A law or a SciPy distribution for each random input and a number for each constant. From
-        a dict the model gets keywords; from a list, one array of shape ``(d,)``. In a dict, a list
-        of laws or numbers, or a `field`, reaches the model as an array.
+        A distribution, surrel's or SciPy's, for each random input and a number for each constant.
+        From a dict the model gets keywords; from a list, one array of shape ``(d,)``. In a dict, a
+        list of distributions or numbers, or a `field`, reaches the model as an array.
     fails_above, fails_below : float, array, str or dict
         The design fails when the output is strictly past the limit. Give one, or both for a band.
         An array fails when any entry does; its limit is one number, or one for each entry. Text is
@@ -57,7 +57,7 @@ class Problem:
     copulas : list, optional
         Other kinds of dependence, from `copula` and `vine`, among inputs that are not correlated.
     rosenblatt : (to_physical, to_standard), optional
-        Your own dependence, for the inputs whose law is given as None: a function from ``(n, k)``
+        Your own dependence, for the inputs that are given as None: a function from ``(n, k)``
         independent standard normal variables to those `k` inputs, and its inverse.
     on_crash : "learn", "fail" or "stop"
         What to make of a run that raises or gives no finite output. ``"learn"`` learns where that
@@ -135,7 +135,9 @@ class Problem:
         for name in arguments:
             checks.choice("An argument", name, [f.name for f in fields(self) if f.init])
         if not isinstance(inputs, Mapping | None):
-            raise ArgumentError(f"inputs must be a dict of the laws that change, not {inputs!r}.")
+            raise ArgumentError(
+                f"inputs must be a dict of the distributions that change, not {inputs!r}."
+            )
         for name in inputs or ():
             checks.choice("A changed input", name, named(self.inputs))
         laws = named(self.inputs) | dict(inputs or {})

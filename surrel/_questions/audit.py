@@ -49,10 +49,10 @@ class Audited(Result):
     def _verdict_rows(self) -> Iterator[tuple[str, str]]:
         if self.verdict != Verdict.UNDECIDED:  # as a rule it is, and that is no news
             yield from super()._verdict_rows()
-        yield "surprises", surprises(self)
+        yield "mispredicted", mispredictions(self)
 
 
-def surprises(audit: Result) -> str:
+def mispredictions(audit: Result) -> str:
     missed, false_alarms = audit.details["missed"], audit.details["false_alarms"]
     if not missed and not false_alarms:
         return "Every run failed, or did not, as the study predicted."
@@ -77,8 +77,8 @@ def audit(
     """Spend `budget` new runs on an estimate that does not rest on the surrogate of `result`.
 
     Some runs test the predicted failures. The rest test the points predicted safe: mostly those
-    in doubt and those just short of the limit, and a defensive share that heeds only the inputs'
-    law. All can be made at once. The other arguments are those of `estimate`.
+    that are uncertain and those just short of the limit, and a defensive share that heeds only
+    the inputs' distribution. All can be made at once. The other arguments are those of `estimate`.
 
     The estimate is unbiased, but its interval is far wider than that of `result`. A missed region
     that no run of the audit meets is absent from the interval too.
@@ -91,11 +91,13 @@ def audit(
     """
     learned = Learned.of(result, "audit")
     if not isinstance(problem, Problem) or _gist(statement(problem)) != _gist(learned.problem):
-        raise ArgumentError("problem must be the one that result came from: same laws and limits.")
+        raise ArgumentError(
+            "problem must be the one that result came from: same distributions and limits."
+        )
     budget = checks.count("budget", budget, least=10)
     driver = Driver(problem, budget, executor, batch, progress, time_limit, "Audit")
     design = _Audit(learned.last_round.failure.event)
-    found = driver.sample(design, journal, rng, witnesses=[learned.lineage])
+    found = driver.sample(design, journal, rng, lineages=[learned.lineage])
     return found if found.status == Status.OUT_OF_TIME else _compared(found, result)
 
 
@@ -106,7 +108,7 @@ def recalled_audit(
     ledger = Ledger(statement(problem), journal, rng, read_only=True)
     gate = Gate(statement(problem), _Absent(), 1, budget, lambda count: None, sampling=True)
     learned = Learned.of(result, "audit")
-    if not ModelCheck(ledger, gate.problem, problem.model, witnesses=[learned.lineage]).is_settled:
+    if not ModelCheck(ledger, gate.problem, problem.model, lineages=[learned.lineage]).is_settled:
         return None
     try:
         found = Sampler(ledger, gate).run(_Audit(learned.last_round.failure.event))
@@ -132,7 +134,7 @@ def _compared(found: Result, result: Result) -> Result:
         f"The real runs contradict the surrogate's {result.probability:.3e}. Do not rely on that: "
         "carry on learning, with start=[result, audit]."
     )
-    # The study weighs the rival laws on far more failures than an audit meets.
+    # The study weighs the alternative distributions on far more failures than an audit meets.
     own = tuple(each for each in found.warnings if not each.startswith(UNSETTLED))
     compared: dict[str, Any] = {
         "warnings": own + (warning,) * (not agrees),
@@ -205,9 +207,9 @@ def _chances(u: Floats, mass: Floats, mean: Floats, sd: Floats, predicted: float
 
     if not len(u):
         return mass
-    doubt = mass * ndtr(-mean / sd)
-    doubt /= max(doubt.sum(), 0.2 * predicted, 1e-300)  # a little doubt deserves only a few runs
-    return np.asarray(doubt + by_rank(mean) + by_rank(-np.linalg.norm(u, axis=1)))
+    uncertain = mass * ndtr(-mean / sd)
+    uncertain /= max(uncertain.sum(), 0.2 * predicted, 1e-300)  # if few are, they get few runs
+    return np.asarray(uncertain + by_rank(mean) + by_rank(-np.linalg.norm(u, axis=1)))
 
 
 def _draw(
@@ -231,7 +233,7 @@ def _share_of(weights: Floats, failed: Bools) -> tuple[float, float, float]:
 
 
 def _sum_of(weights: Floats, failed: Bools) -> tuple[float, float, float]:
-    """The same for a few failures of unequal weights, by the gamma law (Fay and Feuer, 1997).
+    """The same for a few unequal weights, by the gamma distribution (Fay and Feuer, 1997).
 
     The upper end allows for one failure more. Its weight is the largest seen to fail, or that of a
     run close to the limit: the largest of all would bound nothing.

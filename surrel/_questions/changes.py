@@ -7,7 +7,9 @@ import numpy as np
 from surrel._problem import Inputs, Statement
 
 _MOST_PAIRS = 6
-_SCORES = np.array([-5.0, -2.0, 0.0, 2.0, 5.0])  # two laws with the same moments differ at these
+_SCORES = np.array(
+    [-5.0, -2.0, 0.0, 2.0, 5.0]
+)  # two distributions with the same moments differ at these
 
 
 def changes(old: Statement, new: Statement) -> tuple[str, ...]:
@@ -42,7 +44,7 @@ def _of_laws(old: Statement, new: Statement) -> Iterator[str]:
             yield f"{label}: {now[name]}; was {was[name]}"
         elif changed:
             yield f"{label}: " + (
-                f"{len(changed):,} entries" if group.is_array else "the law's shape"
+                f"{len(changed):,} entries" if group.is_array else "the distribution's shape"
             )
     yield from (f"{old.label(name)}: left out; was {was[name]}" for name in was if name not in now)
 

@@ -189,7 +189,7 @@ def _slopes(failures: Failures, learned: Round | None) -> dict[str, Slopes]:
 
     def chance(u: Floats) -> Floats:
         if not event.is_noisy:
-            return 1.0 * (event.mean(u) < 0)
+            return (event.mean(u) < 0).astype(float)
         found = event.moments(u)
         return np.asarray(ndtr(-found.mean / (found.noise + 1e-100)))
 

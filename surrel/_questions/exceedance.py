@@ -22,17 +22,16 @@ _LONG_EFFORT = 0.3  # of the usual calls are enough to place the ends of its cur
 
 @dataclass(frozen=True, eq=False)
 class Exceedance:
-    """The `probability` of exceeding each of the `limits`, with the ends of its 95 % interval."""
+    """The `probability` of exceeding each of the `limits`, with the ends of its 95 % interval.
+
+    The `label` names the limits and their unit, for the axis of a plot.
+    """
 
     limits: Floats
     probability: Floats
     low: Floats
     high: Floats
-    _label: str = "limit"
-
-
-def axis_label(curve: Exceedance) -> str:
-    return curve._label
+    label: str = "limit"
 
 
 def exceedance(result: Result, limits: ArrayLike | None = None) -> Exceedance:

@@ -102,7 +102,9 @@ def given_failure(
         seed = checks.seeds(rng if learned.seed is None else learned.seed).seed
         belief = _belief(learned) if learned.surrogate else None
         found = on_surrogate(parameters, method, learned, belief, np.random.default_rng([seed, 1]))
-        return replace(found, seed=learned.seed, _assumed=_assumed(parameters, provenance(learned)))
+        return replace(
+            found, seed=learned.seed, _provenance=_assumed(parameters, provenance(learned))
+        )
     costly = {"journal": journal, "batch": batch, "progress": progress, "start": start}
     for name, value in costly.items():
         if value is not None:
@@ -110,11 +112,12 @@ def given_failure(
     budget = method.default_budget if budget is None else checks.count("budget", budget)
     seeds = checks.seeds(rng)
     found = on_model(parameters, method, budget, np.random.default_rng(seeds.seed), executor)
-    return replace(found, seed=seeds.rng, _assumed=_assumed(parameters, None))
+    return replace(found, seed=seeds.rng, _provenance=_assumed(parameters, None))
 
 
 def _assumed(parameters: Parameters, runs: Provenance | None) -> Assumed:
-    return Assumed(parameters.stated, parameters.priors, parameters.uncertain, runs)
+    priors, uncertain = parameters.priors, parameters.uncertain
+    return Assumed(parameters.stated, priors=priors, uncertain=uncertain, runs=runs)
 
 
 def _belief(result: Result) -> Belief:

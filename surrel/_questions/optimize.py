@@ -21,9 +21,9 @@ from surrel._learning.policy.round import Round
 from surrel._problem import Limits, Problem, statement
 from surrel._problem.parametric.parameter import Parameter
 from surrel._problem.parametric.space import Space
-from surrel._questions.across import Question, overall
+from surrel._questions.parametric import Question, overall
 from surrel._results import Status
-from surrel._results.across import Optimum
+from surrel._results.parametric import Optimum, Shown
 from surrel._running import JournalPath
 from surrel._studies.start import Start
 
@@ -73,7 +73,8 @@ def optimize(
     constraints : list of callable
         Cheap functions like `cost`, satisfied at 0 or above. No design that breaks one is run.
     laws : dict, optional
-        For each input whose law moves, a function that gives it from variables, taken by name.
+        For each input whose distribution moves, a function that gives it from variables, taken by
+        name.
     budget, rng, start, journal, executor, batch, progress, time_limit
         As for `estimate`. The runs in `start` may be of any design.
 
@@ -156,7 +157,7 @@ def _blank(goal: OptimumGoal, found: Conclusion) -> Optimum:
         **_by_target(goal, [found] * len(goal.targets)),
         status=found.status,
         warnings=found.warnings,
-        _varied=goal.space.varied(),
+        _shown=Shown(goal.space.varied()),
     )
 
 
@@ -174,6 +175,10 @@ def _read(goal: OptimumGoal, learner: Policy, fitted: Round, owed: Purpose | Non
     warnings += (_UNMET,) * (not meets and status != Status.OUT_OF_REACH)
     stricter, looser = (outlook.cost_at(choice.search, design, factor) for factor in (0.1, 10))
     cost = float(choice.search.descent.cost(design[None], 0.0)[0])
+    slices = {
+        name: outlook.along(choice.search.descent, best, k)
+        for k, name in enumerate(goal.space.names)
+    }
     return Optimum(
         design=goal.space.values(design),
         cost=cost,
@@ -187,11 +192,7 @@ def _read(goal: OptimumGoal, learner: Policy, fitted: Round, owed: Purpose | Non
         looser=min(looser, cost) if meets else looser,
         status=status,
         warnings=warnings,
-        _varied=goal.space.varied(design),
-        _slices={
-            name: outlook.along(choice.search.descent, best, k)
-            for k, name in enumerate(goal.space.names)
-        },
+        _shown=Shown(goal.space.varied(design), slices),
     )
 
 

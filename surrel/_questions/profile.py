@@ -35,7 +35,7 @@ class Profile(Summary):
     ----------
     output : str
     probability, low, high : ndarray
-        That the entry passes a limit, with a 95 % band. Several may at once, so their sum can
+        That the entry violates a limit, with a 95 % band. Several may at once, so their sum can
         exceed the probability of failure. One too small to measure is given as 0.
     cumulative, cumulative_low, cumulative_high : ndarray
         That this entry or any before it does.

@@ -17,7 +17,7 @@ from surrel._results import Quantile, Result, Status
 from surrel._running import JournalPath
 from surrel._studies.campaign import Campaign
 from surrel._studies.estimate import checked, refuse_for_chains
-from surrel._studies.probability import doubts_about_data
+from surrel._studies.probability import warnings_about_data
 from surrel._studies.start import Start
 from surrel._studies.to_the_end import Driver
 from surrel.estimators import AST, CMC, IS, NAIS
@@ -128,7 +128,7 @@ def _level(campaign: Campaign) -> Result:
             factors = low, high, found.roughness_factor
             details["level"] = learner.goal.level(learner.fitted(evidence), evidence, *factors)
     runs = campaign.runs(finished)
-    warnings = found.warnings + doubts_about_data(campaign.problem.inputs, found.last_round)
+    warnings = found.warnings + warnings_about_data(campaign.problem.inputs, found.last_round)
     return replace(runs, status=found.status, warnings=warnings, details=details)
 
 

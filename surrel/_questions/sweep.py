@@ -19,8 +19,8 @@ from surrel._learning.policy.round import Round
 from surrel._problem import Problem
 from surrel._problem.parametric.parameter import Parameter
 from surrel._problem.parametric.space import Space
-from surrel._questions.across import Question, overall
-from surrel._results.across import Curve
+from surrel._questions.parametric import Question, overall
+from surrel._results.parametric import Curve, Shown
 from surrel._running import JournalPath
 from surrel._studies.start import Start
 
@@ -131,5 +131,5 @@ def _curve(space: Space, axes: tuple[Floats, ...], found: list[Conclusion]) -> C
         high=rows[..., 2],
         status=status if found[0].last_round else found[0].status,
         warnings=warnings,
-        _varied=space.varied(np.zeros(len(axes)), np.ones(len(axes))),
+        _shown=Shown(space.varied(np.zeros(len(axes)), np.ones(len(axes)))),
     )

@@ -48,10 +48,10 @@ class Tally:
         return self.sums**2 / np.maximum(self.squares, 1e-300)
 
     def band(self, sample: Estimate) -> Band:
-        """By the gamma law for sums of weights (Fay and Feuer, 1997), with one failure more above.
+        """By the gamma distribution for weighted sums (Fay and Feuer, 1997), plus a failure above.
 
         The points of a Markov chain, or of one line, count for less than independent ones. And
-        unless they are plain draws from the inputs' law, they may have passed an entry by: it then
+        unless they are plain draws of the inputs, they may have passed an entry by: it then
         holds as much as the interval of the whole has room for.
         """
         assert sample.interval

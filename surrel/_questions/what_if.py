@@ -1,4 +1,4 @@
-"""The probability under other laws or limits, with no new runs."""
+"""The probability under other distributions or limits, with no new runs."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from surrel._problem import Problem, Statement, statement
 from surrel._questions.changes import changes
 from surrel._questions.fixed import FixedGoal
 from surrel._results import Result, Status, Step, Verdict, caveats
-from surrel._results.across import Across, Curve, Optimum, runs_of
+from surrel._results.parametric import Curve, Optimum, Parametric, runs_of
 from surrel._results.result import provenance
 from surrel._studies.campaign import Campaign
 from surrel._studies.coverage import widened
@@ -23,8 +23,9 @@ _NOTICEABLE = 0.1
 def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     """Estimate `problem` from the runs of `result`, with no new ones.
 
-    `problem` has the same model with other laws, correlations or limits: see `Problem.changed`.
-    It may also fix an input at any value that the runs have explored, such as a sweep's parameter.
+    `problem` has the same model with other distributions, correlations or limits, as from
+    `Problem.changed`. It may also fix an input at any value that the runs have explored, such as a
+    sweep's parameter.
     The surrogate is fitted afresh. The more of the new failure region lies farther from the runs
     than the old one did, the more the interval is widened beyond the surrogate's own error.
 
@@ -72,9 +73,9 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     )
 
 
-def _source(answer: Result | Across) -> Result:
+def _source(answer: Result | Parametric) -> Result:
     """The study that made the runs. Only against its failures can extrapolation be judged."""
-    runs = runs_of(answer) if isinstance(answer, Across) else answer
+    runs = runs_of(answer) if isinstance(answer, Parametric) else answer
     known = required_provenance(runs or answer)
     assert runs
     return known.source if isinstance(known, Learned) and known.source else runs

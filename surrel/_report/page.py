@@ -19,18 +19,18 @@ from surrel._common.style import axes
 from surrel._common.threads import one_thread
 from surrel._pictures.limit_state import draw_limit_state
 from surrel._problem import Problem, Statement, statement
-from surrel._questions.audit import Audited, surprises
+from surrel._questions.audit import Audited, mispredictions
 from surrel._questions.changes import changes, failure_in_words
 from surrel._questions.drivers import Drivers, drivers
 from surrel._questions.exceedance import exceedance
 from surrel._report import sources, wording
-from surrel._report.across import Lead, further
+from surrel._report.parametric import Lead, further
 from surrel._report.profiles import profiles
 from surrel._report.regions import tables
 from surrel._report.runs import Runs
 from surrel._report.section import Picture, Section, picture
 from surrel._results import Quantile, Result
-from surrel._results.across import Across, Curve, Optimum, runs_of
+from surrel._results.parametric import Curve, Optimum, Parametric, runs_of
 from surrel._results.result import Provenance, cheap_rows, provenance, runs_in_words, undecided
 from surrel._studies.provenance import Learned, Sampled, Spanned
 from surrel.particles._parameters.posterior import Posterior, assumed
@@ -81,13 +81,13 @@ def report(
 
 
 def write(
-    problem: Problem, result: Result | Across, path: str | os.PathLike[str], contents: Contents
+    problem: Problem, result: Result | Parametric, path: str | os.PathLike[str], contents: Contents
 ) -> Drivers | None:
     """Returns the drivers, which are costly to find twice."""
     import jinja2
 
-    across = Lead.of(result) if isinstance(result, Across) else None
-    result = (runs_of(result) if isinstance(result, Across) else None) or result
+    parametric = Lead.of(result) if isinstance(result, Parametric) else None
+    result = (runs_of(result) if isinstance(result, Parametric) else None) or result
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise ArgumentError(
             "report takes an sr.Problem (no MarkovProblem), its Result and a path. A Quantile "
@@ -100,10 +100,12 @@ def write(
     stated = statement(problem)
     posterior = assumed(result)
     known = (posterior.runs if posterior else provenance(result)) or Provenance(stated)
-    ran = known.problem if across or posterior else stated  # it spans the designs, or the priors
-    varied = across.varied if across else posterior.uncertain if posterior else {}
+    ran = (
+        known.problem if parametric or posterior else stated
+    )  # it spans the designs, or the priors
+    varied = parametric.varied if parametric else posterior.uncertain if posterior else {}
     sections, found = [*contents.sections], None
-    sections[:0] = () if across or posterior else profiles(problem, result, contents.points)
+    sections[:0] = () if parametric or posterior else profiles(problem, result, contents.points)
     with contextlib.suppress(SurrelError):
         found = drivers(result)
     pages = jinja2.Environment(
@@ -121,7 +123,7 @@ def write(
         problem=stated,
         result=result,
         undecided=undecided,
-        surprises=surprises,
+        mispredictions=mispredictions,
         target_beta=result.target and -ndtri(result.target),
         runs_in_words=runs_in_words(result),
         cheap_rows=list(cheap_rows(result.details)),
@@ -130,7 +132,7 @@ def write(
         correlations=stated.inputs.correlations[:_MOST_CORRELATIONS],
         drivers=found,
         regions=tables(stated, result, found) if found else (),
-        across=across,
+        parametric=parametric,
         posterior=posterior,
         priors=list(_priors(result)),
         varied=varied,
@@ -214,7 +216,7 @@ def _warnings(
 
 def _differences(stated: Statement, result: Result, varied: Mapping[str, str]) -> Sequence[str]:
     """Between the problem that the page states, and the one that the result is of."""
-    if not (known := assumed(result) or provenance(result)):
+    if not (known := provenance(result)):
         return ()
     found = changes(known.problem, stated)
     if not isinstance(known, Spanned):

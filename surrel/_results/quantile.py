@@ -1,4 +1,4 @@
-"""The limit that is passed with a given probability."""
+"""The limit that is exceeded with a given probability."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from surrel._results.status import Status
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Quantile(Summary):
-    """The limit that the output passes with a given probability.
+    """The limit that the output exceeds with a given probability.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Quantile(Summary):
     def _headline(self) -> str:
         value = "unknown" if math.isnan(self.value) else quantity(self.value, self._unit(), 6)
         state = describe_status(self.status)
-        return f"The limit passed with probability {self.probability:.3g} is {value} ({state})"
+        return f"The limit exceeded with probability {self.probability:.3g} is {value} ({state})"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         low, high = self.interval

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from surrel._common.figures import number, percent
 from surrel._results.status import Status, Verdict
 
-_HAIRLINE = 0.01  # no input's law is known well enough to tell probabilities this close apart
+_HAIRLINE = (
+    0.01  # no input's distribution is known well enough to tell probabilities this close apart
+)
 _SPARE = (
     2  # an interval must be this much narrower than its gap to the target, as the estimate moves
 )
@@ -38,13 +40,13 @@ class Undecided:
                 return "No failure was found, but the upper bound lies above the target."
             crashes = ", which allows for crashed designs being safe or failing"
             return f"The target lies inside the interval{crashes * self.spans_crashes}."
-        doubt = "the warnings cast doubt on it"
+        reservation = "the warnings cast doubt on it"
         if self.status == Status.EXTRAPOLATED:
-            doubt = "it rests on runs that were made for another problem"
+            reservation = "it rests on runs that were made for another problem"
         elif self._is_unfinished:
-            doubt = "the study stopped before it had made the runs that test it"
+            reservation = "the study stopped before it had made the runs that test it"
         side = "below" if self._side == Verdict.MEETS else "above"
-        return f"The interval lies {side} the target, but {doubt}."
+        return f"The interval lies {side} the target, but {reservation}."
 
     @property
     def remedy(self) -> str:

@@ -30,7 +30,7 @@ from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.model_check import ModelCheck
 from surrel._studies.start import Start, carried_purpose, most_useful, sources
 from surrel._studies.state.store import Store
-from surrel._studies.suspects import Suspects, with_traces, withheld
+from surrel._studies.suspects import Suspects, with_traces, without_estimate
 from surrel.estimators._base import prepare
 
 
@@ -196,7 +196,7 @@ class Campaign:
         warnings = *lone_run_warnings(self.problem, used), *result.warnings
         result = replace(result, warnings=warnings)
         if suspicions := self.suspicions:
-            return with_traces(withheld(self.check.qualified(result), suspicions), finished)
+            return with_traces(without_estimate(self.check.qualified(result), suspicions), finished)
         if self.learner.method.cheap_models:
             runs = [run for run in self._in_use() if run.teaches]
             with one_thread():

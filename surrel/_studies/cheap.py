@@ -35,7 +35,7 @@ class CheapModels:
         self._models = method.cheap_models
         self.digests = [None if model is None else _digest(model) for model in method.cheap_models]
         self._costs, self._outputs = costs(method), set(statement(problem).limits.outputs)
-        self.with_twins = sum(self._costs)
+        self.with_pairs = sum(self._costs)
         """The cost of a fine run, and of one of each cheap model at the same point."""
 
     def __len__(self) -> int:
@@ -80,8 +80,8 @@ class CheapModels:
         return sum(run.attempts for run in finished if run.cheap is None) + self.cost(finished)
 
     def affordable(self, left: float) -> int:
-        """The number of fine runs, each with its twins."""
-        return math.floor(left / self.with_twins + 1e-9)
+        """The number of fine runs, each with its paired cheap runs."""
+        return math.floor(left / self.with_pairs + 1e-9)
 
     def fits_in(self, point: Point, left: float) -> bool:
         return point.cheap is None or self._costs[point.cheap] <= left + 1e-9

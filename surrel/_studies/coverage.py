@@ -31,7 +31,9 @@ class Coverage:
         """From a sample of the `failures` of each design that the study has answered for."""
         blank = cls(evidence.subspace, evidence.subspace.project(evidence.u))
         gaps = (
-            np.quantile(blank._gaps(u), 1 - _USUAL_SHARE, weights=weights, method="inverted_cdf")
+            np.quantile(
+                blank.squared_gaps(u), 1 - _USUAL_SHARE, weights=weights, method="inverted_cdf"
+            )
             for u, weights in failures
             if weights.any()
         )
@@ -41,10 +43,10 @@ class Coverage:
         """The share of these failures that lies farther from the runs than the study's own do."""
         if not weights.any():
             return 1.0
-        far = float(weights[self._gaps(u) > self.usual].sum() / weights.sum())
+        far = float(weights[self.squared_gaps(u) > self.usual].sum() / weights.sum())
         return max(0.0, (far - 2 * _USUAL_SHARE) / (1 - 2 * _USUAL_SHARE))
 
-    def _gaps(self, u: Floats) -> Floats:
+    def squared_gaps(self, u: Floats) -> Floats:
         u = self.subspace.project(np.nan_to_num(u, nan=99, posinf=99, neginf=-99))
         return np.asarray(squared_distances(u, self.runs).min(axis=1))
 

@@ -30,7 +30,7 @@ class ModelCheck:
     """Admits a journal's runs, then those of each of `starts`, repeating some if the model is new.
 
     All that it finds is in the ledger, so it carries on after a kill and pays for nothing twice.
-    Without a `model` it admits everything. `witnesses` may know two models to be alike already.
+    Without a `model` it admits everything. `lineages` may know two models to be alike already.
     """
 
     def __init__(
@@ -39,11 +39,11 @@ class ModelCheck:
         problem: Statement,
         model: Callable[..., Any] | None,
         starts: Sequence[Earlier] = (),
-        witnesses: Sequence[Lineage] = (),
+        lineages: Sequence[Lineage] = (),
     ) -> None:
         self._ledger, self._problem, self._function = ledger, problem, model
         self._model = None if model is None else fingerprint(model)
-        self._witnesses = [*witnesses, *(start.lineage for start in starts)]
+        self._lineages = [*lineages, *(start.lineage for start in starts)]
         self._first_id, self._is_mixed = ledger.next_id, False
         self._own = Earlier(ledger.name, ledger.finished, ledger.history.lineage)
         self._waiting = [self._own, *starts]
@@ -135,19 +135,19 @@ class ModelCheck:
 
     def _advance(self) -> Record | None:
         while self._waiting:
-            if not self._is_doubted(self._waiting[0]):
+            if not self._needs_test(self._waiting[0]):
                 self._admit(Basis.SAME)
             elif run := self._test(self._waiting[0]):
                 return run
         return None
 
-    def _is_doubted(self, earlier: Earlier) -> bool:
+    def _needs_test(self, earlier: Earlier) -> bool:
         model, known = self._model, earlier.lineage
         if model is None or not known.models or known.knows(model):
             return False
         ours = [] if earlier is self._own else [self._ledger.history.lineage]
-        for witness in *self._witnesses, *ours:
-            if witness.knows(model) and any(map(witness.knows, known.models)):
+        for other in *self._lineages, *ours:
+            if other.knows(model) and any(map(other.knows, known.models)):
                 return False
         return bool(earlier.runs if earlier is self._own else earlier.new_to(self._ledger))
 
@@ -186,7 +186,7 @@ class ModelCheck:
         result of the new model, the user has chosen already.
         """
         assert self._model
-        has_chosen = any(witness.knows(self._model) for witness in self._witnesses)
+        has_chosen = any(other.knows(self._model) for other in self._lineages)
         return earlier is self._own and (len(earlier.runs) == 1 or has_chosen)
 
     def _admit(self, basis: Basis, remark: str | None = None) -> None:

@@ -78,7 +78,7 @@ def as_result(campaign: Campaign, problem: Statement, found: Conclusion, runs: E
         probability=found.probability,
         interval=found.interval,
         status=found.status,
-        warnings=found.warnings + doubts_about_data(problem.inputs, last),
+        warnings=found.warnings + warnings_about_data(problem.inputs, last),
         misclassification=found.misclassification,
     )
     if last:
@@ -94,7 +94,7 @@ def as_result(campaign: Campaign, problem: Statement, found: Conclusion, runs: E
     return hinted(result)
 
 
-def doubts_about_data(inputs: Inputs, last: Round | None) -> tuple[str, ...]:
+def warnings_about_data(inputs: Inputs, last: Round | None) -> tuple[str, ...]:
     if last is None or not rests_on_data(inputs):
         return ()
     with one_thread():

@@ -9,6 +9,7 @@ from surrel._learning.policy.round import Round
 from surrel._results.result import Provenance, Result, provenance
 from surrel._studies.coverage import Coverage
 from surrel.estimators._base import Estimate
+from surrel.particles._parameters.posterior import assumed
 
 _WAYS_ON = {
     "Quantile": "Move the limit to its value, and call sr.estimate with it as the start.",
@@ -62,7 +63,7 @@ class Spanned(Provenance):
 
 
 def required_provenance(result: object) -> Provenance:
-    if isinstance(result, Result) and (found := provenance(result)):
+    if isinstance(result, Result) and (found := provenance(result)) and not assumed(result):
         return found
     kind = type(result).__name__
     given = "" if kind == "Result" else f" This is of the type {kind}. {_WAYS_ON.get(kind, '')}"

@@ -14,8 +14,8 @@ from surrel._learning.method import MOST_RUNS
 from surrel._problem import Statement
 from surrel._problem.outlying import is_outlying, placed
 from surrel._results import Quantile
-from surrel._results.across import Across, runs_of
 from surrel._results.lineage import Lineage
+from surrel._results.parametric import Parametric, runs_of
 from surrel._results.result import Provenance, Result, provenance
 from surrel._running import Ledger, Record
 from surrel._running.journal.file import Journal, JournalPath
@@ -24,7 +24,7 @@ from surrel._running.record import REPEAT
 from surrel._studies.table_runs import runs_in
 from surrel.particles._parameters.posterior import assumed
 
-Source: TypeAlias = Result | Quantile | Across | JournalPath
+Source: TypeAlias = Result | Quantile | Parametric | JournalPath
 Start: TypeAlias = Source | list[Source]
 
 
@@ -142,7 +142,7 @@ def _earlier(start: Any, problem: Statement) -> tuple[tuple[str, ...], Earlier]:
         records = [record for record in journal.records.values() if record.is_evidence]
         cheap = [record for record in journal.records.values() if record.cheap is not None]
         return journal.names, Earlier(journal.path.name, records, journal.history.lineage, cheap)
-    runs = runs_of(start) if isinstance(start, Quantile | Across) else start
+    runs = runs_of(start) if isinstance(start, Quantile | Parametric) else start
     if not isinstance(runs, Result):
         raise ArgumentError(
             f"start must be a result with runs, a journal or a table, not {start!r}."

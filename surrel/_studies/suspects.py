@@ -65,7 +65,7 @@ class Suspects:
         return self._from_folders[run.folder]
 
 
-def withheld(result: Result, warnings: tuple[str, ...]) -> Result:
+def without_estimate(result: Result, warnings: tuple[str, ...]) -> Result:
     """The runs of `result`, without its answer."""
     return replace(
         result,

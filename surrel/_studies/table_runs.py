@@ -32,9 +32,9 @@ def runs_in(path: Path, problem: Statement) -> list[Record]:
         else:
             outputs = {k: np.array(v) if np.ndim(v) else v for k, v in run.outputs().items()}
             record = Record(id, GIVEN, x, x, outputs)
-        twin = runs.setdefault(x.tobytes(), record)
-        if not (twin.error if run.has_crashed else twin.outputs and run.repeats(twin.outputs)):
-            raise ArgumentError(f"{place} has the inputs of {places[twin.id]}, but other outputs.")
+        first = runs.setdefault(x.tobytes(), record)
+        if not (first.error if run.has_crashed else first.outputs and run.repeats(first.outputs)):
+            raise ArgumentError(f"{place} has the inputs of {places[first.id]}, but other outputs.")
     if not runs:
         raise ArgumentError(f"{path} has no finished run to start from.")
     for slip in slips(problem, list(runs.values()), places):

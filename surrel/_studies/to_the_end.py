@@ -23,7 +23,7 @@ from surrel._studies.campaign import Campaign
 from surrel._studies.declarations import apply_to_ledger
 from surrel._studies.direct import Sampler
 from surrel._studies.model_check import ModelCheck
-from surrel._studies.suspects import SuspectRuns, with_traces, withheld
+from surrel._studies.suspects import SuspectRuns, with_traces, without_estimate
 from surrel.estimators._base import Estimator
 
 _STATUS_AFTER: dict[type, Status] = {
@@ -69,7 +69,7 @@ class Driver:
         journal: JournalPath | None,
         rng: Seed,
         crashed: float = -1.0,
-        witnesses: Sequence[Lineage] = (),
+        lineages: Sequence[Lineage] = (),
     ) -> Result:
         if self.problem.retries:
             raise ArgumentError(
@@ -80,7 +80,7 @@ class Driver:
             gate, display = self._open(stack, (), sampling=True)
             ledger = stack.enter_context(closing(Ledger(gate.problem, journal, rng)))
             apply_to_ledger(self.problem.model, ledger)
-            check = ModelCheck(ledger, gate.problem, self.problem.model, witnesses=witnesses)
+            check = ModelCheck(ledger, gate.problem, self.problem.model, lineages=lineages)
             with suppress(OutOfTime):  # the sampler will find so too, unless it needs no runs
                 _repeat(check.next_repeat, ledger, gate)
             sampler = Sampler(ledger, gate, crashed, self.problem.model)
@@ -184,7 +184,9 @@ def _sample(sampler: Sampler, estimator: Estimator, check: ModelCheck) -> Result
             result = sampler.run(estimator)
     except SuspectRuns as error:
         runs = replace(sampler.runs_so_far(), _provenance=Provenance(sampler.problem))
-        error.result = with_traces(withheld(check.qualified(runs), error.args), sampler.traced)
+        error.result = with_traces(
+            without_estimate(check.qualified(runs), error.args), sampler.traced
+        )
         raise
     return with_traces(check.qualified(result), sampler.traced)
 

@@ -17,7 +17,7 @@ _CHAINS, _STEPS = 8, 25
 class MovingParticles:
     """Particles that move to ever lower margins, until each fails (Walter, 2015).
 
-    Each move draws from the inputs' law given a lower margin than the particle has. The draw is
+    Each move draws the inputs given a lower margin than the particle has. The draw is
     made on the surrogate, and costs one run to confirm. The moves to failure are Poisson with mean
     ``log(1 / p)``, so the design takes about ``d + 1 + failures · log(1 / p)`` runs.
 

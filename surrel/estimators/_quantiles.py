@@ -114,8 +114,8 @@ class _Tail:
         least, most = lognormal_interval(probability, self.cov_at(probability))
         low = min(self.level_at(least), float(self.margins[-1]))
         interval = low if least > self.weights[0] else -math.inf, self.level_at(most)
-        doubts = (_TOO_FEW,) * (not np.isfinite(interval).all())
-        return Level(min(self.level_at(probability), self.level), interval, self.warnings + doubts)
+        too_few = (_TOO_FEW,) * (not np.isfinite(interval).all())
+        return Level(min(self.level_at(probability), self.level), interval, self.warnings + too_few)
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -151,5 +151,5 @@ def _order_statistic(
             lowest = np.partition(lowest, last + 1)[: last + 2]
     ranked = np.concatenate([[-np.inf], np.sort(lowest), [np.inf]])
     interval = float(ranked[first]), float(ranked[last + 1])
-    doubts = (_TOO_FEW,) * (not np.isfinite(interval).all())
-    return Level(float(ranked[math.ceil(probability * budget)]), interval, doubts)
+    too_few = (_TOO_FEW,) * (not np.isfinite(interval).all())
+    return Level(float(ranked[math.ceil(probability * budget)]), interval, too_few)

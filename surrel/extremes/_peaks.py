@@ -107,8 +107,8 @@ def _choose(sample: Sample) -> PeaksFit:
             f"y has too few distinct values in its {sample.tail} tail to choose a threshold. That "
             f"takes {4 * FEWEST_PEAKS} values or more, of an output that varies continuously."
         )
-    accepted = next((fit for fit in fits if fit._agreement >= _ACCEPTED), None)
-    return accepted or max(fits, key=lambda fit: fit._agreement)
+    # The first that is accepted, or else the best.
+    return max(fits, key=lambda fit: min(fit._agreement, _ACCEPTED))
 
 
 def _is_enough(peaks: Floats) -> bool:

@@ -1,7 +1,7 @@
 """Which inputs drive the output, on the model itself or on a fitted surrogate.
 
-These measures describe the bulk of the output's law. An input that hardly matters there can still
-decide a rare failure.
+These measures describe the bulk of the output's distribution. An input that hardly matters there
+can still decide a rare failure.
 """
 
 from surrel.sensitivity._anova import anova

@@ -29,7 +29,7 @@ def anova(problem: Problem, *, levels: int | None = None, **shared: Unpack[Share
         Its inputs must be independent, and few: the grid has ``levels ** d`` points, where
         ``d`` counts each entry of an array and each term of a field.
     levels : int, optional
-        Each input's law is cut into this many equally likely parts, whose medians are its levels.
+        Each input's range is cut into this many equally likely parts, whose medians are its levels.
         By default, as many as the budget allows, up to 32.
 
     Other Parameters

@@ -22,7 +22,7 @@ from surrel.sensitivity._studied import Studied
 Analysis = TypeVar("Analysis", bound=Callable[..., Sensitivity])
 
 _PREDICTED_AT_ONCE = 500  # points, whose outputs fit in memory even if they are long arrays
-_TRUSTED_DOUBT = 0.1  # a surrogate's own error, relative to the output's standard deviation
+_TRUSTED_ERROR = 0.1  # a surrogate's own error, relative to the output's standard deviation
 
 
 class Measure(NamedTuple):
@@ -188,10 +188,10 @@ class Experiment:
         parts = np.array_split(self._x, -(-len(self._x) // _PREDICTED_AT_ONCE))
         picked = [list(map(self._pick, surrogate.predict(x, output))) for x in parts]
         value, low, high = np.concatenate(picked, axis=1)
-        doubt = np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95)
-        if doubt > _TRUSTED_DOUBT * value.std() > 0:
+        own_error = np.sqrt(np.mean((high - low) ** 2)) / (2 * Z95)
+        if own_error > _TRUSTED_ERROR * value.std() > 0:
             self.warn(
-                f"The surrogate's own error is about {doubt / value.std():.0%} of the output's "
+                f"The surrogate's own error is about {own_error / value.std():.0%} of the output's "
                 "spread, and the intervals leave it out. It was taught near the limit, and may be "
                 "poor elsewhere."
             )

@@ -14,7 +14,7 @@ from surrel.sensitivity._experiment import Experiment, Measure, Shared, around, 
 
 _METHOD = "Elementary effects"
 _FEWEST_PATHS = 4
-_TAIL = 0.05  # an unbounded law has no quantile at 0 or 1
+_TAIL = 0.05  # an unbounded distribution has no quantile at 0 or 1
 
 
 @spelt_out

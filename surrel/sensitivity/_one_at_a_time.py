@@ -26,7 +26,7 @@ def one_at_a_time(
     problem : Problem
         Its inputs must be independent.
     probability : float
-        Each input goes to the quantiles that leave this much in either tail of its law.
+        Each input goes to the quantiles that leave this much in either tail of its distribution.
 
     Other Parameters
     ----------------

@@ -71,7 +71,7 @@ def regression(problem: Problem, *, ranks: bool = False, **shared: Unpack[Shared
 
 
 def _jackknife(table: Floats, inputs: list[slice]) -> tuple[Floats, Floats]:
-    """The measures, and their intervals' half-widths, which assume no law for the residuals."""
+    """The measures, and half-widths that assume no distribution for the residuals."""
 
     def measures(rows: Floats) -> Floats:
         return np.transpose(list(map(_Fit.of(rows).measures, inputs)))

@@ -63,7 +63,7 @@ def noise(case):
         return [case.node(k) for k in (*anywhere, *likely)]
 
     case = replace(case, simulator=replace(case.simulator, noise=0.55))
-    case = replace(case, budget=10, batch=5, factor=1.55, converges=False)
+    case = replace(case, budget=4, batch=4, factor=1.55, converges=False)
     return case.plus(given=runs, warnings="nois")
 
 
@@ -86,7 +86,7 @@ def cheap_models(case):
 
 
 def journal(case):
-    return replace(case, stop_after=5)
+    return replace(case, stop_after=min(5, case.budget // 2))
 
 
 def start(case):

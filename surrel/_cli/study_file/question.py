@@ -11,8 +11,8 @@ from surrel._cli.study_file.schema import blame
 from surrel._common import ArgumentError, checks, formulas
 from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem
-from surrel._questions.across import Question, check_method
 from surrel._questions.optimize import optimum_question
+from surrel._questions.parametric import Question, check_method
 from surrel._questions.sweep import curve_question
 
 _TEXT_KEYS = "law", "file", "column", "laws", *laws.CENSORING  # any other text is arithmetic

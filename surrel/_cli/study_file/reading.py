@@ -12,7 +12,7 @@ from surrel._learning.method import ActiveLearning
 from surrel._problem import Problem, statement
 from surrel._problem.dependence.correlation import Pair, matrix_of, row_names
 from surrel._problem.distributions.groups import grouped
-from surrel._questions.across import Question
+from surrel._questions.parametric import Question
 from surrel._questions.quantile import check_quantile
 from surrel._questions.what_if import check_change
 from surrel._report.sources import StudyFile

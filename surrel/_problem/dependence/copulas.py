@@ -33,16 +33,16 @@ class Copula:
     """The dependence of some `inputs`, from `surrel.copula` or `surrel.vine`."""
 
     inputs: tuple[str, ...]
-    _links: tuple[Link, ...]
+    links: tuple[Link, ...]
     """Each ties a new input to earlier ones: to one, to a second given the first, and so on."""
-    _title: str
+    title: str
     _details: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """On the data of a vine. Results repeat them."""
 
     def __repr__(self) -> str:
         rows = *self._details, *(f"Warning: {warning}" for warning in self.warnings)
-        return "\n  ".join([f"{', '.join(self.inputs)}: {self._title}", *rows])
+        return "\n  ".join([f"{', '.join(self.inputs)}: {self.title}", *rows])
 
 
 def copula(
@@ -129,7 +129,7 @@ class Ties:
     def description(self, name: str) -> str:
         """To follow that of the input's distribution."""
         return "".join(
-            f", tied to {', '.join(n for n in each.inputs if n != name)} by a {each._title}"
+            f", tied to {', '.join(n for n in each.inputs if n != name)} by a {each.title}"
             for each in self.copulas
             if name in each.inputs
         )
@@ -208,5 +208,5 @@ def _in_order(copulas: Sequence[Copula]) -> Iterator[Link]:
                 f"The copulas tie {' and '.join(map(repr, sorted(shared)))} twice over. Pairs may "
                 "form no circle, and two vines may not be joined. Drop one, or fit one vine to all."
             )
-        yield from (link.swapped if link.name in shared else link for link in each._links)
+        yield from (link.swapped if link.name in shared else link for link in each.links)
         placed.update(each.inputs)

@@ -260,8 +260,9 @@ class _Family:
             return self.by_moments(mean, (value - mean) / unit)
         given = "mean" if mean is not None else "scatter"
         raise ArgumentError(
-            f"{self.name}: no such law has that {given} and the probability {probability:g} of "
-            f"lying below {value:g}. For a value that is exceeded 2 % of the time, give 0.98."
+            f"{self.name}: no such distribution has that {given} and the probability "
+            f"{probability:g} of lying below {value:g}. For a value that is exceeded 2 % of the "
+            "time, give 0.98."
         )
 
 

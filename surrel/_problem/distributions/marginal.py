@@ -84,8 +84,8 @@ class Marginal:
             return cls(argument, law)
         except ArgumentError as error:
             raise ArgumentError(
-                f"{argument} must be a valid law of one variable, such as sr.normal(1, 0.1), "
-                f"not {law!r}."
+                f"{argument} must be a valid distribution of one variable, such as "
+                f"sr.normal(1, 0.1), not {law!r}."
             ) from error
 
     @property

@@ -32,7 +32,7 @@ class Formula:
         if len({arrays[name].stop - arrays[name].start for name in names if name in arrays}) > 1:
             raise ArgumentError(f"The arrays in {argument}, {text!r}, differ in length.")
         formula = cls(text, inputs, {name: known[name] for name in names})
-        formula._try(argument)
+        formula.check(argument)
         return formula
 
     @property
@@ -60,10 +60,11 @@ class Formula:
         values = np.atleast_2d(formulas.value_of(self.text, named))
         return np.broadcast_to(values, (len(values), len(x))).T
 
-    def _try(self, argument: str) -> None:
+    def check(self, argument: str) -> None:
         scores = np.array([0, -_TRIED_SCORE, _TRIED_SCORE])
         if not np.isfinite(self.at(self.inputs.quantiles(scores))).all():
             raise ArgumentError(
                 f"{argument}, {self.text!r}, has no finite value somewhere within "
-                f"{_TRIED_SCORE:g} standard deviations. Give its inputs laws that rule that out."
+                f"{_TRIED_SCORE:g} standard deviations. Give its inputs distributions that rule "
+                "that out."
             )

@@ -1,8 +1,8 @@
 """A problem with parameters, restated as one whose inputs span every design.
 
 A *design* is a row of the parameters' shares of their ranges. A point ``u`` is standard under the
-laws at one design. With it, that makes a point ``v`` of the spanning problem, where the runs and
-the surrogate live. A parameter that only moves a law adds no dimension there.
+distributions at one design. With it, that makes a point ``v`` of the spanning problem, where the
+runs and the surrogate live. A parameter that only moves a distribution adds no dimension.
 """
 
 import itertools
@@ -22,14 +22,14 @@ from surrel._problem.parametric.parameter import Parameter, Range, Span, argumen
 from surrel._problem.problem import Problem, statement
 
 _BOUNDS_REACH = 3.0  # deviations; the surrogate's first lengths suit a range of about this size
-_LAW_REACH = 4.0  # a law that hardly moves then keeps about its own coordinate
-_STEP = 0.25  # of a table's scores; chords then miss a skewed law by a thousandth of a deviation
+_LAW_REACH = 4.0  # a distribution that hardly moves then keeps about its own coordinate
+_STEP = 0.25  # of a table's scores; chords then miss a skewed one by a thousandth of a deviation
 _SCORES = np.arange(-9, 9 + _STEP, _STEP)
 _NODES, _MOST_CORNERS = 32, 4  # of a table, for each parameter; parameters, for all their corners
 
 
 class MovedLaw:
-    """The law of one input, or of an array's entries, as a function of some parameters."""
+    """The distribution of one input, or of an array's entries, as a function of some parameters."""
 
     def __init__(self, name: str, function: Any, parameters: Sequence[Parameter]) -> None:
         self.name, self._function, names = name, function, [p.name for p in parameters]
@@ -63,7 +63,7 @@ class MovedLaw:
         return np.where(np.abs(edge) > np.abs(scores), edge, scores)
 
     def tables(self, designs: Floats) -> Floats:
-        """Interpolated, since a search tries more designs than SciPy could make laws for."""
+        """Interpolated, since a search tries more designs than SciPy could keep up with."""
         return np.asarray(self._table(designs[:, self.axes]))
 
     def _values(self, shares: Floats) -> tuple[float, ...]:
@@ -128,7 +128,7 @@ class Space:
         )
 
     def varied(self, *designs: Floats) -> dict[str, str]:
-        """Each changed input in words, with the moved laws as they are at these `designs`."""
+        """Each changed input in words, with the moved distributions at these `designs`."""
         words = {self.names[k]: _span_of(self.parameters[k]).description for k in self._own}
         for law, _ in self._moved:
             laws = " to ".join(dict.fromkeys(str(law.at(design)) for design in designs))
@@ -195,8 +195,8 @@ def _governed(inputs: Inputs, name: str) -> list[str]:
     arrays = {g.name: list(g.laws) for g in inputs.groups if g.laws and set(g.laws) <= set(free)}
     if any(group.name == name for group, _ in inputs.fields):
         raise ArgumentError(
-            f"The law of the field {name!r} cannot be in laws. Let the model scale or shift the "
-            "field by a constant input, and make that the parameter."
+            f"The distribution of the field {name!r} cannot be in laws. Let the model scale or "
+            "shift the field by a constant input, and make that the parameter."
         )
     if name not in free:
         checks.choice("A random input in laws", name, arrays)

@@ -200,7 +200,7 @@ def _extrapolate(
 def _check(
     margin: Margin, axis: _Axis, slope: float, lines: _Lines, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """Run points that should fail. Gives them, their shares of the probability, and any doubt."""
+    """Run points that should fail. Gives them, their shares of the probability, and any warning."""
     index, shares = resample(lines.chances * lines.ratios, count, rng)
     tails = (lines.chances[index] * rng.random(len(index))).clip(1e-300, 1 - 1e-16)
     points = axis.at(lines.u[index], np.sign(slope) * ndtri(tails))

@@ -72,23 +72,23 @@ class LineSampling(Scanning):
 
     def _sample(self, meter: Meter, dim: int, rng: np.random.Generator) -> Estimate:
         if self.direction is None:
-            bundles, settled = _search(meter, dim, rng)
+            groups, settled = _search(meter, dim, rng)
         else:
             rows = np.array(self.direction, dtype=float)
-            bundles, settled = _Bundles.along(rows, np.ones(len(rows)), rng), True
+            groups, settled = _Groups.along(rows, np.ones(len(rows)), rng), True
         scanner = Scanner(meter, dim, stats.norm(), self.step, rng)
-        trial = scanner.pilot(bundles.lines, _PILOT_SHARE if settled else 2 * _PILOT_SHARE)
+        trial = scanner.pilot(groups.lines, _PILOT_SHARE if settled else 2 * _PILOT_SHARE)
         for _ in range(0 if settled or not trial.probability else 3):
-            turned = bundles.turned_to(trial, scanner)
+            turned = groups.turned_to(trial, scanner)
             retrial = scanner.pilot(turned.lines, 2 * _PILOT_SHARE)
             if retrial.worth > trial.worth:
-                bundles, trial = turned, retrial
-        found = scanner.replicate(bundles.lines)
-        return replace(found, details={**found.details, "directions": bundles.directions})
+                groups, trial = turned, retrial
+        found = scanner.replicate(groups.lines)
+        return replace(found, details={**found.details, "directions": groups.directions})
 
 
 @dataclass(frozen=True, eq=False)
-class _Bundles:
+class _Groups:
     """Lines along several directions. A point belongs to the one along which it lies farthest."""
 
     directions: Floats
@@ -104,7 +104,7 @@ class _Bundles:
         return cls(directions[distinct], shares / 2, rng)
 
     def turned_to(self, scan: Scan, scanner: Scanner) -> Self:
-        """Point each bundle that met failures at their mean."""
+        """Point each group that met failures at their mean."""
         masses, family = scan.masses, scan.lines.family[scan.line]
         totals = np.bincount(family, masses, len(self.shares)).astype(float)
         vectors = self.directions.copy()
@@ -132,16 +132,16 @@ class _Bundles:
         return Lines(direction, foot, start, 1 / density, family)
 
 
-def _search(meter: Meter, dim: int, rng: np.random.Generator) -> tuple[_Bundles, bool]:
-    """Bundles that point at the design points, and whether those can be relied on."""
+def _search(meter: Meter, dim: int, rng: np.random.Generator) -> tuple[_Groups, bool]:
+    """Groups that point at the design points, and whether those can be relied on."""
     most = max(1, meter.left // _RUNS_PER_DIRECTION)
     search = Search(Meter(meter, int(_SEARCH_SHARE * meter.left)), dim, _SEARCH_STEP, 20)
     search.run(most, rng.standard_normal((min(meter.left // 50, 200), dim)))
     if not search.points:
-        return _Bundles.along(unit_vectors(1, dim, rng), np.ones(1), rng), False
+        return _Groups.along(unit_vectors(1, dim, rng), np.ones(1), rng), False
     directions = np.array([point.direction for point in search.points])
     masses = ndtr([-point.distance for point in search.points])
-    return _Bundles.along(directions, masses, rng), all(p.converged for p in search.points)
+    return _Groups.along(directions, masses, rng), all(p.converged for p in search.points)
 
 
 def _across(directions: Floats, coordinates: Floats) -> Floats:

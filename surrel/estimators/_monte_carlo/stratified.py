@@ -25,7 +25,7 @@ from surrel.estimators._weights import few_weights
 _MOST_STRATA = 30
 _RATIO = 2.5  # of the probability beyond one boundary to that beyond the next
 _PILOTS = (0.08, 0.12)  # shares of the budget
-_DOUBT = 0.2  # how much less an empty stratum is thought to hold than its outer neighbour
+_EMPTY_SHARE = 0.2  # how much less an empty stratum is thought to hold than its outer neighbour
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +120,7 @@ def _rates(masses: Floats, failures: Ints, runs: Ints) -> Floats:
     held = 0.0
     for k in reversed(range(len(rates))):
         if not failures[k] and held:
-            rates[k] = min(rates[k], _DOUBT * held / masses[k])
+            rates[k] = min(rates[k], _EMPTY_SHARE * held / masses[k])
         held = masses[k] * rates[k]
     return np.asarray(rates)
 

@@ -95,17 +95,17 @@ class Pairs:
         variance += (1 - carried) ** 2 * math.log1p(shared.cov**2)
         variance += carried**2 * math.log1p(rough.cov**2) if usable else 0
         probability, cov = min(probability, 1.0), as_cov(variance)
-        doubts = [*shared.warnings, *fine.warnings, *rough.warnings]
+        warnings = [*shared.warnings, *fine.warnings, *rough.warnings]
         # The pairs gather where the likelier model fails, and may never find the other's region.
         if not usable or min(fine.probability, cheap.probability) < _LEAST_OVERLAP:
-            doubts.append(_UNLIKE)
+            warnings.append(_UNLIKE)
         return replace(
             fine,
             probability=probability,
             interval=interval_of(probability, cov, count_families(family)),
             cov=cov,
             weights=fine.weights * (probability / fine.probability),
-            warnings=tuple(dict.fromkeys(doubts)),
+            warnings=tuple(dict.fromkeys(warnings)),
             details={
                 "particles": self.shared.size,
                 "moves": int(self.shared.moves.sum() + self.fine.moves.sum()),

@@ -71,11 +71,11 @@ def _both_readings(found: Posterior, descent: Descent, warning: str) -> Posterio
     shares = descent.shares(descent.islands.margins > _CRASHED)
     if not found.probability or shares.min() == 1:
         return replace(found, warnings=(*found.warnings, warning))
-    hopeful, low = found.probability * float(shares.mean()), 0.0
-    if hopeful:
-        low = error_of_total(shares, descent.islands.origins, len(shares)).interval(hopeful)[0]
+    if_safe, low = found.probability * float(shares.mean()), 0.0
+    if if_safe:
+        low = error_of_total(shares, descent.islands.origins, len(shares)).interval(if_safe)[0]
     warning += (
-        f" If those designs are safe, the probability is {hopeful:.3e}. The interval spans both, "
+        f" If those designs are safe, the probability is {if_safe:.3e}. The interval spans both, "
         "but the parameters' distribution is that given a failure or a crash."
     )
     return replace(

@@ -219,8 +219,8 @@ def _propose(scores: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     too few distinct islands to trust.
     """
     dim, mean = scores.shape[1], scores.mean(axis=0)
-    doubt = (dim + 1) / (dim + 1 + len(np.unique(scores[:, 0])))
-    covariance = (1 - doubt) * np.atleast_2d(np.cov(scores.T)) + doubt * np.eye(dim)
+    shrinkage = (dim + 1) / (dim + 1 + len(np.unique(scores[:, 0])))
+    covariance = (1 - shrinkage) * np.atleast_2d(np.cov(scores.T)) + shrinkage * np.eye(dim)
     root = _WIDENING ** min(1, 2 / dim) * np.linalg.cholesky(covariance)
     stride = min(1.0, 2 / math.sqrt(dim))
     old = np.linalg.solve(root, (scores - mean).T).T

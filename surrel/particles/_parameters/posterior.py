@@ -5,26 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special, stats
 
 from surrel._common import ArgumentError, Floats, checks
 from surrel._common.style import FAILED, SAFE, axes
-from surrel._problem import Statement
 from surrel._problem.distributions.marginal import Marginal
 from surrel._results import Result
-from surrel._results.result import Provenance
+from surrel._results.result import Provenance, provenance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Assumed(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assumed(Provenance):
     """What `given_failure` was asked, for a report on its answer."""
 
-    problem: Statement
     priors: Mapping[str, Marginal]
     uncertain: Mapping[str, str]
     """In words, each input that depends on a parameter, and so is not as the problem states it."""
@@ -60,7 +59,6 @@ class Posterior(Result):
     mean_interval: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     ranking: Mapping[str, float] = field(default_factory=dict)
     _priors: Mapping[str, Marginal] = field(default_factory=dict)
-    _assumed: Assumed | None = None
 
     @property
     def mean(self) -> dict[str, float]:
@@ -121,7 +119,7 @@ class Posterior(Result):
 
 
 def assumed(result: Result) -> Assumed | None:
-    return result._assumed if isinstance(result, Posterior) else None
+    return known if isinstance(known := provenance(result), Assumed) else None
 
 
 def rank(names: tuple[str, ...], scores: Floats) -> dict[str, float]:

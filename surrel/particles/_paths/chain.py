@@ -8,6 +8,7 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats, Ints, checks
 from surrel._problem import MarkovProblem
+from surrel._problem.markov import limits_of
 from surrel._results import Quantile
 from surrel._results.result import Result, Status, Step, rarer_side_cov, sampled_status
 from surrel.particles import _returned
@@ -42,7 +43,7 @@ class Chain:
     def __init__(
         self, problem: MarkovProblem, budget: int, rng: np.random.Generator, keep_paths: bool
     ) -> None:
-        self.problem, self.n_steps, self.limits = problem, problem.n_steps, problem._limits
+        self.problem, self.n_steps, self.limits = problem, problem.n_steps, limits_of(problem)
         self.budget, self.rng, self.keep_paths = budget, rng, keep_paths
         self.spent = 0
         """Steps, of single paths."""

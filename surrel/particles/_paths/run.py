@@ -7,6 +7,7 @@ import numpy as np
 from surrel import estimators
 from surrel._common import ArgumentError, Seed, checks
 from surrel._problem import MarkovProblem
+from surrel._problem.markov import limits_of
 from surrel._results import Quantile, Result
 from surrel.particles._levels import sole_limit
 from surrel.particles._paths.chain import Chain, ChainMethod, PathKeeper
@@ -30,10 +31,10 @@ def quantile_chain(
     budget: int | None = None,
     rng: Seed = None,
 ) -> Quantile:
-    """The limit that a path passes with this probability, on the side of the problem's own."""
+    """The limit that a path exceeds with this probability, on the side of the problem's own."""
     method = _checked(method)
     probability = checks.number("probability", probability, above=0, below=1)
-    sole_limit(problem._limits, "a quantile")
+    sole_limit(limits_of(problem), "a quantile")
     chain = _chain(problem, method, budget, checks.seeds(rng).seed)
     if chain.keep_paths:
         raise ArgumentError("A quantile has no failed paths to keep. Leave keep_paths out.")

@@ -16,8 +16,18 @@ from surrel._results.result import Result, Status, cheap_rows, describe_status, 
 _MOST_ROWS = 11  # of a curve are printed
 
 
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """What only a report and the plots need of an answer."""
+
+    varied: Mapping[str, str] = field(default_factory=dict)
+    """In words, what became of each input that the parameters changed."""
+    slices: Mapping[str, Floats] = field(default_factory=dict)
+    """As each variable of an optimum moves alone: the costs, and the probabilities over target."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Across(Summary):
+class Parametric(Summary):
     """Of runs that were made at many designs."""
 
     n_calls: int = 0
@@ -25,8 +35,7 @@ class Across(Summary):
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     _runs: Result | None = None
-    _varied: Mapping[str, str] = field(default_factory=dict)
-    """In words, what became of each input that the parameters changed."""
+    _shown: Shown = field(default_factory=Shown)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))
@@ -47,7 +56,7 @@ class Across(Summary):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Curve(Across):
+class Curve(Parametric):
     """The failure probability against one parameter or two.
 
     Attributes
@@ -92,7 +101,7 @@ class Curve(Across):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Optimum(Across):
+class Optimum(Parametric):
     """The cheapest design found that meets the target, or else the nearest to meeting it.
 
     Attributes
@@ -126,8 +135,6 @@ class Optimum(Across):
     at_bounds: tuple[str, ...] = ()
     stricter: float = math.nan
     looser: float = math.nan
-    _slices: Mapping[str, Floats] = field(default_factory=dict)
-    """As each variable moves alone: a row of costs, and one of probabilities over the target."""
 
     def _headline(self) -> str:
         if self.status == Status.OUT_OF_REACH:
@@ -166,19 +173,15 @@ def by_target(best: Optimum) -> dict[str, tuple[float, float, tuple[float, float
     }
 
 
-def runs_of(answer: Across | Quantile) -> Result | None:
+def runs_of(answer: Parametric | Quantile) -> Result | None:
     return answer._runs
 
 
-def varied_of(answer: Across) -> Mapping[str, str]:
-    return answer._varied
+def shown(answer: Parametric) -> Shown:
+    return answer._shown
 
 
-def slices_of(best: Optimum) -> Mapping[str, Floats]:
-    return best._slices
-
-
-def label_of(answer: Across, name: str) -> str:
+def label_of(answer: Parametric, name: str) -> str:
     known = (runs := runs_of(answer)) and provenance(runs)
     return known.problem.label(name) if known else name
 

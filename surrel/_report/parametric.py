@@ -9,7 +9,7 @@ from surrel import plots
 from surrel._common import ArgumentError
 from surrel._common.summary import headline_of
 from surrel._report.section import Section, picture
-from surrel._results.across import Across, Curve, Optimum, varied_of
+from surrel._results.parametric import Curve, Optimum, Parametric, shown
 
 _CURVE = "Every value comes from one surrogate. The band is the 95 % interval."
 _OPTIMUM = (
@@ -25,8 +25,8 @@ class Lead(NamedTuple):
     varied: Mapping[str, str]
 
     @classmethod
-    def of(cls, answer: Across) -> "Lead":
-        return cls(headline_of(answer), section_of(answer), varied_of(answer))
+    def of(cls, answer: Parametric) -> "Lead":
+        return cls(headline_of(answer), section_of(answer), shown(answer).varied)
 
 
 def further(curve: object, optimum: object) -> list[Section]:
@@ -38,7 +38,7 @@ def further(curve: object, optimum: object) -> list[Section]:
     return [replace(section_of(one), has_finding=True) for one in (curve, optimum) if one]
 
 
-def section_of(answer: Across) -> Section:
+def section_of(answer: Parametric) -> Section:
     if isinstance(answer, Curve):
         alt = f"The failure probability against {' and '.join(answer.names)}"
         return Section(alt, answer, [picture(partial(plots.curve, answer), alt, _CURVE)])

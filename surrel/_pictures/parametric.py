@@ -8,7 +8,7 @@ import numpy as np
 
 from surrel._common import ArgumentError, Floats
 from surrel._common.style import FAILED, INK, SAFE
-from surrel._results.across import Curve, Optimum, axes_of, by_target, label_of, slices_of
+from surrel._results.parametric import Curve, Optimum, axes_of, by_target, label_of, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ def draw_curve(ax: Axes, curve: Curve) -> None:
 
 
 def draw_optimum(ax: Axes, best: Optimum) -> None:
-    if not (slices := slices_of(best)):
+    if not (slices := shown(best).slices):
         raise ArgumentError("There is no design to plot yet.")
     for k, (name, (costs, taken)) in enumerate(slices.items()):
         label = f"{name} alone" if k < _MOST_NAMED else None

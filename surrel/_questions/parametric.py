@@ -15,16 +15,16 @@ from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
 from surrel._problem import Inputs, Problem
 from surrel._results import Result, Status
-from surrel._results.across import Across
 from surrel._results.caveats import Kind, kind_of
+from surrel._results.parametric import Parametric
 from surrel._studies.campaign import Campaign
 from surrel._studies.coverage import Coverage
 from surrel._studies.estimate import checked
-from surrel._studies.probability import doubts_about_data
+from surrel._studies.probability import warnings_about_data
 from surrel._studies.provenance import Spanned
 from surrel._studies.to_the_end import Driver
 
-A = TypeVar("A", bound=Across)
+A = TypeVar("A", bound=Parametric)
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def overall(found: Iterable[Conclusion], inputs: Inputs) -> tuple[Status, tuple[
         )
         for warning in kept:  # those that differ only in their figures are alike
             warnings.setdefault(warning[:40], warning)
-        for warning in doubts_about_data(inputs, one.last_round):
+        for warning in warnings_about_data(inputs, one.last_round):
             warnings.setdefault(warning.partition(". ")[0], warning)
     worst = (Status.BUDGET_SPENT, Status.IN_PROGRESS, Status.IMPRECISE)
     return next((s for s in worst if s in statuses), Status.CONVERGED), tuple(warnings.values())

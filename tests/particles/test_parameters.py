@@ -208,7 +208,7 @@ def test_a_poor_surrogate_says_so():
     laws = {"x0": SHIFT["y"]}
     found = sr.given_failure(problem, PRIOR, SMALL, laws=laws, surrogate=True, budget=11, rng=0)
     assert not found.converged
-    assert "surrogate's own doubt" in "".join(found.warnings)
+    assert "surrogate's own error" in "".join(found.warnings)
     assert found.interval[1] > 1.5 * found.interval[0]
 
 

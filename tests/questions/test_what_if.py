@@ -111,7 +111,7 @@ def test_what_the_runs_cannot_say_is_refused(studied):
         sr.estimate(plane(3, dim=3), start=result)
     with pytest.raises(sr.ArgumentError, match="active learning"):
         sr.what_if(sr.estimate(problem, IS(), rng=0), problem)
-    with pytest.raises(sr.ArgumentError, match="same laws and limits"):
+    with pytest.raises(sr.ArgumentError, match="same distributions and limits"):
         sr.audit(problem.changed(fails_below=1), result)
 
 

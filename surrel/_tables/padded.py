@@ -41,6 +41,7 @@ def _opening(lines: list[Line], k: int) -> tuple[list[str], int] | None:
     for words in _WIDE_GAP.split(text), _WORD.findall(text):
         headings = [word.strip('"') for word in words]
         has_index = line.indent > row.indent + len(row.cells[0])  # unnamed, as pandas prints it
+        has_index |= text[0] == row.cells[0][0] == '"'  # and as R writes it
         if has_index and len(row.cells) == len(headings) + 1:
             headings.insert(0, "")
         if len(_cells(row, len(headings))) == len(headings) > 1 and not any(

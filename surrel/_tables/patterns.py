@@ -25,7 +25,7 @@ _NUMBER = re.compile(
 _SCALED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?:(?:\.\d*)?(?:[fpnuµμmkMG]|[mM]eg|MEG)(?:[sVAFHWΩ]|Hz|[oO]hms?)?"
     r"|\.\d{3,}[agtxKT])(?![\w/])"
-    r"|[+-]?[\d.]+(?:[pnuµμkPU]|meg)(?![\w/])|\d+[pnumkKMR]\d+\b"
+    r"|[+-]?[\d.]+(?:[pnuµμkPU]|meg)(?![\w/])|\d+[pnukKMR]\d+\b"
 )
 # A number that goes on in a way that is not read: 1'234, 1.5 E+03, 1.5x10^3, or Nastran's 1.5+3.
 _UNREAD_REST = re.compile(
@@ -35,9 +35,7 @@ _UNREAD_REST = re.compile(
 _MINUS = "\N{MINUS SIGN}"
 
 _NOT_FINITE = r"[+-]?(?i:nan(?:\(\w*\)|[qs])?\b|inf(?:inity)?\b|1\.#[a-z]+\d*)"
-_NO_VALUE = (
-    r"\*{3,}|#{3,}|\?+(?!\S)|-{2,}(?!\S)|[<>] ?[-+.\d]\S*|(?i:n/a|none|null|undef|fail|overfl)\w*"
-)
+_NO_VALUE = r"#{3,}|\?+(?!\S)|-{2,}(?!\S)|[<>] ?[-+.\d]\S*|(?i:n/a|none|null|undef|fail|overfl)\w*"
 _FORTRAN = r"[+-]?\d*\.\d+(?:[+-]\d{3}(?![\d.])|[dD][+-]\d+)"
 _SIGNED = r"[+-]\.?\d[\d.]*(?:[eEdD][+-]?\d+)?"
 _REAL = r"\d*\.\d+(?:[eEdD][+-]?\d+)?|\d+[eE][+-]?\d+|\d+\.?(?=[ \t]*$)"
@@ -200,12 +198,13 @@ def _probes(sides: _Sides) -> Iterator[tuple[str, bool]]:
     find a row of stars in any banner.
     """
     before, after = sides
-    others = rf"|{_NO_VALUE}|{_SIGNED}|{_REAL}" * _has_label(sides)
+    others = rf"|\*{{3,}}|{_SIGNED}|{_REAL}" * _has_label(sides)
     probes = [(rf"{before}([ \t]*(?:{_NOT_FINITE}|{_FORTRAN}{others})){after}", False)]
     if not others:
         probes.append((rf"{before}(\*{{3,}}){after}", True))
     if label := re.fullmatch(r"(?s)(.*(?<!\?)[=:])(?:(?:\\s| )[*+?]?)*", before):
         probes.append((rf"{label[1]}[ \t]*(?:$|[-+.\d][-+.\deEdD]*\Z)", False))
+        probes.append((rf"{label[1]}[ \t]*(?:{_NO_VALUE})", False))
     if suffix := re.match(r"((?:\\s| )[*+?]?)?(?:[fpnuµmkMG]|meg)?([a-zA-Z]*)", after):
         scaled = rf"{before}[+-]?\d[\d.]*{suffix[1] or ''}(?:[fpnuµmkMG]|meg)?{suffix[2]}\b"
         probes += [(scaled + after[suffix.end() :], False)] * bool(

@@ -9,7 +9,7 @@ from surrel._common import checks
 from surrel._tables import limits, table
 from surrel._tables.numbers import fortran_float, is_cut_short
 from surrel._tables.row import Row
-from surrel._tables.subjects import differ, quantities
+from surrel._tables.subjects import changes_subject, quantities
 from surrel._tables.summaries import without_labelled_end, without_named_summaries
 from surrel._tables.text import decode_log, log_lines
 from surrel._tables.values import Empty, Lost, Values, attempt
@@ -52,7 +52,7 @@ def _check_titles(path: Path, rows: list[Row]) -> bool:
     for number, text in enumerate(log_lines(path), 1):
         if number in own:
             first = first or (title if quantities(title) else " ".join(words))
-            if title and differ(title, first):
+            if title and changes_subject(title, first):
                 raise ValueError(
                     f"{path.name}, row {number} stands under {title.strip()!r}, and so seems to "
                     "belong to another table. Choose one with block, and the column by its place"

@@ -9,6 +9,8 @@ _QUANTITY = re.compile(
     r"stress|strain|displacement|deflection|rotation|velocit|acceleration|force|moment|react"
     r"|pressure|temperature|flux|energ|eigenva|eigenvec|frequenc|contact|voltage"
 )
+_PARTS = {"react": ("force", "moment"), "eigenva": ("frequenc",), "contact": ("pressure",)}
+_ID = re.compile(r"(?i)(node|elem|element|mode|id|no|time|step|point|grid)\b")  # opens headings
 _SPACED_OUT = re.compile(r"(?<=\b[A-Z]) (?=[A-Z]\b)")  # as in Nastran's D I S P L A C E M E N T
 _PREFIXED = re.compile(r"[GMkcmuµμnpf]?(m|g|s|N|Nm|Pa|bar|J|W|Wh|V|A|Hz|F|H|[Oo]hms?|Ω)|[kp](si)")
 
@@ -19,10 +21,15 @@ def quantities(title: str) -> set[str]:
     return set() if re.search("unit|load case", text) else set(_QUANTITY.findall(text))
 
 
-def differ(title: str, other: str) -> bool:
-    """Whether both name quantities, and none in common."""
-    own, theirs = quantities(title), quantities(other)
-    return bool(own and theirs) and own.isdisjoint(theirs)
+def changes_subject(line: str, title: str) -> bool:
+    """Whether `line` opens with a quantity, and names none that belongs under `title`."""
+    opening = " ".join(re.findall(r"[^\W\d]+", _SPACED_OUT.sub("", line))[:2])
+    if _ID.match(opening) or not quantities(opening):
+        return False
+    earlier = quantities(title)
+    earlier |= {part for name in earlier for part in _PARTS.get(name, ())}
+    own = quantities(line)
+    return bool(earlier and own) and own.isdisjoint(earlier)
 
 
 def unit_at(text: str) -> str:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from surrel._tables.cells import is_units, is_value
 from surrel._tables.layout import RULE, Line
-from surrel._tables.subjects import differ
+from surrel._tables.subjects import changes_subject
 
 TITLE_LINES = 8  # of text, that may stand between a heading and its first row
 _LONGEST_TITLE = 6  # words; a longer line is a sentence about the table
@@ -74,7 +74,9 @@ def _starts_another(heading: Line, lines: Sequence[Line], k: int) -> bool:
     if RULE.fullmatch(line.text) or not re.search(r"[^\W\d]", line.text):
         return False
     if _names_columns(line, row):
-        is_second = k > (not line.follows_gap) and line.form[0] == lines[0].form[0]
+        above = lines[k - 1]
+        is_apart = line.follows_gap or above.indent != line.indent or not _names_columns(above, row)
+        is_second = k > 0 and is_apart and line.form[0] == lines[0].form[0]
         return is_second and _names_columns(lines[0], row)
     if line.follows_gap and all(
         any(_names_columns(other, row) for other in side)
@@ -85,7 +87,7 @@ def _starts_another(heading: Line, lines: Sequence[Line], k: int) -> bool:
         return False
     marks = _style(line)[0]
     is_setting = "=" in line.text and "=" not in heading.text  # such as "temperature = 20"
-    if differ(line.text, heading.text) and marks == _style(heading)[0]:
+    if changes_subject(line.text, heading.text) and marks == _style(heading)[0]:
         return not (line.is_aside or is_setting)
     if set(pairwise(line.form)) & set(pairwise(heading.form)) and "0" in line.form:
         return True  # such as "for set A and time 1.0"

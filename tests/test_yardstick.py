@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
+import surrel as sr
+from benchmarks.problems import solvers, truths
 from benchmarks.problems.reference import Case, standard
-from benchmarks.yardstick import comparison, report, study, versions
+from benchmarks.yardstick import comparison, report, study, suite, versions
+from benchmarks.yardstick.__main__ import parse
 
 TRUTH = 1e-3
 
@@ -89,3 +93,34 @@ def test_an_edit_changes_the_digest(tmp_path):
     assert versions.digest(source) == versions.digest(versions.ROOT / "surrel")
     (source / "__init__.py").write_text("")
     assert versions.digest(source) != versions.digest(versions.ROOT / "surrel")
+
+
+@pytest.mark.parametrize("name", solvers.TUNING + solvers.HELD_OUT)
+def test_a_solver_gives_the_same_output_whatever_ran_before(name):
+    if missing := solvers.missing_packages(name):
+        pytest.skip(f"needs {missing}")
+    solver = truths.Solver(suite.case_of(name))
+    u = 2 * np.random.default_rng(0).standard_normal((8, solver.dim))
+    np.testing.assert_array_equal(solver.margins(u), solver.margins(u[::-1])[::-1])
+
+
+def test_the_held_out_problems_run_only_when_named(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["yardstick"])
+    assert set(parse().problems) & {*solvers.TUNING, *solvers.HELD_OUT} == set(solvers.TUNING)
+    monkeypatch.setattr("sys.argv", ["yardstick", "--only", "held_out"])
+    assert parse().problems == solvers.HELD_OUT
+
+
+def test_the_reference_sampler_counts_each_limit_and_the_crashes():
+    def model(x, y):
+        return {"sum": y.sum() / 2, "x": np.nan if x > 3.2 else x}
+
+    limits = {"fails_above": {"sum": 3.2}, "fails_below": {"x": -3.2}, "on_crash": "fail"}
+    inputs = {"x": sr.normal(0, 1), "y": [sr.normal(0, 1)] * 4}
+    tail = ndtr(-3.2)
+    exact = 1 - (1 - tail) * (1 - 2 * tail)
+    case = Case("three_modes", model, inputs, exact, statement=limits)
+    found = truths.truth(case, np.random.default_rng(0))
+    assert found["cov"] < 0.04
+    assert found["probability"] == pytest.approx(exact, rel=4 * found["cov"])
+    assert found["crashes"] == pytest.approx(1 / 3, abs=0.07)

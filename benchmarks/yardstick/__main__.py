@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks.problems.solvers import missing_packages
 from benchmarks.yardstick import report, study
-from benchmarks.yardstick.suite import FAMILIES
+from benchmarks.yardstick.suite import FAMILIES, ON_REQUEST
 from benchmarks.yardstick.versions import ROOT, WORKING_TREE, Cache, digest, export
 
 SEEDS = 10  # enough to flag a problem that loses convergence or coverage in 7 of them
@@ -58,7 +58,8 @@ def execute(jobs, source, cache, processes):
 
 
 def parse():
-    known = FAMILIES | {name: [name] for family in FAMILIES.values() for name in family}
+    families = FAMILIES | ON_REQUEST
+    known = families | {name: [name] for family in families.values() for name in family}
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
     parser = argparse.ArgumentParser("python -m benchmarks.yardstick", description=__doc__)
     add = parser.add_argument

@@ -68,7 +68,10 @@ FAMILIES = {
         "plastic_collapse",
         "clinic_queue",
     ],
+    "more_solvers": solvers.TUNING,
 }
+# Run only when named, to report how surrel does on problems that have not guided it.
+ON_REQUEST = {"held_out": solvers.HELD_OUT}
 
 
 def case_of(name):
@@ -76,7 +79,7 @@ def case_of(name):
     if name in GENERATED:
         module, seed = GENERATED[name]
         return module.generate(seed)
-    if name in FAMILIES["solvers"]:
+    if name in FAMILIES["solvers"] + solvers.TUNING + solvers.HELD_OUT:
         return getattr(solvers, name)()
     others = engineering.ONE_NUMBER + engineering.ARRAYS + features.FEATURES
     return (CASES | {case.name: case for case in others})[name]

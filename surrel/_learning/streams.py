@@ -8,7 +8,7 @@ import numpy as np
 class Stream(IntEnum):
     """The independent random streams of one step."""
 
-    FIT, ASSESS, REPORT, CHOOSE, OPEN, LEVEL = range(6)
+    FIT, ASSESS, REPORT, CHOOSE, OPEN, LEVEL, FORECAST = range(7)
 
 
 def generator(seed: int, stream: Stream, step: int) -> np.random.Generator:

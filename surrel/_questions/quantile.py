@@ -125,7 +125,7 @@ def _level(campaign: Campaign) -> Result:
     if found.last_round and isinstance(learner.goal, QuantileGoal):
         with one_thread():
             low, high = np.divide(found.interval, found.probability or math.nan).tolist()
-            factors = low, high, found.roughness_factor
+            factors = low, high, found.correction
             details["level"] = learner.goal.level(learner.fitted(evidence), evidence, *factors)
     runs = campaign.runs(finished)
     warnings = found.warnings + warnings_about_data(campaign.problem.inputs, found.last_round)

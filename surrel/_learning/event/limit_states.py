@@ -95,6 +95,10 @@ class LimitStates:
         """The system's, at so many standard deviations from the prediction."""
         return self._joined(lambda v: self.leaves.margins(v, sds)[0], u)
 
+    def band(self, u: Floats, sds: Floats) -> Floats:
+        """The system's margin at the one point `u`, at each of so many standard deviations."""
+        return self.components.system_margin(np.hstack(self.leaves.margins(u[None], *sds)).T)
+
     def realised_margin(self, points: Floats) -> Floats:
         """The system's in a run, at points whose last column is its noise."""
         return self._joined(lambda v: self.leaves.realised_margins(v[:, :-1], v[:, -1]), points)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel._common import Floats
 from surrel._learning.event import Failure, LimitStates, Standing, Threshold
 from surrel._learning.evidence import GIVEN, Evidence, Purpose
 from surrel._learning.fitting.components import ComponentsFit, can_learn_components, fit_components
-from surrel._learning.fitting.forecasts import forecast_errors
+from surrel._learning.fitting.forecasts import Forecasts, forecasts
 from surrel._learning.fitting.regimes import RegimeFit, fit_regimes
 from surrel._learning.fitting.single import fit_one, learned_space, surrogate_for
 from surrel._learning.method import ActiveLearning, Auto
@@ -35,7 +34,7 @@ class _Memory(NamedTuple):
 
 class Fit(NamedTuple):
     failure: Failure
-    forecast_errors: Floats
+    forecasts: Forecasts
     """Of each run, by the fit before it."""
     searched: int
     """The number of runs at the last search. Later ones were probes that came out as forecast."""
@@ -103,24 +102,27 @@ class Fits:
 
     def _extend(self, previous: Fit | None, evidence: Evidence) -> Fit:
         rng, data = generator(self._seed, Stream.FIT, len(evidence)), self.data(evidence)
-        errors, searched = np.zeros(len(evidence)), len(evidence)
+        record, searched = Forecasts.none(len(evidence)), len(evidence)
         if previous is None:
             limits, memory = self._learn(evidence, data, rng, _Memory(), searches=True)
         else:
-            known, limits = len(previous.forecast_errors), previous.failure.limits
-            errors = np.append(previous.forecast_errors, forecast_errors(limits, evidence, known))
-            as_forecast = np.all((errors == 0)[known:] & (evidence.margins[known:] >= 0))
+            known, limits = previous.forecasts.size, previous.failure.limits
+            new = forecasts(
+                previous.failure, evidence, known, generator(self._seed, Stream.FORECAST, known)
+            )
+            record = previous.forecasts.followed_by(new)
+            as_forecast = np.all((new.misses == 0) & (evidence.margins[known:] >= 0))
             if as_forecast and set(evidence.purposes[known:]) == {Purpose.PROBE}:
                 searched = previous.searched
             memory = previous.memory
             if not evidence.crashed[known:].all():  # a crash says nothing of the outputs
                 limits, memory = self._learn(evidence, data, rng, memory, searched > known)
         if not evidence.crashed.any():
-            return Fit(Failure(limits), errors, searched, memory, None)
+            return Fit(Failure(limits), record, searched, memory, None)
         signs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), data.views)
         boundary = fit_boundary(signs, rng, previous and previous.boundary)
         classifier = Threshold(Scalar(boundary, len(evidence)), self._inputs.dim)
-        return Fit(Failure(limits, classifier), errors, searched, memory, boundary)
+        return Fit(Failure(limits, classifier), record, searched, memory, boundary)
 
     def _learn(
         self,

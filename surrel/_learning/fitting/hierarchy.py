@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel._common import Floats
 from surrel._learning.event import Failure, LimitStates, Threshold
 from surrel._learning.evidence import GIVEN, Evidence
 from surrel._learning.fitting.chain import Fits
 from surrel._learning.fitting.components import relative_margins, standing_of, with_least
-from surrel._learning.fitting.forecasts import forecast_errors
+from surrel._learning.fitting.forecasts import Forecasts, forecasts
 from surrel._learning.method import ActiveLearning, as_kriging
 from surrel._learning.streams import Stream, generator
 from surrel._problem import Statement
@@ -36,7 +35,7 @@ class Correction(NamedTuple):
 
 class HierarchyFit(NamedTuple):
     failure: Failure
-    forecast_errors: Floats
+    forecasts: Forecasts
     correction: Correction | None
     """Of the finest level. None if the cheap models do not help."""
     memories: Mapping[tuple[int, int], Memory]
@@ -85,16 +84,17 @@ class Hierarchy:
                 better = self._best(level, runs, own, levels, memories)
                 levels[level] = better.limits if better else own if self._merges else own.unmerged()
 
-        (failure, errors, *_), bar = self.fine.fit(evidence), _WORTHWHILE
+        (failure, record, *_), bar = self.fine.fit(evidence), _WORTHWHILE
         if previous:
-            new = errors[(known := len(previous.forecast_errors)) :]
+            new = record.since(known := previous.forecasts.size)
             if previous.correction:
-                new, bar = forecast_errors(previous.failure.limits, evidence, known), 1.0
-            errors = np.append(previous.forecast_errors, new)
+                rng = generator(self._seed, Stream.FORECAST, known)
+                new, bar = forecasts(previous.failure, evidence, known, rng), 1.0
+            record = previous.forecasts.followed_by(new)
         runs = evidence.completed.of_model
         if best := self._best(len(self._cheap), runs, failure.limits, levels, memories, bar):
             failure = replace(failure, limits=best.limits.against(evidence.varying))
-        return HierarchyFit(failure, errors, best, memories)
+        return HierarchyFit(failure, record, best, memories)
 
     def _best(
         self,

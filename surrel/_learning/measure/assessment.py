@@ -1,20 +1,20 @@
 """What a surrogate says of an event's probability, and how wrong it may be.
 
-The latent response has the mean μ, the standard deviation σ and the noise τ. For one realisation e
-of the surrogate's error (see `model_error`), the probability is
-
-    P(e) = ∫ Φ(-(μ + e) / τ) φ(u) du,    which is ∫ 1[μ + e < 0] φ(u) du without noise.
+The latent response has the mean μ, the standard deviation σ and the noise τ. With
+``s² = σ² + τ²``, a point has the reliability index ``β = μ / s``.
 
 1. The inner estimator gives the plug-in probability ``P₀ = ∫ 1[μ < 0] φ du``, and a weighted sample
-   of the *plausible* set, ``μ < 2.5 sqrt(σ² + τ²)``. Outside that, no e changes anything.
+   of the *plausible* set, ``β < 2.5``. Outside that, a point is taken to be safe.
 2. The sample is thinned to m points uᵢ with weights wᵢ, favouring those whose side is uncertain.
-3. Each joint draw of e at those points, ``(m,)``, gives
+3. Each draw takes the errors Z at those points, ``(m,)``, from the Gaussian posterior, and their
+   distribution F from what the runs have measured (see `model_error`). With ``β' = -Φ⁻¹(F(-β))``,
 
-       P(e) = P₀ + Σ wᵢ (Φ(-(μᵢ + eᵢ) / τᵢ) - 1[μᵢ < 0]).
+       gᵢ = μᵢ + σᵢ (Zᵢ + β'ᵢ - βᵢ),    P = P₀ + Σ wᵢ (Φ(-gᵢ / τᵢ) - 1[μᵢ < 0]).
 
-4. The mean is smoother than the truth, and so fails too seldom. The estimate is therefore the
-   median of P(e) over draws of ``e = r σ Z``, where r is the *roughness* that the runs have shown.
-5. The interval holds 95 % of the P(e), each times a lognormal draw of the sampling error of P₀.
+   Without noise, ``gᵢ = σᵢ (Zᵢ + β'ᵢ)``, so point i fails with the chance ``F(-βᵢ)``.
+4. The estimate is the median of the draws of P. It differs from P₀ where the errors lean one way,
+   and because the mean is smoother than the truth, and so fails too seldom.
+5. The interval holds 95 % of the draws, each times a lognormal draw of the sampling error of P₀.
 
 The posterior distribution of a failure probability is that of Bect et al. (2012).
 """
@@ -23,20 +23,22 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from surrel._common import Floats, Ints
 from surrel._common.sampling import resample
 from surrel._learning.event import Event
-from surrel._learning.measure import model_error
+from surrel._learning.measure.model_error import ModelError
 from surrel._learning.measure.samplers import estimate, upper_bound
 from surrel.estimators._base import Estimate, Estimator
+from surrel.surrogates._response import Moments
 
 _PLAUSIBLE = 2.5  # standard deviations; a point further from the limit is all but surely safe
 _GUIDING_COV, _REPORTING_COV = 0.25, 0.04  # of the plausible set, which only scales the error
 _THINNING = 8  # points for each that is kept for the joint draws; more would add nothing
 _GUIDING_POINTS, _REPORTING_POINTS = 250, 700  # their joint draws cost the cube
 _SPARE_DRAWS = 100  # with their mirror images, leave five beyond each end of any interval
+_NOISE_RUNS = 10  # τ is known as well as from so many, since the noise may not be Gaussian
 _NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
 
 
@@ -51,10 +53,19 @@ class Assessment:
     points: Floats
     """The m points whose side of the limit is uncertain."""
     weights: Floats
+    sensitivities: Floats
+    """Their shares in the change of the probability, if the surrogate errs by the same Z at all."""
+    coherence: float = 1.0
+    """The mean correlation between their errors, by those shares."""
     warnings: tuple[str, ...] = ()
-    roughness_factor: float = 1.0
+    correction: float = 1.0
     noise_factor: float = 1.0
     """The probability is P₀ times these two."""
+
+    def in_random_order(self, rng: np.random.Generator) -> Floats:
+        """The `points`, drawn by their `sensitivities` without replacement."""
+        waits = rng.standard_exponential(len(self.points)) / (self.sensitivities + 1e-300)
+        return self.points[np.argsort(waits)]
 
     @property
     def half_width(self) -> float:
@@ -65,56 +76,64 @@ class Assessment:
 
 def assess(
     event: Event,
+    error: ModelError,
     inner: Estimator,
     dim: int,
     rng: np.random.Generator,
     cov: float | None,
-    roughness: float = 0.0,
 ) -> Assessment:
     """Assess roughly, to guide the next run, or with a sampling error of `cov`, to report."""
     size = _GUIDING_POINTS if cov is None else _REPORTING_POINTS
     sample = _plausible_sample(event, inner, dim, rng, cov, _THINNING * size)
     if not len(sample.points):
-        nothing = sample.points, sample.weights
+        nothing = sample.points, sample.weights, sample.weights
         return Assessment(0.0, (0.0, upper_bound(sample)), math.inf, math.inf, 0.0, *nothing)
 
     found, plug_in = event.moments(sample.points), sample.probability
     misclassified = float(sample.weights @ ndtr(-np.abs(found.beta)))
     index, weights = _most_uncertain(np.abs(found.beta), sample.weights, size, rng)
-    points, (mean, sd, noise, source) = sample.points[index], found.taken(index)
-
-    def drawn(errors: Floats, noise: Floats) -> Floats:
-        latent = mean + sd * errors
-        failing = ndtr(-latent / (noise + 1e-100)) if noise.any() else latent < 0
-        return np.asarray(plug_in + (failing @ weights - weights @ (mean < 0)))
-
-    errors = _draw_errors(event.correlation(points, source), rng)
-    wide, scale = model_error.widened(errors, rng)
-    draws = np.maximum(drawn(wide, scale * noise), 0)
-    rough = roughness * errors[:_SPARE_DRAWS]
-    quiet, probability = (
-        max(float(np.median(drawn(rough, level))), plug_in / 2) if plug_in else 0.0
-        for level in (0 * noise, noise)
+    points, found = sample.points[index], found.taken(index)
+    correlation = event.correlation(points, found.source)
+    quiet, noisy = (plug_in + each for each in _changes(found, weights, correlation, error, rng))
+    draws = np.maximum(noisy, 0)
+    corrected, probability = (
+        max(float(np.median(each)), plug_in / 2) if plug_in else 0.0 for each in (quiet, noisy)
     )
+    shares = softmax(np.log(weights + 1e-300) - found.beta**2 / 2)
+    common = points, weights, shares, float(shares @ correlation @ shares), sample.warnings
     low, high = _span(draws, probability)
     if not probability:
         interval = low, min(max(high, misclassified), 1.0)
-        return Assessment(
-            0.0, interval, math.inf, sample.cov, math.inf, points, weights, sample.warnings
-        )
+        return Assessment(0.0, interval, math.inf, sample.cov, math.inf, *common)
     ends = _span(draws * rng.lognormal(0, min(sample.cov, 2), len(draws)), probability)
     return Assessment(
-        probability=min(probability, 1.0),
-        interval=(min(ends[0], 1.0), min(ends[1], 1.0)),
-        spread=(high - low) / 2 / probability,
-        sampling_cov=sample.cov,
-        misclassification=misclassified / probability,
-        points=points,
-        weights=weights,
-        warnings=sample.warnings,
-        roughness_factor=quiet / plug_in,
-        noise_factor=probability / quiet,
+        min(probability, 1.0),
+        (min(ends[0], 1.0), min(ends[1], 1.0)),
+        (high - low) / 2 / probability,
+        sample.cov,
+        misclassified / probability,
+        *common,
+        correction=corrected / plug_in,
+        noise_factor=probability / corrected,
     )
+
+
+def _changes(
+    found: Moments,
+    weights: Floats,
+    correlation: Floats,
+    error: ModelError,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Step 3: the draws of ``P - P₀``, without the noise and with it."""
+    errors = _draw_errors(correlation, rng)
+    errors += error.recalibrated(found.beta, len(errors), rng) - found.beta
+    latent, predicted = found.mean + found.sd * errors, weights @ (found.mean < 0)
+    quiet = (latent < 0) @ weights - predicted
+    if not found.noise.any():
+        return quiet, quiet
+    scale = np.sqrt(_NOISE_RUNS / rng.chisquare(_NOISE_RUNS, (len(errors), 1)))
+    return quiet, ndtr(-latent / (scale * found.noise + 1e-100)) @ weights - predicted
 
 
 def _plausible_sample(

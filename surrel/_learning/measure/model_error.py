@@ -1,31 +1,58 @@
-"""How the surrogate's true error is taken to exceed what its Gaussian posterior says.
+"""The distribution of the surrogate's error, as the confirmation runs have measured it.
 
-The posterior variance is itself an estimate, which gives Student's tails. And at kinks and jumps
-the errors lean one way, rather than cancel as the posterior expects, so one is common to all
-points. With the posterior's standard deviations σ and its standardised errors Z,
+The Gaussian posterior says that the error at u is ``σ(u) Z(u)``, with Z standard normal. In truth σ
+may be too large or too small, and at kinks and jumps the errors lean one way. A *confirmation run*
+is drawn at random from the limit state, as that bears on the probability. So its standardised error
+zᵢ is a sample of the true distribution F of Z, where it matters.
 
-    error(u) = S σ(u) (Z(u) + c Z₀),    S² = ν / χ²(ν),    Z₀ ~ N(0, 1).
+F has a Dirichlet process as its prior (Ferguson, 1973), which is worth α runs and centred on
+Student's distribution F₀. With the weights λᵢ, which fade as the surrogate changes, its posterior is
+
+    F ~ DP(α F₀ + Σ λᵢ δ(zᵢ)).
+
+A point with the index ``β = μ / σ`` then fails with the chance ``F(-β)``, and not ``Φ(-β)``. The
+mean of F corrects the estimate, and its scatter sets the interval's width. That mean is known to
+about ``1 / sqrt(α + Σ λᵢ)``, an error that all points share however many others cancel.
 """
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from surrel._common import Floats
 
-_SHARED_ERROR = 0.3  # c
-_DEGREES_OF_FREEDOM = 10  # ν: the variance is known about as well as from ten errors
+_PRIOR_RUNS = 10  # α: before any test, the errors may lean by 0.3 of their standard deviation
+_DEGREES_OF_FREEDOM = 8  # of F₀, since the posterior variance is itself an estimate
+_ATOMS = stats.t.ppf((np.arange(40) + 0.5) / 40, _DEGREES_OF_FREEDOM)  # stand for F₀
+_BLUR = 0.15  # of each atom, so that F is smooth; its variance grows by a fiftieth
+_SUREST = 1e-9  # a chance, past which no draw reaches
 
 
-def widened(errors: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """From rows of Z, rows of ``S (Z + c Z₀)``, and the column of S."""
-    each = (len(errors), 1)
-    scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, each))
-    return scale * (errors + _SHARED_ERROR * rng.standard_normal(each)), scale
+@dataclass(frozen=True, eq=False)
+class ModelError:
+    errors: Floats = field(default_factory=lambda: np.empty(0))
+    """The zᵢ."""
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    """The λᵢ."""
+
+    @property
+    def shared_variance(self) -> float:
+        """Of the mean of F, as a share of the variance of F."""
+        return 1 / (_PRIOR_RUNS + float(self.weights.sum()) + 1)
+
+    def recalibrated(self, beta: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """``-Φ⁻¹(F(-β))`` at m points, for `count` draws of F: ``(count, m)``."""
+        atoms = np.concatenate([_ATOMS, self.errors])
+        prior = np.full(len(_ATOMS), _PRIOR_RUNS / len(_ATOMS))
+        shares = rng.dirichlet(np.concatenate([prior, self.weights]), count)
+        chances = shares @ ndtr((-beta - atoms[:, None]) / _BLUR)
+        return np.asarray(-ndtri(chances.clip(_SUREST, 1 - _SUREST)))
 
 
 def sd_of_mean(covariance: Floats, shares: Floats) -> float:
-    """The standard deviation of a weighted mean of the error, from its posterior `covariance`."""
-    shared = _SHARED_ERROR * shares @ np.sqrt(covariance.diagonal())
-    tails = _DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)
-    return math.sqrt(tails * (max(float(shares @ covariance @ shares), 0) + float(shared) ** 2))
+    """The standard deviation of a weighted mean of the error, before any run has measured it."""
+    shared = ModelError().shared_variance * float(shares @ np.sqrt(covariance.diagonal())) ** 2
+    return math.sqrt(_ATOMS.var() * (max(float(shares @ covariance @ shares), 0) + shared))

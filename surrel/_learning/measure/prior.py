@@ -11,6 +11,7 @@ from surrel._common.sampling import resample
 from surrel._learning.event import Event, LimitStates
 from surrel._learning.measure.aim import aimed_density, gains_by_aim
 from surrel._learning.measure.assessment import Assessment, assess
+from surrel._learning.measure.model_error import ModelError
 from surrel._learning.measure.protocol import Sample
 from surrel._learning.measure.samplers import Hasty, importance_sampler, usual_calls
 from surrel._problem.inputs import Inputs
@@ -34,13 +35,14 @@ class Prior:
     def dim(self) -> int:
         return self.inputs.dim + self.noise_variables
 
-    def rough(self, event: Event, rng: np.random.Generator) -> Assessment:
-        return assess(event, Hasty() if self._inner == IS() else self._inner, self.dim, rng, None)
+    def rough(self, event: Event, error: ModelError, rng: np.random.Generator) -> Assessment:
+        inner = Hasty() if self._inner == IS() else self._inner
+        return assess(event, error, inner, self.dim, rng, None)
 
     def precise(
-        self, event: Event, rng: np.random.Generator, cov: float, roughness: float
+        self, event: Event, error: ModelError, rng: np.random.Generator, cov: float
     ) -> Assessment:
-        return assess(event, self._inner, self.dim, rng, cov, roughness)
+        return assess(event, error, self._inner, self.dim, rng, cov)
 
     def sample(self, margin: Margin, rng: np.random.Generator, calls: int = 0) -> Estimate:
         sampler = importance_sampler(self.inputs, self.dim)

@@ -12,6 +12,7 @@ import numpy as np
 from surrel._common import Floats, Margin
 from surrel._learning.event import Event, LimitStates
 from surrel._learning.measure.assessment import Assessment
+from surrel._learning.measure.model_error import ModelError
 from surrel._problem.inputs import Inputs
 from surrel.estimators import Estimate
 
@@ -23,11 +24,11 @@ class Measure(Protocol):
     @property
     def dim(self) -> int: ...
 
-    def rough(self, event: Event, rng: np.random.Generator) -> Assessment:
+    def rough(self, event: Event, error: ModelError, rng: np.random.Generator) -> Assessment:
         """Enough to guide the next run."""
 
     def precise(
-        self, event: Event, rng: np.random.Generator, cov: float, roughness: float
+        self, event: Event, error: ModelError, rng: np.random.Generator, cov: float
     ) -> Assessment:
         """To be reported, with a sampling error of about `cov`."""
 

@@ -22,7 +22,7 @@ from surrel._learning.evidence import PROBES, Point, Purpose
 from surrel._learning.policy import probes
 from surrel._learning.policy.round import Round
 from surrel._learning.streams import Stream, generator
-from surrel.criteria import Candidates, Criterion, MaxMin, U
+from surrel.criteria import Candidates, Criterion, MaxMin
 
 Offers: TypeAlias = tuple[Floats, Purpose]
 
@@ -94,7 +94,7 @@ class Agenda:
         if demand.is_met and self._owes_confirmation():
             yield self._confirmation()
         if not demand.is_met or self._evidence.crashed[-_OUTAGE:].all() or self._owes_precision():
-            yield self._infill(current)
+            yield self._confirmation() if current.gains_by_confirmation else self._infill(current)
         lower_reading = None if demand.decisive else current.lower_reading
         enough = _LOWER_TOLERANCES * current.tolerance
         if (
@@ -124,7 +124,7 @@ class Agenda:
         return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
 
     def _confirmation(self) -> Offers:
-        return _rank(U(), self._round.candidates(self.runs)), Purpose.CONFIRM
+        return self._round.rough.in_random_order(self._rng), Purpose.CONFIRM
 
     def _loose_end(self) -> tuple[Floats, float] | None:
         """The innermost failure traced from the last failed probe, and the next step's length."""
@@ -137,7 +137,7 @@ class Agenda:
         hits = [step for step in steps if step < size and failed[step]]
         trail = self._evidence.u[[starts[-1], *hits]]
         radii = np.linalg.norm(trail, axis=1)
-        if self._round.forecast_errors[starts[-1]] > _NEW_MODE:
+        if self._round.forecasts.misses[starts[-1]] > _NEW_MODE:
             # A new mode. It takes about d runs inside it to learn which way it faces.
             unfinished = len(hits) < self._dim - 1 and len(steps) < _TRIES_PER_HIT * (self._dim - 1)
         else:
@@ -164,13 +164,13 @@ class Agenda:
         if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
             return False
         checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
-        owed = _CHECKS_PER_MISS * np.sum(current.forecast_errors[checks] > _HARMLESS_ERROR)
+        owed = _CHECKS_PER_MISS * np.sum(current.forecasts.misses[checks] > _HARMLESS_ERROR)
         return bool(self._count(Purpose.CHECK) < owed + _CHECKS - (self._dim <= 2))
 
     def _owes_confirmation(self) -> bool:
         """Whether too few runs have borne out the surrogate's claim to be sharp."""
         foreseen = np.ones(len(self.runs), bool)
-        foreseen[: len(self._evidence)] = self._round.forecast_errors < _AS_FORECAST
+        foreseen[: len(self._evidence)] = self._round.forecasts.misses < _AS_FORECAST
         confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
         return len(confirmed) < _CONFIRMATIONS or Purpose.LEARN in self._purposes[confirmed[-1] :]
 

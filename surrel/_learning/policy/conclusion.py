@@ -33,7 +33,7 @@ class Conclusion:
     misclassification: float | None = None
     is_final: bool = False
     """Whether the interval has had all the tests that the goal calls for."""
-    roughness_factor: float = 1.0
+    correction: float = 1.0
     """The probability, over that which the surrogate's mean and its noise alone would give."""
 
 
@@ -63,7 +63,7 @@ def concluded(learner: Policy, current: Round, demand: Demand, owed: Purpose | N
         answer.probability, (low, high), status, warnings, current, answer.misclassification, ended
     )
     if not current.is_mirrored:
-        return replace(found, roughness_factor=answer.roughness_factor)
+        return replace(found, correction=answer.correction)
     last = replace(current, is_mirrored=False)
     return replace(
         found, probability=1 - answer.probability, interval=(1 - high, 1 - low), last_round=last

@@ -10,6 +10,7 @@ from surrel._common.threads import one_thread
 from surrel._learning.event import Failure
 from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fitting.chain import Fits
+from surrel._learning.fitting.forecasts import Forecasts
 from surrel._learning.fitting.single import learned_space
 from surrel._learning.measure import Prior
 from surrel._learning.method import ActiveLearning
@@ -91,7 +92,7 @@ class Learner(Policy):
     def fitted(self, evidence: Evidence) -> Round:
         runs = self.goal.measured(evidence)
         fit = self._fits.fit(runs)
-        return self._round_of(runs, fit.failure, fit.forecast_errors)
+        return self._round_of(runs, fit.failure, fit.forecasts)
 
     def owes_design(self, evidence: Evidence) -> bool:
         size = evidence.design_size
@@ -111,9 +112,9 @@ class Learner(Policy):
         points = (self._chosen(current, offers, agenda.runs, unseen) for offers in agenda.offers())
         return next(filter(None, points), None)
 
-    def _round_of(self, runs: Evidence, failure: Failure, errors: Floats) -> Round:
+    def _round_of(self, runs: Evidence, failure: Failure, forecasts: Forecasts) -> Round:
         return Round(
-            runs, failure, errors, self.method, self._measure, self.seed, self._crashes_fail
+            runs, failure, forecasts, self.method, self._measure, self.seed, self._crashes_fail
         )
 
     def _chosen(

@@ -7,8 +7,9 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._learning.event import Event, Failure, Not, covariance, realised
-from surrel._learning.evidence import Evidence
-from surrel._learning.measure import NEGLIGIBLE, Assessment, Measure
+from surrel._learning.evidence import Evidence, Purpose
+from surrel._learning.fitting.forecasts import Forecasts
+from surrel._learning.measure import NEGLIGIBLE, Assessment, Measure, ModelError
 from surrel._learning.method import ActiveLearning
 from surrel._learning.streams import Stream, generator
 from surrel.criteria import Candidates
@@ -21,6 +22,8 @@ _DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behi
 _DEEP_POINTS = 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
+_MEMORY = 1.0
+_COHERENT, _POWER = 0.1, 0
 _SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 
 
@@ -28,7 +31,7 @@ _SURE = 2.0  # standard deviations; the runs that follow on the limit state test
 class Round:
     evidence: Evidence
     failure: Failure
-    forecast_errors: Floats
+    forecasts: Forecasts
     method: ActiveLearning
     measure: Measure
     seed: int
@@ -78,8 +81,21 @@ class Round:
         return self.without_crashes() if self.crashes_are_moot else self
 
     @cached_property
+    def model_error(self) -> ModelError:
+        """As the confirmation runs have measured it."""
+        size, found = len(self.evidence), self.forecasts
+        weights = found.weights * np.exp(-np.arange(size)[::-1] / (_MEMORY * size))
+        tests = (np.array(self.evidence.purposes) == Purpose.CONFIRM) & (weights > 0)
+        return ModelError(found.errors[tests] * (-1 if self.is_mirrored else 1), weights[tests])
+
+    @property
+    def gains_by_confirmation(self) -> bool:
+        """Whether a run drawn at random would narrow the interval more than the criterion's."""
+        return self.rough.coherence < _COHERENT * self.model_error.shared_variance**_POWER
+
+    @cached_property
     def rough(self) -> Assessment:
-        return self.measure.rough(self.guide, self._rng(Stream.ASSESS))
+        return self.measure.rough(self.guide, self.model_error, self._rng(Stream.ASSESS))
 
     @cached_property
     def precise(self) -> Assessment:
@@ -88,7 +104,7 @@ class Round:
         return self.reported(_SAMPLING_SHARE * width)
 
     def reported(self, cov: float) -> Assessment:
-        found = self._aimed.precise(self.event, self._rng(Stream.REPORT), cov, self._roughness)
+        found = self._aimed.precise(self.event, self.model_error, self._rng(Stream.REPORT), cov)
         (low, high), probability = found.interval, found.probability
         # Probes and checks look for no error under the tolerance, so no interval is narrower.
         wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
@@ -203,14 +219,6 @@ class Round:
             if self.is_mirrored
             else self.measure.aimed(self.failure.limits, searched, rng)
         )
-
-    @property
-    def _roughness(self) -> float:
-        """One output that is not yet learned is as rough as its forecasts have been wrong."""
-        inflation, *others = self.failure.limits.leaves.response.inflation
-        if others or np.isinf(inflation):
-            return 0.0
-        return 1 / inflation if self.is_sharp else 1.0
 
     def _rng(self, stream: Stream) -> np.random.Generator:
         return generator(self.seed, stream, len(self.evidence))

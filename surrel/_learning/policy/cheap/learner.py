@@ -94,7 +94,7 @@ class Assisted(Learner):
         fit = self._hierarchy.fit(runs := self._measured(evidence))
         if self.goal.has_one_probability:
             runs = tracing.handed_over(runs, fit.failure.limits)
-        return self._round_of(runs, fit.failure, fit.forecast_errors)
+        return self._round_of(runs, fit.failure, fit.forecasts)
 
     def _correction(self, evidence: Evidence) -> Correction | None:
         """What the cheap models add to the fine runs, if they help."""

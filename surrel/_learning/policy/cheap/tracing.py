@@ -7,6 +7,7 @@ import numpy as np
 
 from surrel._learning.event import LimitStates
 from surrel._learning.evidence import Evidence, Point, Purpose
+from surrel._learning.fitting.forecasts import Forecasts
 from surrel._learning.method import MOST_RUNS
 from surrel._learning.policy.agenda import Agenda, Demand, Tracing
 from surrel._learning.policy.round import Round
@@ -27,20 +28,19 @@ def handed_over(runs: Evidence, limits: LimitStates) -> Evidence:
 def agenda(current: Round, level: int, demand: Demand, unseen: Sequence[Point]) -> Agenda:
     """That of the `level`'s runs, each taken to fail where the fine model is thought to."""
     runs, fine = current.evidence.cheap[level], current.evidence
-    forecast_errors = {
+    misses = {
         u.tobytes(): error
-        for u, why, error in zip(fine.u, fine.purposes, current.forecast_errors, strict=True)
+        for u, why, error in zip(fine.u, fine.purposes, current.forecasts.misses, strict=True)
         if why == Purpose.GIVEN_PROBE
     }
     keys = [u.tobytes() for u in runs.u]
     purposes = tuple(
-        Purpose.GIVEN if why == Purpose.PROBE and key not in forecast_errors else why
+        Purpose.GIVEN if why == Purpose.PROBE and key not in misses else why
         for why, key in zip(runs.purposes, keys, strict=True)
     )
     runs = replace(runs, margins=current.failure.event.mean(runs.u), purposes=purposes)
-    own = replace(
-        current,
-        evidence=runs,
-        forecast_errors=np.array([forecast_errors.get(k, 0.0) for k in keys]),
+    forecasts = Forecasts.none(len(keys))._replace(
+        misses=np.array([misses.get(k, 0) for k in keys])
     )
+    own = replace(current, evidence=runs, forecasts=forecasts)
     return Tracing(own, demand, [point for point in unseen if point.cheap == level], MOST_RUNS)

@@ -42,16 +42,16 @@ class QuantileGoal(Goal):
         return self._at_quantile(self._excused(fitted)).facing_rare_side()
 
     def level(
-        self, fitted: Round, evidence: Evidence, low: float, high: float, roughness_factor: float
+        self, fitted: Round, evidence: Evidence, low: float, high: float, correction: float
     ) -> Level:
         """The quantile of the margin, given the interval of its probability as two factors.
 
-        It is sought on the surrogate's mean, which fails more seldom by the `roughness_factor`.
+        It is sought on the surrogate's mean, which fails more seldom by the `correction`.
         """
         fitted = self._excused(fitted)
 
         def margin_at(ratio: float, beyond: float) -> float:
-            if not 0 < (probability := ratio * self.probability / roughness_factor) < 1:
+            if not 0 < (probability := ratio * self.probability / correction) < 1:
                 return beyond
             level = _level(fitted, probability, _REPORT_EFFORT)
             return level if level == CRASHED else _origin(evidence) + level

@@ -40,7 +40,7 @@ class Held:
             fitted,
             evidence=replace(runs, u=u, purposes=purposes, inputs=inputs, varying=varying),
             failure=fitted.failure.mapped(partial(self.space.place, self.design), inputs.dim),
-            forecast_errors=fitted.forecast_errors * counts,
+            forecasts=fitted.forecasts.only(counts),
             measure=fitted.measure.over(inputs),
         )
 

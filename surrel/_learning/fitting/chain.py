@@ -8,7 +8,8 @@ from surrel._learning.event import Failure, LimitStates, Standing, Threshold
 from surrel._learning.evidence import GIVEN, Evidence, Purpose
 from surrel._learning.fitting.components import ComponentsFit, can_learn_components, fit_components
 from surrel._learning.fitting.forecasts import Forecasts, forecasts
-from surrel._learning.fitting.regimes import RegimeFit, fit_regimes
+from surrel._learning.fitting.forms import FormFit, fit_forms
+from surrel._learning.fitting.regimes import boundary_beside
 from surrel._learning.fitting.single import fit_one, learned_space, surrogate_for
 from surrel._learning.method import ActiveLearning, Auto
 from surrel._learning.streams import Stream, generator
@@ -18,8 +19,9 @@ from surrel._problem.outlying import holding
 from surrel._problem.transforms import InputTransforms
 from surrel.surrogates._base import Data, Model
 from surrel.surrogates._response import Scalar
-from surrel.surrogates._signs.boundary import Boundary, fit_boundary
+from surrel.surrogates._signs.boundary import Boundary
 
+DROP = False
 _RUN_UP = (0.45, 0.6, 0.8)  # shares of the runs that a study starts with
 _RUNS_PER_REFIT = 50  # a fit serves until the runs have grown by one in this many
 
@@ -28,7 +30,7 @@ class _Memory(NamedTuple):
     """What the next fit of the outputs takes over, if it is of the same kind."""
 
     model: Model | None = None
-    regimes: RegimeFit | None = None
+    forms: FormFit | None = None
     components: ComponentsFit | None = None
 
 
@@ -119,8 +121,15 @@ class Fits:
                 limits, memory = self._learn(evidence, data, rng, memory, searched > known)
         if not evidence.crashed.any():
             return Fit(Failure(limits), record, searched, memory, None)
-        signs = Data(evidence.u, np.where(evidence.crashed, -1.0, 1.0), data.views)
-        boundary = fit_boundary(signs, rng, previous and previous.boundary)
+        kept = ~(evidence.margins < 0) | (not DROP)
+        signs = Data(evidence.u[kept], evidence.margins[kept], data.views)
+        boundary = boundary_beside(
+            limits.event.mean,
+            signs,
+            evidence.crashed[kept],
+            rng,
+            previous.boundary if previous else None,
+        )
         classifier = Threshold(Scalar(boundary, len(evidence)), self._inputs.dim)
         return Fit(Failure(limits, classifier), record, searched, memory, boundary)
 
@@ -141,9 +150,9 @@ class Fits:
             return each.limits, _Memory(components=each)
         if surrogate == Auto() and len(np.unique(data.margins)) > 2:
             zero = float(-runs.components.sign[0] * runs.components.limit[0])
-            found = fit_regimes(data, zero, rng, memory.regimes, searches)
+            found = fit_forms(surrogate, data, zero, rng, memory.forms, searches)
             standing = Standing(is_worst_of_modes=found.is_worst_of_modes)
             leaves = Threshold(found.response, dim)
-            return LimitStates(leaves, standing=standing), _Memory(regimes=found)
+            return LimitStates(leaves, standing=standing), _Memory(forms=found)
         model = fit_one(surrogate, data, rng, memory.model, searches)
         return LimitStates(Threshold(Scalar(model, len(runs)), dim)), _Memory(model)

@@ -6,19 +6,18 @@ get a *candidate* model of their own, which is used if its evidence is the bette
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
 from surrel._common import Floats, Ints
 from surrel._learning.event import LimitStates, Standing, Threshold
 from surrel._learning.evidence import Evidence
+from surrel._learning.fitting.forms import FormFit, fit_forms
 from surrel._learning.fitting.single import fit_one, has_two_values
 from surrel._learning.method import Auto, as_kriging
 from surrel._problem.failure.components import Components
 from surrel._problem.local import Locals
 from surrel.surrogates import Data, Kriging, Model, Surrogate
-from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.tournament import Options
 from surrel.surrogates._multi_output import model as multi_output
 from surrel.surrogates._multi_output.forms import Entries
@@ -41,7 +40,9 @@ _LOTTERY = 1.0  # in log need, so that components of about equal need all get th
 class ComponentsFit:
     limits: LimitStates
     shared: MultiOutput | None
-    candidates: Mapping[int, Model]
+    models: Mapping[int, Model]
+    """Of each component, if the surrogate can share nothing."""
+    candidates: Mapping[int, FormFit]
     """Models of single components, whether or not they beat the `shared` one."""
 
 
@@ -61,15 +62,15 @@ def fit_components(
     searches: bool,
 ) -> ComponentsFit:
     margins, components, dim = runs.by_component.T, runs.components, runs.u.shape[1]
-    earlier = previous.candidates if previous else {}
+    before, earlier = (previous.models, previous.candidates) if previous else ({}, {})
     if (kriging := _shared(surrogate, runs)) is None:
-        own = {
-            k: fit_one(surrogate, replace(data, margins=row), rng, earlier.get(k), searches)
+        models = {
+            k: fit_one(surrogate, replace(data, margins=row), rng, before.get(k), searches)
             for k, row in enumerate(margins)
         }
-        leaves = Threshold(_stack(None, own, len(runs)), dim)
-        standing = Standing(apart=np.arange(len(own)))
-        return ComponentsFit(LimitStates(leaves, components, standing), None, own)
+        each = {k: Scalar(model, len(runs)) for k, model in models.items()}
+        leaves, standing = Threshold(_stack(None, each), dim), Standing(apart=np.arange(len(each)))
+        return ComponentsFit(LimitStates(leaves, components, standing), None, models, {})
 
     varies = np.ptp(margins, axis=1) > 0
     margins = np.where(varies[:, None] | (margins != 0), margins, 1.0)  # on the limit is safe
@@ -101,22 +102,23 @@ def fit_components(
     candidates, own = {}, {}
     for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
-        model = fit_one(kriging, one, rng, earlier.get(k), searches and rank < _SEARCHES)
+        zero = float(-components.sign[k] * components.limit[k])
+        model = fit_forms(surrogate, one, zero, rng, earlier.get(k), searches and rank < _SEARCHES)
         behind = -np.inf  # nothing else can answer for the merged ones
         if k != lead or not len(merged):
-            behind = cast(KrigingModel, model).loss - shared[np.array([k])].loss[0]
+            behind = model.loss - shared[np.array([k])].loss[0]
         if behind < _HOPELESS:
             candidates[k] = model
         if behind < 0:
-            own[k] = model
-    leaves = Threshold(_stack(shared, own, len(runs)), dim)
+            own[k] = model.response
+    leaves = Threshold(_stack(shared, own), dim)
     standing = replace(standing, apart=np.fromiter(own, int))
-    return ComponentsFit(LimitStates(leaves, components, standing), shared, candidates)
+    return ComponentsFit(LimitStates(leaves, components, standing), shared, {}, candidates)
 
 
-def _stack(shared: MultiOutput | None, own: Mapping[int, Model], size: int) -> Response:
+def _stack(shared: MultiOutput | None, own: Mapping[int, Response]) -> Response:
     """Each component by its `own` model if it has one, and else by the `shared` one."""
-    blocks: list[Response] = [Scalar(model, size) for model in own.values()]
+    blocks = list(own.values())
     rows = [np.array([k]) for k in own]
     if shared is None:
         return Stack(blocks, rows, "; ".join(map(str, blocks)))

@@ -14,7 +14,7 @@ from typing import cast
 import numpy as np
 from scipy.special import log_ndtr
 
-from surrel._common import Bools, Floats, Ints
+from surrel._common import Bools, Floats, Ints, Margin
 from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.fitting.single import fit_one
 from surrel.surrogates import Data, Kriging
@@ -26,20 +26,21 @@ from surrel.surrogates._response import Moments, Response, Scalar, moments
 from surrel.surrogates._response.piecewise import Greatest, Jump, Least, Piecewise, Plateau
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
+CLEAR = 2.0  # in log evidence, by which two regimes must beat one
+LOOKS = 4  # a jump is looked for at one fit in so many, and after a forecast has failed
+
 _SURE = 2.0  # standard deviations
 _HOPELESS = 8.0  # in log evidence; a candidate so far behind is dropped
-_ROUTED = 40.0  # in log evidence; one regime that is so far behind is searched only now and then
-_CLEAR = 2.0  # in log evidence, by which two regimes must beat one
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
 _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
 _FELT = 0.25  # of a run's margin; a smaller step there is a detail of one side of the limit
 _STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold
-_LOOKS = 4  # a jump is looked for at one fit in so many, and after a forecast has failed
 _SHAKING = 3.0  # standard deviations
+_MENDINGS = 3  # times that runs are dealt anew, before a way of dealing them is given up
 
 
 @dataclass(frozen=True)
-class _Regimes:
+class Regimes:
     """One way of dealing the runs to regimes."""
 
     response: Piecewise
@@ -50,58 +51,72 @@ class _Regimes:
     boundary: Boundary | None = None
     sign: int = 0
     """At kinks, 1 if the margin is the least of the sides, and -1 if the greatest."""
+    loss: float = -math.inf
+    """The negative log evidence."""
+
+    def is_felt(self, data: Data) -> bool:
+        """Whether the largest regime would misjudge how near some other run comes to the limit.
+
+        Beside a warp's pole, a step that explains much may be nothing in the output's own units.
+        """
+        largest = int(np.bincount(self.labels).argmax())
+        side, others = self.response.sides[largest], self.labels != largest
+        margins = data.margins[others]
+        gaps = np.abs(side.margins(data.u[others], 0)[0] - margins)
+        return bool(np.any(gaps > _FELT * np.abs(margins)))
+
+    def contradicted(self, data: Data) -> Bools:
+        """The runs that it surely puts on the wrong side of the limit."""
+        beta = self.response.moments(data.u).beta[0]
+        return np.asarray(np.where(data.margins < 0, beta, -beta) > _SHAKING)
 
 
-@dataclass(frozen=True)
-class RegimeFit:
-    """The `response` in use, and what the next fit takes over."""
-
-    response: Response
-    plain: KrigingModel | None
-    """None if there is a plateau."""
-    regimes: _Regimes | None = None
-
-    @property
-    def is_worst_of_modes(self) -> bool:
-        return bool(
-            self.regimes and self.regimes.sign > 0 and self.response is self.regimes.response
-        )
-
-
-def fit_regimes(
-    data: Data, zero: float, rng: np.random.Generator, previous: RegimeFit | None, searches: bool
-) -> RegimeFit:
-    """`zero` is the margin of an output of 0."""
-
-    def refit(data: Data, before: KrigingModel | None, searches: bool = searches) -> KrigingModel:
-        return cast(KrigingModel, fit_one(Kriging(), data, rng, before, searches))
-
-    plain, known = (previous.plain, previous.regimes) if previous else (None, None)
-    if (flat := _plateau(data)).any():
-        if plain or (known and not np.array_equal(known.labels, flat[: len(known.labels)])):
-            known = None
-        rest = replace(data, u=data.u[~flat], margins=data.margins[~flat])
-        smooth = refit(rest, known.smooth if known else None)
-        found = _beside_plateau(data, flat, smooth, rng, known.boundary if known else None)
-        return RegimeFit(found.response, None, found)
-
-    known = known if plain else None
-    is_beaten = bool(plain and known and known.smooth.loss + _ROUTED < plain.loss)
-    plain = refit(data, plain, searches and not (is_beaten and len(data.u) % _LOOKS))
-    whole = Scalar(plain, len(data.u))
-    best, least = RegimeFit(whole, plain), plain.loss + _HOPELESS
+def search(
+    data: Data,
+    plain: KrigingModel,
+    zero: float,
+    known: Regimes | None,
+    rng: np.random.Generator,
+    searches: bool,
+) -> Regimes | None:
+    """The best regimes that agree with every run, if any come near the `plain` model's evidence."""
+    best, least = None, plain.loss + _HOPELESS
     for split, before in _splits(data, plain, zero, known, rng, searches):
         both = _with_regime(data, split.labels)
         if before:
-            smooth = refit(both, before.smooth)
+            smooth = _refit(both, rng, before.smooth, searches)
         else:
             smooth = first_fit(Options.of(Kriging()), both, split, plain, rng)
-        boundary = before.boundary if before else None
-        found, loss = _joined(data, split.labels, smooth, rng, boundary, least)
-        if loss < least:
-            is_better = loss < plain.loss - _CLEAR and _is_felt(found, data)
-            best, least = RegimeFit(found.response if is_better else whole, plain, found), loss
+        found = _joined(data, split.labels, smooth, rng, before.boundary if before else None, least)
+        if found.loss < least and (mended := _mended(found, data, rng, least)):
+            best, least = mended, mended.loss
     return best
+
+
+def _refit(
+    data: Data, rng: np.random.Generator, before: KrigingModel | None, searches: bool
+) -> KrigingModel:
+    return cast(KrigingModel, fit_one(Kriging(), data, rng, before, searches))
+
+
+def _mended(found: Regimes, data: Data, rng: np.random.Generator, to_beat: float) -> Regimes | None:
+    """A run shows that *every* mode lies to one side of it, but only its own mode is told so.
+
+    So a run that another mode contradicts is dealt to that mode, which then passes through it.
+    """
+    for _ in range(_MENDINGS):
+        if not (wrong := found.contradicted(data)).any():
+            return found if found.loss < to_beat else None
+        if not found.sign:
+            break
+        gaps = _gaps(found.response.sides, data).mean
+        labels = np.where(wrong, np.argmin(found.sign * gaps, axis=0), found.labels)
+        if len(np.unique(labels)) < len(gaps):
+            break
+        old = found.smooth
+        smooth = KrigingModel(old.leaders, _with_regime(data, labels), old.unit, old.record)
+        found = _joined(data, labels, smooth, rng, None, to_beat)
+    return None
 
 
 def _joined(
@@ -111,33 +126,21 @@ def _joined(
     rng: np.random.Generator,
     before: Boundary | None,
     to_beat: float,
-) -> tuple[_Regimes, float]:
-    """The sides as kinks or as a jump, and the negative log evidence of that."""
+) -> Regimes:
+    """The sides as kinks or as a jump, whichever has the better evidence."""
     size, dim = data.u.shape
     sides = [Scalar(smooth, size, partial(_labelled, regimes=k)) for k in range(labels.max() + 1)]
     gaps = _gaps(sides, data).beta[np.arange(len(sides))[:, None] != labels]
     kinked, sign = min((-_log_chance(sign * gaps).sum(), sign) for sign in (1, -1))
     shared, jumped = (sides, dim, smooth.leave_one_out, size), smooth.loss + _SIGNS_ONLY * size
-    if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + _CLEAR < to_beat:
+    if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + CLEAR < to_beat:
         boundary = _boundary(data, labels > 0, sides[0], rng, before)
-        if boundary.loss + _CLEAR < kinked:
+        if boundary.loss + CLEAR < kinked:
             jump = Jump(Scalar(boundary, size), *shared, "on either side of a jump")
-            return _Regimes(jump, smooth, labels, boundary), jumped + boundary.loss
+            return Regimes(jump, smooth, labels, boundary, loss=jumped + boundary.loss)
     kind, word = (Least, "least") if sign > 0 else (Greatest, "greatest")
     kinks = kind(*shared, f"as the {word} of {len(sides)} modes")
-    return _Regimes(kinks, smooth, labels, sign=sign), smooth.loss + kinked
-
-
-def _is_felt(regimes: _Regimes, data: Data) -> bool:
-    """Whether the largest regime would misjudge how near some run of another comes to the limit.
-
-    Beside a warp's pole, a step that explains much may be nothing in the output's own units.
-    """
-    largest = int(np.bincount(regimes.labels).argmax())
-    side, others = regimes.response.sides[largest], regimes.labels != largest
-    margins = data.margins[others]
-    gaps = np.abs(side.margins(data.u[others], 0)[0] - margins)
-    return bool(np.any(gaps > _FELT * np.abs(margins)))
+    return Regimes(kinks, smooth, labels, sign=sign, loss=smooth.loss + kinked)
 
 
 def _gaps(sides: Sequence[Response], data: Data) -> Moments:
@@ -145,11 +148,16 @@ def _gaps(sides: Sequence[Response], data: Data) -> Moments:
     return moments.stacked([side.moments(data.u, data.margins[None]) for side in sides])
 
 
+def log_student(errors: Floats) -> Floats:
+    """The log density of Student's distribution of 4 degrees, less a constant."""
+    return np.asarray(-2.5 * np.log1p(errors**2 / 4))
+
+
 def _log_chance(beta: Floats) -> Floats:
     return np.asarray(np.maximum(log_ndtr(beta), math.log(_STRAY)))
 
 
-def _plateau(data: Data) -> Bools:
+def plateau(data: Data) -> Bools:
     """The runs that share the highest or the lowest output, if enough others vary.
 
     Runs that are alike in one input but for its sign, as probes often are, may tie without one.
@@ -160,10 +168,14 @@ def _plateau(data: Data) -> Bools:
     return np.asarray(flat & differ & (len(np.unique(margins[~flat])) > FEWEST_RUNS))
 
 
-def _beside_plateau(
-    data: Data, flat: Bools, smooth: KrigingModel, rng: np.random.Generator, before: Boundary | None
-) -> _Regimes:
+def beside_plateau(
+    data: Data, flat: Bools, rng: np.random.Generator, known: Regimes | None, searches: bool
+) -> Regimes:
     """A plateau that the smooth side runs into, well to one side of the limit, is a mere cap."""
+    if known and not np.array_equal(known.labels, flat[: len(known.labels)]):
+        known = None
+    rest = replace(data, u=data.u[~flat], margins=data.margins[~flat])
+    smooth = _refit(rest, rng, known.smooth if known else None, searches)
     height, (size, dim) = float(data.margins[flat][0]), data.u.shape
     up, (mean, sd) = 1 if height == data.margins.max() else -1, smooth.predict(data.u[flat])
     reaches = up * (smooth.to_margin(mean + up * _SURE * sd) - height) >= 0
@@ -176,20 +188,26 @@ def _beside_plateau(
     side = Scalar(smooth, smooth.size)
     shared = (side, Plateau(height, side)), dim, left_out, size, "beside a plateau"
     if up * height > 0 and np.all(reaches & (up * mean > _SURE * sd)):
-        return _Regimes((Least if up > 0 else Greatest)(*shared), smooth, flat.astype(int))
-    boundary = _boundary(data, flat, side, rng, before)
-    return _Regimes(Jump(Scalar(boundary, size), *shared), smooth, flat.astype(int), boundary)
+        return Regimes((Least if up > 0 else Greatest)(*shared), smooth, flat.astype(int))
+    boundary = _boundary(data, flat, side, rng, known.boundary if known else None)
+    return Regimes(Jump(Scalar(boundary, size), *shared), smooth, flat.astype(int), boundary)
 
 
 def _boundary(
     data: Data, second: Bools, first: Response, rng: np.random.Generator, before: Boundary | None
 ) -> Boundary:
-    """A regime most often ends where its own output comes to some value."""
-    means = first.means(data.u)[0]
+    return boundary_beside(lambda u: first.means(u)[0], data, second, rng, before)
+
+
+def boundary_beside(
+    output: Margin, data: Data, second: Bools, rng: np.random.Generator, before: Boundary | None
+) -> Boundary:
+    """Around the runs `second`. A regime most often ends where its own `output` has some value."""
+    means = output(data.u)
     centre, spread = means[0], means[~second].std() / data.u[~second].std() + 1e-300
 
     def with_output(u: Floats) -> Floats:
-        return np.column_stack([data.views["normal"](u), (first.means(u)[0] - centre) / spread])
+        return np.column_stack([data.views["normal"](u), (output(u) - centre) / spread])
 
     views = {**data.views, "output": with_output}
     return fit_boundary(Data(data.u, np.where(second, -1.0, 1.0), views), rng, before)
@@ -214,29 +232,29 @@ def _splits(
     data: Data,
     plain: KrigingModel,
     zero: float,
-    known: _Regimes | None,
+    known: Regimes | None,
     rng: np.random.Generator,
     searches: bool,
-) -> list[tuple[Split, _Regimes | None]]:
+) -> list[tuple[Split, Regimes | None]]:
     """Ways to deal the runs to regimes, each with the fit that it carries on, if any."""
-    splits: list[tuple[Split, _Regimes | None]] = []
+    splits: list[tuple[Split, Regimes | None]] = []
     leader, labels = plain, None
     if known:
         leader, labels = known.smooth, _carried_on(data, known)
         splits.append((Split(labels, leader.leaders[0]), known))
     shaken = np.any(np.abs(leader.record[-2:]) > _SHAKING)
-    if searches and (shaken or rng.random() < 1 / _LOOKS):
+    if searches and (shaken or rng.random() < 1 / LOOKS):
         for found in find_step(data, plain, rng), find_kinks(data, plain, zero, labels, rng):
             if found and not any(found.is_like(split) for split, _ in splits):
                 splits.append((found, None))
     return splits
 
 
-def _carried_on(data: Data, known: _Regimes) -> Ints:
+def _carried_on(data: Data, known: Regimes) -> Ints:
     """Each new run joins the regime that makes it likeliest."""
     new = Data(data.u[len(known.labels) :], data.margins[len(known.labels) :])
     gaps = _gaps(known.response.sides, new)
-    chances = -2.5 * np.log1p(gaps.beta**2 / 4) - np.log(gaps.total_sd)  # Student's, of 4 degrees
+    chances = log_student(gaps.beta) - np.log(gaps.total_sd)
     if known.boundary:
         chances += _log_chance(np.outer([1, -1], known.boundary.leaning(new.u)))
     else:  # every side but its own must be clear of it

@@ -12,6 +12,7 @@ from surrel._learning.evidence import Evidence, Point, Purpose
 from surrel._learning.fitting.chain import Fits
 from surrel._learning.fitting.forecasts import Forecasts
 from surrel._learning.fitting.single import learned_space
+from surrel._learning.initial_design import heavy_tails
 from surrel._learning.measure import Prior
 from surrel._learning.method import ActiveLearning
 from surrel._learning.policy.agenda import Offers
@@ -142,8 +143,10 @@ class Learner(Policy):
 
     def _initial_point(self, runs: Floats, size: int) -> Point | None:
         own, rng = self._own, generator(self.seed, Stream.CHOOSE, len(runs))
-        offers = own.lift(self.goal.first_points(own.project(runs), size, rng))
-        return self._first_new(offers, runs, Purpose.DESIGN)
+        offers = self.goal.first_points(own.project(runs), size, rng)
+        if self.goal.has_one_probability and 0 < len(runs) < size:
+            offers = np.vstack([heavy_tails(own.inputs), offers])
+        return self._first_new(own.lift(offers), runs, Purpose.DESIGN)
 
     def _first_new(self, offers: Floats, runs: Floats, purpose: Purpose) -> Point | None:
         """No run is made twice, as discrete inputs, or those of the limits alone, could cause."""

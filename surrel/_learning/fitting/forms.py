@@ -1,0 +1,118 @@
+"""The choice between one smooth model of an output and a piecewise one.
+
+The evidence weighs all runs alike, while only those near the limit bear on the probability. So the
+two forms are also judged by how they have forecast such runs (Dawid, 1984). With a fading memory,
+
+    lead = Σ (log p_piecewise(gᵢ) - log p_smooth(gᵢ)),
+
+where each p is Student's density, of 4 degrees, about that form's forecast. The log odds for the
+piecewise form are this lead plus its gain in log evidence, which counts only up to a few units.
+The likelier form is used, and the other widens its uncertainty (see `_response.contested`).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+from scipy.special import expit
+
+from surrel._common import Floats
+from surrel._learning.fitting import regimes
+from surrel._learning.fitting.regimes import Regimes
+from surrel._learning.fitting.single import fit_one
+from surrel._learning.method import Auto, as_kriging
+from surrel.surrogates import Data, Kriging, Surrogate
+from surrel.surrogates._gp.search import KrigingModel
+from surrel.surrogates._response import Response, Scalar
+from surrel.surrogates._response.contested import Contested
+
+_ROUTED = 40.0  # in log evidence; a smooth model so far behind is searched only now and then
+_MOST_GAIN = 5.0  # in log evidence: more does not outweigh a few poor forecasts
+_MOST_LEAD = 3.0  # of one run, so that no single one decides
+_MEMORY = 0.25  # of the runs; older forecasts were made by much poorer models
+_NEAR = 0.3  # of the largest margin that is usual: a run that is, or was forecast, by the limit
+_DECIDED = 4.0  # in log odds; a form with a smaller chance could widen nothing
+
+
+@dataclass(frozen=True)
+class FormFit:
+    """Both forms, and all that the next fit takes over."""
+
+    smooth: KrigingModel | None
+    """None if there is a plateau."""
+    piecewise: Regimes | None = None
+    lead: float = 0.0
+    log_odds: float = -math.inf
+
+    @property
+    def response(self) -> Response:
+        forms: list[Response] = [Scalar(self.smooth, self.smooth.size)] if self.smooth else []
+        forms += [self.piecewise.response] if self.piecewise else []
+        leader, other = (forms[-1], forms[0]) if self.log_odds > 0 else (forms[0], forms[-1])
+        if abs(self.log_odds) > _DECIDED:
+            return leader
+        return Contested(leader, other, float(expit(-abs(self.log_odds))))
+
+    @property
+    def loss(self) -> float:
+        """The negative log evidence of the form in use. Nothing else can explain a plateau."""
+        if self.smooth is None:
+            return -math.inf
+        return self.piecewise.loss if self.piecewise and self.log_odds > 0 else self.smooth.loss
+
+    @property
+    def is_worst_of_modes(self) -> bool:
+        return bool(self.piecewise and self.piecewise.sign > 0 and self.log_odds > 0)
+
+
+def fit_forms(
+    surrogate: Surrogate,
+    data: Data,
+    zero: float,
+    rng: np.random.Generator,
+    previous: FormFit | None,
+    searches: bool,
+) -> FormFit:
+    """`zero` is the margin of an output of 0. Only the default surrogate may be piecewise."""
+    smooth, known = (previous.smooth, previous.piecewise) if previous else (None, None)
+    if surrogate != Auto() or len(np.unique(data.margins)) <= 2:
+        kriging = as_kriging(surrogate) or Kriging()
+        return FormFit(cast(KrigingModel, fit_one(kriging, data, rng, smooth, searches)))
+    if (flat := regimes.plateau(data)).any():
+        found = regimes.beside_plateau(data, flat, rng, None if smooth else known, searches)
+        return FormFit(None, found, log_odds=math.inf)
+
+    known = known if smooth else None
+    lead = _lead(previous, data) if previous else 0.0
+    is_beaten = smooth and known and known.loss + _ROUTED < smooth.loss and lead > 0
+    is_resting = bool(is_beaten and len(data.u) % regimes.LOOKS)
+    smooth = cast(KrigingModel, fit_one(Kriging(), data, rng, smooth, searches and not is_resting))
+    if (piecewise := regimes.search(data, smooth, zero, known, rng, searches)) is None:
+        return FormFit(smooth, lead=min(lead, 0))
+    gain = min(smooth.loss - regimes.CLEAR - piecewise.loss, _MOST_GAIN)
+    log_odds = gain + lead if piecewise.is_felt(data) else -math.inf
+    return FormFit(smooth, piecewise, lead, log_odds)
+
+
+def _lead(previous: FormFit, data: Data) -> float:
+    """With the runs that `previous` had not seen."""
+    if previous.smooth is None:
+        return 0.0
+    known = previous.smooth.size
+    new = replace(data, u=data.u[known:], margins=data.margins[known:])
+    lead = previous.lead * math.exp(-len(new.u) / (_MEMORY * len(data.u)))
+    if previous.piecewise is None:
+        return lead
+    forms = previous.piecewise.response, Scalar(previous.smooth, known)
+    (first, by_first), (second, by_second) = (_forecast(form, new) for form in forms)
+    nearest = np.abs([first, second, new.margins]).min(axis=0)
+    is_near = nearest < _NEAR * np.quantile(np.abs(data.margins), 0.9)
+    return lead + float((by_first - by_second).clip(-_MOST_LEAD, _MOST_LEAD) @ is_near)
+
+
+def _forecast(form: Response, new: Data) -> tuple[Floats, Floats]:
+    """The predicted margins, and the log density of the true ones, less a constant."""
+    low, middle, high = (band[0] for band in form.margins(new.u, -1, 0, 1))
+    sd = np.maximum((high - low) / 2, 1e-9 * np.abs(middle) + 1e-100)
+    return middle, regimes.log_student((new.margins - middle) / sd) - np.log(sd)

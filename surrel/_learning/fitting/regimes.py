@@ -17,7 +17,8 @@ from scipy.special import log_ndtr
 from surrel._common import Bools, Floats, Ints, Margin
 from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.fitting.single import fit_one
-from surrel.surrogates import Data, Kriging
+from surrel.surrogates import Data, Kriging, Model
+from surrel.surrogates._gp.bounds import bounded
 from surrel.surrogates._gp.planes import find_kinks
 from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.steps import Split, find_step, first_fit
@@ -36,7 +37,6 @@ _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a ju
 _FELT = 0.25  # of a run's margin; a smaller step there is a detail of one side of the limit
 _STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold
 _SHAKING = 3.0  # standard deviations
-_MENDINGS = 3  # times that runs are dealt anew, before a way of dealing them is given up
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ def search(
         else:
             smooth = first_fit(Options.of(Kriging()), both, split, plain, rng)
         found = _joined(data, split.labels, smooth, rng, before.boundary if before else None, least)
-        if found.loss < least and (mended := _mended(found, data, rng, least)):
-            best, least = mended, mended.loss
+        if found.loss < least and not found.contradicted(data).any():
+            best, least = found, found.loss
     return best
 
 
@@ -97,26 +97,6 @@ def _refit(
     data: Data, rng: np.random.Generator, before: KrigingModel | None, searches: bool
 ) -> KrigingModel:
     return cast(KrigingModel, fit_one(Kriging(), data, rng, before, searches))
-
-
-def _mended(found: Regimes, data: Data, rng: np.random.Generator, to_beat: float) -> Regimes | None:
-    """A run shows that *every* mode lies to one side of it, but only its own mode is told so.
-
-    So a run that another mode contradicts is dealt to that mode, which then passes through it.
-    """
-    for _ in range(_MENDINGS):
-        if not (wrong := found.contradicted(data)).any():
-            return found if found.loss < to_beat else None
-        if not found.sign:
-            break
-        gaps = _gaps(found.response.sides, data).mean
-        labels = np.where(wrong, np.argmin(found.sign * gaps, axis=0), found.labels)
-        if len(np.unique(labels)) < len(gaps):
-            break
-        old = found.smooth
-        smooth = KrigingModel(old.leaders, _with_regime(data, labels), old.unit, old.record)
-        found = _joined(data, labels, smooth, rng, None, to_beat)
-    return None
 
 
 def _joined(
@@ -129,8 +109,9 @@ def _joined(
 ) -> Regimes:
     """The sides as kinks or as a jump, whichever has the better evidence."""
     size, dim = data.u.shape
-    sides = [Scalar(smooth, size, partial(_labelled, regimes=k)) for k in range(labels.max() + 1)]
-    gaps = _gaps(sides, data).beta[np.arange(len(sides))[:, None] != labels]
+    sides = _sides(smooth, labels)
+    others, runs = np.nonzero(np.arange(len(sides))[:, None] != labels)
+    gaps = _gaps(sides, data).beta[others, runs]
     kinked, sign = min((-_log_chance(sign * gaps).sum(), sign) for sign in (1, -1))
     shared, jumped = (sides, dim, smooth.leave_one_out, size), smooth.loss + _SIGNS_ONLY * size
     if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + CLEAR < to_beat:
@@ -139,8 +120,16 @@ def _joined(
             jump = Jump(Scalar(boundary, size), *shared, "on either side of a jump")
             return Regimes(jump, smooth, labels, boundary, loss=jumped + boundary.loss)
     kind, word = (Least, "least") if sign > 0 else (Greatest, "greatest")
-    kinks = kind(*shared, f"as the {word} of {len(sides)} modes")
+    if smooth.loss + kinked < to_beat:
+        told = bounded(smooth, _labelled(data.u[runs], others), data.margins[runs], sign)
+        sides = _sides(told, labels)
+    kinks = kind(sides, *shared[1:], f"as the {word} of {len(sides)} modes")
     return Regimes(kinks, smooth, labels, sign=sign, loss=smooth.loss + kinked)
+
+
+def _sides(smooth: Model, labels: Ints) -> list[Response]:
+    regimes = range(labels.max() + 1)
+    return [Scalar(smooth, len(labels), partial(_labelled, regimes=k)) for k in regimes]
 
 
 def _gaps(sides: Sequence[Response], data: Data) -> Moments:

@@ -4,8 +4,10 @@
 maximises the restricted likelihood, and the noise has the standard deviation ``σ √η``.
 """
 
+import copy
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -28,7 +30,9 @@ class Posterior:
         unit: float,
         inflation: float = 1.0,
     ) -> None:
-        self._process = process = Process(form, parameters, transform, u)
+        self._process_at = partial(Process, form, parameters, transform)
+        self._process = process = self._process_at(u)
+        self._u, self._variances = u, np.zeros(len(u))
         self._warp, self._bend = form.warp, parameters.warp
         self._unit, self.inflation = unit, inflation
         self._latent = self.to_latent(margins)
@@ -42,6 +46,21 @@ class Posterior:
         """The negative log likelihood of the margins."""
         self._scatter = self._sd * math.sqrt(process.nugget)
         self.noise = self._scatter if process.is_noisy else 0.0
+
+    def told(self, u: Floats, latent: float, variance: float) -> "Posterior":
+        """With a pseudo-observation at the one point `u`. It serves only to predict."""
+        new = copy.copy(self)
+        vars(new).update(
+            _u=(points := np.vstack([self._u, u])),
+            _latent=(values := np.append(self._latent, latent)),
+            _variances=(
+                variances := np.append(self._variances, variance / (self.inflation * self._sd) ** 2)
+            ),
+            _process=(process := self._process_at(points, variances)),
+            _level=process.level(values),
+            _white=process.whiten(values),
+        )
+        return new
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         means, sds = [np.empty(0)], [np.empty(0)]

@@ -31,8 +31,14 @@ _NOISE_ABOVE_FLOOR = 3  # e-folds; a smaller nugget only absorbs rounding
 
 class Process:
     def __init__(
-        self, form: Form, parameters: Parameters, transform: Callable[[Floats], Floats], u: Floats
+        self,
+        form: Form,
+        parameters: Parameters,
+        transform: Callable[[Floats], Floats],
+        u: Floats,
+        variances: Floats | float = 0.0,
     ) -> None:
+        """The values at `u` are known to within these `variances`, besides the nugget."""
         self.form, self._transform = form, transform
         self._parameters, self._terms = parameters.kernel, Terms.of(form, parameters)
         x = transform(u)
@@ -40,6 +46,7 @@ class Process:
         self._features = self._terms.trend_features(x)
         prior = form.kernel.matrix(self._parameters, x)[0]
         prior += self._features @ self._features.T
+        prior.flat[:: len(x) + 1] += variances
         self._runs = Conditioning(prior, self._terms.nugget)
         self.nugget, root = float(self._runs.nugget), self._runs.root
         self.is_noisy = bool(parameters.terms[LOG_NUGGET] > LEAST_LOG_NUGGET + _NOISE_ABOVE_FLOOR)

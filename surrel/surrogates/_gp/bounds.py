@@ -1,0 +1,51 @@
+"""Telling a Kriging model that its latent response lies beyond given values at some points.
+
+Where a margin is the least of several modes, a run shows that *every* mode lies at or above it.
+Unless it is told so, a mode may predict failure among safe runs, and no run there would teach it.
+
+At a point with the belief ``N(m, s²)`` and the bound b, the truncated normal distribution has the
+mean m* and the standard deviation s*. A pseudo-observation y with the variance v gives the same
+(Minka, 2001; Da Veiga and Marrel, 2012):
+
+    1 / v = 1 / s*² - 1 / s²,    y = m + (m* - m) (s² + v) / s².
+
+A Gaussian still has a tail past the bound, so s* is cut until that tail keeps clear of the limit.
+"""
+
+import numpy as np
+from scipy import stats
+
+from surrel._common import Floats
+from surrel.surrogates._gp.posterior import Posterior
+
+_SURE, _SURER = 3.5, 5.0  # standard deviations from the limit: below which a bound is used; after
+_MOST_BOUNDS = 12  # each costs a factorisation, and settles the runs around it too
+_LEAST_CUT = 0.9  # of s, so that v is finite
+_FARTHEST = 30.0  # standard deviations, past which the truncated moments cannot be computed
+
+
+def bounded(model: Posterior, u: Floats, margins: Floats, sign: int) -> Posterior:
+    """Given that ``sign · margin`` is no less than ``sign · margins`` at the points `u`.
+
+    Only the bounds that bear on the side of the limit are used, the most telling first.
+    """
+    bounds = sign * model.to_latent(margins)
+    u, bounds = u[bounds > 0], bounds[bounds > 0]
+    for _ in range(min(_MOST_BOUNDS, len(u))):
+        mean, sd = model.predict(u)
+        mean *= sign
+        # A run near the limit cannot make a mode sure, and a bound there tells little.
+        beta = np.where(bounds > _TELLING * sd, mean / np.hypot(sd, model.noise), np.inf)
+        if beta[k := int(beta.argmin())] > _SURE:
+            break
+        gap = min((bounds[k] - mean[k]) / sd[k], _FARTHEST)
+        shift, variance = stats.truncnorm.stats(gap, np.inf)
+        wanted = max(mean[k] + shift * sd[k], bounds[k])
+        left = min(np.sqrt(variance), _LEAST_CUT, wanted / _SURER / sd[k]) ** 2
+        value = mean[k] + (wanted - mean[k]) / (1 - left)
+        model = model.told(u[k], sign * value, sd[k] ** 2 * left / (1 - left))
+        u, bounds = np.delete(u, k, axis=0), np.delete(bounds, k)
+    return model
+
+
+_TELLING = 0.1

@@ -36,6 +36,7 @@ class Purpose(StrEnum):
 
 PROBES = (Purpose.PROBE, Purpose.GIVEN_PROBE)
 GIVEN = (Purpose.GIVEN, Purpose.GIVEN_PROBE)
+_FAR = (Purpose.DESIGN, *PROBES, Purpose.TRACE)
 
 
 class Point(NamedTuple):
@@ -87,6 +88,11 @@ class Evidence:
     def completed(self) -> "Evidence":
         """Without the crashed runs."""
         return self._only(~self.crashed, tuple(compress(self.purposes, ~self.crashed)))
+
+    @property
+    def is_near(self) -> Bools:
+        """Which runs were meant to lie near the limit state, as far as is known."""
+        return np.array([purpose not in _FAR for purpose in self.purposes], bool)
 
     @property
     def design_size(self) -> int:

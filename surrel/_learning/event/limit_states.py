@@ -37,10 +37,6 @@ class Standing:
     """They have stayed far from it, and count only if predicted to matter."""
     apart: Ints = field(default_factory=_none)
     """They have a model of their own, and always count."""
-    merged: Ints = field(default_factory=_none)
-    """The first of those `apart` answers for them, having learned the least of them all."""
-    unmerged: Response | None = None
-    """If any are merged, a response in which each answers for itself."""
     magnitudes: Ints = field(default_factory=_none)
     """They fail in opposite directions."""
     is_worst_of_modes: bool = False
@@ -55,13 +51,24 @@ class LimitStates:
     components: Components = ONE_MARGIN
     """By default, the response has learned only the system's margin."""
     standing: Standing = field(default_factory=Standing)
+    worst: Response | None = None
+    """Of the system's margin. It then speaks for the system, and the `leaves` for each entry."""
+
+    @cached_property
+    def whole(self) -> "LimitStates":
+        """Those that speak for the system."""
+        return LimitStates(replace(self.leaves, response=self.worst)) if self.worst else self
 
     @cached_property
     def event(self) -> System:
+        if self.worst:
+            return self.whole.event
         return self._system_of(np.union1d(self.live, self.standing.apart))
 
     def thinned(self, rng: np.random.Generator) -> System:
         """The event of the `guiding_rows`."""
+        if self.worst:
+            return self.event
         rows = self.guiding_rows(rng)
         return self.event if len(rows) == len(self.event.leaves) else self._system_of(rows)
 
@@ -74,7 +81,7 @@ class LimitStates:
 
     @cached_property
     def survey(self) -> Survey:
-        return Survey.of(self.leaves, self.standing.remote, self.standing.merged)
+        return Survey.of(self.leaves, self.standing.remote)
 
     @cached_property
     def live(self) -> Ints:
@@ -88,20 +95,22 @@ class LimitStates:
         live[standing.remote] = distances[standing.remote] <= _REMOTE_FACTOR * nearest
         if not components.is_series:
             live |= distances == components.by_output(distances[None])[0, components.output]
-        live[standing.near], live[standing.apart], live[standing.merged] = True, False, False
+        live[standing.near], live[standing.apart] = True, False
         return np.flatnonzero(live)
 
     def margin(self, u: Floats, sds: float = 0.0) -> Floats:
         """The system's, at so many standard deviations from the prediction."""
-        return self._joined(lambda v: self.leaves.margins(v, sds)[0], u)
+        return self._joined(lambda v: self.whole.leaves.margins(v, sds)[0], u)
 
     def band(self, u: Floats, sds: Floats) -> Floats:
         """The system's margin at the one point `u`, at each of so many standard deviations."""
-        return self.components.system_margin(np.hstack(self.leaves.margins(u[None], *sds)).T)
+        each = np.hstack(self.whole.leaves.margins(u[None], *sds))
+        return self.whole.components.system_margin(each.T)
 
     def realised_margin(self, points: Floats) -> Floats:
         """The system's in a run, at points whose last column is its noise."""
-        return self._joined(lambda v: self.leaves.realised_margins(v[:, :-1], v[:, -1]), points)
+        leaves = self.whole.leaves
+        return self._joined(lambda v: leaves.realised_margins(v[:, :-1], v[:, -1]), points)
 
     def gives_values(self, components: Components, rows: Ints) -> bool:
         """Whether the margins of these `rows` of a problem's `components` have been learned."""
@@ -135,22 +144,16 @@ class LimitStates:
         every = replace(self.standing, near=np.arange(len(self.leaves)), remote=_none())
         return replace(self, standing=every)
 
-    def unmerged(self) -> Self:
-        if (response := self.standing.unmerged) is None:
-            return self
-        standing = replace(self.standing, apart=_none(), merged=_none(), unmerged=None)
-        return replace(self, leaves=replace(self.leaves, response=response), standing=standing)
-
     def only(self, rows: Ints) -> "LimitStates":
         """Any of these components, which are in rising order, fails."""
-        return LimitStates(self.unmerged().leaves[rows], self.components[rows].in_series())
+        return LimitStates(self.leaves[rows], self.components[rows].in_series())
 
     def __str__(self) -> str:
-        return str(self.leaves.response)
+        return f"{self.worst}, of the worst entry" if self.worst else str(self.leaves.response)
 
     def _joined(self, margins: Place, u: Floats) -> Floats:
-        pieces = map(margins, self.leaves.chunks(u))
-        return np.concatenate([self.components.system_margin(piece.T) for piece in pieces])
+        pieces = map(margins, self.whole.leaves.chunks(u))
+        return np.concatenate([self.whole.components.system_margin(piece.T) for piece in pieces])
 
     def _system_of(self, rows: Ints) -> System:
         scales = 1 / self.survey.slopes[rows] if len(self.leaves) > 1 else np.ones(1)

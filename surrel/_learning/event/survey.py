@@ -30,8 +30,8 @@ class Survey(NamedTuple):
     """Typical standard deviations, as distances."""
 
     @classmethod
-    def of(cls, leaves: Threshold, remote: Ints, merged: Ints) -> Self:
-        """The `remote` components are taken at their mean, and the `merged` ones never to fail."""
+    def of(cls, leaves: Threshold, remote: Ints) -> Self:
+        """The `remote` components are taken at their mean."""
         u = _WIDTH * np.random.default_rng(0).standard_normal((_POINTS, leaves.dim))
         u[0] = 0
         means, sds, noise, _ = leaves.moments(u[: max(_VALUES // len(leaves), _FEWEST_POINTS)])
@@ -41,7 +41,6 @@ class Survey(NamedTuple):
         sds = np.hypot(sds.mean(axis=1), noise.mean(axis=1)) / slopes
         sds[remote] = 0
         distances = centres / slopes / np.hypot(1, sds / _WIDTH)
-        distances[merged] = FAR
         return cls(slopes, distances, sds)
 
     @property

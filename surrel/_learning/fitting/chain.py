@@ -11,6 +11,7 @@ from surrel._learning.fitting.forecasts import Forecasts, forecasts
 from surrel._learning.fitting.forms import FormFit, fit_forms
 from surrel._learning.fitting.regimes import boundary_beside
 from surrel._learning.fitting.single import fit_one, learned_space, surrogate_for
+from surrel._learning.fitting.worst import WorstFit, fit_worst
 from surrel._learning.method import ActiveLearning, Auto
 from surrel._learning.streams import Stream, generator
 from surrel._problem import Statement
@@ -32,6 +33,7 @@ class _Memory(NamedTuple):
     model: Model | None = None
     forms: FormFit | None = None
     components: ComponentsFit | None = None
+    worst: WorstFit | None = None
 
 
 class Fit(NamedTuple):
@@ -147,10 +149,12 @@ class Fits:
             each = fit_components(
                 surrogate, runs, data, self._local, rng, memory.components, searches
             )
-            return each.limits, _Memory(components=each)
+            worst = fit_worst(surrogate, runs, data, each.limits, rng, memory.worst, searches)
+            limits = worst.limits if worst else each.limits
+            return limits, _Memory(components=each, worst=worst)
         if surrogate == Auto() and len(np.unique(data.margins)) > 2:
             zero = float(-runs.components.sign[0] * runs.components.limit[0])
-            found = fit_forms(surrogate, data, zero, rng, memory.forms, searches)
+            found = fit_forms(surrogate, data, runs.is_near, zero, rng, memory.forms, searches)
             standing = Standing(is_worst_of_modes=found.is_worst_of_modes)
             leaves = Threshold(found.response, dim)
             return LimitStates(leaves, standing=standing), _Memory(forms=found)

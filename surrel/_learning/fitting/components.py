@@ -31,7 +31,6 @@ _HOPELESS, _RETRIES = 10.0, 4  # in log evidence; one so far behind is tried one
 _SETTLED = 2e-3  # a component's error in the probability, which no tolerance notices
 _NEAR_FAILING = 0.25  # of a component's usual margin
 _REMOTE = 0.35  # of the way that the system has gone; a plane would be 8 deviations off
-_ERRATIC, _FEWEST_NEAR = 0.5, 3  # an sd, as a distance; runs that show who leads
 _UNFORESEEN = 1e-6  # of the plausible failures: a component with less that fails calls for effort
 _LOTTERY = 1.0  # in log need, so that components of about equal need all get their turn
 
@@ -94,19 +93,13 @@ def fit_components(
     contested = list(earlier)
     if searches:
         contested = _contested(survey.needs * varies, needs, contested, recruits)
-    lead, merged = _erratic(runs, survey.sds, deciding[is_near])
-    if len(merged):
-        contested = [lead, *sorted(set(contested) - {lead, *merged})]
-        margins = with_least(margins, components, lead, merged)
-        standing = replace(standing, merged=merged, unmerged=shared)
     candidates, own = {}, {}
     for rank, k in enumerate(contested):
         one = replace(data, margins=margins[k])
         zero = float(-components.sign[k] * components.limit[k])
-        model = fit_forms(surrogate, one, zero, rng, earlier.get(k), searches and rank < _SEARCHES)
-        behind = -np.inf  # nothing else can answer for the merged ones
-        if k != lead or not len(merged):
-            behind = model.loss - shared[np.array([k])].loss[0]
+        looks = searches and rank < _SEARCHES
+        model = fit_forms(surrogate, one, runs.is_near, zero, rng, earlier.get(k), looks)
+        behind = model.loss - shared[np.array([k])].loss[0]
         if behind < _HOPELESS:
             candidates[k] = model
         if behind < 0:
@@ -127,15 +120,6 @@ def _stack(shared: MultiOutput | None, own: Mapping[int, Response]) -> Response:
     if len(rest := np.delete(np.arange(len(shared.noise)), list(own))):
         blocks, rows = [*blocks, shared[rest]], [*rows, rest]
     return Stack(blocks, rows, f"{shared}, and {len(own)} fitted apart")
-
-
-def with_least(margins: Floats, components: Components, lead: int, merged: Ints) -> Floats:
-    """With the least of itself and the `merged` rows in the row `lead`."""
-    margins, both = margins.copy(), [lead, *merged]
-    margins[lead] = (
-        np.min(margins[both] / components.unit[both, None], axis=0) * components.unit[lead]
-    )
-    return margins
 
 
 def _needs(margins: Floats, runs: Evidence, previous: ComponentsFit | None) -> Floats:
@@ -182,20 +166,6 @@ def _remote(runs: Evidence, relative: Floats) -> Ints:
     gone = 1 - relative.min(axis=0)
     farthest = 1 - runs.components.join(1 - gone[None])[0]
     return np.flatnonzero(gone < _REMOTE * min(farthest, 1))
-
-
-def _erratic(runs: Evidence, sds: Floats, near: Ints) -> tuple[int, Ints]:
-    """The component that most often was `near` the limit, and the hard ones that never were.
-
-    When one storey yields, the others unload. The worst of them is then smoother than each, and
-    learning the others apart would cost more runs than if they had never been returned.
-    """
-    if len(sds) > _MOST_OWN or len(near) < _FEWEST_NEAR or not runs.components.is_series:
-        return 0, np.empty(0, int)
-    if runs.offsets is not None:  # the worst of them would depend on the limits
-        return 0, np.empty(0, int)
-    counts = np.bincount(near, minlength=len(sds))
-    return int(counts.argmax()), np.flatnonzero((sds > _ERRATIC) & (counts <= 1))
 
 
 def _contested(needs: Floats, urgency: Floats, kept: list[int], recruits: int) -> list[int]:

@@ -1,24 +1,19 @@
 """The choice between one smooth model of an output and a piecewise one.
 
-The evidence weighs all runs alike, while only those near the limit bear on the probability. So the
-two forms are also judged by how they have forecast such runs (Dawid, 1984). With a fading memory,
-
-    lead = Σ (log p_piecewise(gᵢ) - log p_smooth(gᵢ)),
-
-where each p is Student's density, of 4 degrees, about that form's forecast. The log odds for the
-piecewise form are this lead plus its gain in log evidence, which counts only up to a few units.
-The likelier form is used, and the other widens its uncertainty (see `_response.contested`).
+The log odds for the piecewise form are its lead in forecasts (see `contest`), plus its gain in log
+evidence, which counts only up to a few units. The likelier form is used, and while the odds are
+close, the other widens its uncertainty (see `_response.contested`).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 from scipy.special import expit
 
-from surrel._common import Floats
-from surrel._learning.fitting import regimes
+from surrel._common import Bools
+from surrel._learning.fitting import contest, regimes
 from surrel._learning.fitting.regimes import Regimes
 from surrel._learning.fitting.single import fit_one
 from surrel._learning.method import Auto, as_kriging
@@ -29,9 +24,6 @@ from surrel.surrogates._response.contested import Contested
 
 _ROUTED = 40.0  # in log evidence; a smooth model so far behind is searched only now and then
 _MOST_GAIN = 5.0  # in log evidence: more does not outweigh a few poor forecasts
-_MOST_LEAD = 3.0  # of one run, so that no single one decides
-_MEMORY = 0.25  # of the runs; older forecasts were made by much poorer models
-_NEAR = 0.3  # of the largest margin that is usual: a run that is, or was forecast, by the limit
 _DECIDED = 4.0  # in log odds; a form with a smaller chance could widen nothing
 
 
@@ -69,12 +61,13 @@ class FormFit:
 def fit_forms(
     surrogate: Surrogate,
     data: Data,
+    is_near: Bools,
     zero: float,
     rng: np.random.Generator,
     previous: FormFit | None,
     searches: bool,
 ) -> FormFit:
-    """`zero` is the margin of an output of 0. Only the default surrogate may be piecewise."""
+    """Only the default surrogate may be piecewise. `zero` is the margin of an output of 0."""
     smooth, known = (previous.smooth, previous.piecewise) if previous else (None, None)
     if surrogate != Auto() or len(np.unique(data.margins)) <= 2:
         kriging = as_kriging(surrogate) or Kriging()
@@ -84,7 +77,7 @@ def fit_forms(
         return FormFit(None, found, log_odds=math.inf)
 
     known = known if smooth else None
-    lead = _lead(previous, data) if previous else 0.0
+    lead = _lead(previous, data, is_near) if previous else 0.0
     is_beaten = smooth and known and known.loss + _ROUTED < smooth.loss and lead > 0
     is_resting = bool(is_beaten and len(data.u) % regimes.LOOKS)
     smooth = cast(KrigingModel, fit_one(Kriging(), data, rng, smooth, searches and not is_resting))
@@ -95,24 +88,17 @@ def fit_forms(
     return FormFit(smooth, piecewise, lead, log_odds)
 
 
-def _lead(previous: FormFit, data: Data) -> float:
+def _lead(previous: FormFit, data: Data, is_near: Bools) -> float:
     """With the runs that `previous` had not seen."""
     if previous.smooth is None:
         return 0.0
     known = previous.smooth.size
-    new = replace(data, u=data.u[known:], margins=data.margins[known:])
-    lead = previous.lead * math.exp(-len(new.u) / (_MEMORY * len(data.u)))
+    lead = contest.faded(previous.lead, known, len(data.u))
     if previous.piecewise is None:
         return lead
-    forms = previous.piecewise.response, Scalar(previous.smooth, known)
-    (first, by_first), (second, by_second) = (_forecast(form, new) for form in forms)
-    nearest = np.abs([first, second, new.margins]).min(axis=0)
-    is_near = nearest < _NEAR * np.quantile(np.abs(data.margins), 0.9)
-    return lead + float((by_first - by_second).clip(-_MOST_LEAD, _MOST_LEAD) @ is_near)
+    bands = _band(previous.piecewise.response), _band(Scalar(previous.smooth, known))
+    return lead + contest.gained(*bands, data, is_near, known)
 
 
-def _forecast(form: Response, new: Data) -> tuple[Floats, Floats]:
-    """The predicted margins, and the log density of the true ones, less a constant."""
-    low, middle, high = (band[0] for band in form.margins(new.u, -1, 0, 1))
-    sd = np.maximum((high - low) / 2, 1e-9 * np.abs(middle) + 1e-100)
-    return middle, regimes.log_student((new.margins - middle) / sd) - np.log(sd)
+def _band(form: Response) -> contest.Band:
+    return lambda u, sds: form.margins(u, sds)[0][0]

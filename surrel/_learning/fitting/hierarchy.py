@@ -9,7 +9,7 @@ import numpy as np
 from surrel._learning.event import Failure, LimitStates, Threshold
 from surrel._learning.evidence import GIVEN, Evidence
 from surrel._learning.fitting.chain import Fits
-from surrel._learning.fitting.components import relative_margins, standing_of, with_least
+from surrel._learning.fitting.components import relative_margins, standing_of
 from surrel._learning.fitting.forecasts import Forecasts, forecasts
 from surrel._learning.method import ActiveLearning, as_kriging
 from surrel._learning.streams import Stream, generator
@@ -49,11 +49,8 @@ class Hierarchy:
     which no discrepancy of outputs could correct.
     """
 
-    def __init__(
-        self, method: ActiveLearning, problem: Statement, fine: Fits, seed: int, *, merges: bool
-    ) -> None:
-        """It `merges` erratic components only if none will be asked about alone."""
-        self.fine, self._merges, self._seed = fine, merges, seed
+    def __init__(self, method: ActiveLearning, problem: Statement, fine: Fits, seed: int) -> None:
+        self.fine, self._seed = fine, seed
         kriging = as_kriging(method.surrogate) or Kriging()
         self._options, plain = Options.of(kriging)._replace(warp=False), ActiveLearning(kriging)
         self._cheap = [Fits(plain, problem, seed, _RUNS_PER_REFIT) for _ in method.cheap_models]
@@ -82,7 +79,7 @@ class Hierarchy:
             if is_usable(runs, evidence) and (runs := runs.completed.of_model).informative_from:
                 own = fits.fit(runs).failure.limits
                 better = self._best(level, runs, own, levels, memories)
-                levels[level] = better.limits if better else own if self._merges else own.unmerged()
+                levels[level] = better.limits if better else own
 
         (failure, record, *_), bar = self.fine.fit(evidence), _WORTHWHILE
         if previous:
@@ -122,8 +119,6 @@ class Hierarchy:
     ) -> tuple[LimitStates, Memory]:
         """The `base` surrogate of this `level`, corrected by a finer one's completed `runs`."""
         margins, components, old = runs.by_component.T, runs.components, base.standing
-        if len(old.merged):
-            margins = with_least(margins, components, old.apart[0], old.merged)
         relative = relative_margins(margins, runs)
         # So few runs cannot tell noise from a discrepancy, which more runs would learn.
         options = self._options._replace(noise=self._options.noise and len(runs) > runs.design_size)
@@ -140,8 +135,7 @@ class Hierarchy:
             old,
             near=np.union1d(old.near, new.near),
             remote=np.intersect1d(old.remote, new.remote),
-            apart=old.apart[: bool(len(old.merged))],
-            unmerged=None,
+            apart=old.apart[:0],
             cheap_levels=(*old.cheap_levels, level),
         )
         leaves = Threshold(response, base.leaves.dim)

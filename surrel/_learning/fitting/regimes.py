@@ -16,6 +16,7 @@ from scipy.special import log_ndtr
 
 from surrel._common import Bools, Floats, Ints, Margin
 from surrel._learning.evidence import FEWEST_RUNS
+from surrel._learning.fitting.contest import log_student
 from surrel._learning.fitting.single import fit_one
 from surrel.surrogates import Data, Kriging, Model
 from surrel.surrogates._gp.bounds import bounded
@@ -135,11 +136,6 @@ def _sides(smooth: Model, labels: Ints) -> list[Response]:
 def _gaps(sides: Sequence[Response], data: Data) -> Moments:
     """By how much each side lies above each run."""
     return moments.stacked([side.moments(data.u, data.margins[None]) for side in sides])
-
-
-def log_student(errors: Floats) -> Floats:
-    """The log density of Student's distribution of 4 degrees, less a constant."""
-    return np.asarray(-2.5 * np.log1p(errors**2 / 4))
 
 
 def _log_chance(beta: Floats) -> Floats:

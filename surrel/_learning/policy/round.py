@@ -217,7 +217,7 @@ class Round:
         return (
             self.measure
             if self.is_mirrored
-            else self.measure.aimed(self.failure.limits, searched, rng)
+            else self.measure.aimed(self.failure.limits.whole, searched, rng)
         )
 
     def _rng(self, stream: Stream) -> np.random.Generator:

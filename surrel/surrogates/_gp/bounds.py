@@ -19,6 +19,7 @@ from surrel._common import Floats
 from surrel.surrogates._gp.posterior import Posterior
 
 _SURE, _SURER = 3.5, 5.0  # standard deviations from the limit: below which a bound is used; after
+_TELLING = 0.1  # standard deviations; a bound nearer the limit cannot make a mode sure of its side
 _MOST_BOUNDS = 12  # each costs a factorisation, and settles the runs around it too
 _LEAST_CUT = 0.9  # of s, so that v is finite
 _FARTHEST = 30.0  # standard deviations, past which the truncated moments cannot be computed
@@ -34,7 +35,6 @@ def bounded(model: Posterior, u: Floats, margins: Floats, sign: int) -> Posterio
     for _ in range(min(_MOST_BOUNDS, len(u))):
         mean, sd = model.predict(u)
         mean *= sign
-        # A run near the limit cannot make a mode sure, and a bound there tells little.
         beta = np.where(bounds > _TELLING * sd, mean / np.hypot(sd, model.noise), np.inf)
         if beta[k := int(beta.argmin())] > _SURE:
             break
@@ -46,6 +46,3 @@ def bounded(model: Posterior, u: Floats, margins: Floats, sign: int) -> Posterio
         model = model.told(u[k], sign * value, sd[k] ** 2 * left / (1 - left))
         u, bounds = np.delete(u, k, axis=0), np.delete(bounds, k)
     return model
-
-
-_TELLING = 0.1

@@ -42,9 +42,7 @@ class Assisted(Learner):
         seed: int,
     ) -> None:
         super().__init__(method, inner, problem, goal, budget, seed)
-        self._hierarchy = Hierarchy(
-            method, problem, self._fits, seed, merges=goal.has_one_probability
-        )
+        self._hierarchy = Hierarchy(method, problem, self._fits, seed)
         self._costs, self._most_spent = costs(method), _MOST_OF_BUDGET * budget
 
     @property

@@ -7,9 +7,9 @@ import numpy as np
 from surrel._learning.event import Failure, LimitStates, Standing, Threshold
 from surrel._learning.evidence import GIVEN, Evidence, Purpose
 from surrel._learning.fitting.components import ComponentsFit, can_learn_components, fit_components
+from surrel._learning.fitting.crashes import CrashFit, fit_crashes
 from surrel._learning.fitting.forecasts import Forecasts, forecasts
 from surrel._learning.fitting.forms import FormFit, fit_forms
-from surrel._learning.fitting.regimes import boundary_beside
 from surrel._learning.fitting.single import fit_one, learned_space, surrogate_for
 from surrel._learning.fitting.worst import WorstFit, fit_worst
 from surrel._learning.method import ActiveLearning, Auto
@@ -20,9 +20,7 @@ from surrel._problem.outlying import holding
 from surrel._problem.transforms import InputTransforms
 from surrel.surrogates._base import Data, Model
 from surrel.surrogates._response import Scalar
-from surrel.surrogates._signs.boundary import Boundary
 
-DROP = False
 _RUN_UP = (0.45, 0.6, 0.8)  # shares of the runs that a study starts with
 _RUNS_PER_REFIT = 50  # a fit serves until the runs have grown by one in this many
 
@@ -43,8 +41,7 @@ class Fit(NamedTuple):
     searched: int
     """The number of runs at the last search. Later ones were probes that came out as forecast."""
     memory: _Memory
-    boundary: Boundary | None
-    """Of the crashes."""
+    crashes: CrashFit | None
 
 
 class Fits:
@@ -123,17 +120,10 @@ class Fits:
                 limits, memory = self._learn(evidence, data, rng, memory, searched > known)
         if not evidence.crashed.any():
             return Fit(Failure(limits), record, searched, memory, None)
-        kept = ~(evidence.margins < 0) | (not DROP)
-        signs = Data(evidence.u[kept], evidence.margins[kept], data.views)
-        boundary = boundary_beside(
-            limits.event.mean,
-            signs,
-            evidence.crashed[kept],
-            rng,
-            previous.boundary if previous else None,
-        )
-        classifier = Threshold(Scalar(boundary, len(evidence)), self._inputs.dim)
-        return Fit(Failure(limits, classifier), record, searched, memory, boundary)
+        before = previous.crashes if previous else None
+        crashes = fit_crashes(evidence, data, limits.event.mean, rng, before)
+        classifier = Threshold(Scalar(crashes.in_use.boundary, len(evidence)), self._inputs.dim)
+        return Fit(Failure(limits, classifier), record, searched, memory, crashes)
 
     def _learn(
         self,

@@ -6,7 +6,7 @@ is drawn at random from the limit state, as that bears on the probability. So it
 zᵢ is a sample of the true distribution F of Z, where it matters.
 
 F has a Dirichlet process as its prior (Ferguson, 1973), which is worth α runs and centred on
-Student's distribution F₀. With the weights λᵢ, which fade as the surrogate changes, its posterior is
+Student's distribution F₀. With weights λᵢ that fade as the surrogate changes, its posterior is
 
     F ~ DP(α F₀ + Σ λᵢ δ(zᵢ)).
 

@@ -5,8 +5,8 @@ Entry j has its own transform Tⱼ and trend hⱼ (see `forms`), level mⱼ and 
     Tⱼ(marginⱼ(u)) = hⱼ(u) + mⱼ + σⱼ Zⱼ(u).
 
 Every Zⱼ is the same unit `Process`, so one factorisation serves all. The errors of entry i at u and
-of entry j at v have the correlation ``c + (1 - c) ρ(u, v) aᵢⱼ``, where ρ is the process's, aᵢⱼ is
-the cosine between the entries' white residuals, and c is the share that all have in common.
+of entry j at v have the correlation ``ρ(u, v) aᵢⱼ``, where ρ is the process's, and aᵢⱼ is the
+cosine between the entries' white residuals.
 """
 
 import copy
@@ -32,7 +32,6 @@ _LEAST_SCATTER = (
     1e-7  # of an entry's latent values: an exact trend is known no better than its tables
 )
 _SELECTION = 2  # runs' worth of error that a chosen term hides
-_COMMON = 0.25  # of the variance: entries of one kind lack the same terms, each in its own tail
 _BY_ENTRY = (
     "forms",
     "noise",
@@ -92,8 +91,7 @@ class MultiOutput(Gaussian):
         return self.forms.to_margin(latent, self._entries, u)
 
     def correlation(self, u: Floats, source: Ints) -> Floats:
-        shared = normalised(self._process.covariance(u)) * likeness(self._white, source)
-        return np.asarray(_COMMON + (1 - _COMMON) * shared)
+        return normalised(self._process.covariance(u)) * likeness(self._white, source)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         errors, deviations = self._process.left_out(self._white)

@@ -13,7 +13,7 @@ from benchmarks.problems.solvers.operations import clinic_queue
 from benchmarks.problems.solvers.power import grid_voltage
 from benchmarks.problems.solvers.process import co2_chiller, hydrogen_ignition, mine_effluent
 from benchmarks.problems.solvers.structures import building_drift, dome_snap, plastic_collapse
-from benchmarks.problems.solvers.water import water_pressure, weir_seepage
+from benchmarks.problems.solvers.water import sewer_flooding, water_pressure, weir_seepage
 
 # Twelve problems were sorted by their number of inputs, and dealt in turn to these two lists.
 # The held-out ones serve only to report: never change surrel because of how it does on them.
@@ -22,6 +22,7 @@ TUNING = [
     "lunar_insertion",
     "mine_effluent",
     "airdrop_landing",
+    "sewer_flooding",
     "grid_voltage",
     "weir_seepage",
 ]
@@ -38,6 +39,7 @@ PACKAGES = {
     lunar_insertion: ["rebound"],
     mine_effluent: ["phreeqpython"],
     airdrop_landing: ["mujoco"],
+    sewer_flooding: ["swmm"],
     grid_voltage: ["pypower"],
     weir_seepage: ["skfem"],
 }

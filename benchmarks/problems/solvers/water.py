@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -67,6 +68,98 @@ def water_pressure():
     }
     limits = {"fails_below": 20.0}
     return Case("water_pressure", model, inputs, 8.22e-4, statement=limits, cov=0.021)
+
+
+STORM_SEWER = """
+[OPTIONS]
+FLOW_UNITS CMS
+INFILTRATION GREEN_AMPT
+FLOW_ROUTING DYNWAVE
+START_DATE 01/01/2020
+END_DATE 01/01/2020
+END_TIME 01:30
+WET_STEP 00:01:00
+ROUTING_STEP 10
+THREADS 1
+[RAINGAGES]
+gauge VOLUME 0:05 1 TIMESERIES storm
+[OUTFALLS]
+J6 10.0 FIXED {river} YES
+"""
+
+
+def sewer_flooding():
+    """SWMM: the volume, in m³, that a branched storm sewer spills in a one-hour storm."""
+    from swmm.toolkit import solver as swmm
+
+    hectares = [2.0, 1.5, 2.5, 1.8, 1.2, 2.2]
+    inverts = [13.0, 12.3, 12.6, 11.5, 11.0, 10.5]
+    drains_to = [1, 3, 3, 4, 5, 6]
+    diameters = [0.6, 0.75, 0.675, 1.05, 1.05, 1.2]
+    folder = tempfile.TemporaryDirectory()  # it is removed with the model
+
+    def model(
+        rain,
+        peak,
+        conductivity,
+        suction,
+        deficit,
+        overland,
+        storage,
+        width,
+        river,
+        paved,
+        roughness,
+    ):
+        """`rain` is in mm, and is heaviest at the fraction `peak` of the hour."""
+        offset = np.linspace(0, 1, 13) - peak
+        side = np.where(offset < 0, peak, 1 - peak)
+        minutes = 60 * np.abs(offset) / side  # a Chicago storm, of intensity ∝ (t + 10)^-0.75
+        fallen = np.sign(offset) * side * minutes / 60 * (70 / (minutes + 10)) ** 0.75
+        lines = [STORM_SEWER.format(river=river), "[TIMESERIES]"]
+        lines += [f"storm 0:{5 * i:02} {mm}" for i, mm in enumerate(rain * np.diff(fallen))]
+        for i, area in enumerate(hectares):
+            lines += [
+                f"[SUBCATCHMENTS]\nS{i} gauge J{i} {area} {paved[i]} {width * area} 1 0",
+                f"[SUBAREAS]\nS{i} 0.013 {overland} 1.5 {storage} 25 OUTLET",
+                f"[INFILTRATION]\nS{i} {suction} {conductivity} {deficit}",
+                f"[JUNCTIONS]\nJ{i} {inverts[i]} 2.5",
+            ]
+        for i, diameter in enumerate(diameters):
+            lines += [
+                f"[CONDUITS]\nC{i} J{i} J{drains_to[i]} 120 {roughness[i]} 0 0",
+                f"[XSECTIONS]\nC{i} CIRCULAR {diameter} 0 0 0",
+            ]
+        files = [Path(folder.name, f"sewer.{suffix}") for suffix in ("inp", "rpt", "out")]
+        for file in files:
+            file.unlink(missing_ok=True)  # overwriting waits for the disk
+        files[0].write_text("\n".join(lines))
+        swmm.swmm_open(*map(str, files))
+        try:
+            swmm.swmm_start(False)
+            while swmm.swmm_step():
+                pass
+            spilled = swmm.system_get_routing_totals().flooding
+            swmm.swmm_end()
+        finally:
+            swmm.swmm_close()
+        return spilled
+
+    inputs = {
+        "rain": sr.gumbel(20, cov=0.3),
+        "peak": sr.uniform(low=0.25, high=0.6),
+        "conductivity": sr.lognormal(8, cov=0.6),
+        "suction": sr.lognormal(110, cov=0.3),
+        "deficit": sr.uniform(low=0.1, high=0.35),
+        "overland": sr.lognormal(0.2, cov=0.3),
+        "storage": sr.lognormal(5, cov=0.3),
+        "width": sr.lognormal(60, cov=0.25),
+        "river": sr.gumbel(10.6, 0.35),
+        "paved": [sr.normal(p, 6, low=0, high=100) for p in (45, 55, 40, 65, 70, 60)],
+        "roughness": [sr.lognormal(0.014, cov=0.12)] * 6,
+    }
+    limits = {"fails_above": 500.0}
+    return Case("sewer_flooding", model, inputs, 6.02e-5, statement=limits, cov=0.026)
 
 
 def weir_seepage():

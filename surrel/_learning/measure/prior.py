@@ -29,6 +29,7 @@ class Prior:
     inputs: Inputs
     inner: Estimator = field(default_factory=IS)
     noise_variables: int = 0
+    is_aimed: bool = False
 
     @property
     def dim(self) -> int:
@@ -43,7 +44,7 @@ class Prior:
         return assess(event, self._inner, self.dim, rng, cov, roughness)
 
     def sample(self, margin: Margin, rng: np.random.Generator, calls: int = 0) -> Estimate:
-        sampler = importance_sampler(self.inputs, self.dim)
+        sampler = self.inner if self.is_aimed else importance_sampler(self.inputs, self.dim)
         return sampler.run(margin, self.dim, calls or usual_calls(IS(), self.dim), rng)
 
     def outskirts(self, margin: Margin, rng: np.random.Generator) -> Sample | None:
@@ -64,7 +65,7 @@ class Prior:
     ) -> Self:
         if self.inner != IS() or not gains_by_aim(limits):
             return self
-        return replace(self, inner=IS(density=aimed_density(limits, found(), rng)))
+        return replace(self, inner=IS(density=aimed_density(limits, found(), rng)), is_aimed=True)
 
     def with_noise(self) -> "Prior":
         """By the default estimator, since the user's may be made for the inputs alone."""

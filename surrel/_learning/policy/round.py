@@ -63,16 +63,18 @@ class Round:
     def crashes_are_moot(self) -> bool:
         """Whether there are some, and all lie where the outputs fail anyway.
 
-        The crashes may also reach to the safe side of that limit state. So each must share its
-        failure region with a run that completed: the point midway between the two fails too.
+        The crashes may also reach to the safe side of that limit state. So each must lie deeper
+        in its failure region than a run that completed. They share it if their midpoint fails too.
         """
         if self.failure.crash is None:
             return False
         event, runs = self.failure.limits.event, self.evidence
         crashed, failed = runs.u[runs.crashed], runs.u[runs.margins < 0]
-        if not np.all(event.moments(crashed).beta < -_SURE):
+        if not np.all((found := event.moments(crashed)).beta < -_SURE):
             return False
-        return all(np.any(event.mean((u + failed) / 2) < 0) for u in crashed)
+        shallower = event.mean(failed) > found.mean[:, None]
+        pairs = zip(crashed, shallower, strict=True)
+        return all(np.any(event.mean((u + failed[rows]) / 2) < 0) for u, rows in pairs)
 
     def excused(self) -> "Round":
         return self.without_crashes() if self.crashes_are_moot else self
@@ -108,7 +110,7 @@ class Round:
     def failing_runs(self, rng: np.random.Generator, calls: int = 0) -> Estimate:
         """A sample of the inputs of runs that would fail, which noise can make a wider set."""
         if not (event := self.failure.event).is_noisy:
-            return self.measure.sample(event.mean, rng, calls)
+            return self._aimed.sample(event.mean, rng, calls)
         found = self.measure.with_noise().sample(realised(event), rng, calls)
         return replace(found, points=found.points[:, :-1])
 

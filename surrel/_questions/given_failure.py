@@ -9,7 +9,8 @@ import numpy as np
 
 from surrel._common import ArgumentError, Seed, checks
 from surrel._learning.method import ActiveLearning
-from surrel._problem import Problem
+from surrel._problem import Problem, statement
+from surrel._problem.subspace import Subspace
 from surrel._results import Result
 from surrel._results.result import Provenance, provenance
 from surrel._running import JournalPath
@@ -87,8 +88,10 @@ def given_failure(
     if isinstance(surrogate, ActiveLearning) or checks.flag("surrogate", surrogate):
         if method.levels is not None:
             raise ArgumentError("A surrogate places its own levels. Leave levels out.")
+        averaged = averaged_problem(parameters)
+        Subspace(statement(averaged).inputs).require_three_values("surrogate=True")
         learned = estimate(
-            averaged_problem(parameters),
+            averaged,
             surrogate if isinstance(surrogate, ActiveLearning) else None,
             budget=budget,
             rng=rng,

@@ -13,7 +13,7 @@ from surrel._learning.policy.conclusion import Conclusion, conclude
 from surrel._learning.policy.goals.parametric import ParametricGoal
 from surrel._learning.policy.protocol import Policy
 from surrel._learning.policy.round import Round
-from surrel._problem import Inputs, Problem
+from surrel._problem import Inputs, Problem, statement
 from surrel._results import Result, Status
 from surrel._results.caveats import Kind, kind_of
 from surrel._results.parametric import Parametric
@@ -88,6 +88,7 @@ class Question(Generic[A]):
             _provenance=Spanned(
                 campaign.problem,
                 purposes,
+                given=statement(self.given),
                 method=learner.method,
                 seed=learner.seed,
                 coverage=coverage,

@@ -37,7 +37,9 @@ def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     checks.instance("problem", problem, Problem, "an sr.Problem, such as problem.changed(...)")
     result = _source(result)
     known = required_provenance(result)
-    changed = changes(known.problem, statement(problem))
+    changed = changes(
+        known.given if isinstance(known, Spanned) else known.problem, statement(problem)
+    )
     found, agenda = _refitted(result, problem)
     found = replace(found, status=Status.EXTRAPOLATED, details={"changes": changed})
     if agenda is None or found.interval is None:

@@ -57,6 +57,8 @@ class Campaign:
                 "To run an estimator straight on the model, use sr.estimate."
             )
         method.check(problem.dim)
+        if stated.subspace and stated.subspace.inputs.dim < problem.dim:
+            stated.subspace.require_three_values("A limit that varies")
         self.budget = method.default_budget if budget is None else checks.count("budget", budget)
         if self.budget > MOST_RUNS:
             raise ArgumentError(

@@ -6,6 +6,7 @@ from typing import Self
 from surrel._common import ArgumentError
 from surrel._learning.method import ActiveLearning
 from surrel._learning.policy.round import Round
+from surrel._problem import Statement
 from surrel._results.result import Provenance, Result, provenance
 from surrel._studies.coverage import Coverage
 from surrel.estimators._base import Estimate
@@ -57,6 +58,8 @@ class Sampled(Provenance):
 class Spanned(Provenance):
     """Of runs at many designs. The `problem` is the one that spans them."""
 
+    given: Statement
+    """The problem as the user stated it."""
     method: ActiveLearning
     seed: int
     coverage: Coverage

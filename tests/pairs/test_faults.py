@@ -24,6 +24,13 @@ def test_a_crash_at_the_limit_is_not_excused_by_failures_elsewhere():
     assert study.result().probability > 1.5 * 2 * tail(5 / 2**0.5)
 
 
+def test_a_crash_at_the_limit_is_not_excused_by_a_deeper_failure():
+    study = sr.Study(sr.Problem(None, NORMALS, fails_above=3, on_crash="fail"), FAIR, rng=0)
+    for a, b in [(0, 0), (1, 1), (-3, 1), (-2, -3), (0, 3), (-1, -1), (2, -3), (4, -4), (3.01, 0)]:
+        study.add({"a": a, "b": b}, None if a > 2.5 and b > -1 else a)
+    assert study.result().probability > 1.5 * tail(3)
+
+
 def test_an_array_whose_runs_crash_is_answered_and_resumed(tmp_path):
     problem = sr.Problem(both_ways, NORMALS | {"c": 0.0}, fails_above=5, on_crash="fail")
     options = {"rng": 0, "journal": tmp_path / "study.jsonl"}
@@ -98,6 +105,22 @@ def test_one_count_with_few_values_converges(count, limit):
     assert result.probability == pytest.approx(count.sf(limit), rel=0.1)
 
 
+def test_an_input_with_two_values_is_refused_where_a_surrogate_is_needed():
+    def never(n):
+        raise AssertionError
+
+    problem = sr.Problem(never, {"n": stats.bernoulli(0.1), "s": 0.5}, fails_above="s")
+    laws = {"n": lambda c: stats.bernoulli(c)}
+    for ask in (
+        lambda: sr.estimate(problem.changed(inputs={"s": stats.norm(2, 0.4)})),
+        lambda: sr.sweep(problem, {"s": [0.5, 1.5]}),
+        lambda: sweep(problem, [0.01, 0.05], laws=laws),
+        lambda: sr.given_failure(problem, {"c": stats.beta(2, 50)}, laws=laws, surrogate=True),
+    ):
+        with pytest.raises(sr.ArgumentError, match="'n', takes just two values"):
+            ask()
+
+
 @pytest.mark.parametrize("ask", [sweep, optimize])
 def test_with_only_discrete_inputs_no_run_is_made_twice(ask):
     made = []
@@ -165,6 +188,14 @@ def test_what_if_far_from_the_runs_is_widened_however_it_is_reached(studied):
     assert sr.what_if(direct, moved).interval == direct.interval
     curve = sr.exceedance(direct, [0.0])
     assert curve.high > 1.4 * curve.probability
+
+
+def test_what_if_from_a_curve_lists_only_what_has_changed():
+    inputs, tied = NORMALS | {"c": 4.0}, [[1, 0.5], [0.5, 1]]
+    problem = sr.Problem(lambda a, b, c: a + b - c, inputs, fails_above=0, correlation=tied)
+    result = sr.what_if(sweep(problem, [4, 4.5, 5]), problem.changed(inputs={"c": 4.2}))
+    assert result.details["changes"] == ("c: constant 4.2; was constant 4.0",)
+    assert covers(result, tail(4.2 / 3**0.5))
 
 
 def test_what_if_names_an_edit_of_the_model(studied):

@@ -94,7 +94,7 @@ def test_the_effect_of_fifty_loads_of_which_any_may_fail():
     moved = sr.gumbel(4.04, 0.5), sr.gumbel(4, 0.505)
     found = sr.drivers(sr.estimate(problem, ROUGH, budget=70, rng=0))
     truths = [exact(law) / exact(load) - 1 for law in moved]
-    assert found.effects["loads"] == pytest.approx(truths, rel=0.12)
+    assert found.effects["loads"] == pytest.approx(truths, rel=0.06)
     for truth, (low, high) in zip(truths, found.effect_intervals["loads"], strict=True):
         assert low < truth < high
     assert "95 % intervals" in str(found)

@@ -106,6 +106,11 @@ class Space:
                 f"inputs, {list(inputs.constants)[:20]}, or an argument of a function in laws."
                 + checks.hint(unused[0], inputs.constants)
             )
+        if self.stated.subspace and not self.constants:
+            own = self.stated.subspace.inputs.random[0]
+            ends = np.outer([0, 1], np.ones(len(parameters)))
+            others = [moved[n].at(end) for n in moved if own in governed[n] for end in ends]
+            self.stated.subspace.require_three_values("A parameter", others)
         spans = {self.names[k]: _span_of(self.parameters[k]) for k in self._own}
         spans |= {entry: moved[name].span for name in moved for entry in governed[name]}
         self.problem = _restated(problem, spans)

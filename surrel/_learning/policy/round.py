@@ -21,6 +21,7 @@ _DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behi
 _DEEP_POINTS = 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
+_ON_THE_LIMIT = 0.003  # of a typical margin, which moves a probability by a few per cent at most
 _SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 
 
@@ -64,17 +65,19 @@ class Round:
         """Whether there are some, and all lie where the outputs fail anyway.
 
         The crashes may also reach to the safe side of that limit state. So each must lie deeper
-        in its failure region than a run that completed. They share it if their midpoint fails too.
+        than a run that completed on or beyond it, in the same region: their midpoint fails too.
         """
         if self.failure.crash is None:
             return False
         event, runs = self.failure.limits.event, self.evidence
-        crashed, failed = runs.u[runs.crashed], runs.u[runs.margins < 0]
-        if not np.all((found := event.moments(crashed)).beta < -_SURE):
+        found, means = event.moments(runs.u[runs.crashed]), event.mean(u := runs.completed.u)
+        slack = _ON_THE_LIMIT * np.abs(means).mean()
+        if not np.all((found.beta < -_SURE) & (found.mean < -slack)):
             return False
-        shallower = event.mean(failed) > found.mean[:, None]
-        pairs = zip(crashed, shallower, strict=True)
-        return all(np.any(event.mean((u + failed[rows]) / 2) < 0) for u, rows in pairs)
+        pairs = zip(
+            runs.u[runs.crashed], (found.mean[:, None] < means) & (means < slack), strict=True
+        )
+        return all(np.any(event.mean((crash + u[rows]) / 2) < 0) for crash, rows in pairs)
 
     def excused(self) -> "Round":
         return self.without_crashes() if self.crashes_are_moot else self

@@ -65,13 +65,14 @@ class Slopes(NamedTuple):
         return Effect(*(_relative(probability, slope) for slope in self.value[2:]))
 
     def interval(self, probability: float, inflation: float, floor: float) -> EffectInterval:
-        """The standard errors times `inflation`, and the relative half-width `floor` besides."""
+        """The standard errors times `inflation`, and a factor of ``1 + floor`` either way."""
 
         def ends(slope: float, error: float) -> tuple[float, float] | None:
             if _relative(probability, slope) is None:
                 return None
-            reach = np.hypot(Z95 * inflation * error, floor * slope)
-            low, high = (_relative(probability, slope + k * reach) or 0.0 for k in (-1, 1))
+            shifts = slope * np.array([-floor / (1 + floor), floor])
+            slopes = slope + np.copysign(np.hypot(Z95 * inflation * error, shifts), shifts)
+            low, high = sorted(_relative(probability, end) or 0.0 for end in slopes)
             return low, high
 
         return EffectInterval(*map(ends, self.value[2:], self.error[2:]))

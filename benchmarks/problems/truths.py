@@ -181,7 +181,7 @@ def main():
         case, start = getattr(solvers, name)(), time.process_time()
         found = truth(case, np.random.default_rng(options.seed), options.cov)
         found |= {"stored": case.probability, "seconds": time.process_time() - start}
-        print(name, *(f"{key} {value:.5g}" for key, value in found.items()), sep=", ", flush=True)
+        print(name, *(f"{key} {value:.6g}" for key, value in found.items()), sep=", ", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,16 +8,30 @@ failure.
 
 import importlib.util
 
-from benchmarks.problems.solvers.motion import airdrop_landing, lunar_insertion
-from benchmarks.problems.solvers.operations import clinic_queue
-from benchmarks.problems.solvers.power import grid_voltage
-from benchmarks.problems.solvers.process import co2_chiller, hydrogen_ignition, mine_effluent
+from benchmarks.problems.solvers.medicine import drug_level
+from benchmarks.problems.solvers.motion import airdrop_landing, lunar_insertion, servo_margins
+from benchmarks.problems.solvers.operations import clinic_queue, option_book
+from benchmarks.problems.solvers.optics import filter_passband
+from benchmarks.problems.solvers.power import grid_voltage, solar_string
+from benchmarks.problems.solvers.process import (
+    co2_chiller,
+    hydrogen_ignition,
+    mine_effluent,
+    oil_cooler,
+)
 from benchmarks.problems.solvers.structures import building_drift, dome_snap, plastic_collapse
 from benchmarks.problems.solvers.water import sewer_flooding, water_pressure, weir_seepage
 
 # Twelve problems were sorted by their number of inputs, and dealt in turn to these two lists.
 # The held-out ones serve only to report: never change surrel because of how it does on them.
-HELD_OUT = []
+HELD_OUT = [
+    "drug_level",
+    "servo_margins",
+    "oil_cooler",
+    "solar_string",
+    "filter_passband",
+    "option_book",
+]
 TUNING = [
     "lunar_insertion",
     "mine_effluent",
@@ -42,6 +56,12 @@ PACKAGES = {
     sewer_flooding: ["swmm"],
     grid_voltage: ["pypower"],
     weir_seepage: ["skfem"],
+    drug_level: ["roadrunner"],
+    servo_margins: ["control"],
+    oil_cooler: ["fluids", "ht"],
+    solar_string: ["pvlib"],
+    filter_passband: ["tmm"],
+    option_book: ["QuantLib"],
 }
 
 

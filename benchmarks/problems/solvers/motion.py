@@ -1,4 +1,4 @@
-"""Orbits and mechanisms."""
+"""Orbits, mechanisms and their control."""
 
 import numpy as np
 
@@ -109,3 +109,38 @@ def airdrop_landing():
     }
     limits = {"fails_above": 0.5}
     return Case("airdrop_landing", model, inputs, 1.31e-3, statement=limits, cov=0.028)
+
+
+def servo_margins():
+    """python-control: the phase and gain margins of a position servo with a flexible coupling."""
+    import control
+
+    s = control.tf("s")
+    notch = (s**2 + 2 * 0.1 * 400 * s + 400**2) / (s**2 + 2 * 0.7 * 400 * s + 400**2)
+    controller = 20 * (1 + 5 / s) * (1 + s / 20) / (1 + s / 300) * notch
+
+    def model(motor, load, stiffness, damping, friction, torque, gain, current, sensor, delay):
+        """In SI units. `current` and `sensor` are bandwidths, in rad/s."""
+        shaft = [damping, stiffness]
+        twist = np.polyadd([motor * load, friction * load, 0], np.convolve([motor + load], shaft))
+        mechanics = np.polyadd(np.convolve(twist, [1, 0]), np.multiply(friction, shaft))
+        lags = np.convolve([1 / current, 1], [1 / sensor, 1])
+        plant = control.tf(torque * gain * np.array(shaft), np.convolve(mechanics, [*lags, 0]))
+        loop = controller * plant * control.tf(*control.pade(delay, 2))
+        factor, degrees, *_ = control.stability_margins(loop)
+        return {"phase": float(degrees), "gain": float(abs(20 * np.log10(factor)))}  # up or down
+
+    inputs = {
+        "motor": sr.normal(0.01, cov=0.03),
+        "load": sr.lognormal(0.015, cov=0.15),
+        "stiffness": sr.lognormal(960, cov=0.12),
+        "damping": sr.lognormal(0.25, cov=0.3),
+        "friction": sr.lognormal(0.02, cov=0.4),
+        "torque": sr.normal(1.0, cov=0.05),
+        "gain": sr.normal(1.0, cov=0.03),
+        "current": sr.lognormal(2000, cov=0.1),
+        "sensor": sr.lognormal(3000, cov=0.1),
+        "delay": sr.uniform(low=0.0005, high=0.0015),
+    }
+    limits = {"fails_below": {"phase": 35.0, "gain": 10.0}}
+    return Case("servo_margins", model, inputs, 3.79e-4, statement=limits, cov=0.026)

@@ -56,3 +56,33 @@ def grid_voltage():
     }
     limits = {"fails_below": 0.9, "on_crash": "fail"}
     return Case("grid_voltage", model, inputs, 4.30e-4, statement=limits, cov=0.024)
+
+
+def solar_string():
+    """pvlib: the power, in W, of ten soiled modules with bypass diodes, after ten years."""
+    from pvlib import pvsystem
+
+    currents = np.linspace(0, 11, 221)[:, None]
+
+    def model(irradiance, ambient, wind, photocurrent, series, shunt, ageing, soiling):
+        """In W/m², °C, m/s, A and Ω. `ageing` is the share of current lost in a year."""
+        light = irradiance * np.exp(-soiling)
+        cells = ambient + irradiance / (25 + 6.84 * wind)  # Faiman, 2008
+        diode = pvsystem.calcparams_desoto(
+            light, cells, 0.0045, 1.55, photocurrent * (1 - ageing) ** 10, 7e-11, shunt, series
+        )
+        voltages = np.maximum(pvsystem.v_from_i(currents, *diode), -1.5)
+        return float(np.max(currents[:, 0] * voltages.sum(axis=1)))
+
+    inputs = {
+        "irradiance": sr.normal(950, 30),
+        "ambient": sr.normal(28, 4),
+        "wind": sr.weibull(3, cov=0.5),
+        "photocurrent": sr.normal(9.7, cov=0.015),
+        "series": sr.lognormal(0.35, cov=0.2),
+        "shunt": sr.lognormal(400, cov=0.5),
+        "ageing": sr.lognormal(0.006, cov=0.4),
+        "soiling": [sr.lognormal(0.04, cov=0.8)] * 10,
+    }
+    limits = {"fails_below": 1800.0}
+    return Case("solar_string", model, inputs, 5.27e-4, statement=limits, cov=0.024)

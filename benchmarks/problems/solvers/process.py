@@ -1,4 +1,4 @@
-"""Refrigeration, combustion and water treatment."""
+"""Refrigeration, heat exchange, combustion and water treatment."""
 
 import numpy as np
 
@@ -121,3 +121,72 @@ def mine_effluent():
     }
     limits = {"fails_above": 2.0, "on_crash": "fail"}
     return Case("mine_effluent", model, inputs, 6.75e-3, statement=limits, cov=0.025)
+
+
+def oil_cooler():
+    """ht and fluids: the outlet temperature, in °C, of oil in the tubes of a water-cooled shell."""
+    import fluids
+    import ht
+    from scipy.optimize import fixed_point
+
+    tubes, length, outer, pitch = 120, 4.0, 0.019, 0.025  # in two passes; m
+    area = tubes * np.pi * outer * length
+
+    def model(
+        oil,
+        hot,
+        viscosity,
+        capacity,
+        conductivity,
+        water,
+        cold,
+        bypass,
+        fouling,
+        wall,
+        roughness,
+        film,
+    ):
+        """In kg/s, °C and SI units. `viscosity` is at 60 °C, and `film` is a model error."""
+        bore = outer - 2 * wall
+        crossflow = water * (1 - bypass) / 0.02 * outer / 8e-4
+        outside = 0.61 / outer * ht.Nu_Zukauskas_Bejan(crossflow, 5.4, 10, 0.866 * pitch, pitch)
+        fixed = 1 / outside + sum(fouling) + ht.R_cylinder(bore, outer, 45, 1) * np.pi * outer
+
+        def outlet(guess):
+            mu = viscosity * np.exp(-0.025 * ((hot + guess) / 2 - 60))
+            reynolds = 4 * oil / (tubes / 2 * np.pi * bore * mu)
+            friction = fluids.friction_factor(reynolds, roughness / bore)
+            nusselt = ht.Nu_conv_internal(
+                reynolds,
+                fluids.Prandtl(capacity, conductivity, mu),
+                roughness / bore,
+                bore,
+                length,
+                friction,
+            )
+            conductance = area / (fixed + outer / (film * nusselt * conductivity))
+            return ht.effectiveness_NTU_method(
+                oil, water, capacity, 4180, "S&T", Thi=hot, Tci=cold, UA=conductance
+            )["Tho"]
+
+        try:
+            return float(fixed_point(outlet, 60.0, xtol=1e-6, maxiter=50, method="iteration"))
+        except RuntimeError:
+            return np.nan
+
+    inputs = {
+        "oil": sr.normal(12, cov=0.06),
+        "hot": sr.normal(90, 3),
+        "viscosity": sr.lognormal(0.004, cov=0.15),
+        "capacity": sr.normal(2100, cov=0.03),
+        "conductivity": sr.normal(0.13, cov=0.04),
+        "water": sr.normal(20, cov=0.08),
+        "cold": sr.gumbel(26, 2.5),
+        "bypass": sr.uniform(low=0.2, high=0.4),
+        "fouling": [sr.lognormal(r, cov=0.5) for r in (3e-4, 2e-4)],
+        "wall": sr.normal(0.0017, cov=0.05),
+        "roughness": sr.lognormal(3e-5, cov=0.5),
+        "film": sr.lognormal(1, cov=0.1),
+    }
+    limits = {"fails_above": 75.0, "on_crash": "fail"}
+    return Case("oil_cooler", model, inputs, 4.71e-4, statement=limits, cov=0.016)

@@ -4,9 +4,11 @@ After the initial design, each run is the first of these that is called for:
 
 1. *trace* a failure that a probe met and the surrogate did not foresee;
 2. *probe* for missed failure regions, once the probability is roughly known;
-3. *check* the failure region's outskirts and depths, once the interval is nearly narrow enough;
-4. *confirm* a narrow interval by runs on the limit state, until two come out as forecast;
-5. *learn* at the criterion's infill point, while the interval is too wide.
+3. *check* the failure region's outskirts and depths, at the same time;
+4. *confirm* a narrow interval, until the last two confirmation runs have come out as forecast;
+5. *learn* while the interval is too wide. That is at the criterion's infill point while the errors
+   along the limit state are correlated. Once they are not, no point is much better than another,
+   and a confirmation run both teaches the surrogate and measures its error.
 
 When nothing is called for, the study has ended.
 """
@@ -19,6 +21,7 @@ import numpy as np
 
 from surrel._common import Floats
 from surrel._learning.evidence import PROBES, Point, Purpose
+from surrel._learning.initial_design import farthest_first
 from surrel._learning.policy import probes
 from surrel._learning.policy.round import Round
 from surrel._learning.streams import Stream, generator
@@ -27,7 +30,6 @@ from surrel.criteria import Candidates, Criterion, MaxMin
 Offers: TypeAlias = tuple[Floats, Purpose]
 
 _ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far probes must reach
-_NEARLY_SHARP = 3  # tolerances; checks made sooner would test a limit state that still moves
 _LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
 _NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
 _NEW_MODE = 0.3  # of a typical margin: so large a forecast error is of no known mode
@@ -38,10 +40,9 @@ _MOST_REMOTE_STEPS = 16  # in many inputs, a trace's own swerves keep it remote 
 _STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
 _CHECKS_PER_MISS = 2  # one on either side of whatever a check found overlooked
-_HARMLESS_ERROR = (
-    0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast was
-)
+_HARMLESS_ERROR = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast
 _CONFIRMATIONS = 2  # a surrogate that is wrong along half the limit state often passes one
+_DRAWS = 4  # of which one nearly always lies in another of two equal regions
 _OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
 _LOWER_TOLERANCES = 2  # the lower reading of crashes sets only one end of the interval
 
@@ -83,18 +84,18 @@ class Agenda:
         current, demand, event, rng = self._round, self._demand, self._round.event, self._rng
         if loose_end := self._loose_end():
             yield probes.trace_points(event, *loose_end, rng), Purpose.TRACE
-        if self._is_time_to_probe() and self.owes_probes():
+        if (searches := self._is_time_to_search()) and self.owes_probes():
             yield self.probe_points(), Purpose.PROBE
         if current.found_nothing:
             if self._count(Purpose.CHECK) < self._evidence.design_size:
                 yield probes.lowest_points(event, self.runs, rng), Purpose.CHECK
             return
-        if self._owes_checks():
+        if searches and self._checks_owed():
             yield self._check()
         if demand.is_met and self._owes_confirmation():
             yield self._confirmation()
         if not demand.is_met or self._evidence.crashed[-_OUTAGE:].all() or self._owes_precision():
-            yield self._confirmation() if current.gains_by_confirmation else self._infill(current)
+            yield self._enrichment()
         lower_reading = None if demand.decisive else current.lower_reading
         enough = _LOWER_TOLERANCES * current.tolerance
         if (
@@ -112,6 +113,11 @@ class Agenda:
         )
         return own.lift(offers)
 
+    def _enrichment(self) -> Offers:
+        if self._round.gains_by_confirmation:
+            return self._round.rough.in_random_order(self._rng), Purpose.CONFIRM
+        return self._infill(self._round)
+
     def _infill(self, of: Round) -> Offers:
         return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
 
@@ -124,7 +130,11 @@ class Agenda:
         return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
 
     def _confirmation(self) -> Offers:
-        return self._round.rough.in_random_order(self._rng), Purpose.CONFIRM
+        """Of a few draws, the farthest from the last, so that two failure regions get one each."""
+        drawn = self._round.rough.in_random_order(self._rng)
+        last = self.runs[self._purposes == Purpose.CONFIRM][-1:]
+        drawn[:_DRAWS] = farthest_first(drawn[:_DRAWS], last)
+        return drawn, Purpose.CONFIRM
 
     def _loose_end(self) -> tuple[Floats, float] | None:
         """The innermost failure traced from the last failed probe, and the next step's length."""
@@ -147,32 +157,44 @@ class Agenda:
         stride = _STRIDE_FACTOR ** np.clip(misses - len(hits) / 2, 0, _MOST_SHORTENINGS)
         return (trail[radii.argmin()], stride) if unfinished else None
 
-    def _is_time_to_probe(self) -> bool:
-        last_chance = self._left <= min(
-            probes.probe_count(self._dim), len(self.runs) // _LAST_CHANCE
-        )
+    def _is_time_to_search(self) -> bool:
+        owed = probes.probe_count(self._dim) + _CHECKS
+        last_chance = self._left <= min(owed, len(self.runs) // _LAST_CHANCE)
         return self._demand.is_met or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
 
+    @property
+    def has_searched(self) -> bool:
+        """Whether the probes have been run, and so have the first of the checks."""
+        return self._count(Purpose.CHECK) >= _CHECKS - 1 and self._loose_end() is None
+
+    @property
+    def tests_owed(self) -> int:
+        """About how many runs are still called for, however narrow the interval is."""
+        probing = 0 if self.has_searched else self._probes_owed()
+        return probing + self._checks_owed() + _CONFIRMATIONS
+
     def owes_probes(self) -> bool:
+        return self._probes_owed() > 0
+
+    def _probes_owed(self) -> int:
         """They count only if they reach about as far as today's estimate asks."""
         radii = np.linalg.norm(self._own.project(self.runs), axis=1)
         made = np.isin(self._purposes, PROBES) & (radii > self._demand.reach - _NEAR_ENOUGH)
-        return bool(made.sum() < probes.probe_count(self._dim))
+        return max(probes.probe_count(self._dim) - int(made.sum()), 0)
 
-    def _owes_checks(self) -> bool:
-        current = self._round
-        if not self._demand.is_met and current.rough.spread > _NEARLY_SHARP * current.tolerance:
-            return False
+    def _checks_owed(self) -> int:
         checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
-        owed = _CHECKS_PER_MISS * np.sum(current.forecasts.misses[checks] > _HARMLESS_ERROR)
-        return bool(self._count(Purpose.CHECK) < owed + _CHECKS - (self._dim <= 2))
+        more = _CHECKS_PER_MISS * np.sum(self._round.forecasts.misses[checks] > _HARMLESS_ERROR)
+        return max(int(more) + _CHECKS - (self._dim <= 2) - self._count(Purpose.CHECK), 0)
 
     def _owes_confirmation(self) -> bool:
         """Whether too few runs have borne out the surrogate's claim to be sharp."""
         foreseen = np.ones(len(self.runs), bool)
         foreseen[: len(self._evidence)] = self._round.forecasts.misses < _AS_FORECAST
-        confirmed = np.flatnonzero((self._purposes == Purpose.CONFIRM) & foreseen)
-        return len(confirmed) < _CONFIRMATIONS or Purpose.LEARN in self._purposes[confirmed[-1] :]
+        last = np.flatnonzero(self._purposes == Purpose.CONFIRM)[-_CONFIRMATIONS:]
+        if foreseen[last].sum() < _CONFIRMATIONS:
+            return True
+        return Purpose.LEARN in self._purposes[last[-1] :]
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""

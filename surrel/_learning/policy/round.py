@@ -22,8 +22,9 @@ _DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behi
 _DEEP_POINTS = 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
-_MEMORY = 1.0
-_COHERENT, _POWER = 0.1, 0
+_MEMORY = 0.5  # of the runs, over which a confirmation fades; the surrogate that it tested is gone
+_COHERENT = 0.1  # a mean correlation of the errors, past which one well-placed run removes many
+_ON_THE_LIMIT = 0.003  # of a typical margin, which moves a probability by a few per cent at most
 _SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 
 
@@ -66,16 +67,20 @@ class Round:
     def crashes_are_moot(self) -> bool:
         """Whether there are some, and all lie where the outputs fail anyway.
 
-        The crashes may also reach to the safe side of that limit state. So each must share its
-        failure region with a run that completed: the point midway between the two fails too.
+        The crashes may also reach to the safe side of that limit state. So each must lie deeper
+        than a run that completed on or beyond it, in the same region: their midpoint fails too.
         """
         if self.failure.crash is None:
             return False
         event, runs = self.failure.limits.event, self.evidence
-        crashed, failed = runs.u[runs.crashed], runs.u[runs.margins < 0]
-        if not np.all(event.moments(crashed).beta < -_SURE):
+        found, means = event.moments(runs.u[runs.crashed]), event.mean(u := runs.completed.u)
+        slack = _ON_THE_LIMIT * np.abs(means).mean()
+        if not np.all((found.beta < -_SURE) & (found.mean < -slack)):
             return False
-        return all(np.any(event.mean((u + failed) / 2) < 0) for u in crashed)
+        pairs = zip(
+            runs.u[runs.crashed], (found.mean[:, None] < means) & (means < slack), strict=True
+        )
+        return all(np.any(event.mean((crash + u[rows]) / 2) < 0) for crash, rows in pairs)
 
     def excused(self) -> "Round":
         return self.without_crashes() if self.crashes_are_moot else self
@@ -91,7 +96,7 @@ class Round:
     @property
     def gains_by_confirmation(self) -> bool:
         """Whether a run drawn at random would narrow the interval more than the criterion's."""
-        return self.rough.coherence < _COHERENT * self.model_error.shared_variance**_POWER
+        return self.rough.coherence < _COHERENT
 
     @cached_property
     def rough(self) -> Assessment:
@@ -124,7 +129,7 @@ class Round:
     def failing_runs(self, rng: np.random.Generator, calls: int = 0) -> Estimate:
         """A sample of the inputs of runs that would fail, which noise can make a wider set."""
         if not (event := self.failure.event).is_noisy:
-            return self.measure.sample(event.mean, rng, calls)
+            return self._aimed.sample(event.mean, rng, calls)
         found = self.measure.with_noise().sample(realised(event), rng, calls)
         return replace(found, points=found.points[:, :-1])
 

@@ -1,0 +1,28 @@
+"""How many more runs an unfinished study would take to reach its tolerance.
+
+The surrogate's error falls with the number of runs n, and the confirmation runs measure it better.
+Together they narrow the interval about as a power of n. From the half-width w, in the logarithm of
+the probability, the tolerance t is then reached at
+
+    n (w / t)^(1 / γ)
+
+runs. The probes, checks and confirmations that are still owed come on top.
+"""
+
+import math
+
+from surrel._learning.measure import Assessment
+from surrel._learning.policy.agenda import Agenda
+
+_RATE = 2.0  # γ
+_WIDEST = 3.0  # in log probability; a wider interval says no more about the runs that are left
+
+
+def runs_needed(answer: Assessment, tolerance: float, runs: int, agenda: Agenda) -> int | None:
+    """To two digits. None while no failure is predicted, since nothing then says how far it is."""
+    if not answer.probability:
+        return None
+    low, high = answer.interval
+    width = min(math.log(high / max(low, 1e-300)) / 2, _WIDEST)
+    more = max(runs * (max(width / tolerance, 1) ** (1 / _RATE) - 1) + agenda.tests_owed, 1)
+    return int(float(f"{more:.2g}") + 0.5)

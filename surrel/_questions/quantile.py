@@ -17,7 +17,7 @@ from surrel._results import Quantile, Result, Status
 from surrel._running import JournalPath
 from surrel._studies.campaign import Campaign
 from surrel._studies.estimate import checked, refuse_for_chains
-from surrel._studies.probability import warnings_about_data
+from surrel._studies.probability import outlook, warnings_about_data
 from surrel._studies.start import Start
 from surrel._studies.to_the_end import Driver
 from surrel.estimators import AST, CMC, IS, NAIS
@@ -121,7 +121,8 @@ def level_of(campaign: Campaign) -> Result:
 def _level(campaign: Campaign) -> Result:
     finished, learner = campaign.ledger.finished, campaign.learner
     evidence = campaign.evidence(finished)
-    found, details = campaign.store.conclusion(evidence), {}
+    found = campaign.store.conclusion(evidence)
+    details = outlook(campaign, found)
     if found.last_round and isinstance(learner.goal, QuantileGoal):
         with one_thread():
             low, high = np.divide(found.interval, found.probability or math.nan).tolist()

@@ -20,6 +20,10 @@ from surrel._studies.provenance import Learned, Spanned, required_provenance
 _NOTICEABLE = 0.1
 
 
+class _FromOldRuns(Goal):
+    makes_runs = False
+
+
 def what_if(result: Result | Curve | Optimum, problem: Problem) -> Result:
     """Estimate `problem` from the runs of `result`, with no new ones.
 
@@ -90,7 +94,7 @@ def _refitted(runs: Result, problem: Problem) -> tuple[Result, Agenda | None]:
     fixed = check_change(required_provenance(runs).problem, statement(problem))
     held = FixedGoal(runs, problem, fixed) if fixed else None
     spanning = held.space.problem if held else problem
-    campaign = Campaign(spanning, old.method, held or Goal(), rng=old.seed, start=runs)
+    campaign = Campaign(spanning, old.method, held or _FromOldRuns(), rng=old.seed, start=runs)
     if not campaign.check.is_settled:  # the model was edited, and the warning says how
         return campaign.answer(lambda campaign: campaign.runs([])), None
     found = campaign.answer(held.probability) if held else probability_of(campaign)

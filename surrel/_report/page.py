@@ -31,7 +31,7 @@ from surrel._report.runs import Runs
 from surrel._report.section import Picture, Section, picture
 from surrel._results import Quantile, Result
 from surrel._results.parametric import Curve, Optimum, Parametric, runs_of
-from surrel._results.result import Provenance, cheap_rows, provenance, runs_in_words, undecided
+from surrel._results.result import Provenance, cost_rows, provenance, runs_in_words, undecided
 from surrel._studies.provenance import Learned, Sampled, Spanned
 from surrel.particles._parameters.posterior import Posterior, assumed
 
@@ -126,7 +126,7 @@ def write(
         mispredictions=mispredictions,
         target_beta=result.target and -ndtri(result.target),
         runs_in_words=runs_in_words(result),
-        cheap_rows=list(cheap_rows(result.details)),
+        cost_rows=list(cost_rows(result.details)),
         warnings=_warnings(stated, result, contents, found, sections, varied),
         failure=failure_in_words(stated),
         correlations=stated.inputs.correlations[:_MOST_CORRELATIONS],

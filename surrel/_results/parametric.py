@@ -11,7 +11,7 @@ from surrel._common import Floats
 from surrel._common.figures import change
 from surrel._common.summary import Summary
 from surrel._results.quantile import Quantile
-from surrel._results.result import Result, Status, cheap_rows, describe_status, provenance
+from surrel._results.result import Result, Status, cost_rows, describe_status, provenance
 
 _MOST_ROWS = 11  # of a curve are printed
 
@@ -50,7 +50,7 @@ class Parametric(Summary):
         reused = len(self._runs.x) - self.n_calls if self._runs else 0
         runs = f"{self.n_calls:,}" + f" ({crashed:,} crashed)" * bool(crashed)
         yield "model runs", runs + f", and {reused:,} made before" * (reused > 0)
-        yield from cheap_rows(self.details)
+        yield from cost_rows(self.details)
         for warning in self.warnings:
             yield "warning", warning
 

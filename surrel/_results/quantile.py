@@ -7,7 +7,7 @@ from typing import Any
 
 from surrel._common.figures import number, quantity
 from surrel._common.summary import Summary
-from surrel._results.result import Result, cheap_rows, describe_status, provenance
+from surrel._results.result import Result, cost_rows, describe_status, provenance
 from surrel._results.status import Status
 
 
@@ -57,6 +57,6 @@ class Quantile(Summary):
         low, high = self.interval
         yield "95 % interval", f"{number(low, 6)} to {quantity(high, self._unit(), 6)}"
         yield "model runs", f"{self.n_calls:,}"
-        yield from cheap_rows(self.details)
+        yield from cost_rows(self.details)
         for warning in self.warnings:
             yield "warning", warning

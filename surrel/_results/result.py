@@ -105,7 +105,9 @@ class Result(Summary):
         The probability mass expected on the wrong side of the surrogate's limit state, relative
         to `probability`.
     details : dict
-        What else the method found out, as its docstring lists.
+        What else the method found out, as its docstring lists. After unfinished active learning,
+        ``"runs_needed"`` forecasts how many more runs would reach the tolerance, and
+        ``"rounds_needed"`` how many rounds that is at the study's batch.
     """
 
     probability: float = math.nan
@@ -168,7 +170,7 @@ class Result(Summary):
         if 0 < self.probability < 1:
             yield "beta", f"{self.beta:.3f} (the reliability index)"
         yield "model runs", runs_in_words(self)
-        yield from cheap_rows(self.details)
+        yield from cost_rows(self.details)
         for warning in self.warnings:
             yield "warning", warning
 
@@ -190,7 +192,12 @@ def runs_in_words(result: Result) -> str:
     return f"{result.n_calls:,}{crashed}"
 
 
-def cheap_rows(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def cost_rows(details: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """What the runs have cost, and what more they would."""
+    if runs := details.get("runs_needed"):
+        rounds = details["rounds_needed"]
+        together = f", in {rounds:,} round{'s' * (rounds > 1)}," * (rounds < runs)
+        yield "still needed", f"about {runs:,} more runs{together} to reach the tolerance"
     if (gain := details.get("cheap_gain")) is not None:
         counts = " and ".join(f"{count:,}" for count in details["cheap_runs"])
         yield "cheap runs", f"{counts}; all runs together cost {details['cost']:.1f} model runs"

@@ -83,6 +83,8 @@ class Campaign:
             for step in (file.estimates if file else [])
         }
         self._surplus = self._least_useful(self.ledger.finished)
+        self.batch = max(len(self.pending), 1)
+        """The most runs that have been wanted at once."""
         apply_to_ledger(problem.model, self.ledger)
         self.check = ModelCheck(self.ledger, stated, problem.model, starts)
         self._suspects = Suspects(problem.model, self.ledger, [each.lineage for each in starts])
@@ -129,7 +131,7 @@ class Campaign:
         if self._suspects.warnings(runs):
             return []
         evidence, pending = self._evidence(runs), [run for run in runs if not run.is_finished]
-        self.learner.latest = None
+        self.learner.latest, self.batch = None, max(self.batch, len(pending) + n)
         for id in range(self.ledger.next_id, self.ledger.next_id + n):
             left = self._allow(runs + new)
             point = self.learner.propose(evidence, [self._point(r) for r in pending + new])
@@ -333,7 +335,7 @@ class Campaign:
 
 def _step(current: Round) -> Step:
     size, probability = len(current.evidence), current.rough.probability
-    low, high = current.rough.interval
+    low, high = current.interim(current.rough)
     if current.is_mirrored:
         return Step(size, 1 - probability, (1 - high, 1 - low))
     return Step(size, probability, (low, high))

@@ -1,6 +1,8 @@
 """A campaign's answer as a probability, with a verdict if it has a target."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 from surrel._common.threads import one_thread
 from surrel._learning.evidence import Evidence
@@ -80,6 +82,7 @@ def as_result(campaign: Campaign, problem: Statement, found: Conclusion, runs: E
         status=found.status,
         warnings=found.warnings + warnings_about_data(problem.inputs, last),
         misclassification=found.misclassification,
+        details=outlook(campaign, found),
     )
     if last:
         purposes, shapes = (
@@ -92,6 +95,13 @@ def as_result(campaign: Campaign, problem: Statement, found: Conclusion, runs: E
             _provenance=Learned(problem, purposes, last_round=last),
         )
     return hinted(result)
+
+
+def outlook(campaign: Campaign, found: Conclusion) -> dict[str, Any]:
+    """The details that say what an unfinished study would still take."""
+    if (runs := found.runs_needed) is None:
+        return {}
+    return {"runs_needed": runs, "rounds_needed": math.ceil(runs / campaign.batch)}
 
 
 def warnings_about_data(inputs: Inputs, last: Round | None) -> tuple[str, ...]:

@@ -163,14 +163,9 @@ class Agenda:
         return self._demand.is_met or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
 
     @property
-    def has_searched(self) -> bool:
-        """Whether the probes have been run, and so have the first of the checks."""
-        return self._count(Purpose.CHECK) >= _CHECKS - 1 and self._loose_end() is None
-
-    @property
     def tests_owed(self) -> int:
         """About how many runs are still called for, however narrow the interval is."""
-        probing = 0 if self.has_searched else self._probes_owed()
+        probing = 0 if self._round.has_searched else self._probes_owed()
         return probing + self._checks_owed() + _CONFIRMATIONS
 
     def owes_probes(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from surrel._common.threads import one_thread
 from surrel._learning.evidence import FEWEST_RUNS, Evidence, Purpose
 from surrel._learning.measure import NEGLIGIBLE, Assessment
-from surrel._learning.policy import probes
+from surrel._learning.policy import outlook, probes
 from surrel._learning.policy.advice import RETURN_THE_ARRAY, seems_worst_of_many
 from surrel._learning.policy.agenda import Demand
 from surrel._learning.policy.enumeration import enumerated
@@ -33,6 +33,8 @@ class Conclusion:
     misclassification: float | None = None
     is_final: bool = False
     """Whether the interval has had all the tests that the goal calls for."""
+    runs_needed: int | None = None
+    """About how many more, if the study is unfinished."""
     correction: float = 1.0
     """The probability, over that which the surrogate's mean and its noise alone would give."""
 
@@ -54,13 +56,22 @@ def concluded(learner: Policy, current: Round, demand: Demand, owed: Purpose | N
             answer = _both_readings(answer, current.lower_reading.precise, current)
         status = _status(learner, current, demand, answer, owed)
     low, high = answer.interval
+    ended, needed = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS), None
+    if not ended and learner.goal.has_one_probability and learner.goal.makes_runs:
+        (low, high), needed = current.interim(answer), outlook.runs_needed(current, demand)
     if answer.probability == 0:
         unseen = demand.negligible if status == Status.DECIDED else _unseen_bound(learner, evidence)
         high = max(high, NEGLIGIBLE, unseen)
     warnings = tuple(_warnings(learner, current, answer, owed, status))
-    ended = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS)
     found = Conclusion(
-        answer.probability, (low, high), status, warnings, current, answer.misclassification, ended
+        answer.probability,
+        (low, high),
+        status,
+        warnings,
+        current,
+        answer.misclassification,
+        ended,
+        needed,
     )
     if not current.is_mirrored:
         return replace(found, correction=answer.correction)
@@ -118,10 +129,10 @@ def _warnings(
                 "The surrogate has not learned the limit state. The estimate is a rough guess, and "
                 "the true probability may lie outside even this interval."
             )
-        is_checked = Purpose.CHECK in current.evidence.purposes
-        if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK) or not is_checked:
+        if owed in (Purpose.PROBE, Purpose.TRACE, Purpose.CHECK) or not current.has_searched:
             yield Caveat(
-                "The search for missed failure regions is unfinished; the interval omits them.",
+                "The search for missed failure regions is unfinished, so the probability may lie "
+                "above the interval.",
                 Kind.UNFINISHED_SEARCH,
             )
     is_vague = status == Status.BUDGET_SPENT and answer.spread > tolerance

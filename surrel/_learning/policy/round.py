@@ -24,6 +24,8 @@ _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer wor
 _MAJORITY_POINTS = 100  # near a half, either side will do
 _MEMORY = 0.5  # of the runs, over which a confirmation fades; the surrogate that it tested is gone
 _COHERENT = 0.1  # a mean correlation of the errors, past which one well-placed run removes many
+_FIRST_CHECKS = 2  # one in the outskirts, and one in the depths
+_UNSEARCHED = 2.0  # times the estimate: a failure region often has a second as large as itself
 _ON_THE_LIMIT = 0.003  # of a typical margin, which moves a probability by a few per cent at most
 _SURE = 2.0  # standard deviations; the runs that follow on the limit state test the claim
 
@@ -110,16 +112,7 @@ class Round:
 
     def reported(self, cov: float) -> Assessment:
         found = self._aimed.precise(self.event, self.model_error, self._rng(Stream.REPORT), cov)
-        (low, high), probability = found.interval, found.probability
-        # Probes and checks look for no error under the tolerance, so no interval is narrower.
-        wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
-        sides = np.array([probability - low, high - probability])
-        if (lacking := 2 * wanted - sides.sum()) > 0:
-            short = (wanted - sides).clip(0)
-            sides += lacking * short / short.sum()
-        return replace(
-            found, interval=(float(probability - sides[0]), float(probability + sides[1]))
-        )
+        return replace(found, interval=self._floored(found))
 
     @cached_property
     def failures(self) -> Estimate:
@@ -163,6 +156,17 @@ class Round:
         return rough.probability == 0 and (rough.interval[1] < NEGLIGIBLE or not len(rough.points))
 
     @property
+    def has_searched(self) -> bool:
+        """Whether the probes have been run, and the first checks, which follow them."""
+        return self.evidence.purposes.count(Purpose.CHECK) >= _FIRST_CHECKS
+
+    def interim(self, found: Assessment) -> tuple[float, float]:
+        """Its interval in mid-study, which allows for a region that the search may yet find."""
+        low, high = self._floored(found)
+        allowed = found.probability * (1 if self.has_searched else _UNSEARCHED)
+        return low, min(max(high, allowed), 1.0)
+
+    @property
     def is_sharp(self) -> bool:
         """Whether the surrogate, by its own account, needs no more runs."""
         return self.found_nothing or self.rough.spread <= self.tolerance
@@ -200,6 +204,17 @@ class Round:
         first, last = np.searchsorted(beyond, _DEEPEST)
         deep = order[first : last + 1][:: 1 + (last - first) // _DEEP_POINTS]
         return self._candidates(found.points[deep], found.weights[deep], runs)
+
+    def _floored(self, found: Assessment) -> tuple[float, float]:
+        """Probes and checks look for no error under the tolerance, so no interval is narrower."""
+        (low, high), probability = found.interval, found.probability
+        wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
+        sides = np.array([probability - low, high - probability])
+        if (lacking := 2 * wanted - sides.sum()) <= 0:
+            return low, high
+        short = (wanted - sides).clip(0)
+        sides += lacking * short / short.sum()
+        return float(probability - sides[0]), float(probability + sides[1])
 
     def _candidates(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some variance, whatever their outputs."""

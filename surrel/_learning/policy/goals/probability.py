@@ -16,6 +16,8 @@ class Goal:
 
     has_one_probability = True
     """Whether a round's own estimate is what is asked for, and so shows the progress."""
+    makes_runs = True
+    """If not, it is asked of an earlier study's runs, and no search is still to come."""
 
     @property
     def description(self) -> str:

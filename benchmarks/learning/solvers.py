@@ -38,7 +38,8 @@ def solve(job):
         if (size := asked[0].id) in STOPS:
             stops.append(outcome(study.result(), case) | {"runs": size})
         study.tell(asked[0].id, case.margin(**asked[0].inputs))
-    return job._asdict() | outcome(study.result(), case) | {"seconds": own, "stops": stops}
+    found = outcome(study.result(), case) | {"seconds": own, "stops": stops}
+    return job._asdict() | {"name": case.name} | found
 
 
 def outcome(result, case):

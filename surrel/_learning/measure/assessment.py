@@ -91,7 +91,7 @@ def assess(
 
     found, plug_in = event.moments(sample.points), sample.probability
     misclassified = float(sample.weights @ ndtr(-np.abs(found.beta)))
-    index, weights = _most_uncertain(np.abs(found.beta), sample.weights, size, rng)
+    index, weights = _most_uncertain(found.beta, error, sample.weights, size, rng)
     points, found = sample.points[index], found.taken(index)
     correlation = event.correlation(points, found.source)
     quiet, noisy = (plug_in + each for each in _changes(found, weights, correlation, error, rng))
@@ -157,11 +157,11 @@ def _plausible_sample(
 
 
 def _most_uncertain(
-    beta: Floats, weights: Floats, size: int, rng: np.random.Generator
+    beta: Floats, error: ModelError, weights: Floats, size: int, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """Step 2: the indices of the points that are kept, and their new weights."""
-    is_nearest = beta <= np.quantile(beta, _NEAREST_SHARE)
-    interest = np.maximum(np.sqrt(ndtr(-beta)), _LEAST_INTEREST * is_nearest)
+    is_nearest = np.abs(beta) <= np.quantile(np.abs(beta), _NEAREST_SHARE)
+    interest = np.maximum(np.sqrt(error.wrong_side(beta)), _LEAST_INTEREST * is_nearest)
     index, shares = resample(weights * interest, size, rng)
     return index, shares * (weights @ interest) / interest[index]
 

@@ -43,13 +43,24 @@ class ModelError:
         """Of the mean of F, as a share of the variance of F."""
         return 1 / (_PRIOR_RUNS + float(self.weights.sum()) + 1)
 
+    def wrong_side(self, beta: Floats) -> Floats:
+        """The chance, by the mean of F, that each point is on the other side than predicted."""
+        failing = self._masses @ self._fails(beta) / self._masses.sum()
+        return np.where(beta < 0, 1 - failing, failing).clip(0)
+
     def recalibrated(self, beta: Floats, count: int, rng: np.random.Generator) -> Floats:
         """``-Φ⁻¹(F(-β))`` at m points, for `count` draws of F: ``(count, m)``."""
-        atoms = np.concatenate([_ATOMS, self.errors])
-        prior = np.full(len(_ATOMS), _PRIOR_RUNS / len(_ATOMS))
-        shares = rng.dirichlet(np.concatenate([prior, self.weights]), count)
-        chances = shares @ ndtr((-beta - atoms[:, None]) / _BLUR)
+        chances = rng.dirichlet(self._masses, count) @ self._fails(beta)
         return np.asarray(-ndtri(chances.clip(_SUREST, 1 - _SUREST)))
+
+    @property
+    def _masses(self) -> Floats:
+        return np.concatenate([np.full(len(_ATOMS), _PRIOR_RUNS / len(_ATOMS)), self.weights])
+
+    def _fails(self, beta: Floats) -> Floats:
+        """For each atom, whether an error of its size makes each point fail."""
+        atoms = np.concatenate([_ATOMS, self.errors])
+        return np.asarray(ndtr((-beta - atoms[:, None]) / _BLUR))
 
 
 def sd_of_mean(covariance: Floats, shares: Floats) -> float:

@@ -30,7 +30,8 @@ from surrel.criteria import Candidates, Criterion, MaxMin
 Offers: TypeAlias = tuple[Floats, Purpose]
 
 _ROUGHLY_KNOWN = 0.3  # a relative half-width, at which it is clear how far probes must reach
-_LAST_CHANCE = 7  # a study that will not converge still spends one run in this many on probes
+_LAST_CHANCE = 4  # a study that will not converge starts its search with one run left for so many
+_SEARCH_ROOM = 3  # times the probes, to leave room for their traces and the checks
 _NEAR_ENOUGH = 0.5  # standard deviations by which an earlier probe may fall short of the reach
 _NEW_MODE = 0.3  # of a typical margin: so large a forecast error is of no known mode
 _AS_FORECAST = 1e-4  # of a typical margin: so small a forecast error is rounding
@@ -158,8 +159,8 @@ class Agenda:
         return (trail[radii.argmin()], stride) if unfinished else None
 
     def _is_time_to_search(self) -> bool:
-        owed = probes.probe_count(self._dim) + _CHECKS
-        last_chance = self._left <= min(owed, len(self.runs) // _LAST_CHANCE)
+        room = _SEARCH_ROOM * probes.probe_count(self._dim)
+        last_chance = self._left <= min(room, len(self.runs) // _LAST_CHANCE)
         return self._demand.is_met or self._round.rough.spread < _ROUGHLY_KNOWN or last_chance
 
     @property

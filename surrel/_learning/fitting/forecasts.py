@@ -7,9 +7,10 @@ The surrogate forecasts a run's margin g as a band ``b(z)``, at z standard devia
 * The *miss* is ``max(b(-3) - g, g - b(3), 0)``, as a share of a typical margin. It is 0 for a run
   that came out as forecast, and about 1 for one that has met an unknown failure mode.
 
-At a jump, at the edge of the crashes, or with a classifier, a run tells only whether it failed, and
-so on which side of ``-β`` its z lies. That z is drawn from the normal distribution on that side
-(Brockwell, 2007). Its *weight* is the information in a sign, ``φ(β)² / (Φ(β) Φ(-β))``, and not 1.
+At a jump, on a plateau, at the edge of the crashes or with a classifier, a run tells only whether
+it failed, and so on which side of ``-β`` its z lies. That z is drawn from the normal distribution
+on that side (Brockwell, 2007). Its *weight* is not 1 but ``φ(β)² / (Φ(β) Φ(-β))``, the information
+in a sign.
 """
 
 from typing import NamedTuple
@@ -75,7 +76,8 @@ def forecasts(
         band = limits.band(u[k], _BAND)
         low, high = np.interp([-_FORECAST_SDS, _FORECAST_SDS], _BAND, band)
         found.misses[k] = max(low - margins[k], margins[k] - high, 0) / typical
-        if band[0] < band[-1] and _is_smooth(limits, u[k], beta[k]):
+        is_on_plateau = margins[k] in (band[0], band[-1])
+        if band[0] < band[-1] and not is_on_plateau and _is_smooth(limits, u[k], beta[k]):
             found.errors[k], found.weights[k] = np.interp(margins[k], band, _BAND), 1
     return found
 

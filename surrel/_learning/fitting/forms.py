@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from surrel._common import Bools
 from surrel._learning.fitting import contest, regimes
+from surrel._learning.fitting.plateau import beside_plateau, plateau
 from surrel._learning.fitting.regimes import Regimes
 from surrel._learning.fitting.single import fit_one
 from surrel._learning.method import Auto, as_kriging
@@ -72,8 +73,8 @@ def fit_forms(
     if surrogate != Auto() or len(np.unique(data.margins)) <= 2:
         kriging = as_kriging(surrogate) or Kriging()
         return FormFit(cast(KrigingModel, fit_one(kriging, data, rng, smooth, searches)))
-    if (flat := regimes.plateau(data)).any():
-        found = regimes.beside_plateau(data, flat, rng, None if smooth else known, searches)
+    if (flat := plateau(data)).any():
+        found = beside_plateau(data, flat, rng, None if smooth else known, searches)
         return FormFit(None, found, log_odds=math.inf)
 
     known = known if smooth else None

@@ -7,7 +7,7 @@ kinks, ``-Σ log Φ(gap / sd)`` over the sides that a run is not on, and at a ju
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
@@ -15,7 +15,6 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from surrel._common import Bools, Floats, Ints, Margin
-from surrel._learning.evidence import FEWEST_RUNS
 from surrel._learning.fitting.contest import log_student
 from surrel._learning.fitting.single import fit_one
 from surrel.surrogates import Data, Kriging, Model
@@ -25,13 +24,12 @@ from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.steps import Split, find_step, first_fit
 from surrel.surrogates._gp.tournament import Options
 from surrel.surrogates._response import Moments, Response, Scalar, moments
-from surrel.surrogates._response.piecewise import Greatest, Jump, Least, Piecewise, Plateau
+from surrel.surrogates._response.piecewise import Greatest, Jump, Least, Piecewise
 from surrel.surrogates._signs.boundary import Boundary, fit_boundary
 
 CLEAR = 2.0  # in log evidence, by which two regimes must beat one
 LOOKS = 4  # a jump is looked for at one fit in so many, and after a forecast has failed
 
-_SURE = 2.0  # standard deviations
 _HOPELESS = 8.0  # in log evidence; a candidate so far behind is dropped
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
 _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
@@ -85,7 +83,7 @@ def search(
     for split, before in _splits(data, plain, zero, known, rng, searches):
         both = _with_regime(data, split.labels)
         if before:
-            smooth = _refit(both, rng, before.smooth, searches)
+            smooth = refit(both, rng, before.smooth, searches)
         else:
             smooth = first_fit(Options.of(Kriging()), both, split, plain, rng)
         found = _joined(data, split.labels, smooth, rng, before.boundary if before else None, least)
@@ -94,7 +92,7 @@ def search(
     return best
 
 
-def _refit(
+def refit(
     data: Data, rng: np.random.Generator, before: KrigingModel | None, searches: bool
 ) -> KrigingModel:
     return cast(KrigingModel, fit_one(Kriging(), data, rng, before, searches))
@@ -116,7 +114,7 @@ def _joined(
     kinked, sign = min((-_log_chance(sign * gaps).sum(), sign) for sign in (1, -1))
     shared, jumped = (sides, dim, smooth.leave_one_out, size), smooth.loss + _SIGNS_ONLY * size
     if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + CLEAR < to_beat:
-        boundary = _boundary(data, labels > 0, sides[0], rng, before)
+        boundary = boundary_beside(lambda u: sides[0].means(u)[0], data, labels > 0, rng, before)
         if boundary.loss + CLEAR < kinked:
             jump = Jump(Scalar(boundary, size), *shared, "on either side of a jump")
             return Regimes(jump, smooth, labels, boundary, loss=jumped + boundary.loss)
@@ -140,48 +138,6 @@ def _gaps(sides: Sequence[Response], data: Data) -> Moments:
 
 def _log_chance(beta: Floats) -> Floats:
     return np.asarray(np.maximum(log_ndtr(beta), math.log(_STRAY)))
-
-
-def plateau(data: Data) -> Bools:
-    """The runs that share the highest or the lowest output, if enough others vary.
-
-    Runs that are alike in one input but for its sign, as probes often are, may tie without one.
-    """
-    margins = data.margins
-    flat = max(margins == margins.max(), margins == margins.min(), key=np.count_nonzero)
-    differ = np.ptp(np.abs(data.u[flat]), axis=0).min() > 1e-9
-    return np.asarray(flat & differ & (len(np.unique(margins[~flat])) > FEWEST_RUNS))
-
-
-def beside_plateau(
-    data: Data, flat: Bools, rng: np.random.Generator, known: Regimes | None, searches: bool
-) -> Regimes:
-    """A plateau that the smooth side runs into, well to one side of the limit, is a mere cap."""
-    if known and not np.array_equal(known.labels, flat[: len(known.labels)]):
-        known = None
-    rest = replace(data, u=data.u[~flat], margins=data.margins[~flat])
-    smooth = _refit(rest, rng, known.smooth if known else None, searches)
-    height, (size, dim) = float(data.margins[flat][0]), data.u.shape
-    up, (mean, sd) = 1 if height == data.margins.max() else -1, smooth.predict(data.u[flat])
-    reaches = up * (smooth.to_margin(mean + up * _SURE * sd) - height) >= 0
-
-    def left_out() -> tuple[Floats, Floats]:
-        predicted, errors = data.margins.copy(), np.zeros(size)
-        predicted[~flat], errors[~flat] = smooth.leave_one_out()
-        return predicted, errors
-
-    side = Scalar(smooth, smooth.size)
-    shared = (side, Plateau(height, side)), dim, left_out, size, "beside a plateau"
-    if up * height > 0 and np.all(reaches & (up * mean > _SURE * sd)):
-        return Regimes((Least if up > 0 else Greatest)(*shared), smooth, flat.astype(int))
-    boundary = _boundary(data, flat, side, rng, known.boundary if known else None)
-    return Regimes(Jump(Scalar(boundary, size), *shared), smooth, flat.astype(int), boundary)
-
-
-def _boundary(
-    data: Data, second: Bools, first: Response, rng: np.random.Generator, before: Boundary | None
-) -> Boundary:
-    return boundary_beside(lambda u: first.means(u)[0], data, second, rng, before)
 
 
 def boundary_beside(

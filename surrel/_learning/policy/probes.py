@@ -83,8 +83,12 @@ def trace_points(event: Event, failure: Floats, stride: float, rng: np.random.Ge
     away. Each offer steps inward and sideways, which shows the surrogate how the region lies.
     """
     memory = 1 - stride * rng.uniform(*_TRACE_STEP, (_TRACE_OFFERS, 1))
+    # Most modes depend on a few inputs, so some offers take only some inputs back, but all the way.
+    is_kept = rng.random((_TRACE_OFFERS, len(failure))) < memory**2
+    memory = np.where(np.arange(_TRACE_OFFERS)[:, None] % 2, memory, is_kept)
     sideways = rng.standard_normal((_TRACE_OFFERS, len(failure)))
     offers = memory * failure + _TRACE_SWERVE * np.sqrt(1 - memory**2) * sideways
+    offers = offers[np.any(offers != failure, axis=1)]
     beta = event.moments(offers).beta
     offers = offers[beta <= max(0.0, np.quantile(beta, _TRACE_KEPT))]
     return np.asarray(offers[np.argsort(np.linalg.norm(offers, axis=1))])

@@ -38,8 +38,10 @@ class Posterior:
         self._latent = self.to_latent(margins)
         self._level, self._white = process.level(self._latent), process.whiten(self._latent)
         self._sd = math.sqrt(self._white @ self._white / (len(u) - 1))
-        self._left_out, deviations = process.left_out(self._white)
-        self._errors = self._left_out / deviations / self._sd
+        left_out, deviations = process.left_out(self._white)
+        self._errors = left_out / deviations / self._sd
+        self.from_others = self._latent - left_out, deviations * self._sd
+        """The latent mean and standard deviation at each run, if that run is left out."""
         log_slope = self._warp.log_slope(self._bend, margins / unit).mean() - math.log(unit)
         misfit = math.log(self._sd) + math.log(len(u) - 1) / 2
         self.loss = (len(u) - 1) * (misfit - log_slope) + process.log_volume
@@ -85,7 +87,7 @@ class Posterior:
         return self._warp.to_latent(self._bend, margins / self._unit)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        return self.to_margin(self._latent - self._left_out), self._errors
+        return self.to_margin(self.from_others[0]), self._errors
 
     def forecast_errors(self, u: Floats, margins: Floats) -> Floats:
         """The errors at new runs, in standard deviations before inflation."""

@@ -2,7 +2,7 @@
 
 One Kriging model takes each run's regime as one more input, so that the sides share what they can.
 It competes with the plain model by its negative log evidence, plus that of the runs' regimes: at
-kinks, ``-Σ log Φ(gap / sd)`` over the sides that a run is not on, and at a jump, a classifier's.
+kinks, from the chance that each run lies below the other sides, and at a jump, a classifier's.
 """
 
 import math
@@ -18,7 +18,7 @@ from surrel._common import Bools, Floats, Ints, Margin
 from surrel._learning.fitting.contest import log_student
 from surrel._learning.fitting.single import fit_one
 from surrel.surrogates import Data, Kriging, Model
-from surrel.surrogates._gp.bounds import bounded
+from surrel.surrogates._gp.bounds import bounded, log_chance
 from surrel.surrogates._gp.planes import find_kinks
 from surrel.surrogates._gp.search import KrigingModel
 from surrel.surrogates._gp.steps import Split, find_step, first_fit
@@ -110,8 +110,8 @@ def _joined(
     size, dim = data.u.shape
     sides = _sides(smooth, labels)
     others, runs = np.nonzero(np.arange(len(sides))[:, None] != labels)
-    gaps = _gaps(sides, data).beta[others, runs]
-    kinked, sign = min((-_log_chance(sign * gaps).sum(), sign) for sign in (1, -1))
+    bounds = _labelled(data.u[runs], others), data.margins[runs]
+    kinked, sign = min((-log_chance(smooth, *bounds, sign, _STRAY), sign) for sign in (1, -1))
     shared, jumped = (sides, dim, smooth.leave_one_out, size), smooth.loss + _SIGNS_ONLY * size
     if len(sides) == 2 and kinked > _SURE_KINK * size and jumped + CLEAR < to_beat:
         boundary = boundary_beside(lambda u: sides[0].means(u)[0], data, labels > 0, rng, before)
@@ -120,8 +120,7 @@ def _joined(
             return Regimes(jump, smooth, labels, boundary, loss=jumped + boundary.loss)
     kind, word = (Least, "least") if sign > 0 else (Greatest, "greatest")
     if smooth.loss + kinked < to_beat:
-        told = bounded(smooth, _labelled(data.u[runs], others), data.margins[runs], sign)
-        sides = _sides(told, labels)
+        sides = _sides(bounded(smooth, *bounds, sign), labels)
     kinks = kind(sides, *shared[1:], f"as the {word} of {len(sides)} modes")
     return Regimes(kinks, smooth, labels, sign=sign, loss=smooth.loss + kinked)
 

@@ -13,8 +13,10 @@ The latent response has the mean μ, the standard deviation σ and the noise τ.
 
    Without noise, ``gᵢ = σᵢ (Zᵢ + β'ᵢ)``, so point i fails with the chance ``F(-βᵢ)``.
 4. The estimate is the median of the draws of P. It differs from P₀ where the errors lean one way,
-   and because the mean is smoother than the truth, and so fails too seldom.
+   and because the mean is smoother than the truth, and so fails too seldom. The two
+   differ by a factor of 2 at most.
 5. The interval holds 95 % of the draws, each times a lognormal draw of the sampling error of P₀.
+   It also holds P₀ itself.
 
 The posterior distribution of a failure probability is that of Bect et al. (2012).
 """
@@ -38,6 +40,7 @@ _GUIDING_COV, _REPORTING_COV = 0.25, 0.04  # of the plausible set, which only sc
 _THINNING = 8  # points for each that is kept for the joint draws; more would add nothing
 _GUIDING_POINTS, _REPORTING_POINTS = 250, 700  # their joint draws cost the cube
 _SPARE_DRAWS = 100  # with their mirror images, leave five beyond each end of any interval
+_MOST_CORRECTION = 2.0  # a larger one rests on a tail of F that few runs have measured
 _NOISE_RUNS = 10  # τ is known as well as from so many, since the noise may not be Gaussian
 _NEAREST_SHARE, _LEAST_INTEREST = 0.05, 0.02  # keep some points by the limit, even if all are sure
 
@@ -96,16 +99,15 @@ def assess(
     correlation = event.correlation(points, found.source)
     quiet, noisy = (plug_in + each for each in _changes(found, weights, correlation, error, rng))
     draws = np.maximum(noisy, 0)
-    corrected, probability = (
-        max(float(np.median(each)), plug_in / 2) if plug_in else 0.0 for each in (quiet, noisy)
-    )
+    corrected, noise_factor, probability = _estimate(plug_in, quiet, noisy)
     shares = softmax(np.log(weights + 1e-300) - found.beta**2 / 2)
     common = points, weights, shares, float(shares @ correlation @ shares), sample.warnings
-    low, high = _span(draws, probability)
+    held = probability, plug_in * noise_factor
+    low, high = _span(draws, held)
     if not probability:
         interval = low, min(max(high, misclassified), 1.0)
         return Assessment(0.0, interval, math.inf, sample.cov, math.inf, *common)
-    ends = _span(draws * rng.lognormal(0, min(sample.cov, 2), len(draws)), probability)
+    ends = _span(draws * rng.lognormal(0, min(sample.cov, 2), len(draws)), held)
     return Assessment(
         min(probability, 1.0),
         (min(ends[0], 1.0), min(ends[1], 1.0)),
@@ -114,8 +116,17 @@ def assess(
         misclassified / probability,
         *common,
         correction=corrected / plug_in,
-        noise_factor=probability / corrected,
+        noise_factor=noise_factor,
     )
+
+
+def _estimate(plug_in: float, quiet: Floats, noisy: Floats) -> tuple[float, float, float]:
+    """Step 4: the probability without the noise, the factor of the noise, and their product."""
+    if not plug_in:
+        return 0.0, 1.0, 0.0
+    least, most = plug_in / _MOST_CORRECTION, plug_in * _MOST_CORRECTION
+    without, with_noise = (max(float(np.median(each)), least) for each in (quiet, noisy))
+    return min(without, most), with_noise / without, min(most / without, 1) * with_noise
 
 
 def _changes(
@@ -191,7 +202,7 @@ def _root(correlation: Floats) -> Floats:
     return np.asarray(vectors * np.sqrt(values.clip(0)))
 
 
-def _span(draws: Floats, probability: float) -> tuple[float, float]:
-    """The interval that holds 95 % of the draws, and the estimate itself."""
+def _span(draws: Floats, held: tuple[float, ...]) -> tuple[float, float]:
+    """The interval that holds 95 % of the draws, and these values too."""
     low, high = np.quantile(draws, [0.025, 0.975])
-    return min(float(low), probability), max(float(high), probability)
+    return min(float(low), *held), max(float(high), *held)

@@ -43,7 +43,7 @@ _CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no
 _CHECKS_PER_MISS = 2  # one on either side of whatever a check found overlooked
 _HARMLESS_ERROR = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast
 _CONFIRMATIONS = 2  # a surrogate that is wrong along half the limit state often passes one
-_DRAWS = 4  # of which one nearly always lies in another of two equal regions
+_DRAWS = 20  # of which one most often lies on any tenth of the limit state
 _OUTAGE = 3  # crashes in a row at the end, which may be the machine's and not the design's
 _LOWER_TOLERANCES = 2  # the lower reading of crashes sets only one end of the interval
 
@@ -131,10 +131,9 @@ class Agenda:
         return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
 
     def _confirmation(self) -> Offers:
-        """Of a few draws, the farthest from the last, so that two failure regions get one each."""
+        """Of a few draws, the farthest from every run, where an overconfident surrogate errs."""
         drawn = self._round.rough.in_random_order(self._rng)
-        last = self.runs[self._purposes == Purpose.CONFIRM][-1:]
-        drawn[:_DRAWS] = farthest_first(drawn[:_DRAWS], last)
+        drawn[:_DRAWS] = farthest_first(drawn[:_DRAWS], self.runs)
         return drawn, Purpose.CONFIRM
 
     def _loose_end(self) -> tuple[Floats, float] | None:
@@ -190,7 +189,7 @@ class Agenda:
         last = np.flatnonzero(self._purposes == Purpose.CONFIRM)[-_CONFIRMATIONS:]
         if foreseen[last].sum() < _CONFIRMATIONS:
             return True
-        return Purpose.LEARN in self._purposes[last[-1] :]
+        return Purpose.LEARN in self._purposes[last[0] :]
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""

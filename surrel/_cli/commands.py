@@ -77,7 +77,7 @@ def _tried(setup: Setup) -> Reply:
     if not is_edited:
         trial = replace(trial, problem=replace(setup.problem, on_crash="stop"), budget=one_more)
     try:
-        (_across if trial.question else _estimate)(trial, progress=False)
+        (_parametric if trial.question else _estimate)(trial, progress=False)
     except SurrelError:
         _warn(setup.remarks)  # one may be the cause
         raise
@@ -113,7 +113,9 @@ def run(options: Namespace) -> Reply:
     setup = replace(setup, **{key: value for key, value in given.items() if value is not None})
     progress = False if options.json else None
     if setup.question:
-        reply = _across_report(setup, _across(setup, progress), options.study.with_suffix(".html"))
+        reply = _parametric_report(
+            setup, _parametric(setup, progress), options.study.with_suffix(".html")
+        )
         is_sure = reply.data["status"] in (Status.CONVERGED, Status.OUT_OF_REACH)
         return reply._replace(code=Exit.OK if is_sure else Exit.NOT_CONVERGED)
     deadline = time.monotonic() + (setup.time_limit or math.inf)
@@ -174,7 +176,7 @@ def report(options: Namespace) -> Reply:
     path = options.output or options.study.with_suffix(".html")
     study = open_study(setup, read_only=True)
     if setup.question:
-        return _across_report(setup, setup.question.answer(study), path)
+        return _parametric_report(setup, setup.question.answer(study), path)
     result = _judged(setup, probability_of(study))
     return _with_report(setup, result, review.answer(setup, result, None), path)
 
@@ -229,7 +231,7 @@ def _judged(setup: Setup, result: Result) -> Result:
     return result if result.verdict else judged(result, setup.target)
 
 
-def _across(setup: Setup, progress: bool | None) -> Parametric:
+def _parametric(setup: Setup, progress: bool | None) -> Parametric:
     assert setup.question
     options, question = setup.study_options, replace(setup.question, problem=setup.problem)
     del options["target"]
@@ -238,7 +240,7 @@ def _across(setup: Setup, progress: bool | None) -> Parametric:
     return answer
 
 
-def _across_report(setup: Setup, answer: Parametric, path: Path) -> Reply:
+def _parametric_report(setup: Setup, answer: Parametric, path: Path) -> Reply:
     _write(setup, answer, review.Answers(), path)
     data = {**summary(answer), "report": str(path)}
     return Reply(Exit.OK, f"{answer}\n  report         {path}", data)

@@ -56,6 +56,7 @@ def tail(options: Namespace) -> Reply:
 
 
 def _table_warnings(column: Column) -> Iterator[str]:
+    yield from column.warnings
     if column.blanks:
         yield f"{column.blanks:,} rows have no value. If they were extreme, the tail is too light."
     if column.set_aside:

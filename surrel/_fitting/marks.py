@@ -95,12 +95,17 @@ def likely_mark(cells: Iterable[str]) -> tuple[str, str] | None:
     return next(marks, None)
 
 
+def is_flag(heading: str, cells: Iterable[str]) -> bool:
+    """Whether a column says yes or no, under a heading such as "censored" or "failed"."""
+    kinds = set(map(_plain, set(cells)))
+    is_yes_or_no = 1 < len(kinds) <= 3 and all(map(_YES_OR_NO.fullmatch, kinds))
+    return is_yes_or_no and bool(_HEADINGS.search(_plain(heading)))
+
+
 def _marked_columns(found: Sample, used: set[str]) -> Iterator[str]:
     for heading, cells in found.beside.items():
-        plain = {
-            cell: _plain(cell) for cell in dict.fromkeys(np.array(cells)[found.is_exact].tolist())
-        }
-        if marks := likely_mark(plain):
+        distinct = list(dict.fromkeys(np.array(cells)[found.is_exact].tolist()))
+        if marks := likely_mark(distinct):
             argument, mark = marks
             row = int(np.flatnonzero((np.array(cells) == mark) & found.is_exact)[0])
             yield (
@@ -108,12 +113,10 @@ def _marked_columns(found: Sample, used: set[str]) -> Iterator[str]:
                 f"value, but {found.values[row]:g} was taken as exact. If it is only a bound, give "
                 f"{argument}={_example(heading, mark)}. If not, give {argument}=False."
             )
-        kinds = set(plain.values())
-        is_flag = 1 < len(kinds) <= 3 and all(map(_YES_OR_NO.fullmatch, kinds))
-        is_open = not marks and _plain(heading) not in used
-        if is_flag and is_open and _HEADINGS.search(_plain(heading)):
+        if not marks and _plain(heading) not in used and is_flag(heading, distinct):
+            listed = ", ".join(map(repr, distinct))
             yield (
-                f"The column {heading!r} ({', '.join(map(repr, plain))}) may mark censored values, "
+                f"The column {heading!r} ({listed}) may mark censored values, "
                 "but they were taken as exact. If it does, give right_censored or left_censored as "
                 f"{_example(heading, '...')}, with a bound's mark. If not, give either as False."
             )

@@ -149,7 +149,7 @@ def _from_file(path: Path, name: str | None) -> Sample:
         column = read_column(path, name, bounds=True)
     except ArgumentError as error:
         raise ArgumentError(str(error).replace("--column", "column")) from None
-    warnings = []
+    warnings = list(column.warnings)
     if blanks := column.blank_lines:
         listed = ", ".join(map(str, blanks[:12])) + ", ..." * (len(blanks) > 12)
         warnings.append(

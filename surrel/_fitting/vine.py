@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._fitting.sample import existing, is_path, numbers
+from surrel._fitting.marks import is_flag, likely_mark
+from surrel._fitting.sample import existing, is_path, numbers, sample
 from surrel._problem.dependence.copulas import Copula, Link, title
 from surrel._problem.dependence.pairs import FAMILIES, Gaussian, Pair
 from surrel._tables import missing_codes
@@ -37,7 +38,7 @@ def vine(data: Any, inputs: Sequence[str] | None = None) -> Copula:
         The inputs' names, which are the headings of their columns. By default, all of a dict's.
     """
     names, table = _table(data, inputs)
-    _refuse_twins(names, table)
+    _refuse_dependent_pairs(names, table)
     try:
         import pyvinecopulib as library
     except ImportError:
@@ -57,7 +58,7 @@ def vine(data: Any, inputs: Sequence[str] | None = None) -> Copula:
     kinds = ["d" if discrete else "c" for discrete in is_discrete]
     fitted = library.Vinecop.from_data(ranks, var_types=kinds, controls=controls)
     found = from_library(fitted, names, f"vine copula fitted to {len(table):,} rows")
-    return replace(found, warnings=tuple(_codes(names, table)))
+    return replace(found, warnings=(*_codes(names, table), *_censoring(data, names)))
 
 
 def from_library(fitted: Any, names: Sequence[str], name: str) -> Copula:
@@ -97,11 +98,22 @@ def _codes(names: Sequence[str], table: Floats) -> Iterator[str]:
             yield f"In the vine's data for {name}, {warning}"
 
 
+def _censoring(data: Any, names: Sequence[str]) -> Iterator[str]:
+    has_headings = is_path(data) or hasattr(data, "keys")
+    for heading, cells in (sample(data, names[0]).beside if has_headings else {}).items():
+        if heading not in names and (likely_mark(cells) or is_flag(heading, cells)):
+            yield (
+                f"In the vine's data, the column {heading!r} seems to mark censored values. A vine "
+                "takes every value as exact, so bounds distort the dependence. If there are many, "
+                "choose a copula by name."
+            )
+
+
 def _has_heavy_ties(column: Floats) -> bool:
     return bool(np.unique(column, return_counts=True)[1].max() > _HEAVY_TIES * len(column))
 
 
-def _refuse_twins(names: Sequence[str], table: Floats) -> None:
+def _refuse_dependent_pairs(names: Sequence[str], table: Floats) -> None:
     for i, j in combinations(range(len(names)), 2):
         if abs(stats.kendalltau(table[:, i], table[:, j]).statistic) >= _MOST_TAU:
             raise _dependent(names[i], names[j])

@@ -9,9 +9,10 @@ from surrel._common import ArgumentError, Floats, ModelError
 from surrel._problem import Statement
 from surrel._running import Record
 from surrel._running.record import GIVEN
-from surrel._tables import missing_codes
 from surrel._tables.runs import read_runs
-from surrel._tables.slips import unit_slips
+from surrel._tables.slips import slip_warnings
+
+_USUAL_SCORES = np.array([-3.0, 3.0])  # between which 99.7 % of an input's values lie
 
 
 def runs_in(path: Path, problem: Statement) -> list[Record]:
@@ -51,19 +52,15 @@ def slips(problem: Statement, runs: Sequence[Record], places: Mapping[int, str])
     if not runs or runs[0].id not in places:
         return
     x = np.array([run.x for run in runs])
-    for name, values in [*zip(problem.inputs.names, x.T, strict=True), *_outputs(problem, runs)]:
+    inputs = zip(problem.inputs.names, x.T, problem.inputs.quantiles(_USUAL_SCORES).T, strict=True)
+    outputs = ((name, values, None) for name, values in _outputs(problem, runs))
+    n_new = sum(run.id in places for run in runs)
+    for name, values, expected in [*inputs, *outputs]:
 
         def place(k: int, name: str = name) -> str:
             return f"{places.get(runs[k].id, f'Run {runs[k].id}')}, under {name!r}"
 
-        codes = list(missing_codes(values, place, measured=False))
-        yield from codes
-        for k, factor in () if codes else unit_slips(values):
-            if runs[k].id in places:
-                yield (
-                    f"{place(k)}: {values[k]:g} is far from the other runs' values, but "
-                    f"{values[k] * factor:g} would lie among them. Is it in another unit?"
-                )
+        yield from slip_warnings(values, place, measured=False, expected=expected, n_new=n_new)
 
 
 def _outputs(problem: Statement, runs: Sequence[Record]) -> Iterator[tuple[str, Floats]]:

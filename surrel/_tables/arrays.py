@@ -36,6 +36,8 @@ def read_array(path: Path, columns: list[Any], block: str | None) -> Floats:
         rows = without_labelled_end(rows, columns)
         if not rows:
             raise ArgumentError(f"{path} has no row under {columns[0]!r}.")
+        if second := table.second_table_in(rows, by_program=False):
+            raise ArgumentError(f"{path.name}, {second}. Delete that table, or the empty line.")
         refuse_summaries(rows, columns)
         return np.array([[row.number(name) for name in columns] for row in rows])
     if workbooks.is_workbook(limits.read_bytes(path)):

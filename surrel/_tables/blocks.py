@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, groupby, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from surrel._tables.cells import is_summary
+from surrel._tables.gaps import Spaced, second_table
 from surrel._tables.layout import RULE, Line, filled
 from surrel._tables.numbers import fortran_float, is_cut_short
-from surrel._tables.subjects import refuse_rival_units
+from surrel._tables.subjects import refuse_mixed_units
 from surrel._tables.text import log_lines
-from surrel._tables.titles import TITLE_LINES, first_row
+from surrel._tables.titles import TITLE_LINES, first_row, unexplained
 from surrel._tables.values import Empty, Lost, Values, attempt
 
 
@@ -20,6 +21,10 @@ class _Block(NamedTuple):
     heading: Line | None
     titles: list[Line]
     rows: list[Line]
+    gaps: Mapping[int, int] = {}
+    """By a row's line, the lines above it, if they are empty or only repeat the columns' names."""
+    end: Line | None = None
+    """The text that follows its rows."""
 
 
 class _Item(NamedTuple):
@@ -31,9 +36,16 @@ class _Item(NamedTuple):
     layout: str
 
 
-def in_block(path: Path, heading: str | None, columns: Sequence[int]) -> list[Values]:
-    """These columns, counted from 1, of every block with this heading, or of the whole file."""
-    blocks = list(_blocks(path, heading, columns))
+def in_block(
+    path: Path, heading: str | None, columns: Sequence[int], *, has_steps: bool = False
+) -> list[Values]:
+    """These columns, counted from 1, of every block with this heading, or of the whole file.
+
+    If a block `has_steps`, its ids may all come again after an empty line.
+    """
+    blocks = _with_own_rows(path, list(_blocks(path, heading, columns)))
+    for block in blocks:
+        _refuse_second_table(path, block, has_steps=has_steps or not heading)
     if not (full := [block for block in blocks if block.rows]):
         under = f" under a line that matches {heading!r}" if heading else ""
         if not heading or not blocks:
@@ -49,7 +61,7 @@ def in_block(path: Path, heading: str | None, columns: Sequence[int]) -> list[Va
         )
     for j in places:
         beside = (i.line.cells[i.start + j :][:1] for i in chain(*items) if i.layout[0] == "n")
-        refuse_rival_units(path.name, chain(*beside))
+        refuse_mixed_units(path.name, chain(*beside))
     model = next(item for item in chain(*items) if item.layout == usual)
     table: list[Values] = [[] for _ in places]
     by_block, forms = iter(items), [block.heading.form for block in full if block.heading]
@@ -62,6 +74,32 @@ def in_block(path: Path, heading: str | None, columns: Sequence[int]) -> list[Va
             for values in table:
                 values.append(_empty(path, block))
     return table
+
+
+def _with_own_rows(path: Path, blocks: list[_Block]) -> list[_Block]:
+    """Empty each block whose rows stand under a title that elsewhere ends such a block."""
+    titles = [b.heading and b.rows and unexplained(b.heading, b.titles, b.rows[0]) for b in blocks]
+    ends = [b.end.form for b, title in zip(blocks, titles, strict=True) if b.end and not title]
+    for block, title in zip(blocks, titles, strict=True):
+        if block.heading and title and title.form not in ends:
+            raise ValueError(
+                f"{path.name}, line {title.number}: {title.text.strip()!r} may head another table, "
+                f"so that {block.heading.text.strip()!r} has no rows. If the rows below it are the "
+                "ones to read, have block match that line"
+            )
+    return [b._replace(rows=[]) if title else b for b, title in zip(blocks, titles, strict=True)]
+
+
+def _refuse_second_table(path: Path, block: _Block, *, has_steps: bool) -> None:
+    spaced = [
+        Spaced(row.number, block.gaps.get(row.number), row.cells)
+        for row in (block.rows if any(block.gaps.values()) else ())
+    ]
+    if second := second_table(spaced, has_steps=has_steps):
+        raise ValueError(
+            f"{path.name}, {second}. Put a heading above each table and name one with block, or "
+            "read the values by a pattern"
+        )
 
 
 def _empty(path: Path, block: _Block) -> Empty:
@@ -138,24 +176,28 @@ def _whole_file(lines: list[Line], columns: Sequence[int]) -> _Block:
     """With no heading to go by, text ends nothing."""
     if (start := first_row(None, lines, columns)) is None:
         return _Block(None, [], [])
-    rows = [first := lines[start]]
-    for line, following in pairwise([*lines[start + 1 :], None]):
+    rows, gaps = [first := lines[start]], {}
+    for k, (line, following) in enumerate(pairwise([*lines[start + 1 :], None]), start):
         if line and line.continues(first, following, max(columns)):
+            if rows[-1] is lines[k]:
+                gaps[line.number] = line.number - lines[k].number - 1
             rows.append(line)
-    return _Block(None, lines[:start][-TITLE_LINES:], _without_summaries(rows))
+    return _Block(None, lines[:start][-TITLE_LINES:], _without_summaries(rows), gaps)
 
 
 def _block(heading: Line, lines: Iterator[Line], columns: Sequence[int]) -> _Block:
-    is_deck = bool(re.match(r"\*\w", heading.text))  # in which two stars start a comment
-    lines = (line for line in lines if not (is_deck and line.text.startswith("**")))
+    if re.match(r"\*\w", heading.text):
+        lines = _without_deck_comments(list(lines))
     top, width = list(islice(lines, TITLE_LINES + 2)), max(columns)
     is_complete = heading.text.rstrip().endswith(");")  # as an OpenFOAM field that is uniform
     if is_complete or (start := first_row(heading, top, columns)) is None:
         return _Block(heading, [], [])
     titles, rows, between = top[:start], [top[start]], list[Line]()
+    gaps, end = {}, None
     for line, following in pairwise(chain(top[start + 1 :], lines, [None])):
         assert line
         if not between and line.continues(rows[0], following, width):
+            gaps[line.number] = line.number - rows[-1].number - 1 if line.follows_gap else 0
             rows.append(line)
         elif (
             between
@@ -164,13 +206,36 @@ def _block(heading: Line, lines: Iterator[Line], columns: Sequence[int]) -> _Blo
         ):
             if not _goes_on(rows[-1], between, line, titles):
                 break
+            if between[0].follows_gap and not any(
+                re.search(r"\d", t.text) or t.is_aside for t in between
+            ):
+                gaps[line.number] = line.number - rows[-1].number - 1
             rows.append(line)
             between = []
         elif line.is_aside or line.heads_a_page(rows[0]) or line.form in [t.form for t in titles]:
             between.append(line)
         else:
+            end = line
             break
-    return _Block(heading, titles, _without_summaries(rows))
+    return _Block(heading, titles, _without_summaries(rows), gaps, end)
+
+
+def _without_deck_comments(lines: list[Line]) -> Iterator[Line]:
+    """Under a *KEYWORD two stars start a comment, unless they stand where rows have their id."""
+    row = next((line for line in lines if line.starts_with_number and line.text[0] != "*"), None)
+    for line in lines:
+        if not line.text.startswith("**"):
+            yield line
+        elif not line.cells[0].strip("*") and line.starts_with_number:
+            has_commas = "," in (row or line).text
+            is_own_cell = not has_commas or bool(re.match(r"\*+\s*,", line.text))
+            is_overflow = row is not None and len(line.text.rstrip()) == len(row.text.rstrip())
+            if (
+                is_own_cell
+                and (len(line.cells) > 1 or is_overflow)
+                and line.kinds == (row or line).kinds
+            ):
+                yield line
 
 
 def _goes_on(last: Line, between: list[Line], row: Line, titles: list[Line]) -> bool:

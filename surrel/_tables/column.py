@@ -21,9 +21,9 @@ from surrel._tables.headings import find_columns
 from surrel._tables.limits import MOST_COLUMNS
 from surrel._tables.numbers import readings
 from surrel._tables.row import Row, with_marks
-from surrel._tables.subjects import refuse_rival_units
+from surrel._tables.subjects import refuse_mixed_units
 from surrel._tables.summaries import CLOSING_ROWS, summaries
-from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, read_rows
+from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, read_rows, second_table_in
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|max(imum)?|min(imum)?):?")
 
@@ -42,6 +42,7 @@ class Column(NamedTuple):
     """For each value: "<" or ">" if its cell is a bound such as ``<300``, and else ""."""
     beside: dict[str, list[str]]
     """The text of the other columns on the values' rows, by heading, or else as "column 3"."""
+    warnings: tuple[str, ...] = ()
 
 
 class _Layout(NamedTuple):
@@ -160,8 +161,9 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds
     found = summaries(with_marks(table, "." * grid.points_are_decimal), heading)
     aside = [f"row {table[k].line} ({table[k].cells[heading]}, {found[k]})" for k in found]
     kept = [row for k, row in enumerate(table) if k not in found]
-    refuse_rival_units(path.name, (cell(row.whole, j + 1) for row in kept))
+    refuse_mixed_units(path.name, (cell(row.whole, j + 1) for row in kept))
     others = set(range(max((len(row.whole) for row in kept), default=0))) - {j}
+    second = second_table_in(table, by_program=False)
     return Column(
         heading,
         [row.number(heading) for row in kept],
@@ -174,6 +176,9 @@ def _read(path: Path, layout: _Layout, rows: list[list[str]], grid: Grid, bounds
             cell(layout.headings, k) or f"column {k + 1}": [cell(row.whole, k) for row in kept]
             for k in sorted(others)
         },
+        (f"{path.name}, {second}. All was read: delete that table, or the empty line.",)
+        if second
+        else (),
     )
 
 

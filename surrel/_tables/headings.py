@@ -17,10 +17,10 @@ def find_columns(path: Path, headings: list[str], names: list[str]) -> dict[str,
             exact[heading].append(j)
             for key in () if heading in wanted else _keys(heading):
                 loose[key].append(j)
-    rivals, columns = Counter(map(key_of, wanted)), {}
+    n_alike, columns = Counter(map(key_of, wanted)), {}
     for name in names:
         found = exact.get(name) or loose.get(key_of(name), [])
-        if len(found) > 1 or (found and name not in exact and rivals[key_of(name)] > 1):
+        if len(found) > 1 or (found and name not in exact and n_alike[key_of(name)] > 1):
             raise ArgumentError(
                 f"{path}: it is unclear which column is {name!r}. Rename the others."
             )

@@ -73,11 +73,22 @@ class Line:
     def starts_with_number(self) -> bool:
         """Stars stand for a number that overflowed, unless they only decorate words."""
         is_banner = self.cells[0].startswith(("**", "###")) and self.kinds[1:2] == "w"
-        return self.kinds[0] == "n" and not is_banner
+        return (self.kinds[0] == "n" and not is_banner) or self._has_marked_id
+
+    @property
+    def _has_marked_id(self) -> bool:
+        """As in "#3 7.0". A line such as "#1 2 3" only numbers the columns."""
+        if not self.cells[0].startswith("#") or not self.cells[0][1:].isdecimal():
+            return False
+        counts = [self.cells[0][1:], *self.cells[1:]] == [
+            str(k + 1) for k in range(len(self.cells))
+        ]
+        return "n" in self.kinds[1:3] and not counts
 
     @property
     def is_comment(self) -> bool:
-        return self.kinds[0] == "w" and self.cells[0].startswith(tuple("#%!$*/"))
+        is_marked = self.kinds[0] == "w" and self.cells[0].startswith(tuple("#%!$*/"))
+        return is_marked and not self._has_marked_id
 
     @property
     def is_aside(self) -> bool:

@@ -22,7 +22,8 @@ def tables(text: str) -> Iterator[Rows]:
     while k < len(lines):
         if opening := _opening(lines, k):
             headings, start = opening
-            rows = found.setdefault(tuple(headings), {lines[k].number: headings})
+            rows = found.setdefault(tuple(headings), {})
+            rows[lines[k].number] = headings
             k = _add_rows(rows, lines, start, headings)
         else:
             k += 1
@@ -71,7 +72,9 @@ def _add_rows(rows: Rows, lines: list[Line], start: int, headings: list[str]) ->
             rows[line.number] = [line.text] if _is_sentence(cells, _cells(first, width)) else cells
         elif text and line.layout(width) == first.layout(width) and first.starts_with_number:
             rows[text.number] = [text.text]
-        elif not (line.is_comment or line.is_aside):
+        elif line.is_comment or line.is_aside:
+            rows[line.number] = ["#"]  # which is skipped as any comment, but is no empty line
+        else:
             text = text or line
     return len(lines)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from surrel._tables.limits import MOST_BYTES
 from surrel._tables.numbers import RECENT, fortran_float, is_cut_short
-from surrel._tables.subjects import refuse_rival_units, unit_at
+from surrel._tables.subjects import refuse_mixed_units, unit_at
 from surrel._tables.text import decode_log, marked_encoding
 from surrel._tables.values import Lost, Values, attempt
 
@@ -32,6 +32,20 @@ _UNREAD_REST = re.compile(
     r"[+-]?[\d.]+(?:(?:['’_\u202f]|â\x80[\x99¯])\d{3}|[qQ][+-]?\d| [ED][+-]\d|[eED][+-]?(?!\S)"
     r"| ?(?:[x×*·]|Ã\x97) ?10(?:\^|\*\*|[^\0-~]))\S*|[+-]?\d*\.\d*[+-]\d{1,2}(?![\d.])"
 )
+# A fraction, a ratio or a time, a sign that follows its number, or a thin space among digits.
+_COMPOUND = re.compile(
+    r"[+-]?(?:(?:\d+ )?\d+/\d|\d+:\d|\d+(?:[\xa0\u2009]|Â\xa0|â\x80\x89)\d{3}(?!\d))\S*"
+    r"|[\d.]+(?:[eE][+-]?\d+)?-(?![\w.>-])"
+)
+# The same, if the pattern reads the end: what stands before the number, and how that then opens.
+_COMPOUND_STARTS = (
+    (re.compile(r"(?<![\w.])\d+/$"), re.compile(r"\d")),
+    (re.compile(r"(?<![\w.])\d+:$"), re.compile(r"\d\d\b")),
+    (re.compile(r"(?<=[=:]) *[+-]?\d{1,3}(?: \d{3})* $"), re.compile(r"\d{3}\b")),
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![\w.]|[ \t]+[+-]?\d)")
+_KILO_OR_KELVIN = re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d*)?K(?![\w/])")
+_TEMPERATURE = re.compile(r"(?i:temp|therm|theta|heat)|\b[dΔ]?T(?:_\w+|max|min|avg|[a-z]?\d*)\b")
 _MINUS = "\N{MINUS SIGN}"
 
 _NOT_FINITE = r"[+-]?(?i:nan(?:\(\w*\)|[qs])?\b|inf(?:inity)?\b|1\.#[a-z]+\d*)"
@@ -119,13 +133,13 @@ def _matches(pattern: str, log: str | bytes | mmap.mmap) -> Values:
         start, end = match.span(1) if match.start(1) >= 0 else (match.end(), match.end())
         around = text(start - _REACH, start), text(start, end), text(end, end + _REACH)
         before, number, after = _token(*around, sides)
-        found[start - len(around[0]) + len(before)] = _value(number, after, sides)
+        found[start - len(around[0]) + len(before)] = _value(before, number, after, sides)
         texts.append(number)
         spans.append(match.span())
         if unit := unit_at(after):
             units[re.sub(r"[^a-zA-Z]", "", before.rpartition("\n")[2])].append(unit)
     for alike in units.values():
-        refuse_rival_units("its output", alike)
+        refuse_mixed_units("its output", alike)
     if matches and matches[-1].end(1) == len(log) and is_cut_short(texts):
         found[max(found)] = Lost(f"its last value, {texts[-1]!r}, is cut short")
     openings = {opening(match) for match in matches[-RECENT:]}
@@ -160,20 +174,42 @@ def _token(before: str, group: str, after: str, sides: _Sides) -> tuple[str, str
     return whole[:start], whole[start:end], whole[end:]
 
 
-def _value(number: str, after: str, sides: _Sides) -> float | Lost:
+def _value(before: str, number: str, after: str, sides: _Sides) -> float | Lost:
     after = after.replace("Âµ", "µ").replace("Î¼", "µ")  # UTF-8 that was not decoded
-    if sides.is_open_on_right and (scaled := _SCALED.match(number.strip() + after)):
+    label, rest = before.rpartition("\n")[2], number.strip() + after
+    may_be_kilo = None if _TEMPERATURE.search(label) else _KILO_OR_KELVIN.match(rest)
+    if sides.is_open_on_right and (scaled := _SCALED.match(rest) or may_be_kilo):
         return Lost(
             f"it wrote {scaled[0]!r}, whose suffix may be a scale factor. Have the program write "
             "plain numbers, or, if the suffix is a unit that never changes, put it in the pattern"
         )
-    if sides.is_open_on_right and (whole := _UNREAD_REST.match(number.strip() + after)):
+    if sides.is_open_on_right and (whole := _UNREAD_REST.match(rest)):
         return Lost(f"it wrote {whole[0]!r}, which is no plain number")
+    if compound := _compound(label, number.strip(), after, sides):
+        return Lost(
+            f"it wrote {compound!r}, of which the pattern reads only a part. Have the program "
+            "write plain numbers, or, if that part is the value, put the rest in the pattern"
+        )
     is_in_list = "," in sides.before or re.match(r",[\d.]+,\d+(?!\d*\.)", after)
     is_cut_at_comma = number.strip("+- ").isdecimal() and re.match(r",\d+", after)
     if sides.is_open_on_right and is_cut_at_comma and not is_in_list:
         return Lost(f"it wrote {number + after.split()[0]!r}, with a comma in the number")
     return attempt(fortran_float, number)
+
+
+def _compound(label: str, number: str, after: str, sides: _Sides) -> str | None:
+    """Text such as 3/4, 1:30, 12.5- or 1 234.5, if `number` is only one end of it.
+
+    Among other numbers on a line, a space parts columns and not thousands.
+    """
+    is_in_row = re.search(r"(?<!\S)[+-]?[\d.]+[ \t]+$", label)
+    found = _COMPOUND.match(number + after) or (not is_in_row and _THOUSANDS.match(number + after))
+    if sides.is_open_on_right and found and found.end() > len(number):
+        return found[0]
+    for left, opening in _COMPOUND_STARTS if sides.is_open_on_left else ():
+        if opening.match(number) and (start := left.search(label)):
+            return start[0].lstrip() + number
+    return None
 
 
 def _sides(pattern: str) -> _Sides:

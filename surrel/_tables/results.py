@@ -18,7 +18,7 @@ from surrel._tables.workbooks import is_workbook
 _TAKE = " To read many values, say which to take, such as 'all' or 'largest'."
 
 
-def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
+def in_columns(path: Path, headings: list[str], *, many: bool, has_steps: bool) -> list[Values]:
     """Where `many` rows count, a closing one such as "Total" would pass for one more of them."""
     rows = table.read(path, headings, by_program=True)
     ends_empty = bool(rows) and _check_titles(path, rows)
@@ -26,6 +26,11 @@ def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
         rows = without_named_summaries(without_labelled_end(rows, headings))
     if not rows:
         return [[Empty(f"{path.name} has no row under {headings[0]!r}")] for _ in headings]
+    if second := table.second_table_in(rows, by_program=True, has_steps=has_steps):
+        raise ValueError(
+            f"{path.name}, {second}. Have the program write headings above each table, or read the "
+            "values by a pattern"
+        )
     last = rows[-1]
     lacks_cells = len(rows) > 1 and len(last.whole) < min(len(row.whole) for row in rows[:-1])
     with path.open("rb") as file:

@@ -20,6 +20,8 @@ class Row:
     """Each column's decimal mark, if the table shows it."""
     headings: list[str]
     """As the file spells them."""
+    gap: int | None = None
+    """The empty lines above it, if nothing else parts it from the row before."""
 
     @property
     def place(self) -> str:
@@ -68,7 +70,7 @@ class Row:
 
 
 def with_marks(table: list[Row], presumed: str) -> list[Row]:
-    """Read a cell such as 1,234 by the cells that leave no doubt, in its own column if it can.
+    """Read a cell such as 1,234 by the cells that are unambiguous, in its own column if it can.
 
     If none does, a mark among `presumed` is taken for a decimal one.
     """

@@ -11,18 +11,51 @@ _FEWEST = 5  # other values, below which their range says little
 _NEAR = 1.5  # decades from the median: half a step between prefixes such as kilo and mega
 _LEAST_GAP = 2.0  # decades; a few true values often leave a smaller one
 _MOST_STEPS = 4  # of a thousand each, as from pico to one
+_LEAST_FACTOR = 5.0  # between a slipped value and the rest: half of the least slip of a point
 _MOST_NAMED = 5
 
 
 def slip_warnings(
-    values: Floats, place: Callable[[int], str], *, measured: bool = True
+    values: Floats,
+    place: Callable[[int], str],
+    *,
+    measured: bool = True,
+    expected: Floats | None = None,
+    n_new: int | None = None,
 ) -> list[str]:
-    """One for each code for a missing value, or else for each value in another unit."""
+    """One for each code for a missing value, or else for each value in another unit.
+
+    A distribution may give the range that is `expected`. If only the first `n_new` values are new,
+    the others serve for comparison.
+    """
+    slips = dict(unit_slips(values))
+    slips = slips if expected is None else dict(decimal_slips(values, *expected)) | slips
+    new = [(k, factor) for k, factor in slips.items() if n_new is None or k < n_new]
     return list(missing_codes(values, place, measured=measured)) or [
-        f"{place(k)}: {values[k]:g} is far from the other values, but {values[k] * factor:g} "
+        f"{place(k)}: {values[k]:g} is far from the usual values, but {values[k] * factor:g} "
         "would lie among them. Is it in another unit?"
-        for k, factor in list(unit_slips(values))[:_MOST_NAMED]
+        for k, factor in new[:_MOST_NAMED]
     ]
+
+
+def decimal_slips(values: Floats, low: float, high: float) -> Iterator[tuple[int, float]]:
+    """The index of each value far outside its expected range, and the power of 10 that it is off.
+
+    A wide design also leaves that range, but by degrees, so a gap must set the value apart.
+    """
+    sizes, (least, most) = np.abs(values), sorted((abs(low), abs(high)))
+    least = least if low * high > 0 else 0.0
+    if not 0 < most < np.inf:
+        return
+    for size in np.sort(sizes[sizes > most]):
+        most = size if size < _LEAST_FACTOR * most else most
+    for size in np.sort(sizes[sizes < least])[::-1]:
+        least = size if size * _LEAST_FACTOR > least else least
+    middle = np.sqrt(low * high) if low * high > 0 else max(abs(low), abs(high)) / 3
+    for k in np.flatnonzero((sizes > most) | ((sizes < least) & (sizes > 0))):
+        factor = 10.0 ** np.round(np.log10(middle / sizes[k]))
+        if least <= sizes[k] * factor <= most:
+            yield int(k), float(factor)
 
 
 def unit_slips(values: Floats) -> Iterator[tuple[int, float]]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from surrel._common import ArgumentError, checks
 from surrel._tables.cells import cell, is_comment, is_units, is_value, width
 from surrel._tables.files import Grid, grids
+from surrel._tables.gaps import Spaced, second_table
 from surrel._tables.headings import entry_names, find_columns, key_of
 from surrel._tables.layout import RULE
 from surrel._tables.limits import check_cells
@@ -72,14 +73,16 @@ def read_rows(
     by_hand: bool,
 ) -> list[Row]:
     """The rows that have cells, but for comments, units and repeated headings."""
-    body = _without_comments([(line, cells) for line, cells in rows if cells])
+    written = [(line, cells) for line, cells in rows if cells]
+    line_above = {b: a for a, b in pairwise(line for line, cells in written if width(cells))}
+    body, last = _without_comments(path, written), 0
     check_cells(path, len(body) * len(headings))
     marks: dict[str, str | None] = {}
     table: list[Row] = []
-    n_headings, has_begun = width(headings), False
+    n_headings = width(headings)
     top = [cells for _, cells in body[:TITLE_ROWS]]
     for k, (line, cells) in enumerate(body):
-        if cells == headings or (not has_begun and _is_subheading(cells, top[k + 1 :])):
+        if cells == headings or (not last and _is_subheading(cells, top[k + 1 :])):
             continue
         if grid.delimiter == " " and len(cells) != len(headings):
             raise ArgumentError(
@@ -87,10 +90,11 @@ def read_rows(
                 "headings. Between spaces an empty cell cannot be seen: fill it, or save as CSV."
             )
         picked = {name: cell(cells, j) for name, j in columns.items()}
-        table.append(row := Row(path.name, line, cells, picked, marks, headings))
+        gap = line - last - 1 if line_above.get(line) == last else None
+        table.append(row := Row(path.name, line, cells, picked, marks, headings, gap))
         if not row.is_filled:
             continue
-        has_begun = True
+        last = line
         if grid.delimiter is None or len(cells) <= n_headings:
             continue
         # A program that writes points, and ends each row with a delimiter, splits no number.
@@ -105,9 +109,24 @@ def read_rows(
     return table
 
 
-def _without_comments(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Among names, "#2" is one more. Among numbers, it is a row that was commented out."""
+def second_table_in(
+    rows: Iterable[Row], *, by_program: bool, has_steps: bool = False
+) -> str | None:
+    spaced = [Spaced(row.line, row.gap, row.whole) for row in rows]
+    return second_table(spaced, has_steps=has_steps, by_program=by_program)
+
+
+def _without_comments(path: Path, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Among names, "#2" is one more. Among ids it is refused, unless a row 2 has replaced it."""
     has_names = not any(readings(cells[0]) for _, cells in rows)
+    ids = {first for _, cells in rows if (first := cells[0].strip()).isdecimal()}
+    for line, cells in rows if ids else ():
+        marked = re.fullmatch(r"#(\d+)", cells[0].strip())
+        if marked and marked[1] not in ids and any(readings(text.strip()) for text in cells[1:]):
+            raise ArgumentError(
+                f"{path.name}, row {line}: {marked[0]!r} could be an id, or start a comment. Write "
+                f"'{marked[1]}' for the id, or '# {marked[1]}' for a comment."
+            )
     return [
         (line, cells)
         for line, cells in rows

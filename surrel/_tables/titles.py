@@ -6,10 +6,11 @@ from itertools import pairwise
 
 from surrel._tables.cells import is_units, is_value
 from surrel._tables.layout import RULE, Line
-from surrel._tables.subjects import changes_subject
+from surrel._tables.subjects import changes_subject, is_general, says_more_of
 
 TITLE_LINES = 8  # of text, that may stand between a heading and its first row
 _LONGEST_TITLE = 6  # words; a longer line is a sentence about the table
+_LONGEST_SYMBOL = 3  # letters, as in sxx
 _SPACED_OUT = re.compile(r"(?:\b[A-Z] ){5}")
 
 
@@ -25,18 +26,46 @@ def first_row(heading: Line | None, lines: Sequence[Line], columns: Sequence[int
         above = [other for other in lines[max(k - 2, 0) : k] if not RULE.fullmatch(other.text)]
         is_headed = bool(above) and above[-1].kinds == "w" * len(line.cells)
         has_values = all(line.kinds[j - 1 : j] == "n" for j in columns)
-        has_twin = following is not None and following.layout(width) == line.layout(width)
-        is_sure = has_values and (is_headed or has_twin)
+        is_repeated = following is not None and following.layout(width) == line.layout(width)
+        is_sure = has_values and (is_headed or is_repeated)
         if line.starts_with_number:
             if not _is_title(line, following, has_values=has_values, is_sure=is_sure):
                 return k
         elif is_sure and not (line.is_comment or line.is_aside or "=" in line.text):
             labelled = _with_damaged(lines, k) if labelled is None else labelled
-            if heading and is_headed and has_twin:
+            if heading and is_headed and is_repeated:
                 break
         elif heading and _starts_another(heading, lines, k):
             break
     return labelled
+
+
+def unexplained(heading: Line, titles: Sequence[Line], row: Line) -> Line | None:
+    """The first of the `titles` above `row` that could as well head a table of its own.
+
+    It stands where a heading would, is short, and neither names columns nor refers to `heading`.
+    """
+    is_spaced = heading.follows_gap  # and so would the file's other headings be
+    for line in () if is_general(heading.text) else titles:
+        is_placed = line.follows_gap or not is_spaced or line is not titles[0]
+        is_placed &= line.indent <= heading.indent or (line.follows_gap and heading.indent > 1)
+        is_text = not (line.is_aside or line.heads_a_page(row) or is_units(line.cells))
+        is_name = is_text and _is_name(line, row, is_last=line is titles[-1])
+        if is_placed and is_name and not says_more_of(line.text, heading.text):
+            return line
+    return None
+
+
+def _is_name(line: Line, row: Line, *, is_last: bool) -> bool:
+    """Whether it reads as the name of a table, and not as a sentence, a setting or its columns."""
+    text = line.text.strip()
+    if re.search(r"\w\s*[=:]\s*\S|\w(\s{2,}|\t)\S|[,;|].*[,;|]|\.$", text.partition("(")[0]):
+        return False
+    words = re.findall(r"[^\W\d_]+", re.split(r"\(|\[| (?:for|at|of|in) ", text)[0])
+    if _names_columns(line, row) and is_last:
+        is_phrase = len(words) > 1 and " ".join(words).capitalize() == " ".join(words)
+        return text.endswith(":") or (is_phrase and (line.follows_gap or row.follows_gap))
+    return 0 < len(words) <= _LONGEST_TITLE and max(map(len, words)) > _LONGEST_SYMBOL
 
 
 def _is_title(line: Line, following: Line | None, *, has_values: bool, is_sure: bool) -> bool:

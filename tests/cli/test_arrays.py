@@ -104,7 +104,7 @@ def test_limits_and_correlation_of_entries(problem):
     [
         ('[1, "2"]', r"inputs.a\[1\]"),
         (f"{{ {LAW}, count = 0 }}", "count must be"),
-        (f"{{ {LAW}, length = 2 }}", "belongs in the law's field"),
+        (f"{{ {LAW}, length = 2 }}", "belongs in the input's field"),
         (f"{{ {LAW}, field = {{ points = [0, 1] }} }}", "length is missing"),
         (f"{{ {LAW}, field = {{ points = [0, 1], lenght = 1 }} }}", "Did you mean 'length'"),
         (f'{{ {LAW}, field = {{ points = "t.csv", length = 1 }} }}', "file = "),

@@ -64,7 +64,7 @@ def test_exit_codes_for_the_model_and_the_journal(surrel):
         ("function =", "funktion =", "model: unknown key 'funktion'. Did you mean 'function'?"),
         ("[model]", "[model]\nbudget = 5", "top of the file"),
         ('"gumbel"', '"gumble"', "Did you mean 'gumbel'?"),
-        ("cov = 0.15", "sdt = 150", "inputs.load: a key of the gumbel law"),
+        ("cov = 0.15", "sdt = 150", "inputs.load: a key of the gumbel distribution"),
         ("cov = 0.15", "cov = -1", "inputs.load: gumbel: cov must be above 0"),
         ("mean = 1000, ", "", "two of mean"),
         ("length = 2.0", 'length = "2"', "inputs.length"),

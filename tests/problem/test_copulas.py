@@ -158,6 +158,17 @@ def test_a_vine_names_a_code_for_missing_values():
     assert "for b, value 7: -999" in statement(tied(sr.vine({"a": a, "b": b}))).inputs.remarks[0]
 
 
+@pytest.mark.parametrize(("heading", "marks"), [("end", ["broke", "RunOut"]), ("censored", [0, 1])])
+def test_a_vine_names_marks_of_censoring(tmp_path, heading, marks):
+    pytest.importorskip("pyvinecopulib")
+    a, b = np.random.default_rng(0).standard_normal((2, 40))
+    data = {"a": a, "b": b, heading: marks * 20}
+    rows = [data, *zip(*data.values(), strict=True)]
+    (tmp_path / "d.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    for source in data, tmp_path / "d.csv":
+        assert f"{heading!r} seems to mark censored" in sr.vine(source, ["a", "b"]).warnings[0]
+
+
 def test_a_vine_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     with pytest.raises(sr.ArgumentError, match=r"surrel\[vines\]"):

@@ -4,6 +4,7 @@ import pytest
 
 import surrel as sr
 from surrel._running.programs.outputs import count_found
+from surrel._tables.arrays import read_array
 
 PAGE = "1    BRACKET                          MARCH   3, 2021  NASTRAN  PAGE    {}\n\n0{:>60}\n"
 MODES = """
@@ -98,13 +99,55 @@ def read(tmp_path):
         ("U\n1 (1.0,2.0,3.0)\n2 (4.0,5.0,6.0)\n", "U", 3, [2, 5]),
         ("id,s\n99,2.0\n###,7.0\n", None, "s", [2, 7]),
         ("id,s\nroof,2.0\n#2 beam,7.0\n", None, "s", [2, 7]),
-        ("id,s\n1,2.0\n#2,7.0\n3,4.0\n", None, "s", [2, 4]),
+        ("id,s\n1,2.0\n# 2,7.0\n3,4.0\n", None, "s", [2, 4]),
+        ("id,s\n1,2.0\n#2,7.0\n2,4.0\n", None, "s", [2, 4]),
+        ("S\n#1 2.0\n#2 7.0\n", "S", 2, [2, 7]),
+        ("#1 2\n1 2.0\n2 7.0\n", None, 2, [2, 7]),
+        ("*STRESS\n99 1.0\n** 7.0\n** the web\n*******\n", "STRESS", 2, [1, 7]),
+        ("*NODE\n99, 1.\n**, 7.\n**2, 5.\n** 2024\n", "NODE", 2, [1, 7]),
+        ("S\n11 1.00\n12 2.00\n\n1 3.00\n2 4.00\n", "S", 2, [1, 2, 3, 4]),
+        ("S\n1 1.0\n\n1 2.0\n\n2 3.0\n", "S", 2, [1, 2, 3]),
+        ("S\n" + "1 1.0\n2 2.0\n\n" * 3, "S", 2, [1, 2] * 3),
+        ("1 1.0\n2 2.0\n\n1 3.0\n2 4.0\n", None, 2, [1, 2, 3, 4]),
+        ("S\n0 0 1.0\n1 0 2.0\n\n0 1 3.0\n1 1 4.0\n", "S", 3, [1, 2, 3, 4]),
+        ("S\n0.1 1.5\n0.2 2.5\n\n0.2 3.25\n0.3 1e-05\n", "S", 2, [1.5, 2.5, 3.25, 1e-5]),
+        ("S\n1.000000\n2.000000\n\n10.00000\n", "S", 1, [1, 2, 10]),
+        ("t  s\n0  1\n1  2\n\n# step 2\n0  3\n1  4\n", None, "s", [1, 2, 3, 4]),
+        *(
+            (f"Run\n\nSTRESSES\n{title}\n1 1 2.0\n", "STRESSES", 3, [2])
+            for title in (
+                "Main girder",
+                "\nLoad case 2: wind",
+                "\nAxial stress",
+                "\nAll values are in MPa",
+                "\nbar end sigma",
+                "\nElement no. Point Sigma",
+                "\nMaterial: steel",
+            )
+        ),
+        ("RESULTS\n\nMain girder\n1 2.0\n", "RESULTS", 2, [2]),
+        ("GAPS\n\nSupports\n1 9.0\n\nGAPS\n1 2.0\n\nSupports\n1 9.0\n", "GAPS", 2, [2]),
         (GRID + PAGE.format(2, "") + GRID, None, "T1", [0, 0.015, 0, 0.015]),
         (OPEN + CLOSED + OPEN, "contact stress", 2, [2.5]),
     ],
 )
 def test_the_table_and_nothing_else_is_read(read, text, block, column, values):
     assert read(text, block=block, column=column, take="all") == values
+
+
+def test_with_per_the_ids_may_come_again(read):
+    text = "S\n1 1.0\n2 5.0\n\n1 3.0\n2 4.0\n"
+    assert read(text, block="S", column=2, per=1, take="largest").tolist() == [3, 5]
+
+
+def test_a_second_table_in_a_file_of_data_is_named(tmp_path):
+    rows = [f"{k},{300 + k * k % 7}" for k in range(1, 9)]
+    (path := tmp_path / "data.csv").write_text("\n".join(["no,load", *rows, "", *rows[:3]]))
+    assert (
+        "line 11 may start a second table" in sr.fit(path, column="load", laws="normal").warnings[0]
+    )
+    with pytest.raises(sr.ArgumentError, match="line 11 may start a second table"):
+        read_array(path, ["load"], None)
 
 
 def test_elements_side_by_side_keep_their_numbers(read):
@@ -128,12 +171,27 @@ def test_elements_side_by_side_keep_their_numbers(read):
         ("t,s\n0,1\nnode,u\n1,9\n", None, "s", "another table"),
         (GRID + GRID.replace("D I S P L A C E M E N T", "F O R C E"), None, "T1", "another table"),
         ("node,stress\n1,2.0\n\nReactions\n1,900.0\n", None, "stress", "another table"),
+        *(
+            (f"S\nid value\n1 1.00\n2 2.00\n\n{second}\n", "S", 2, "may start a second table")
+            for second in ("1 9.00\n2 8.00", "2 9.00", "7 9.0E+02", "id value\n1 9.00", "0.5 9.00")
+        ),
+        ("0.1 1.0\n0.2 2.0\n0.3 3.0\n\n0.1 9.0\n", None, 2, "line 5 may start a second"),
+        ("n,s\n1,1.0\n2,2.0\n\n1,9.0\n", None, "s", "line 5 may start a second"),
+        ("n  s\nB1  1.0\nB2  2.0\n\nB1  9.0\n", None, "s", "line 5 may start a second"),
+        *(
+            (f"CONTACT STRESS\n{title}\n1 9.0\n", "CONTACT", 2, "may head another table")
+            for title in ("\nSupport loads", "Supports", "none\nBearings:", "\nAuflager\nNr  Fx")
+        ),
+        ("S\n1 1.0\n#2 7.0\n3 2.0\n", "S", 2, "line 3"),
+        ("#1 7.0\n2 1.0\n3 2.0\n", None, 2, "line 1"),
+        ("id,s\n1,2.0\n#2,7.0\n3,4.0\n", None, "s", "row 3: '#2' could be an id"),
+        ("id  s\n1  2.0\n#2  7.0\n3  4.0\n", None, "s", "row 3: '#2' could be an id"),
         ("S\n8 1.0\n9 2.0\n* 7.0\n", "S", 2, "line 4"),
         ("S\n1 985.2 kPa\n2 1.015 MPa\n", "S", 2, "in kPa and others in MPa"),
         ("t  s\n\nnode  u\n1  9\n", None, "s", "no row of headings"),
     ],
 )
-def test_a_doubtful_row_is_a_crash(read, text, block, column, message):
+def test_an_ambiguous_row_is_a_crash(read, text, block, column, message):
     with pytest.raises(ValueError, match=message):
         read(text, block=block, column=column, take="largest")
 
@@ -203,6 +261,13 @@ def test_if_empty_counts_among_other_steps_but_not_for_a_missing_block(read, tmp
         ("T = 12.5ms\n", r"T = ([\d.]+)ms", 12.5),
         ("T = \N{MINUS SIGN}2.5\n", r"T.*?([\d.]+)", -2.5),
         ("T 2.5\nT failure criterion: none\nT < 250\n", r"T\s+([\d.]+)", 2.5),
+        ("R = 1.2K\n", r"R = ([\d.]+)K", 1.2),
+        ("peak = 1200.5K\n", r"= ([\d.]+)", 1200.5),
+        ("wall temperature: 320K\n", r": ([\d.]+)", 320),
+        *((f"T = 12 {more}\n", r"T = ([\d.]+)", 12) for more in (" 234.5", "234.5 7.5", "34.5")),
+        *((f"T = 12.5{more}\n", r"T = ([\d.]+)", 12.5) for more in ("/20.0", ": ok", " - ok")),
+        ("T = 3/4\n", r"T = (\d+)/", 3),
+        ("node 1 234.5 N\n", r"([\d.]+) N", 234.5),
         ("T,5,7\n", r"T,(\d+)", 5),
     ],
 )
@@ -225,6 +290,11 @@ def test_a_number_is_its_whole_token(read, text, pattern, value):
             for last in ("1,234.5", "1'234", "1.5+3", "1.5 E+03", "1.5×10³", "1.5e", "0.98u", "4k7")
         ),
         *((f"T = 1.0\nT = {last}\n", r"T = ([\d.]+)") for last in ("N/A", "####", "failed", "<1")),
+        *(
+            (f"R = {last}\n", r"R = ([\d.]+)")
+            for last in ("1.2K", "1 234.5", "1\xa0234", "3/4", "1 1/2", "1:30", "12.5-", "1E+03- N")
+        ),
+        *((f"R = {last} in\n", r"([\d.]+) in") for last in ("1 234.5", "3/4", "1:30")),
         ("T = 985.2p\nT = 1.015n\n", r"T = ([\d.]+)p"),
         ("T = 985.2 kHz\nT = 1.015 MHz\n", r"T = ([\d.]+) kHz"),
     ],

@@ -7,7 +7,7 @@ import pytest
 
 import surrel as sr
 from surrel._cli.study_file.reading import load
-from surrel._tables.slips import unit_slips
+from surrel._tables.slips import decimal_slips, unit_slips
 
 STUDY = """
 fails_below.frequency = 7e5
@@ -67,6 +67,8 @@ def test_a_crashed_run_in_a_start(problem):
         (2, lambda value: value / 1e6, "another unit"),
         (2, lambda value: value * 1e3, "another unit"),
         (1, lambda value: value / 1e3, "another unit"),
+        (0, lambda value: value * 100, "another unit"),
+        (1, lambda value: value / 100, "another unit"),
         (2, lambda _: -9999, "a code"),
     ],
 )
@@ -77,6 +79,17 @@ def test_a_slip_is_named_before_any_run_is_paid_for(surrel, problem, column, cha
     assert (reply.code, "row 9 (run 7)" in reply.err, words in reply.err) == (0, True, True)
     with pytest.raises(sr.ArgumentError, match=f"row 9, under .* {words}"):
         sr.Study(problem, start="runs.dat")
+
+
+def test_an_input_is_compared_with_its_distribution(surrel, problem):
+    assert (
+        "1000 is far from the usual values, but 10 " in surrel("tell", saved([[1e3, 5e3, 1e6]])).err
+    )
+
+
+def test_a_wide_design_has_no_slip():
+    assert not list(decimal_slips(np.array([0.0, 0.3, 1, 10, 40, 150]), 4, 16))
+    assert not list(decimal_slips(np.array([1e-6, -0.5, 8]), -3, 3))
 
 
 def test_one_new_run_is_compared_with_those_told_before(surrel, problem):

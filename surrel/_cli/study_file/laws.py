@@ -75,7 +75,9 @@ def _part(k: int, entry: Any, folder: Path) -> Any:
 
 def _check_key(key: str, law: str, keys: list[str]) -> None:
     if key in schema.FieldSection.model_fields:
-        raise ArgumentError(f"{key} belongs in the law's field = {{ points = ..., length = ... }}.")
+        raise ArgumentError(
+            f"{key} belongs in the input's field = {{ points = ..., length = ... }}."
+        )
     if key not in keys and (home := schema.home_of(key)):
-        raise ArgumentError(f"{key} is not a key of a law. It belongs {home}.")
-    checks.choice(f"a key of the {law} law", key, keys)
+        raise ArgumentError(f"{key} is not a key of a distribution. It belongs {home}.")
+    checks.choice(f"a key of the {law} distribution", key, keys)

@@ -81,7 +81,9 @@ def _laws(entries: dict[str, Any], known: dict[str, Any], folder: Path) -> dict[
 
 
 def _law(key: str, entry: Any, known: dict[str, Any], folder: Path) -> Callable[..., Any]:
-    checks.instance(key, entry, dict, 'a law, such as { law = "normal", mean = "b", std = 2 }')
+    checks.instance(
+        key, entry, dict, 'a distribution, such as { law = "normal", mean = "b", std = 2 }'
+    )
     names: dict[str, None] = {}
 
     def filled(entry: Any, values: dict[str, float] | None) -> Any:

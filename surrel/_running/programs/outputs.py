@@ -162,9 +162,11 @@ class Output:
         if self.json is not None:
             return [results.in_json(path, self.json, many=self.take != "last")]
         columns = self._columns + [self.per] * (self.per is not None)
+        has_steps = self.per is not None
         if isinstance(columns[0], str):
-            return results.in_columns(path, columns, many=self.take != "last" or bool(self.per))
-        return blocks.in_block(path, self.block, columns)
+            many = self.take != "last" or has_steps
+            return results.in_columns(path, columns, many=many, has_steps=has_steps)
+        return blocks.in_block(path, self.block, columns, has_steps=has_steps)
 
 
 def count_found(output: Output, folder: Path) -> int:

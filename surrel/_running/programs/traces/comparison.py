@@ -12,7 +12,7 @@ from typing import NamedTuple
 from surrel._running.programs.outputs import STDERR
 from surrel._running.programs.traces.trace import Clock, Harmless, Line, Trace
 from surrel._running.programs.traces.words import quotable, wording
-from surrel._tables.subjects import rival_units
+from surrel._tables.subjects import mixed_units
 
 _LEAST_SHARED = 3  # runs that end together; two do so by chance where an event ends the analysis
 _LEAST_CLOSED = 2  # runs with a closing line; a single one may have said something of its own
@@ -52,8 +52,8 @@ def unit_changes(traces: Traces) -> Iterator[str]:
     """A warning for each value whose unit has another prefix in some runs, as ps and ns."""
     for place in sorted({place for trace in traces.values() for place in trace.units}):
         first = {t.units[place]: id for id, t in reversed(list(traces.items())) if place in t.units}
-        if rivals := rival_units(first):
-            told = " and ".join(f"in {unit} in run {first[unit]}" for unit in rivals)
+        if mixed := mixed_units(first):
+            told = " and ".join(f"in {unit} in run {first[unit]}" for unit in mixed)
             yield (
                 f"The value that matches {place} is {told}, and nothing is converted. No answer is "
                 "given, and no run is made, until the units agree. Have the program write one "
@@ -195,5 +195,5 @@ def _full_length(counts: Counter[int]) -> int:
     largest is no more frequent than those in the upper half of its range.
     """
     most = max(counts)
-    rival = max((runs for rows, runs in counts.items() if most / 2 <= rows < most), default=0)
-    return most if counts[most] >= _LEAST_PILE + _PILE_RATIO * rival else 0
+    runner_up = max((runs for rows, runs in counts.items() if most / 2 <= rows < most), default=0)
+    return most if counts[most] >= _LEAST_PILE + _PILE_RATIO * runner_up else 0

@@ -15,8 +15,8 @@ from surrel._running.record import GIVEN
 from surrel._studies.campaign import Campaign
 from surrel._studies.lone_run import lone_run_warnings
 from surrel._studies.table_runs import slips
-from surrel._tables.headings import find_columns
 from surrel._tables.runs import ROUNDING, RunRow, read_runs
+from surrel._tables.sheets.headings import find_columns
 
 _CHEAP = "cheap model"
 

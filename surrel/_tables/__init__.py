@@ -2,10 +2,10 @@
 
 from surrel._common.codes import missing_codes
 from surrel._tables.column import Column, read_column
-from surrel._tables.files import check_size, save, write
-from surrel._tables.row import Row
-from surrel._tables.table import read
-from surrel._tables.text import decode
+from surrel._tables.parsing.text import decode
+from surrel._tables.sheets.files import check_size, save, write
+from surrel._tables.sheets.row import Row
+from surrel._tables.sheets.table import read
 
 __all__ = [
     "Column",

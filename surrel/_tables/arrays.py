@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ArgumentError, Floats
-from surrel._tables import blocks, limits, table, workbooks
+from surrel._tables.listings import blocks
+from surrel._tables.parsing import limits
+from surrel._tables.parsing.values import whole
+from surrel._tables.sheets import table, workbooks
+from surrel._tables.sheets.summaries import refuse_summaries, without_labelled_end
 from surrel._tables.slips import slip_warnings
-from surrel._tables.summaries import refuse_summaries, without_labelled_end
-from surrel._tables.values import whole
 
 
 def check_columns(columns: list[Any], block: Any) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from surrel._common import ArgumentError, checks
-from surrel._tables.cells import (
+from surrel._tables.parsing.cells import (
     cell,
     is_comment,
     is_sheet_error,
@@ -16,14 +16,14 @@ from surrel._tables.cells import (
     split_bound,
     width,
 )
-from surrel._tables.files import Grid, grids
-from surrel._tables.headings import find_columns
-from surrel._tables.limits import MOST_COLUMNS
-from surrel._tables.numbers import readings
-from surrel._tables.row import Row, with_marks
-from surrel._tables.subjects import refuse_mixed_units
-from surrel._tables.summaries import CLOSING_ROWS, summaries
-from surrel._tables.table import HINTED_CELLS, TITLE_ROWS, read_rows, second_table_in
+from surrel._tables.parsing.limits import MOST_COLUMNS
+from surrel._tables.parsing.numbers import readings
+from surrel._tables.parsing.subjects import refuse_mixed_units
+from surrel._tables.sheets.files import Grid, grids
+from surrel._tables.sheets.headings import find_columns
+from surrel._tables.sheets.row import Row, with_marks
+from surrel._tables.sheets.summaries import CLOSING_ROWS, summaries
+from surrel._tables.sheets.table import HINTED_CELLS, TITLE_ROWS, read_rows, second_table_in
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|max(imum)?|min(imum)?):?")
 

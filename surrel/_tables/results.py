@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from surrel._common import checks
-from surrel._tables import limits, table
-from surrel._tables.numbers import fortran_float, is_cut_short
-from surrel._tables.row import Row
-from surrel._tables.subjects import changes_subject, quantities
-from surrel._tables.summaries import without_labelled_end, without_named_summaries
-from surrel._tables.text import decode_log, log_lines
-from surrel._tables.values import Empty, Lost, Values, attempt
-from surrel._tables.workbooks import is_workbook
+from surrel._tables.parsing import limits
+from surrel._tables.parsing.numbers import fortran_float, is_cut_short
+from surrel._tables.parsing.subjects import changes_subject, quantities
+from surrel._tables.parsing.text import decode_log, log_lines
+from surrel._tables.parsing.values import Empty, Lost, Values, attempt
+from surrel._tables.sheets import table
+from surrel._tables.sheets.row import Row
+from surrel._tables.sheets.summaries import without_labelled_end, without_named_summaries
+from surrel._tables.sheets.workbooks import is_workbook
 
 _TAKE = " To read many values, say which to take, such as 'all' or 'largest'."
 

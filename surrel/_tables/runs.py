@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel._common import ArgumentError
-from surrel._tables import table
-from surrel._tables.cells import UNCALCULATED, is_summary
-from surrel._tables.numbers import readings
-from surrel._tables.row import Row
-from surrel._tables.summaries import CLOSING_ROWS
+from surrel._tables.parsing.cells import UNCALCULATED, is_summary
+from surrel._tables.parsing.numbers import readings
+from surrel._tables.sheets import table
+from surrel._tables.sheets.row import Row
+from surrel._tables.sheets.summaries import CLOSING_ROWS
 
 ROUNDING = 5e-3  # the most that a rounded number may differ by, unless its id vouches for it
 _CRASH_WORDS = "crashed", "error", "diverged", "timeout", "aborted", "killed", "nan", "inf"

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import surrel as sr
-from surrel._tables.values import Lost
+from surrel._tables.parsing.values import Lost
 
 STRESS, ANY, DIGITS = (
     {"column": "stress"},

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._tables import arrays, blocks, patterns, results
-from surrel._tables.values import Empty, Values, whole, without_empty
+from surrel._tables import arrays, results
+from surrel._tables.listings import blocks, patterns
+from surrel._tables.parsing.values import Empty, Values, whole, without_empty
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from surrel._running.programs.outputs import STDERR
 from surrel._running.programs.traces.trace import Clock, Harmless, Line, Trace
 from surrel._running.programs.traces.words import quotable, wording
-from surrel._tables.subjects import mixed_units
+from surrel._tables.parsing.subjects import mixed_units
 
 _LEAST_SHARED = 3  # runs that end together; two do so by chance where an event ends the analysis
 _LEAST_CLOSED = 2  # runs with a closing line; a single one may have said something of its own

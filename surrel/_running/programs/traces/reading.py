@@ -11,7 +11,7 @@ from surrel._running.programs.outputs import STDERR, STDOUT, Output, count_found
 from surrel._running.programs.traces import words
 from surrel._running.programs.traces.clocks import clock_in
 from surrel._running.programs.traces.trace import Clock, Line, Trace
-from surrel._tables.patterns import last_unit
+from surrel._tables.listings.patterns import last_unit
 
 _LOG = re.compile(r"log\..*|.*\.(?:log|err|out|sta|msg|mes|lis|f06|txt|csv)", re.IGNORECASE)
 _MOST_LOGS = 20  # besides the standard streams and the outputs' files

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from surrel._tables import limits, padded, workbooks
-from surrel._tables.text import decode
+from surrel._tables.listings import padded
+from surrel._tables.parsing import limits
+from surrel._tables.parsing.text import decode
+from surrel._tables.sheets import workbooks
 
 
 class Grid(NamedTuple):

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel._common import ArgumentError, Floats
-from surrel._tables.cells import is_summary, is_value
-from surrel._tables.numbers import readings
-from surrel._tables.row import Row
+from surrel._tables.parsing.cells import is_summary, is_value
+from surrel._tables.parsing.numbers import readings
+from surrel._tables.sheets.row import Row
 
 CLOSING_ROWS = 10  # enough for every usual statistic, one under another
 _FEWEST = 5  # values, below which anything could be a statistic of them

@@ -7,14 +7,14 @@ from itertools import chain, groupby, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from surrel._tables.cells import is_summary
-from surrel._tables.gaps import Spaced, second_table
-from surrel._tables.layout import RULE, Line, filled
-from surrel._tables.numbers import fortran_float, is_cut_short
-from surrel._tables.subjects import refuse_mixed_units
-from surrel._tables.text import log_lines
-from surrel._tables.titles import TITLE_LINES, first_row, unexplained
-from surrel._tables.values import Empty, Lost, Values, attempt
+from surrel._tables.listings.layout import RULE, Line, filled
+from surrel._tables.listings.titles import TITLE_LINES, first_row, unexplained
+from surrel._tables.parsing.cells import is_summary
+from surrel._tables.parsing.gaps import Spaced, second_table
+from surrel._tables.parsing.numbers import fortran_float, is_cut_short
+from surrel._tables.parsing.subjects import refuse_mixed_units
+from surrel._tables.parsing.text import log_lines
+from surrel._tables.parsing.values import Empty, Lost, Values, attempt
 
 
 class _Block(NamedTuple):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from surrel._tables.numbers import Stored, readings
+from surrel._tables.parsing.numbers import Stored, readings
 
 UNCALCULATED = "(a formula with no result)"
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from surrel._common import ArgumentError
-from surrel._tables import limits
-from surrel._tables.cells import UNCALCULATED
-from surrel._tables.numbers import Stored
+from surrel._tables.parsing import limits
+from surrel._tables.parsing.cells import UNCALCULATED
+from surrel._tables.parsing.numbers import Stored
 
 _CELL = re.compile(rb"<((?:\w+:)?)c\b([^>]*)(?<!/)>(.*?)</\1c>", re.DOTALL)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from surrel._tables.cells import is_units, is_value
-from surrel._tables.layout import RULE, Line
-from surrel._tables.subjects import changes_subject, is_general, says_more_of
+from surrel._tables.listings.layout import RULE, Line
+from surrel._tables.parsing.cells import is_units, is_value
+from surrel._tables.parsing.subjects import changes_subject, is_general, says_more_of
 
 TITLE_LINES = 8  # of text, that may stand between a heading and its first row
 _LONGEST_TITLE = 6  # words; a longer line is a sentence about the table

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from surrel._tables.numbers import RECENT, readings
+from surrel._tables.parsing.numbers import RECENT, readings
 
 _FEWEST_STEPS = 3  # parts with the same ids; two are as likely to be displacements and reactions
 _FREE_DIGITS = 7  # from which on a format may be Fortran's free one, whose point moves

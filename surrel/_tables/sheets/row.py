@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from surrel._common import ArgumentError
-from surrel._tables.cells import UNCALCULATED
-from surrel._tables.numbers import Stored, readings
+from surrel._tables.parsing.cells import UNCALCULATED
+from surrel._tables.parsing.numbers import Stored, readings
 
 
 @dataclass(frozen=True)

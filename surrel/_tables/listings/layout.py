@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from surrel._tables.numbers import USUAL
+from surrel._tables.parsing.numbers import USUAL
 
 # A number, or what stands for a lost one, such as nothing at all between two commas.
 _VALUE = re.compile(

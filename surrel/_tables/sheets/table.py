@@ -8,14 +8,14 @@ from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from surrel._common import ArgumentError, checks
-from surrel._tables.cells import cell, is_comment, is_units, is_value, width
-from surrel._tables.files import Grid, grids
-from surrel._tables.gaps import Spaced, second_table
-from surrel._tables.headings import entry_names, find_columns, key_of
-from surrel._tables.layout import RULE
-from surrel._tables.limits import check_cells
-from surrel._tables.numbers import readings
-from surrel._tables.row import Row, with_marks
+from surrel._tables.listings.layout import RULE
+from surrel._tables.parsing.cells import cell, is_comment, is_units, is_value, width
+from surrel._tables.parsing.gaps import Spaced, second_table
+from surrel._tables.parsing.limits import check_cells
+from surrel._tables.parsing.numbers import readings
+from surrel._tables.sheets.files import Grid, grids
+from surrel._tables.sheets.headings import entry_names, find_columns, key_of
+from surrel._tables.sheets.row import Row, with_marks
 
 TITLE_ROWS = 50
 _MOST_LISTED = 20  # headings in a message

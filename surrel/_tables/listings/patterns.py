@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from surrel._tables.limits import MOST_BYTES
-from surrel._tables.numbers import RECENT, fortran_float, is_cut_short
-from surrel._tables.subjects import refuse_mixed_units, unit_at
-from surrel._tables.text import decode_log, marked_encoding
-from surrel._tables.values import Lost, Values, attempt
+from surrel._tables.parsing.limits import MOST_BYTES
+from surrel._tables.parsing.numbers import RECENT, fortran_float, is_cut_short
+from surrel._tables.parsing.subjects import refuse_mixed_units, unit_at
+from surrel._tables.parsing.text import decode_log, marked_encoding
+from surrel._tables.parsing.values import Lost, Values, attempt
 
 _REACH = 40  # characters on either side of a group, which hold the rest of any number
 _PATTERN_PARTS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<|\(\??|\)", re.DOTALL)

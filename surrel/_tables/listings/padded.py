@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from surrel._tables.cells import is_units, is_value
-from surrel._tables.layout import RULE, Line, filled
+from surrel._tables.listings.layout import RULE, Line, filled
+from surrel._tables.parsing.cells import is_units, is_value
 
 _WORD = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^()\[\]]*[)\]])?')  # with the unit that follows it
 _WIDE_GAP = re.compile(r"\s{2,}|\t")

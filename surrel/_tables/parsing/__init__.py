@@ -1,0 +1,1 @@
+"""What every reader shares: text, numbers, cells, and the words and gaps around them."""

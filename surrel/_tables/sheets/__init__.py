@@ -1,0 +1,1 @@
+"""Tables with delimiters or in workbooks, whose columns are found by their headings."""

@@ -71,8 +71,11 @@ def finding(result: Result) -> str:
     if result.interval is None:
         return f"{words}. The method gives no measure of its error."
     low, high = result.interval
-    if not is_sound(result.status):
-        return f"{words}. Its 95 % interval is {low:.2e} to {high:.2e}, subject to the warnings."
+    if not is_sound(result.status):  # as an audit's seldom is, even if it has nothing to warn of
+        caveat = ", subject to the warnings" * bool(
+            result.warnings or "agrees" not in result.details
+        )
+        return f"{words}. Its 95 % interval is {low:.2e} to {high:.2e}{caveat}."
     return f"{words}. With 95 % confidence it lies between {low:.2e} and {high:.2e}."
 
 

@@ -224,6 +224,16 @@ def test_a_page_on_an_audit_says_what_it_is(written, no_pictures, learned):
     page = words(written(learned[0], sr.audit(*learned, budget=20, rng=0)))
     assert "the audit of an earlier study" in page
     assert "budget ran out" not in page
+    assert "subject to the warnings" not in page
+
+
+def test_importances_that_are_all_zero_are_called_unknown(
+    written, no_pictures, learned, monkeypatch
+):
+    found = sr.drivers(learned[1])
+    unranked = dataclasses.replace(found, importance=dict.fromkeys(found.importance, 0.0))
+    monkeypatch.setattr(pages, "drivers", lambda _: unranked)
+    assert "do not show it beyond their sampling error" in words(written(*learned))
 
 
 def test_a_curve_of_another_problem_is_warned_of(written, no_pictures):

@@ -123,6 +123,8 @@ def read(tmp_path):
                 "\nbar end sigma",
                 "\nElement no. Point Sigma",
                 "\nMaterial: steel",
+                "\nBar end von Mises",
+                "\n# computed by version 2",
             )
         ),
         ("RESULTS\n\nMain girder\n1 2.0\n", "RESULTS", 2, [2]),
@@ -176,11 +178,22 @@ def test_elements_side_by_side_keep_their_numbers(read):
             for second in ("1 9.00\n2 8.00", "2 9.00", "7 9.0E+02", "id value\n1 9.00", "0.5 9.00")
         ),
         ("0.1 1.0\n0.2 2.0\n0.3 3.0\n\n0.1 9.0\n", None, 2, "line 5 may start a second"),
+        ("S\n1 2.0\n2 3.0\n\n7 9.0E+02\n", "S", 2, "another format"),
         ("n,s\n1,1.0\n2,2.0\n\n1,9.0\n", None, "s", "line 5 may start a second"),
         ("n  s\nB1  1.0\nB2  2.0\n\nB1  9.0\n", None, "s", "line 5 may start a second"),
         *(
             (f"CONTACT STRESS\n{title}\n1 9.0\n", "CONTACT", 2, "may head another table")
-            for title in ("\nSupport loads", "Supports", "none\nBearings:", "\nAuflager\nNr  Fx")
+            for title in (
+                "\nSupport loads",
+                "Supports",
+                "none\nBearings:",
+                "\nAuflager\nNr  Fx",
+                "\n  Supports",
+                "\nTable 2: supports",
+                "\nsupport loads\n",
+                "\nTotal support loads (kN)",
+                "\nNode loads at supports",
+            )
         ),
         ("S\n1 1.0\n#2 7.0\n3 2.0\n", "S", 2, "line 3"),
         ("#1 7.0\n2 1.0\n3 2.0\n", None, 2, "line 1"),

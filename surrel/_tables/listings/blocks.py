@@ -78,7 +78,10 @@ def in_block(
 
 def _with_own_rows(path: Path, blocks: list[_Block]) -> list[_Block]:
     """Empty each block whose rows stand under a title that elsewhere ends such a block."""
-    titles = [b.heading and b.rows and unexplained(b.heading, b.titles, b.rows[0]) for b in blocks]
+    titles = [
+        unexplained(b.heading, b.titles, b.rows[0]) if b.heading and b.rows else None
+        for b in blocks
+    ]
     ends = [b.end.form for b, title in zip(blocks, titles, strict=True) if b.end and not title]
     for block, title in zip(blocks, titles, strict=True):
         if block.heading and title and title.form not in ends:
@@ -206,9 +209,8 @@ def _block(heading: Line, lines: Iterator[Line], columns: Sequence[int]) -> _Blo
         ):
             if not _goes_on(rows[-1], between, line, titles):
                 break
-            if between[0].follows_gap and not any(
-                re.search(r"\d", t.text) or t.is_aside for t in between
-            ):
+            is_explained = any(re.search(r"\d", t.text) or t.is_aside for t in between)  # "Step 2"
+            if between[0].follows_gap and not is_explained:
                 gaps[line.number] = line.number - rows[-1].number - 1
             rows.append(line)
             between = []
@@ -229,12 +231,9 @@ def _without_deck_comments(lines: list[Line]) -> Iterator[Line]:
         elif not line.cells[0].strip("*") and line.starts_with_number:
             has_commas = "," in (row or line).text
             is_own_cell = not has_commas or bool(re.match(r"\*+\s*,", line.text))
-            is_overflow = row is not None and len(line.text.rstrip()) == len(row.text.rstrip())
-            if (
-                is_own_cell
-                and (len(line.cells) > 1 or is_overflow)
-                and line.kinds == (row or line).kinds
-            ):
+            is_as_long = row and len(line.text.rstrip()) == len(row.text.rstrip())
+            is_banner = len(line.cells) == 1 and not is_as_long
+            if is_own_cell and not is_banner and line.kinds == (row or line).kinds:
                 yield line
 
 

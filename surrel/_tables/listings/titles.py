@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from surrel._tables.listings.layout import RULE, Line
 from surrel._tables.parsing.cells import is_units, is_value
-from surrel._tables.parsing.subjects import changes_subject, is_general, says_more_of
+from surrel._tables.parsing.subjects import PLURAL, changes_subject, is_general, says_more_of
 
 TITLE_LINES = 8  # of text, that may stand between a heading and its first row
 _LONGEST_TITLE = 6  # words; a longer line is a sentence about the table
@@ -47,9 +47,9 @@ def unexplained(heading: Line, titles: Sequence[Line], row: Line) -> Line | None
     """
     is_spaced = heading.follows_gap  # and so would the file's other headings be
     for line in () if is_general(heading.text) else titles:
-        is_placed = line.follows_gap or not is_spaced or line is not titles[0]
-        is_placed &= line.indent <= heading.indent or (line.follows_gap and heading.indent > 1)
-        is_text = not (line.is_aside or line.heads_a_page(row) or is_units(line.cells))
+        is_attached = line.indent > heading.indent or (is_spaced and line is titles[0])
+        is_placed = line.follows_gap or not is_attached
+        is_text = not (line.is_aside or line.heads_a_page(row) or is_units(line.cells[:1]))
         is_name = is_text and _is_name(line, row, is_last=line is titles[-1])
         if is_placed and is_name and not says_more_of(line.text, heading.text):
             return line
@@ -58,13 +58,14 @@ def unexplained(heading: Line, titles: Sequence[Line], row: Line) -> Line | None
 
 def _is_name(line: Line, row: Line, *, is_last: bool) -> bool:
     """Whether it reads as the name of a table, and not as a sentence, a setting or its columns."""
-    text = line.text.strip()
+    text = re.sub(r"(?i)^table [\d.]+\W+", "", line.text.strip())
     if re.search(r"\w\s*[=:]\s*\S|\w(\s{2,}|\t)\S|[,;|].*[,;|]|\.$", text.partition("(")[0]):
         return False
     words = re.findall(r"[^\W\d_]+", re.split(r"\(|\[| (?:for|at|of|in) ", text)[0])
     if _names_columns(line, row) and is_last:
         is_phrase = len(words) > 1 and " ".join(words).capitalize() == " ".join(words)
-        return text.endswith(":") or (is_phrase and (line.follows_gap or row.follows_gap))
+        is_set_off = line.follows_gap or row.follows_gap
+        return text.endswith(":") or (is_set_off and (is_phrase or bool(PLURAL.search(text))))
     return 0 < len(words) <= _LONGEST_TITLE and max(map(len, words)) > _LONGEST_SYMBOL
 
 

@@ -97,7 +97,7 @@ def _differ(*sides: Iterable[str]) -> bool:
     old, new = ([m for m in side if m and (m[1] + m[2]).strip("0")] for side in found)
     formats = [{(len(m[2]), bool(m[3])) for m in side} for side in (old, new)]
     digits = [len((m[1] + m[2]).lstrip("0")) for m in old + new]
-    is_fixed = any(len(m[2]) > 1 and m[2].endswith("0") for m in old + new)
+    is_fixed = any((len(m[2]) > 1 or m[3]) and m[2].endswith("0") for m in old + new)
     if not is_fixed or not len(formats[0]) == len(formats[1]) == 1 or formats[0] == formats[1]:
         return False
     is_free = min(digits) >= _FREE_DIGITS and max(digits) - min(digits) <= 1

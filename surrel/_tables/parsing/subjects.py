@@ -16,8 +16,11 @@ _GENERAL = re.compile(r"result|output|summary|analysis|solution|step|increment|c
 _QUALIFIER = re.compile(
     r"(the|all|at|by|due|for|from|in|of|on|per|under|with|(sub)?case|(sub)?step|increment|iteration"
     r"|cycle|stage|set|group|part|value|unit|max|min|number|name|index|label)s?\b"
-    r"|.*\b(load ?case|combination|units?|coordinate system)\b"
+    r"|\w+ed (by|at|on|in|from|with)\b"
+    r"|.*\b(load ?case|combination|units?|coordinate system|sigma|tau|eps|epsilon|mises)\b"
 )
+PLURAL = re.compile(r"(?i)^\W*\w+ [a-z]{3,}[^\Wisu]s\b")
+"""A second word as in "node loads", which is a title, unlike the columns "node load"."""
 _STEM = 5  # letters, which "stress" and "stresses" share
 _SPACED_OUT = re.compile(r"(?<=\b[A-Z]) (?=[A-Z]\b)")  # as in Nastran's D I S P L A C E M E N T
 _PREFIXED = re.compile(r"[GMkcmuµμnpf]?(m|g|s|N|Nm|Pa|bar|J|W|Wh|V|A|Hz|F|H|[Oo]hms?|Ω)|[kp](si)")
@@ -47,7 +50,7 @@ def says_more_of(line: str, title: str) -> bool:
     """Whether `line` qualifies `title`, names a part of it, or opens with one of its own words."""
     text = " ".join(re.findall(r"[^\W\d_]+", _plain(line)))
     if (
-        _ID.match(text)
+        (_ID.match(text) and not PLURAL.match(text))
         or _QUALIFIER.match(text)
         or not quantities(line).isdisjoint(_with_parts(title))
     ):

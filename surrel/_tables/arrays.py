@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from surrel._common import ArgumentError, Floats
-from surrel._tables import blocks, limits, table, workbooks
+from surrel._tables.listings import blocks
+from surrel._tables.parsing import limits
+from surrel._tables.parsing.values import whole
+from surrel._tables.sheets import table, workbooks
+from surrel._tables.sheets.summaries import refuse_summaries, without_labelled_end
 from surrel._tables.slips import slip_warnings
-from surrel._tables.summaries import refuse_summaries, without_labelled_end
-from surrel._tables.values import whole
 
 
 def check_columns(columns: list[Any], block: Any) -> None:
@@ -36,6 +38,8 @@ def read_array(path: Path, columns: list[Any], block: str | None) -> Floats:
         rows = without_labelled_end(rows, columns)
         if not rows:
             raise ArgumentError(f"{path} has no row under {columns[0]!r}.")
+        if second := table.second_table_in(rows, by_program=False):
+            raise ArgumentError(f"{path.name}, {second}. Delete that table, or the empty line.")
         refuse_summaries(rows, columns)
         return np.array([[row.number(name) for name in columns] for row in rows])
     if workbooks.is_workbook(limits.read_bytes(path)):

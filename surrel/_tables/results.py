@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from surrel._common import checks
-from surrel._tables import limits, table
-from surrel._tables.numbers import fortran_float, is_cut_short
-from surrel._tables.row import Row
-from surrel._tables.subjects import changes_subject, quantities
-from surrel._tables.summaries import without_labelled_end, without_named_summaries
-from surrel._tables.text import decode_log, log_lines
-from surrel._tables.values import Empty, Lost, Values, attempt
-from surrel._tables.workbooks import is_workbook
+from surrel._tables.parsing import limits
+from surrel._tables.parsing.numbers import fortran_float, is_cut_short
+from surrel._tables.parsing.subjects import changes_subject, quantities
+from surrel._tables.parsing.text import decode_log, log_lines
+from surrel._tables.parsing.values import Empty, Lost, Values, attempt
+from surrel._tables.sheets import table
+from surrel._tables.sheets.row import Row
+from surrel._tables.sheets.summaries import without_labelled_end, without_named_summaries
+from surrel._tables.sheets.workbooks import is_workbook
 
 _TAKE = " To read many values, say which to take, such as 'all' or 'largest'."
 
 
-def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
+def in_columns(path: Path, headings: list[str], *, many: bool, has_steps: bool) -> list[Values]:
     """Where `many` rows count, a closing one such as "Total" would pass for one more of them."""
     rows = table.read(path, headings, by_program=True)
     ends_empty = bool(rows) and _check_titles(path, rows)
@@ -26,6 +27,11 @@ def in_columns(path: Path, headings: list[str], *, many: bool) -> list[Values]:
         rows = without_named_summaries(without_labelled_end(rows, headings))
     if not rows:
         return [[Empty(f"{path.name} has no row under {headings[0]!r}")] for _ in headings]
+    if second := table.second_table_in(rows, by_program=True, has_steps=has_steps):
+        raise ValueError(
+            f"{path.name}, {second}. Have the program write headings above each table, or read the "
+            "values by a pattern"
+        )
     last = rows[-1]
     lacks_cells = len(rows) > 1 and len(last.whole) < min(len(row.whole) for row in rows[:-1])
     with path.open("rb") as file:

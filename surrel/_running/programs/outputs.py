@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel._common import ArgumentError, Floats, checks
-from surrel._tables import arrays, blocks, patterns, results
-from surrel._tables.values import Empty, Values, whole, without_empty
+from surrel._tables import arrays, results
+from surrel._tables.listings import blocks, patterns
+from surrel._tables.parsing.values import Empty, Values, whole, without_empty
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -162,9 +163,11 @@ class Output:
         if self.json is not None:
             return [results.in_json(path, self.json, many=self.take != "last")]
         columns = self._columns + [self.per] * (self.per is not None)
+        has_steps = self.per is not None
         if isinstance(columns[0], str):
-            return results.in_columns(path, columns, many=self.take != "last" or bool(self.per))
-        return blocks.in_block(path, self.block, columns)
+            many = self.take != "last" or has_steps
+            return results.in_columns(path, columns, many=many, has_steps=has_steps)
+        return blocks.in_block(path, self.block, columns, has_steps=has_steps)
 
 
 def count_found(output: Output, folder: Path) -> int:

@@ -1,12 +1,14 @@
 """Judging two forms of surrogate by how they have forecast the runs near the limit (Dawid, 1984).
 
 The evidence weighs all runs alike, while only those near the limit bear on the probability. It also
-cannot compare a model of every entry with a model of their worst. With a fading memory, one form's
+cannot compare a model of every entry with a model of their worst. So each form forecasts each such
+margin g by a band ``[l, h]``, and gets the interval score (Gneiting and Raftery, 2007)
 
-    lead = Σ (log p(gᵢ) - log q(gᵢ)),
+    S = (h - l) + (2 / α) max(l - g, g - h, 0),
 
-where p and q are Student's densities, of 4 degrees, about its own and the other form's forecasts of
-the margins gᵢ.
+where α is the chance of a miss. A form that keeps a failure plausible where there is none pays by
+its width, and one that is too sure pays by its misses. With a fading memory, one form's *lead* is
+``Σ log(S_other / S_own)``.
 """
 
 import math
@@ -14,6 +16,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import ndtr
 
 from surrel._common import Bools, Floats
 from surrel.surrogates import Data
@@ -21,6 +24,8 @@ from surrel.surrogates import Data
 Band: TypeAlias = Callable[[Floats, float], Floats]
 """From ``(n, d)`` points to their margins, at so many standard deviations from the prediction."""
 
+_SDS = 2.5  # as far as a failure counts as plausible, and so calls for runs
+_ROUNDING = 0.01  # of a margin: a narrower band says no more of its side of the limit
 _MOST_LEAD = 3.0  # of one run, so that no single one decides
 _MEMORY = 0.25  # of the runs; older forecasts were made by much poorer models
 
@@ -35,16 +40,13 @@ def gained(own: Band, other: Band, data: Data, is_near: Bools, known: int) -> fl
     new = is_near & (np.arange(len(is_near)) >= known)
     if not new.any():
         return 0.0
-    scores = [_log_density(band, data.u[new], data.margins[new]) for band in (own, other)]
+    scores = [_log_score(band, data.u[new], data.margins[new]) for band in (other, own)]
     return float(np.subtract(*scores).clip(-_MOST_LEAD, _MOST_LEAD).sum())
 
 
-def log_student(errors: Floats) -> Floats:
-    """The log density of Student's distribution of 4 degrees, less a constant."""
-    return np.asarray(-2.5 * np.log1p(errors**2 / 4))
-
-
-def _log_density(band: Band, u: Floats, margins: Floats) -> Floats:
-    low, middle, high = (band(u, sds) for sds in (-1, 0, 1))
-    sd = np.maximum((high - low) / 2, 1e-9 * np.abs(middle) + 1e-50)
-    return np.asarray(log_student((margins - middle) / sd) - np.log(sd))
+def _log_score(band: Band, u: Floats, margins: Floats) -> Floats:
+    low, high = (band(u, sds) for sds in (-_SDS, _SDS))
+    missed = np.maximum(low - margins, margins - high).clip(0)
+    return np.asarray(
+        np.log(high - low + missed / ndtr(-_SDS) + _ROUNDING * np.abs(margins) + 1e-300)
+    )

@@ -15,7 +15,6 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from surrel._common import Bools, Floats, Ints, Margin
-from surrel._learning.fitting.contest import log_student
 from surrel._learning.fitting.single import fit_one
 from surrel.surrogates import Data, Kriging, Model
 from surrel.surrogates._gp.bounds import bounded, log_chance
@@ -194,7 +193,7 @@ def _carried_on(data: Data, known: Regimes) -> Ints:
     """Each new run joins the regime that makes it likeliest."""
     new = Data(data.u[len(known.labels) :], data.margins[len(known.labels) :])
     gaps = _gaps(known.response.sides, new)
-    chances = log_student(gaps.beta) - np.log(gaps.total_sd)
+    chances = -2.5 * np.log1p(gaps.beta**2 / 4) - np.log(gaps.total_sd)  # Student's, of 4 degrees
     if known.boundary:
         chances += _log_chance(np.outer([1, -1], known.boundary.leaning(new.u)))
     else:  # every side but its own must be clear of it

@@ -13,53 +13,62 @@ from scipy import stats
 
 import surrel as sr
 from benchmarks.learning import report, run
+from benchmarks.yardstick import comparison, suite
 from surrel._learning.fitting.chain import Fits
-from surrel._learning.policy.round import Round
+from surrel._learning.measure import prior
 
 PATH = run.RESULTS / "ablations.jsonl"
-PROBLEMS = [
+SMALL = [
     *(("generated", seed) for seed in (9, 11, 12, 19, 21, 25, 35, 36, 37, 43, 51, 58, 60, 61)),
-    *(("generated rough", seed) for seed in (3, 4, 5, 7, 9, 10)),
-    *((name, 0) for name in ("cantilever", "oscillator", "runaway")),
+    *(("generated rough", seed) for seed in (0, 1, 3, 4, 5, 6, 7, 9, 10, 15, 16, 21)),
+    *((name, seed) for name in ("wavy_and_saddle", "quartic_and_saddle") for seed in range(4)),
+    *(
+        (name, 0)
+        for name in ("cantilever", "oscillator", "runaway", "four_branch", "truss", "portal")
+    ),
 ]
-"""Tuning seeds of the hardest families, in few inputs, so that the whole takes half an hour."""
-BUDGET = 120
+"""Tuning problems of the hardest families, in few inputs."""
+SMALL_BUDGET = 120
 
 
 def never(*arguments):
     return None
 
 
+def on(names, seeds=3):
+    return [(name, seed) for name in names.split() for seed in range(seeds)]
+
+
 NEVER = 10**9
 AGENDA = {
-    "probes": {"probes._MOST_PROBES": 0},
-    "early probes": {"agenda._ROUGHLY_KNOWN": 0},
-    "last-chance probes": {"agenda._LAST_CHANCE": NEVER},
-    "probes must reach": {"agenda._NEAR_ENOUGH": math.inf},
-    "no probe for few directions": {"probes._FEW_OPEN": 0},
-    "traces": {"agenda._TRACES_PER_INPUT": 0},
-    "long traces of a new mode": {"agenda._NEW_MODE": math.inf},
-    "shorter steps after a miss": {"agenda._MOST_SHORTENINGS": 0},
-    "checks": {"agenda.Agenda._owes_checks": never},
-    "early checks": {"agenda._NEARLY_SHARP": 0},
-    "deep checks": {"round.Round.depths": never},
-    "checks after a prediction error": {"agenda._CHECKS_PER_SURPRISE": 0},
-    "second confirmation": {"agenda._CONFIRMATIONS": 1},
-    "confirmation": {"agenda.Agenda._owes_confirmation": never},
-}
-INTERVAL = {
-    "shared error": {"assessment._SHARED_ERROR": 0},
-    "Student's tails": {"assessment._DEGREES_OF_FREEDOM": NEVER},
+    "probes": {"policy.probes._MOST_PROBES": 0},
+    "an early search": {"policy.agenda._ROUGHLY_KNOWN": 0},
+    "traces": {"policy.agenda._TRACES_PER_INPUT": 0},
+    "long traces of a new mode": {"policy.agenda._NEW_MODE": math.inf},
+    "shorter steps after a miss": {"policy.agenda._MOST_SHORTENINGS": 0},
+    "checks": {"policy.agenda.Agenda._checks_owed": lambda agenda: 0},
+    "deep checks": {"policy.round.Round.depths": never},
+    "checks after a miss": {"policy.agenda._CHECKS_PER_MISS": 0},
+    "the last confirmations": {"policy.agenda.Agenda._owes_confirmation": never},
+    "confirmations as infill": {"policy.round._COHERENT": 0},
 }
 MODEL = {
-    "regimes": {"regime_fit._splits": lambda *arguments: []},
-    "regimes must affect the limit": {"regime_fit._FELT": 0},
-    "free warp": {"tournament._SPLINE_RUNS": NEVER},
-    "record of prediction errors": {"search._PRIOR_ERRORS": NEVER},
-    "ridge candidate": {"tournament.Tournament._ridge": lambda self, leader: leader},
+    "regimes": {"fitting.regimes._splits": lambda *arguments: []},
+    "bounds on the other modes": {"fitting.regimes.bounded": lambda model, *arguments: model},
+    "the forms' forecasts": {"fitting.forms._lead": lambda *arguments: 0.0},
+    "the forms' disagreement": {"fitting.forms._DECIDED": -1},
+    "regimes must affect the limit": {"fitting.regimes._FELT": 0},
+    "runs in heavy tails": {"initial_design._HEAVY": math.inf},
+    "a model of the worst entry": {"fitting.worst._NEAR_RUNS": NEVER},
+    "a plateau as censoring": {"fitting.plateau._CENSORED": 1},
 }
-RULES = {"none": {}} | AGENDA | INTERVAL | MODEL
-_OF_KRIGING = ("tournament", "search")
+RULES = {"none": {}} | AGENDA | MODEL
+ELSEWHERE = {
+    "runs in heavy tails": on("plastic_collapse sewer_flooding"),
+    "a model of the worst entry": on("dome_snap shear_building_array", 2),
+    "a plateau as censoring": on("sewer_flooding"),
+}
+"""Rules that never act on the small problems, each with problems on which it does."""
 _known = {}
 
 
@@ -77,57 +86,61 @@ def _remembered(method, key):
 def solve(job):
     if _known.get("problem") != (job.problem, job.seed):
         _known.clear()
-        _known.update(problem=(job.problem, job.seed), case=run.case_of(job.problem, job.seed))
+        is_generated = job.problem in run.GENERATORS
+        case = run.case_of(job.problem, job.seed) if is_generated else suite.case_of(job.problem)
+        _known.update(problem=(job.problem, job.seed), case=case)
     case, rule = _known["case"], job.method
+    budget = SMALL_BUDGET if (job.problem, job.seed) in SMALL else case.budget
     extend = _remembered(
         Fits._extend, lambda fits, last, runs: (id(last), runs.u.tobytes(), runs.purposes)
     )
-    assess = _remembered(Round._assess, lambda now, *how: (id(now.model), now.is_mirrored, *how))
+    assess = _remembered(prior.assess, _assessment_key)
     with ExitStack() as stack:
         for name, value in RULES[rule].items():
-            wing = "surrogates._gp" if name.startswith(_OF_KRIGING) else "_learning"
-            stack.enter_context(patch(f"surrel.{wing}.{name}", value))
+            stack.enter_context(patch(f"surrel._learning.{name}", value))
         if rule not in MODEL:
             stack.enter_context(patch.object(Fits, "_extend", extend))
-        if rule not in MODEL | INTERVAL:
-            stack.enter_context(patch.object(Round, "_assess", assess))
-        result = sr.estimate(case.problem(), budget=BUDGET, rng=job.seed, progress=False)
+        stack.enter_context(patch.object(prior, "assess", assess))
+        result = sr.estimate(case.problem(), budget=budget, rng=job.seed, progress=False)
     outcome = {name: getattr(result, name) for name in ("status", "probability", "interval")}
-    return (
-        job._asdict()
-        | outcome
-        | {"name": case.name, "truth": case.probability, "runs": result.n_calls}
-    )
+    truth = {"name": case.name, "truth": case.probability, "cov": case.cov}
+    return job._asdict() | outcome | truth | {"runs": result.n_calls}
+
+
+def _assessment_key(event, error, inner, dim, rng, cov):
+    """An event is known by its moments at a few points."""
+    found = event.moments(3 * np.random.default_rng(0).standard_normal((50, dim)))
+    state = str(rng.bit_generator.state)
+    return found.mean.tobytes(), found.sd.tobytes(), error.weights.tobytes(), state, cov
 
 
 def line(rule, rows, usual):
-    pairs = [(row, usual[row["name"]]) for row in rows]
+    bases = [usual[row["problem"], row["seed"]] for row in rows]
+    pairs = list(zip(rows, bases, strict=True))
     ratio = stats.gmean([row["runs"] / base["runs"] for row, base in pairs])
     changed = sum(row["probability"] != base["probability"] for row, base in pairs)
-    converged = report.converged(rows)
-    errors = 100 * np.array([report.error(row) for row in converged])
-    missed = len(converged) - len(report.covering(converged))
-    accuracy = f"{np.sqrt(np.mean(errors**2)):.1f} %", f"{errors.max():.0f} %"
-    return rule, len(rows), changed, f"{ratio:.2f}", len(converged), missed, *accuracy
+    cells = [" → ".join(both) for both in zip(_summary(bases), _summary(rows), strict=True)]
+    return rule, len(rows), changed, f"{ratio:.2f}", *cells
+
+
+def _summary(rows):
+    errors = np.array([comparison.error(row) for row in rows])
+    counts = (sum(map(holds, rows)) for holds in (comparison.converged, comparison.covered))
+    return *map(str, counts), f"×{np.exp(errors.mean()):.3f}", f"×{np.exp(errors.max()):.2f}"
 
 
 def main(rules):
-    jobs = [run.Job("ablations", rule, *problem) for problem in PROBLEMS for rule in rules]
-    run.execute(jobs, solve, PATH, chunk=len(rules))
+    problems = dict.fromkeys(p for rule in rules for p in ELSEWHERE.get(rule, SMALL))
+    for problem in problems:
+        own = ["none", *(rule for rule in rules if problem in ELSEWHERE.get(rule, SMALL))]
+        problems[problem] = [run.Job("ablations", rule, *problem) for rule in own]
+    jobs = [job for own in problems.values() for job in own]
+    run.execute(jobs, solve, PATH, chunk=len(next(iter(problems.values()))))
     rows = run.load(PATH)
-    usual = {row["name"]: row for row in report.select(rows, method="none")}
-    headings = [
-        "Switched off",
-        "Problems",
-        "Changed",
-        "Runs",
-        "Converged",
-        "Missed",
-        "Error",
-        "Worst",
-    ]
+    usual = {(row["problem"], row["seed"]): row for row in report.select(rows, method="none")}
+    headings = ["Without", "Studies", "Changed", "Runs", "Converged", "Covered", "Error", "Worst"]
     report.table(headings, [line(rule, report.select(rows, method=rule), usual) for rule in rules])
 
 
 if __name__ == "__main__":
-    main(["none", *sys.argv[1:]] if sys.argv[1:] else list(RULES))
+    main(sys.argv[1:] or [*AGENDA, *MODEL])

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import surrel as sr
-from surrel._learning.fitting.regimes import fit_regimes
+from surrel._learning.fitting.forms import fit_forms
+from surrel._learning.method import Auto
 from surrel._learning.rounding import thresholds
 from surrel.surrogates import Data
 from tests.support import covers, standard_problem
@@ -68,7 +69,8 @@ def test_the_least_or_greatest_of_three_planes_is_learned_as_three_modes(sign):
 
     fit = None
     for size in range(40, 61):
-        fit = fit_regimes(Data(u[:size], worst(u[:size])), 0.0, rng, fit, searches=True)
+        data = Data(u[:size], worst(u[:size]))
+        fit = fit_forms(Auto(), data, np.ones(size, bool), 0.0, rng, fit, searches=True)
     assert f"{'least' if sign > 0 else 'greatest'} of 3 modes" in str(fit.response)
     assert fit.response.margins(new, 0)[0][0] == pytest.approx(worst(new), abs=0.02)
 

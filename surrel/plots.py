@@ -60,6 +60,7 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     bottom = np.clip(least, probability[last] / 1_000, probability[last] / 10)
     limits = bottom, min(1.0, max(10 * probability[last], 1.5 * high[last]))
     ax.set(yscale="log", ylim=limits, xlabel="runs", ylabel="failure probability")
+    ax.locator_params("x", integer=True)
     ax.legend(frameon=False)
     return ax
 

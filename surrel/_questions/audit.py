@@ -132,7 +132,7 @@ def _compared(found: Result, result: Result) -> Result:
     )
     warning = (
         f"The real runs contradict the surrogate's {result.probability:.3e}. Do not rely on that: "
-        "carry on learning, with start=[result, audit]."
+        "carry on learning, by sr.estimate with start=[result, audit]."
     )
     # The study weighs the alternative distributions on far more failures than an audit meets.
     own = tuple(each for each in found.warnings if not each.startswith(UNSETTLED))

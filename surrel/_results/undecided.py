@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from surrel._common.figures import number, percent
 from surrel._results.status import Status, Verdict
 
-_HAIRLINE = (
-    0.01  # no input's distribution is known well enough to tell probabilities this close apart
-)
-_SPARE = (
-    2  # an interval must be this much narrower than its gap to the target, as the estimate moves
-)
+_HAIRLINE = 0.01  # no input is known well enough to tell probabilities this close apart
+_SPARE = 2  # an interval must be so much narrower than its gap to the target, as the estimate moves
 _KEEPING = "A journal, or start=result, keeps the runs so far."
+_IN_A_JOURNAL = "A journal keeps the runs so far."  # an estimator takes no start
 _CRASHES = (
     "Mend the cause of the crashes and run again, or set on_crash to 'fail' if a crash means that "
     "the design fails."
@@ -59,7 +56,7 @@ class Undecided:
         if self.status == Status.BUDGET_SPENT and not self.sampled_runs:
             return f"Raise the budget and run again. {_KEEPING}"
         if self._is_unfinished and self.status != Status.BUDGET_SPENT:
-            return f"Carry on with the study. {_KEEPING}"
+            return f"Carry on with the study. {_IN_A_JOURNAL if self.sampled_runs else _KEEPING}"
         if self._side != Verdict.UNDECIDED or self.status == Status.IMPRECISE:
             return "Remove the cause of the warnings, or check with another method."
         return self._narrower(*self.interval)

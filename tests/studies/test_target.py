@@ -15,10 +15,12 @@ tail = stats.norm.sf
 @pytest.mark.parametrize(("factor", "verdict", "most"), [(10, "meets", 42), (0.1, "misses", 33)])
 def test_a_distant_target_is_decided_early(factor, verdict, most):
     case = CASES["truss"]
-    result = sr.estimate(case.problem(), target=factor * case.probability, rng=0)
-    assert (result.verdict, result.status, result.converged) == (verdict, "decided", False)
-    assert result.n_calls <= most
-    assert f"{verdict} the target" in str(result)
+    target = factor * case.probability
+    results = [sr.estimate(case.problem(), target=target, rng=seed) for seed in range(3)]
+    for result in results:
+        assert (result.verdict, result.status, result.converged) == (verdict, "decided", False)
+        assert f"{verdict} the target" in str(result)
+    assert np.median([result.n_calls for result in results]) <= most
 
 
 def test_a_hidden_mode_is_not_waved_through():

@@ -51,9 +51,10 @@ def concluded(learner: Policy, current: Round, demand: Demand, owed: Purpose | N
     """What one round says, while a run for the purpose `owed` is still called for."""
     evidence = current.evidence
     with one_thread():
-        answer = current.rough if current.found_nothing else current.precise
+        answer = current.rough if current.found_nothing else current.fine
         if current.lower_reading:
-            answer = _both_readings(answer, current.lower_reading.precise, current)
+            answer = _both_readings(answer, current.lower_reading.fine, current)
+        answer = current.floored(answer)
         status = _status(learner, current, demand, answer, owed)
     low, high = answer.interval
     ended, needed = status not in (Status.BUDGET_SPENT, Status.IN_PROGRESS), None
@@ -86,7 +87,7 @@ def _both_readings(answer: Assessment, lower: Assessment, current: Round) -> Ass
     if_safe = 1 - lower.probability if current.is_mirrored else lower.probability
     reading = (
         "have the outputs that the other runs predict for them"
-        if np.any(current.evidence.margins < 0)
+        if current.has_failed
         else "are safe"
     )
     warning = crash_warning(int(current.evidence.crashed.sum()), if_safe, reading)
@@ -152,7 +153,7 @@ def _warnings(
             f"The sample pool of the inner estimator, {inner}, is too small for this probability. "
             f"More runs will not help; {cure} wider tolerance may."
         )
-    if np.all(current.evidence.margins >= 0) and not _violates_a_likely_limit(current):
+    if not current.has_failed and not current.evidence.crashed.any():
         yield "No run has failed: the limit state is extrapolated from safe runs."
     if np.all(current.evidence.margins < 0):
         yield "No run was safe: the limit state is extrapolated from failed runs."
@@ -171,20 +172,6 @@ def _warnings(
             f"as real, and {effect}."
         )
     yield from answer.warnings
-
-
-def _violates_a_likely_limit(current: Round) -> bool:
-    """Whether some run would fail against a varying limit, where the failures typically have it."""
-    runs = current.evidence
-    if runs.varying is None or runs.typical is None or current.is_mirrored:
-        return False
-    with one_thread():
-        u, weights = current.failures.points, current.failures.weights
-    if not weights.sum() > 0:
-        return False
-    offsets = current.failure.limits.leaves.offsets(u)
-    usual = np.quantile(offsets, 0.5, axis=1, weights=weights, method="inverted_cdf")
-    return bool(np.any(runs.components.join(runs.typical + usual) < 0))
 
 
 def _without_surrogate(learner: Policy, evidence: Evidence) -> Conclusion:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from surrel._common import Bools, Floats
+from surrel._common.threads import one_thread
 from surrel._learning.event import Event, Failure, Not, covariance, realised
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.fitting.forecasts import Forecasts
@@ -106,13 +107,27 @@ class Round:
 
     @cached_property
     def precise(self) -> Assessment:
-        # There is no use in sampling far more finely than the surrogate is known.
+        return self.floored(self.fine)
+
+    @cached_property
+    def fine(self) -> Assessment:
+        """There is no use in sampling far more finely than the surrogate is known."""
         width = np.clip(self.rough.spread / 2, self.method.tolerance, 1)
-        return self.reported(_SAMPLING_SHARE * width)
+        return self._sampled(_SAMPLING_SHARE * width)
+
+    def floored(self, found: Assessment) -> Assessment:
+        """Probes and checks look for no error under the tolerance, so no interval is narrower."""
+        (low, high), probability = found.interval, found.probability
+        wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
+        sides = np.array([probability - low, high - probability])
+        if (lacking := 2 * wanted - sides.sum()) <= 0:
+            return found
+        short = (wanted - sides).clip(0)
+        below, above = (sides + lacking * short / short.sum()).tolist()
+        return replace(found, interval=(probability - below, probability + above))
 
     def reported(self, cov: float) -> Assessment:
-        found = self._aimed.precise(self.event, self.model_error, self._rng(Stream.REPORT), cov)
-        return replace(found, interval=self._floored(found))
+        return self.floored(self._sampled(cov))
 
     @cached_property
     def failures(self) -> Estimate:
@@ -127,6 +142,22 @@ class Round:
         return replace(found, points=found.points[:, :-1])
 
     @cached_property
+    def has_failed(self) -> bool:
+        """Whether a completed run violates a limit, or would at its usual value on failure."""
+        runs = self.evidence
+        if np.any(runs.margins < 0):
+            return True
+        if runs.varying is None or runs.typical is None or self.is_mirrored:
+            return False
+        with one_thread():
+            u, weights = self.failures.points, self.failures.weights
+        if not weights.sum() > 0:
+            return False
+        offsets = self.failure.limits.leaves.offsets(u)
+        usual = np.quantile(offsets, 0.5, axis=1, weights=weights, method="inverted_cdf")
+        return bool(np.any(runs.components.join(runs.typical + usual) < 0))
+
+    @cached_property
     def lower_reading(self) -> "Round | None":
         """This round if a crash is no failure in itself, where that is still an open question.
 
@@ -136,7 +167,7 @@ class Round:
         if self.crashes_fail or self.failure.crash is None:
             return None
         failure = replace(self.failure, crashes_fail=False)
-        if np.any(self.evidence.margins < 0):
+        if self.has_failed:
             failure = failure.without_crashes()
         return replace(self, failure=failure, crashes_fail=True)
 
@@ -162,7 +193,7 @@ class Round:
 
     def interim(self, found: Assessment) -> tuple[float, float]:
         """Its interval in mid-study, which allows for a region that the search may yet find."""
-        low, high = self._floored(found)
+        low, high = self.floored(found).interval
         allowed = found.probability * (1 if self.has_searched else _UNSEARCHED)
         return low, min(max(high, allowed), 1.0)
 
@@ -205,16 +236,8 @@ class Round:
         deep = order[first : last + 1][:: 1 + (last - first) // _DEEP_POINTS]
         return self._candidates(found.points[deep], found.weights[deep], runs)
 
-    def _floored(self, found: Assessment) -> tuple[float, float]:
-        """Probes and checks look for no error under the tolerance, so no interval is narrower."""
-        (low, high), probability = found.interval, found.probability
-        wanted = _ALL_BUT * self.method.tolerance * min(probability, 1 - probability)
-        sides = np.array([probability - low, high - probability])
-        if (lacking := 2 * wanted - sides.sum()) <= 0:
-            return low, high
-        short = (wanted - sides).clip(0)
-        sides += lacking * short / short.sum()
-        return float(probability - sides[0]), float(probability + sides[1])
+    def _sampled(self, cov: float) -> Assessment:
+        return self._aimed.precise(self.event, self.model_error, self._rng(Stream.REPORT), cov)
 
     def _candidates(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
         """Runs that this round has not seen will remove some variance, whatever their outputs."""

@@ -46,7 +46,7 @@ class ModelError:
     def wrong_side(self, beta: Floats) -> Floats:
         """The chance, by the mean of F, that each point is on the other side than predicted."""
         failing = self._masses @ self._fails(beta) / self._masses.sum()
-        return np.where(beta < 0, 1 - failing, failing).clip(0)
+        return np.asarray(np.where(beta < 0, 1 - failing, failing).clip(0))
 
     def recalibrated(self, beta: Floats, count: int, rng: np.random.Generator) -> Floats:
         """``-Φ⁻¹(F(-β))`` at m points, for `count` draws of F: ``(count, m)``."""

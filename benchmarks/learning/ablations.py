@@ -45,9 +45,9 @@ AGENDA = {
     "an early search": {"policy.agenda._ROUGHLY_KNOWN": 0},
     "traces": {"policy.agenda._TRACES_PER_INPUT": 0},
     "long traces of a new mode": {"policy.agenda._NEW_MODE": math.inf},
-    "shorter steps after a miss": {"policy.agenda._MOST_SHORTENINGS": 0},
     "checks": {"policy.agenda.Agenda._checks_owed": lambda agenda: 0},
     "deep checks": {"policy.round.Round.depths": never},
+    "checks at the end": {"policy.agenda._LATE_CHECKS": 0},
     "checks after a miss": {"policy.agenda._CHECKS_PER_MISS": 0},
     "the last confirmations": {"policy.agenda.Agenda._owes_confirmation": never},
     "confirmations as infill": {"policy.round._COHERENT": 0},
@@ -57,14 +57,13 @@ MODEL = {
     "bounds on the other modes": {"fitting.regimes.bounded": lambda model, *arguments: model},
     "the forms' forecasts": {"fitting.forms._lead": lambda *arguments: 0.0},
     "the forms' disagreement": {"fitting.forms._DECIDED": -1},
-    "regimes must affect the limit": {"fitting.regimes._FELT": 0},
     "runs in heavy tails": {"initial_design._HEAVY": math.inf},
     "a model of the worst entry": {"fitting.worst._NEAR_RUNS": NEVER},
     "a plateau as censoring": {"fitting.plateau._CENSORED": 1},
 }
 RULES = {"none": {}} | AGENDA | MODEL
 ELSEWHERE = {
-    "runs in heavy tails": on("plastic_collapse sewer_flooding"),
+    "runs in heavy tails": on("lone_loads", 6),
     "a model of the worst entry": on("dome_snap shear_building_array", 2),
     "a plateau as censoring": on("sewer_flooding"),
 }

@@ -4,6 +4,7 @@ Their probabilities are in closed form, or from quadrature.
 """
 
 import numpy as np
+from scipy import stats
 from scipy.special import ndtr
 
 import surrel as sr
@@ -56,6 +57,13 @@ def quartic_and_saddle(u):
     return np.minimum(2.8 - a + 0.01 * b**4, 6 - (a + 0.3) * (b - 0.2))
 
 
+def lone_loads(x):
+    """One mode in sixteen normal inputs, and one for each of four Gumbel loads alone."""
+    return np.minimum(3.5 - x[:, :16].sum(axis=1) / 4, 10 - x[:, 16:].max(axis=1))
+
+
+_LONE_LOADS = 1 - ndtr(3.5) * stats.gumbel_r.cdf(10) ** 4
+
 FEATURES = [
     Case("column", column, COLUMN | {"strength": STRENGTH}, 4.614e-3, 100, statement=_VARYING),
     Case("mount", mount, MOUNT | {"strength": STRENGTH}, 4.597e-8, 100, statement=_VARYING),
@@ -63,4 +71,5 @@ FEATURES = [
     Case("crash_mode", crash_mode, standard(3), 1 - ndtr(3) * ndtr(3.2), 100, None, _CRASH_FAILS),
     Case("wavy_and_saddle", wavy_and_saddle, standard(2), 1.339e-3, 70),
     Case("quartic_and_saddle", quartic_and_saddle, standard(2), 2.720e-3, 70),
+    Case("lone_loads", lone_loads, standard(16) + [stats.gumbel_r()] * 4, _LONE_LOADS),
 ]

@@ -85,8 +85,7 @@ def fit_forms(
     if (piecewise := regimes.search(data, smooth, zero, known, rng, searches)) is None:
         return FormFit(smooth, lead=min(lead, 0))
     gain = min(smooth.loss - regimes.CLEAR - piecewise.loss, _MOST_GAIN)
-    log_odds = gain + lead if piecewise.is_felt(data) else -math.inf
-    return FormFit(smooth, piecewise, lead, log_odds)
+    return FormFit(smooth, piecewise, lead, gain + lead)
 
 
 def _lead(previous: FormFit, data: Data, is_near: Bools) -> float:

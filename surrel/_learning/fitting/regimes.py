@@ -32,7 +32,6 @@ LOOKS = 4  # a jump is looked for at one fit in so many, and after a forecast ha
 _HOPELESS = 8.0  # in log evidence; a candidate so far behind is dropped
 _SURE_KINK = 0.1  # in log evidence a run; no classifier would foretell the regimes better
 _SIGNS_ONLY = 0.2  # in log evidence a run: a boundary is slow to learn, so a jump must be plain
-_FELT = 0.25  # of a run's margin; a smaller step there is a detail of one side of the limit
 _STRAY = 0.01  # the chance that a run lies where its regime is thought not to hold
 _SHAKING = 3.0  # standard deviations
 
@@ -51,17 +50,6 @@ class Regimes:
     """At kinks, 1 if the margin is the least of the sides, and -1 if the greatest."""
     loss: float = -math.inf
     """The negative log evidence."""
-
-    def is_felt(self, data: Data) -> bool:
-        """Whether the largest regime would misjudge how near some other run comes to the limit.
-
-        Beside a warp's pole, a step that explains much may be nothing in the output's own units.
-        """
-        largest = int(np.bincount(self.labels).argmax())
-        side, others = self.response.sides[largest], self.labels != largest
-        margins = data.margins[others]
-        gaps = np.abs(side.margins(data.u[others], 0)[0] - margins)
-        return bool(np.any(gaps > _FELT * np.abs(margins)))
 
     def contradicted(self, data: Data) -> Bools:
         """The runs that it surely puts on the wrong side of the limit."""

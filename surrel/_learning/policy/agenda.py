@@ -4,7 +4,7 @@ After the initial design, each run is the first of these that is called for:
 
 1. *trace* a failure that a probe met and the surrogate did not foresee;
 2. *probe* for missed failure regions, once the probability is roughly known;
-3. *check* the failure region's outskirts and depths, at the same time;
+3. *check* the failure region's outskirts and depths, at the same time, and again at the end;
 4. *confirm* a narrow interval, until the last two confirmation runs have come out as forecast;
 5. *learn* while the interval is too wide. That is at the criterion's infill point while the errors
    along the limit state are correlated. Once they are not, no point is much better than another,
@@ -38,8 +38,9 @@ _AS_FORECAST = 1e-4  # of a typical margin: so small a forecast error is roundin
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
 _MOST_REMOTE_STEPS = 16  # in many inputs, a trace's own swerves keep it remote for ever
-_STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
+_LATE_CHECKS = 2  # must be recent, since earlier ones tested a limit state that has moved since
+_RECENT, _FEWEST_RECENT = 5, 8  # the last run in so many is recent, and so many runs at least
 _CHECKS_PER_MISS = 2  # one on either side of whatever a check found overlooked
 _HARMLESS_ERROR = 0.02  # of a typical margin; a smaller miss is harmless, however sure the forecast
 _CONFIRMATIONS = 2  # a surrogate that is wrong along half the limit state often passes one
@@ -83,8 +84,8 @@ class Agenda:
 
     def offers(self) -> Iterator[Offers]:
         current, demand, event, rng = self._round, self._demand, self._round.event, self._rng
-        if loose_end := self._loose_end():
-            yield probes.trace_points(event, *loose_end, rng), Purpose.TRACE
+        if (loose_end := self._loose_end()) is not None:
+            yield probes.trace_points(event, loose_end, rng), Purpose.TRACE
         if (searches := self._is_time_to_search()) and self.owes_probes():
             yield self.probe_points(), Purpose.PROBE
         if current.found_nothing:
@@ -136,8 +137,8 @@ class Agenda:
         drawn[:_DRAWS] = farthest_first(drawn[:_DRAWS], self.runs)
         return drawn, Purpose.CONFIRM
 
-    def _loose_end(self) -> tuple[Floats, float] | None:
-        """The innermost failure traced from the last failed probe, and the next step's length."""
+    def _loose_end(self) -> Floats | None:
+        """The innermost failure traced from the last failed probe, unless that is done."""
         size, failed = len(self._evidence), self._round.rare
         starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
         if not len(starts) or self._count(Purpose.TRACE) >= _TRACES_PER_INPUT * self._dim:
@@ -153,9 +154,7 @@ class Agenda:
         else:
             is_remote = radii.min() ** 2 > self._demand.reach**2 + self._dim
             unfinished = is_remote and len(steps) < min(self._dim - 1, _MOST_REMOTE_STEPS)
-        misses = np.sum(steps < size) - len(hits)
-        stride = _STRIDE_FACTOR ** np.clip(misses - len(hits) / 2, 0, _MOST_SHORTENINGS)
-        return (trail[radii.argmin()], stride) if unfinished else None
+        return trail[radii.argmin()] if unfinished else None
 
     def _is_time_to_search(self) -> bool:
         room = _SEARCH_ROOM * probes.probe_count(self._dim)
@@ -180,7 +179,11 @@ class Agenda:
     def _checks_owed(self) -> int:
         checks = self._purposes[: len(self._evidence)] == Purpose.CHECK
         more = _CHECKS_PER_MISS * np.sum(self._round.forecasts.misses[checks] > _HARMLESS_ERROR)
-        return max(int(more) + _CHECKS - (self._dim <= 2) - self._count(Purpose.CHECK), 0)
+        owed = int(more) + _CHECKS - (self._dim <= 2) - self._count(Purpose.CHECK)
+        if self._demand.is_met:
+            recent = self._purposes[-max(len(self.runs) // _RECENT, _FEWEST_RECENT) :]
+            owed = max(owed, _LATE_CHECKS - int(np.sum(recent == Purpose.CHECK)))
+        return max(owed, 0)
 
     def _owes_confirmation(self) -> bool:
         """Whether too few runs have borne out the surrogate's claim to be sharp."""
@@ -189,7 +192,7 @@ class Agenda:
         last = np.flatnonzero(self._purposes == Purpose.CONFIRM)[-_CONFIRMATIONS:]
         if foreseen[last].sum() < _CONFIRMATIONS:
             return True
-        return Purpose.LEARN in self._purposes[last[0] :]
+        return bool(np.isin(self._purposes[last[0] :], (Purpose.LEARN, Purpose.TRACE)).any())
 
     def _owes_precision(self) -> bool:
         """Whether the precise interval is too wide, for a reason that more runs can mend."""
@@ -215,8 +218,8 @@ class Tracing(Agenda):
     """Only the runs that follow a failure which a probe has met."""
 
     def offers(self) -> Iterator[Offers]:
-        if loose_end := self._loose_end():
-            yield probes.trace_points(self._round.event, *loose_end, self._rng), Purpose.TRACE
+        if (loose_end := self._loose_end()) is not None:
+            yield probes.trace_points(self._round.event, loose_end, self._rng), Purpose.TRACE
 
 
 def _rank(criterion: Criterion, candidates: Candidates) -> Floats:

@@ -1,12 +1,12 @@
 """How many more runs an unfinished study would take to reach its tolerance.
 
-The surrogate's error falls with the number of runs n, and the confirmation runs measure it better.
-Together they narrow the interval about as a power of n. From the half-width w, in the logarithm of
-the probability, the tolerance t is then reached at
+After n runs in d inputs, it takes about ``3 d + n / 10`` more to narrow the interval by a factor of
+e. That is a fit to studies on the tuning problems, and not a law. From the half-width w, in the
+logarithm of the probability, the tolerance t then takes
 
-    n (w / t)^(1 / γ)
+    (3 d + n / 10) log(w / (0.8 t))
 
-runs. The probes, checks and confirmations that are still owed come on top.
+runs. The probes, checks and confirmation runs that are still owed come on top.
 """
 
 import math
@@ -14,16 +14,18 @@ import math
 from surrel._learning.policy.agenda import Agenda, Demand
 from surrel._learning.policy.round import Round
 
-_RATE = 2.0  # γ
-_WIDEST = 3.0  # in log probability; a wider interval says no more about the runs that are left
+_PER_INPUT, _PER_RUN = 3.0, 0.1
+_SETTLED = 0.8  # of the tolerance, since the width wavers, and must stay within it for some runs
+_WIDEST = 1.0  # in log probability; a wider interval says no more about the runs that are left
 
 
 def runs_needed(current: Round, demand: Demand) -> int | None:
     """To two digits. None while no failure is predicted, since nothing then says how far it is."""
     if current.found_nothing or not current.precise.probability:
         return None
-    low, high = current.precise.interval
+    runs, (low, high) = current.evidence, current.precise.interval
     width = min(math.log(high / max(low, 1e-300)) / 2, _WIDEST)
-    ratio = 1 if demand.is_decided_by((low, high)) else max(width / current.tolerance, 1)
-    learning = len(current.evidence) * (ratio ** (1 / _RATE) - 1)
+    narrowing = math.log(max(width / (_SETTLED * current.tolerance), 1))
+    pace = _PER_INPUT * runs.subspace.inputs.effective_dim + _PER_RUN * len(runs)
+    learning = 0 if demand.is_decided_by((low, high)) else pace * narrowing
     return round(float(f"{learning + Agenda(current, demand, [], 0).tests_owed:.2g}"))

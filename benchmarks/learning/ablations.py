@@ -46,7 +46,7 @@ AGENDA = {
     "traces": {"policy.agenda._TRACES_PER_INPUT": 0},
     "long traces of a new mode": {"policy.agenda._NEW_MODE": math.inf},
     "checks": {"policy.agenda.Agenda._checks_owed": lambda agenda: 0},
-    "deep checks": {"policy.round.Round.depths": never},
+    "deep checks": {"policy.candidates.depths": never},
     "checks at the end": {"policy.agenda._LATE_CHECKS": 0},
     "checks after a miss": {"policy.agenda._CHECKS_PER_MISS": 0},
     "the last confirmations": {"policy.agenda.Agenda._owes_confirmation": never},

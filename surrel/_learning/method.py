@@ -79,7 +79,7 @@ class ActiveLearning:
         ``"auto"`` is Kriging, which learns the sides of a jump, a kink or a plateau apart, or a
         Gaussian-process classifier if the model gives only pass or fail.
     criterion : "sur", "u", "egra", "maxmin", ... or Criterion
-        Chooses each next run. The other names are those of `surrel.criteria`, in snake case.
+        Chooses the infill points. The other names are those of `surrel.criteria`, in snake case.
     inner : "is", "nais", "ast", "cmc" or Estimator
         Computes the probability on the surrogate, and supplies the criterion's candidates.
     tolerance : float

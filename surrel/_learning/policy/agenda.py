@@ -22,7 +22,7 @@ import numpy as np
 from surrel._common import Floats
 from surrel._learning.evidence import PROBES, Point, Purpose
 from surrel._learning.initial_design import farthest_first
-from surrel._learning.policy import probes
+from surrel._learning.policy import candidates, probes
 from surrel._learning.policy.round import Round
 from surrel._learning.streams import Stream, generator
 from surrel.criteria import Candidates, Criterion, MaxMin
@@ -121,13 +121,13 @@ class Agenda:
         return self._infill(self._round)
 
     def _infill(self, of: Round) -> Offers:
-        return _rank(of.method.criterion, of.candidates(self.runs)), Purpose.LEARN
+        return _rank(of.method.criterion, candidates.uncertain(of, self.runs)), Purpose.LEARN
 
     def _check(self) -> Offers:
         """Far from every run, in the inputs that the model sees."""
-        found, own = self._round.outskirts(self.runs, self._rng), self._own
+        found, own = candidates.outskirts(self._round, self.runs, self._rng), self._own
         if self._count(Purpose.CHECK) % _CHECKS == 1:
-            found = self._round.depths(self.runs) or found
+            found = candidates.depths(self._round, self.runs) or found
         scores = MaxMin().score(replace(found, u=own.project(found.u), runs=own.project(self.runs)))
         return found.u[np.argsort(-scores, kind="stable")], Purpose.CHECK
 
@@ -222,6 +222,6 @@ class Tracing(Agenda):
             yield probes.trace_points(self._round.event, loose_end, self._rng), Purpose.TRACE
 
 
-def _rank(criterion: Criterion, candidates: Candidates) -> Floats:
-    scores = np.asarray(criterion.score(candidates))
-    return np.asarray(candidates.u[np.argsort(-scores, kind="stable")])
+def _rank(criterion: Criterion, among: Candidates) -> Floats:
+    scores = np.asarray(criterion.score(among))
+    return np.asarray(among.u[np.argsort(-scores, kind="stable")])

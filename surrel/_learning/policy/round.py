@@ -7,20 +7,16 @@ import numpy as np
 
 from surrel._common import Bools, Floats
 from surrel._common.threads import one_thread
-from surrel._learning.event import Event, Failure, Not, covariance, realised
+from surrel._learning.event import Event, Failure, Not, realised
 from surrel._learning.evidence import Evidence, Purpose
 from surrel._learning.fitting.forecasts import Forecasts
 from surrel._learning.measure import NEGLIGIBLE, Assessment, Measure, ModelError
 from surrel._learning.method import ActiveLearning
 from surrel._learning.streams import Stream, generator
-from surrel.criteria import Candidates
 from surrel.estimators import Estimate
-from surrel.surrogates._conditioning import given_pending
 
 _SAMPLING_SHARE = 1 / 8  # the inner estimator's coefficient of variation, per unit of tolerance
 _ALL_BUT = 1 - 1e-9  # so that rounding takes no interval past the tolerance
-_DEEPEST = (0.005, 0.02)  # shares of the probability: a far side with less behind it is harmless
-_DEEP_POINTS = 200  # a check needs a fair place, not the best one
 _CRASH_GAP_SHARE = 0.25  # of the gap between the readings of crashes; finer work would not show
 _MAJORITY_POINTS = 100  # near a half, either side will do
 _MEMORY = 0.5  # of the runs, over which a confirmation fades; the surrogate that it tested is gone
@@ -98,8 +94,11 @@ class Round:
 
     @property
     def gains_by_confirmation(self) -> bool:
-        """Whether a run drawn at random would narrow the interval more than the criterion's."""
-        return self.rough.coherence < _COHERENT
+        """Whether a run drawn at random would narrow the interval more than the criterion's.
+
+        With cheap models, an infill point can go to one of those, and a confirmation run cannot.
+        """
+        return self.rough.coherence < _COHERENT and not self.failure.limits.standing.cheap_levels
 
     @cached_property
     def rough(self) -> Assessment:
@@ -210,46 +209,8 @@ class Round:
             return max(NEGLIGIBLE, self.method.tolerance * high)
         return self.method.tolerance * (probability or high)
 
-    def candidates(self, runs: Floats) -> Candidates:
-        """The points whose side of the limit is uncertain."""
-        return self._candidates(self.rough.points, self.rough.weights, runs)
-
-    def outskirts(self, runs: Floats, rng: np.random.Generator) -> Candidates:
-        """Failing points that reach further along the limit state.
-
-        A kink or jump out there is cheap for the surrogate to overlook, and may hold much of the
-        true probability.
-        """
-        found = self.measure.outskirts(self.guide.mean, rng)
-        return self._candidates(*found, runs) if found else self.candidates(runs)
-
-    def depths(self, runs: Floats) -> Candidates | None:
-        """Failing points with only a little of the probability beyond them.
-
-        A narrow band has a far side, which runs on its near side do not show.
-        """
-        if not (found := self.failures).probability:
-            return None
-        order = np.argsort(self.guide.mean(found.points))
-        beyond = np.cumsum(found.weights[order]) / found.probability
-        first, last = np.searchsorted(beyond, _DEEPEST)
-        deep = order[first : last + 1][:: 1 + (last - first) // _DEEP_POINTS]
-        return self._candidates(found.points[deep], found.weights[deep], runs)
-
     def _sampled(self, cov: float) -> Assessment:
         return self._aimed.precise(self.event, self.model_error, self._rng(Stream.REPORT), cov)
-
-    def _candidates(self, points: Floats, weights: Floats, runs: Floats) -> Candidates:
-        """Runs that this round has not seen will remove some variance, whatever their outputs."""
-        found, joint = covariance(self.guide, np.concatenate([points, runs[len(self.evidence) :]]))
-        return Candidates(
-            u=points,
-            weights=weights,
-            mean=found.mean[: len(points)],
-            covariance=given_pending(joint, len(points), found.noise),
-            runs=runs,
-            noise=found.noise[: len(points)],
-        )
 
     @cached_property
     def _aimed(self) -> Measure:

@@ -25,7 +25,7 @@ _SURE, _SURER = 3.5, 5.0  # standard deviations from the limit: below which a bo
 _TELLING = 0.1  # standard deviations; a bound nearer the limit cannot make a mode sure of its side
 _MOST_BOUNDS = 12  # each costs a factorisation, and settles the runs around it too
 _LEAST_CUT = 0.9  # of s, so that v is finite
-_MOST_DOUBTFUL = 100  # bounds; with so many in doubt, the others change no choice
+_MOST_UNCERTAIN = 100  # bounds; with so many uncertain, the others change no choice
 _LEAST_VARIANCE, _ROOT_TWO_PI = 1e-6, math.sqrt(2 * math.pi)  # of what it was, for rounding
 _FARTHEST = 30.0  # standard deviations, past which the truncated moments cannot be computed
 
@@ -62,11 +62,11 @@ def log_chance(model: Posterior, u: Floats, margins: Floats, sign: int, stray: f
     mean, sd = model.predict(u)
     gaps = sign * (mean - model.to_latent(margins))
     beta = gaps / np.hypot(sd, model.noise)
-    doubtful = np.argsort(beta)[: np.sum(beta < _SURE)][:_MOST_DOUBTFUL]
-    gaps, total = gaps[doubtful], 0.0
+    uncertain = np.argsort(beta)[: np.sum(beta < _SURE)][:_MOST_UNCERTAIN]
+    gaps, total = gaps[uncertain], 0.0
     if not len(gaps):
         return total
-    covariance = model.covariance(u[doubtful]) + model.noise**2 * np.eye(len(gaps))
+    covariance = model.covariance(u[uncertain]) + model.noise**2 * np.eye(len(gaps))
     least = _LEAST_VARIANCE * covariance.diagonal()
     for k in range(len(gaps)):
         spread = math.sqrt(max(covariance[k, k], least[k]))

@@ -28,9 +28,7 @@ from surrel.surrogates._response.moments import normalised
 _KERNEL_ENTRIES = 16  # of the most uncertain decide the kernel; more would hardly change it
 _SEARCHED_ENTRIES = 32  # have their forms searched in one fit, and the others wait their turn
 _FIRST_EFFORT = 4  # a first fit has no earlier forms
-_LEAST_SCATTER = (
-    1e-7  # of an entry's latent values: an exact trend is known no better than its tables
-)
+_LEAST_SCATTER = 1e-7  # of the latent values: an exact trend is known no better than its tables
 _SELECTION = 2  # runs' worth of error that a chosen term hides
 _BY_ENTRY = (
     "forms",

@@ -46,7 +46,7 @@ class QuantileGoal(Goal):
     ) -> Level:
         """The quantile of the margin, given the interval of its probability as two factors.
 
-        It is sought on the surrogate's mean, which fails more seldom by the `correction`.
+        It is sought on the surrogate's mean, whose probability is smaller by the `correction`.
         """
         fitted = self._excused(fitted)
 

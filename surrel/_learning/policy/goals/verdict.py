@@ -79,7 +79,7 @@ class _Validation(Agenda):
     def _validation(self) -> Offers:
         found = (self._round.lower_reading or self._round).failures
         if not found.probability:
-            return self._round.candidates(self.runs).u, Purpose.VALIDATION
+            return self._round.rough.points, Purpose.VALIDATION
         shares = found.weights / found.weights.sum()
         return self._rng.choice(found.points, _VALIDATION_OFFERS, p=shares), Purpose.VALIDATION
 

@@ -45,6 +45,7 @@ AGENDA = {
     "an early search": {"policy.agenda._ROUGHLY_KNOWN": 0},
     "traces": {"policy.agenda._TRACES_PER_INPUT": 0},
     "long traces of a new mode": {"policy.agenda._NEW_MODE": math.inf},
+    "shorter steps after a miss": {"policy.agenda._MOST_SHORTENINGS": 0},
     "checks": {"policy.agenda.Agenda._checks_owed": lambda agenda: 0},
     "deep checks": {"policy.candidates.depths": never},
     "checks at the end": {"policy.agenda._LATE_CHECKS": 0},

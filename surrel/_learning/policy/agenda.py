@@ -38,6 +38,7 @@ _AS_FORECAST = 1e-4  # of a typical margin: so small a forecast error is roundin
 _TRACES_PER_INPUT = 4  # over the whole study, or a rough model would be traced for ever
 _TRIES_PER_HIT = 3  # a trace is given up once it has missed this often for each hit that it needs
 _MOST_REMOTE_STEPS = 16  # in many inputs, a trace's own swerves keep it remote for ever
+_STRIDE_FACTOR, _MOST_SHORTENINGS = 0.6, 4  # each miss shortens a trace's step, to an eighth
 _CHECKS = 3  # the second goes deep; with one or two inputs, the probes leave no room for a third
 _LATE_CHECKS = 2  # must be recent, since earlier ones tested a limit state that has moved since
 _RECENT, _FEWEST_RECENT = 5, 8  # the last run in so many is recent, and so many runs at least
@@ -84,8 +85,8 @@ class Agenda:
 
     def offers(self) -> Iterator[Offers]:
         current, demand, event, rng = self._round, self._demand, self._round.event, self._rng
-        if (loose_end := self._loose_end()) is not None:
-            yield probes.trace_points(event, loose_end, rng), Purpose.TRACE
+        if loose_end := self._loose_end():
+            yield probes.trace_points(event, *loose_end, rng), Purpose.TRACE
         if (searches := self._is_time_to_search()) and self.owes_probes():
             yield self.probe_points(), Purpose.PROBE
         if current.found_nothing:
@@ -137,8 +138,8 @@ class Agenda:
         drawn[:_DRAWS] = farthest_first(drawn[:_DRAWS], self.runs)
         return drawn, Purpose.CONFIRM
 
-    def _loose_end(self) -> Floats | None:
-        """The innermost failure traced from the last failed probe, unless that is done."""
+    def _loose_end(self) -> tuple[Floats, float] | None:
+        """The innermost failure traced from the last failed probe, and the next step's length."""
         size, failed = len(self._evidence), self._round.rare
         starts = np.flatnonzero((self._purposes[:size] == Purpose.PROBE) & failed)
         if not len(starts) or self._count(Purpose.TRACE) >= _TRACES_PER_INPUT * self._dim:
@@ -154,7 +155,9 @@ class Agenda:
         else:
             is_remote = radii.min() ** 2 > self._demand.reach**2 + self._dim
             unfinished = is_remote and len(steps) < min(self._dim - 1, _MOST_REMOTE_STEPS)
-        return trail[radii.argmin()] if unfinished else None
+        misses = np.sum(steps < size) - len(hits)
+        stride = _STRIDE_FACTOR ** np.clip(misses - len(hits) / 2, 0, _MOST_SHORTENINGS)
+        return (trail[radii.argmin()], stride) if unfinished else None
 
     def _is_time_to_search(self) -> bool:
         room = _SEARCH_ROOM * probes.probe_count(self._dim)
@@ -218,8 +221,8 @@ class Tracing(Agenda):
     """Only the runs that follow a failure which a probe has met."""
 
     def offers(self) -> Iterator[Offers]:
-        if (loose_end := self._loose_end()) is not None:
-            yield probes.trace_points(self._round.event, loose_end, self._rng), Purpose.TRACE
+        if loose_end := self._loose_end():
+            yield probes.trace_points(self._round.event, *loose_end, self._rng), Purpose.TRACE
 
 
 def _rank(criterion: Criterion, among: Candidates) -> Floats:

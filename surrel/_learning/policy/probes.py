@@ -76,19 +76,15 @@ def probe_points(
     return np.asarray(offers[np.argsort(-ruled_out, kind="stable")[: np.count_nonzero(ruled_out)]])
 
 
-def trace_points(event: Event, failure: Floats, rng: np.random.Generator) -> Floats:
+def trace_points(event: Event, failure: Floats, stride: float, rng: np.random.Generator) -> Floats:
     """Offers that follow a remote failure toward the likely part of its region, the best first.
 
     One far failure says little about how near its region comes, and a surrogate will explain it
     away. Each offer steps inward and sideways, which shows the surrogate how the region lies.
     """
-    memory = 1 - rng.uniform(*_TRACE_STEP, (_TRACE_OFFERS, 1))
-    # Most modes depend on a few inputs, so some offers take only some inputs back, but all the way.
-    is_kept = rng.random((_TRACE_OFFERS, len(failure))) < memory**2
-    memory = np.where(np.arange(_TRACE_OFFERS)[:, None] % 2, memory, is_kept)
+    memory = 1 - stride * rng.uniform(*_TRACE_STEP, (_TRACE_OFFERS, 1))
     sideways = rng.standard_normal((_TRACE_OFFERS, len(failure)))
     offers = memory * failure + _TRACE_SWERVE * np.sqrt(1 - memory**2) * sideways
-    offers = offers[np.any(offers != failure, axis=1)]
     beta = event.moments(offers).beta
     offers = offers[beta <= max(0.0, np.quantile(beta, _TRACE_KEPT))]
     return np.asarray(offers[np.argsort(np.linalg.norm(offers, axis=1))])

@@ -18,6 +18,7 @@ from surrel.surrogates import SVM, Data, Kriging
 from surrel.surrogates._gp.tournament import Options
 from surrel.surrogates._multi_fidelity import corrected
 from surrel.surrogates._response import Constant, Scalar, Stack
+from surrel.surrogates._response.contested import Contested
 from surrel.surrogates._response.piecewise import Greatest, Jump, Least, Plateau
 from surrel.surrogates._signs.boundary import fit_boundary
 
@@ -134,6 +135,7 @@ RESPONSES = {
     "jump": lambda: piecewise(Jump, kriging(2), classifier()),
     "plateau": lambda: Plateau(3.0, kriging()),
     "capped by a plateau": lambda: piecewise(Least, Plateau(3.0, kriging())),
+    "contested": lambda: Contested(kriging(), kriging(2), 0.2),
     "multi-output": lambda: of_array().memory.components.shared,
     "stack": lambda: Stack(
         [kriging(1), response("multi-output")[np.array([0, 2])]], [[1], [0, 2]], "a stack"

@@ -21,6 +21,8 @@ _NOTICEABLE = 0.1
 
 
 class _FromOldRuns(Goal):
+    """`what_if` judges the old study's search itself, so the interval makes no allowance."""
+
     makes_runs = False
 
 

@@ -3,7 +3,8 @@
 The Gaussian posterior says that the error at u is ``σ(u) Z(u)``, with Z standard normal. In truth σ
 may be too large or too small, and at kinks and jumps the errors lean one way. A *confirmation run*
 is drawn at random from the limit state, as that bears on the probability. So its standardised error
-zᵢ is a sample of the true distribution F of Z, where it matters.
+zᵢ is a sample of the true distribution F of Z, where it matters. The two that close a study are
+the farthest from all runs among a few draws, and are counted as if they were random too.
 
 F has a Dirichlet process as its prior (Ferguson, 1973), which is worth α runs and centred on
 Student's distribution F₀. With weights λᵢ that fade as the surrogate changes, its posterior is
